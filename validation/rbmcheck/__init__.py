@@ -1,0 +1,42 @@
+"""Check anybody's sampler against a law, at a false-alarm rate that you choose.
+
+Names load on first use, so importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rbmcheck import laws as laws
+    from rbmcheck.stats import Joint as Joint
+    from rbmcheck.stats import Moments as Moments
+    from rbmcheck.stats import Result as Result
+    from rbmcheck.stats import assert_follows as assert_follows
+    from rbmcheck.stats import check as check
+    from rbmcheck.stats import compare as compare
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Joint": "rbmcheck.stats",
+    "Moments": "rbmcheck.stats",
+    "Result": "rbmcheck.stats",
+    "assert_follows": "rbmcheck.stats",
+    "check": "rbmcheck.stats",
+    "compare": "rbmcheck.stats",
+}
+_SUBPACKAGES = ("laws", "stats")
+
+__all__ = ["__version__", "laws", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
