@@ -1,0 +1,108 @@
+"""Result files: written whole or not at all, and saying where they came from."""
+
+import json
+import math
+import os
+import platform
+import secrets
+import stat
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+SCHEMA_VERSION = 1
+
+StrPath = str | os.PathLike[str]
+
+
+@contextmanager
+def open_whole(path: StrPath) -> Iterator[IO[bytes]]:
+    """Stream bytes to `path`, which appears only if the block ends without an error.
+
+    Missing folders are made. A device or a named pipe cannot be replaced, and is written directly.
+    """
+    given = Path(path)
+    if given.is_dir():
+        raise ValueError(f"cannot write {str(given)!r}: it is a folder, and a file is needed")
+    if given.exists() and not given.is_file():
+        with given.open("wb") as stream:
+            yield stream
+        return
+    target = given.resolve()  # A link keeps pointing at the result.
+    make_folder(target.parent)
+    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            partial.chmod(stat.S_IMODE(target.stat().st_mode))
+        partial.replace(target)
+    except OSError as error:
+        if error.filename == str(partial):
+            raise OSError(error.errno, error.strerror, str(given)) from None
+        raise
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def write_whole(path: StrPath, data: str | bytes) -> None:
+    """Write `data` to `path`, whole or not at all. Text is saved as UTF-8."""
+    with open_whole(path) as stream:
+        stream.write(data.encode(errors="backslashreplace") if isinstance(data, str) else data)
+
+
+def make_folder(path: StrPath) -> None:
+    """Make sure that results can go into the folder `path`. Call it before any long work."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise ValueError(f"cannot use {str(path)!r} as a folder: a file is in the way") from None
+    if not os.access(path, os.W_OK):
+        raise ValueError(f"cannot write into {str(path)!r}: permission denied")
+
+
+def provenance(seed: int | None) -> dict[str, Any]:
+    """What every result file records: `schema_version`, `package_version`, `seed`, `machine`."""
+    machine = (
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, numpy {version('numpy')}"
+    )
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "package_version": version("rbmcore"),
+        "seed": seed,
+        "machine": machine,
+    }
+
+
+def comment_lines(record: Mapping[str, Any], marker: str = "#") -> str:
+    """`record` as lines of `# key: value`, to go above the header of a CSV file."""
+    return "".join(
+        f"{marker} {key}: {' '.join(str(value).split())}\n" for key, value in record.items()
+    )
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, which has no token for NaN or infinity.
+
+    NaN becomes `null`, and the infinities become the strings `"Infinity"` and `"-Infinity"`, which
+    Python, JavaScript and R all turn back into numbers. numpy values become plain ones.
+    """
+    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

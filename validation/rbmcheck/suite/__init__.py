@@ -1,0 +1,1 @@
+"""The catalogue of checks and mutants, and what runs them."""

@@ -1,0 +1,87 @@
+"""What the catalogue is made of. A check is data, and so is a mutant."""
+
+import importlib
+import pkgutil
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+Level = Literal["quick", "standard", "deep"]
+LEVELS: tuple[Level, ...] = ("quick", "standard", "deep")
+
+Draw = Callable[[int, Generator], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A sampler, and the law or second sampler that it must agree with.
+
+    Attributes:
+        name: `family/what`, unique. It seeds the check, so renaming changes the draws.
+        draw: `(size, rng) -> draws`. It may be called many times, once for each chunk.
+        law: Builds the law, `Moments` or `Joint`. Called only when the check runs.
+        cost: Rough units a draw, the law's CDF included. It sets the number of draws.
+        against: A second sampler, in place of `law`.
+        tolerance: How far each draw may be from a true one.
+        reject: The sampler is a biased baseline, and the check passes only by rejecting it.
+        level: The lowest level that runs this check.
+    """
+
+    name: str
+    draw: Draw
+    law: Callable[[], Any] | None = None
+    cost: float = 20.0
+    against: Draw | None = None
+    tolerance: float = 0.0
+    reject: bool = False
+    level: Level = "quick"
+
+    def __post_init__(self) -> None:
+        if (self.law is None) == (self.against is None):
+            raise ValueError(f"check {self.name!r} needs exactly one of law and against")
+        if self.level not in LEVELS:
+            raise ValueError(f"level of {self.name!r} must be one of {LEVELS}, not {self.level!r}")
+        _require_cost(self.name, self.cost)
+
+
+@dataclass(frozen=True)
+class Mutant:
+    """A sampler with a deliberate bug, and the law that it would follow without it.
+
+    The attributes mean what they do in `Check`.
+    """
+
+    name: str
+    draw: Draw
+    law: Callable[[], Any]
+    cost: float = 20.0
+    tolerance: float = 0.0
+
+    def __post_init__(self) -> None:
+        _require_cost(self.name, self.cost)
+
+
+def _require_cost(name: str, cost: float) -> None:
+    if not 0 < cost < float("inf"):
+        raise ValueError(f"cost of {name!r} must be positive and finite, not {cost!r}")
+
+
+def discover(package: str, attribute: str) -> list[Any]:
+    """Join the lists called `attribute` in the modules of `package`.
+
+    A module whose name starts with `_` holds helpers and is passed over.
+    """
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    entries = [
+        entry
+        for name in sorted(module.name for module in modules if not module.name.startswith("_"))
+        for entry in getattr(importlib.import_module(f"{package}.{name}"), attribute)
+    ]
+    repeated = [name for name, count in Counter(e.name for e in entries).items() if count > 1]
+    if repeated:
+        raise RuntimeError(f"names in {package} must be unique, but these repeat: {repeated}")
+    return entries
