@@ -1,0 +1,124 @@
+"""The one look of every figure: Okabe and Ito's colour-blind-safe palette, one colour a method."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#767676"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+"""For series that are not methods, such as the values of a parameter."""
+
+# The first word found in a method's name decides, so "exact law" is a law.
+_METHODS = {
+    "true": (BLACK, ""),
+    "law": (BLACK, ""),
+    "bound": (GREY, ""),
+    "published": (GREY, "x"),
+    "localization": (SKY, "h"),
+    "exact": (BLUE, "o"),
+    "draws": (BLUE, "o"),
+    "tolerance": (BLUE, "o"),
+    "truncation": (ORANGE, "D"),
+    "milstein": (PURPLE, "v"),
+    "lepingle": (GREEN, "^"),
+    "euler": (VERMILION, "s"),
+    "grid": (VERMILION, "s"),
+}
+# From Paul Tol's muted palette, so that a user's method never looks like one of ours.
+_OTHERS = (("#332288", "P"), ("#882255", "X"), ("#999933", "*"), ("#44AA99", "p"))
+
+_RC: dict[str, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.7,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "figure.constrained_layout.use": True,
+    # Journals refuse the default Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+
+def _look(method: str) -> tuple[str, str]:
+    lowered = method.lower().replace("é", "e").replace("localisation", "localization")
+    words = "".join(letter if letter.isalpha() else " " for letter in lowered).split()
+    for word, look in _METHODS.items():
+        if word in words:
+            return look
+    return _OTHERS[zlib.crc32(method.encode(errors="replace")) % len(_OTHERS)]
+
+
+def colour(method: str) -> str:
+    """The colour of a method, such as "exact", "Euler", "full truncation" or "true"."""
+    return _look(method)[0]
+
+
+def marker(method: str) -> str:
+    """The marker of a method, which tells it apart in black and white."""
+    return _look(method)[1]
+
+
+def looks(methods: list[str]) -> dict[str, tuple[str, str]]:
+    """A colour and a marker for each method of one figure. A later method gives way in a clash."""
+    chosen: dict[str, tuple[str, str]] = {}
+    for index, method in enumerate(methods):
+        taken = {look[0] for look in chosen.values()}
+        free = [look for look in (_look(method), *_OTHERS) if look[0] not in taken and look[1]]
+        chosen[method] = free[0] if free else (PALETTE[index % len(PALETTE)], "<>d"[index % 3])
+    return chosen
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Apply the style within a block, and leave the user's settings as they were."""
+    import matplotlib.style
+    from matplotlib.rcsetup import cycler
+
+    with matplotlib.style.context(["default", _RC, {"axes.prop_cycle": cycler(color=PALETTE)}]):
+        yield
+
+
+def styled(draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4.0)) -> Figure:
+    """A new figure of `size` inches, filled by `draw`, and unknown to pyplot.
+
+    Labels are plain text, because they may hold users' names: `$` starts no mathematics, so write
+    symbols in Unicode. The layout is constrained already; do not call `tight_layout`.
+    """
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+    from matplotlib.ticker import LogFormatter
+
+    with style():
+        figure = Figure(figsize=size)
+        draw(figure)
+        for text in figure.findobj(Text):
+            text.set_parse_math(False)
+        # Powers of ten are matplotlib's own mathematics, not anybody's text.
+        for axes in figure.findobj(lambda artist: hasattr(artist, "xaxis")):
+            for axis in (axes.xaxis, axes.yaxis):  # type: ignore[attr-defined]
+                for formatter, ticks in (
+                    (axis.get_major_formatter(), axis.majorTicks),
+                    (axis.get_minor_formatter(), axis.minorTicks),
+                ):
+                    if isinstance(formatter, LogFormatter):
+                        for tick in ticks:
+                            tick.label1.set_parse_math(True)
+                            tick.label2.set_parse_math(True)
+    return figure
