@@ -1,0 +1,122 @@
+"""Other people's laws behind our interface."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcheck.laws._arguments import Array, evaluate
+from rbmcheck.laws._combinators import Affine
+from rbmcheck.laws._elementary import Discrete
+from rbmcheck.laws._law import Law, just_below, probability
+
+_CLASSIC = {"sf": "sf", "ppf": "ppf", "isf": "isf", "variance": "var"}
+_NEW_STYLE = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "variance": "variance"}
+
+
+def as_law(law: object) -> Law:
+    """A `Law` from a scipy distribution (frozen or new-style, continuous or discrete) or a CDF.
+
+    A bare CDF may have jumps, and may stop short of 1: the rest is then mass at infinity.
+    """
+    if isinstance(law, Law):
+        return law
+    if isinstance(law, type):
+        raise ValueError(f"law must be an instance, but is the class {law.__name__}: call it")
+    if hasattr(law, "cdf"):
+        return _from_distribution(law)
+    if callable(law):
+        return _BareCdf(law)
+    raise ValueError(f"law must be a Law, a scipy distribution or a CDF, but is {law!r:.60}")
+
+
+def _from_distribution(law: Any) -> Law:
+    from scipy import stats  # slow to import, and already loaded if this is one of its laws
+
+    if hasattr(law, "ccdf"):
+        discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
+        return _Scipy(law, _NEW_STYLE, lattice=discrete)
+    if isinstance(law, stats.rv_continuous | stats.rv_discrete):
+        if law.numargs:
+            raise ValueError(f"law must be frozen with its parameters: {law.name}({law.shapes})")
+        law = law()
+    family = getattr(law, "dist", None)
+    if isinstance(family, stats.rv_continuous):
+        return _Scipy(law, _CLASSIC, lattice=False)
+    if not isinstance(family, stats.rv_discrete):
+        return _BareCdf(law.cdf)
+    keywords = dict(law.kwds)
+    shift = law.args[-1] if len(law.args) > family.numargs else keywords.pop("loc", 0)
+    unshifted: Law
+    if hasattr(family, "xk"):
+        unshifted = Discrete(family.xk, family.pk / family.pk.sum())
+    else:
+        unshifted = _Scipy(family(*law.args[: family.numargs], **keywords), _CLASSIC, lattice=True)
+    return Affine(unshifted, shift=shift) if np.any(shift) else unshifted
+
+
+class _Scipy(Law):
+    """On the integers, scipy is asked only about integers: between them its families disagree."""
+
+    def __init__(self, distribution: Any, names: dict[str, str], *, lattice: bool) -> None:
+        self._distribution, self._names, self.continuous = distribution, names, not lattice
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self._call("cdf", x if self.continuous else np.floor(x))
+
+    def sf(self, x: ArrayLike) -> Array:
+        tail = self._call("sf", x if self.continuous else np.floor(x))
+        failed = np.isnan(tail)
+        return np.where(failed, 1.0 - self.cdf(x), tail)[()] if failed.any() else tail
+
+    def pdf(self, x: ArrayLike) -> Array:
+        return self._call("pdf", x) if self.continuous else super().pdf(x)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        return np.maximum(self._call("ppf", probability(q)), self._distribution.support()[0])
+
+    def isf(self, q: ArrayLike) -> Array:
+        return np.maximum(self._call("isf", probability(q)), self._distribution.support()[0])
+
+    def mean(self) -> float | Array:
+        return self._call("mean")
+
+    def variance(self) -> float | Array:
+        return self._call("variance")
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        return np.where(below <= 0.5, self.ppf(below), self.isf(above))[()]
+
+    def _call(self, name: str, *x: ArrayLike) -> Array:
+        method = getattr(self._distribution, self._names.get(name, name))
+        with np.errstate(all="ignore"):
+            return np.asarray(method(*x), dtype=float)[()]
+
+
+class _BareCdf(Law):
+    continuous = False  # nothing says that it has no jump
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def cdf(self, x: ArrayLike) -> Array:
+        points = np.asarray(x, dtype=float)
+        infinite = np.isinf(points)
+        if not infinite.any():
+            return evaluate(self._function, points)[()]
+        values = np.array(points > 0, dtype=float)
+        values[~infinite] = evaluate(self._function, points[~infinite])
+        return values[()]
+
+    def cdf_left(self, x: ArrayLike) -> Array:
+        endless = np.isposinf(x)
+        values = self.cdf(np.where(endless, np.inf, just_below(x)))
+        if not endless.any():
+            return values
+        # The farthest point at which the formula does not overflow stands in for the limit.
+        far = self.cdf([1e300, 1e100, 1e30, 1e9, 1e2])
+        return np.where(endless, np.fmax.reduce(far), values)[()]
+
+    def sf_left(self, x: ArrayLike) -> Array:
+        return 1.0 - self.cdf_left(x)
