@@ -101,6 +101,7 @@ class Table:
     `data` is a DataFrame (its index is ignored) or a list of dicts, keyed by the headings to print.
     `formats` maps a heading to `significant`, `fixed`, `matching` or `p_value`. Without one, floats
     get four digits and integers all of theirs. Booleans print as yes or no; None and NaN as a dash.
+    The text of the column named by `footnoted` is printed under the table, each distinct one once.
     """
 
     name: str
@@ -108,6 +109,7 @@ class Table:
     caption: str
     data: Any
     formats: Mapping[str, Format] = field(default_factory=dict)
+    footnoted: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -124,7 +126,24 @@ class Table:
 
     def cells(self) -> list[list[str]]:
         """The rows as they are printed."""
-        return [[self._show(column, row) for column in row] for row in self.rows()]
+        marks = self._marks()
+        return [
+            [
+                marks.get(row[column], "") if column == self.footnoted else self._show(column, row)
+                for column in row
+            ]
+            for row in self.rows()
+        ]
+
+    def footnotes(self) -> list[str]:
+        """The lines that go under the table."""
+        return [f"{mark} {text}" for text, mark in self._marks().items()]
+
+    def _marks(self) -> dict[str, str]:
+        if self.footnoted not in self.columns:
+            return {}
+        texts = dict.fromkeys(row[self.footnoted] for row in self.rows() if row[self.footnoted])
+        return {text: f"({number})" for number, text in enumerate(texts, 1)}
 
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers and so is aligned to the right."""
@@ -235,4 +254,4 @@ def comparison_table(
         "true": matching("our s.e."),
     }
     kept = [{key: value for key, value in row.items() if key in filled} for row in rows]
-    return Table(name, title, caption, kept, standard | dict(formats or {}))
+    return Table(name, title, caption, kept, standard | dict(formats or {}), footnoted="reason")

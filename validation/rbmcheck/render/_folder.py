@@ -1,0 +1,111 @@
+"""Put a report's files in a folder, all or none, and leave everything else there alone.
+
+`results.json` lists the files that reports wrote. Only those are ever replaced or removed.
+"""
+
+import hashlib
+import json
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rbmcheck._files import StrPath, make_folder, to_json
+
+RESULTS, PAGE, INDEX = "results.json", "index.html", "index.md"
+_OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|md|tex|pdf|png|html)")
+
+
+def prepare_folder(folder: StrPath) -> None:
+    """Make `folder`, or raise `ValueError` if a report cannot go there. Call it before long work."""
+    make_folder(folder)
+    _refuse_strangers(Path(folder), [RESULTS, PAGE, INDEX])
+
+
+def publish(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any]) -> None:
+    """Write `files` and `record`, and remove what the same report wrote before and has dropped."""
+    make_folder(folder)
+    _refuse_strangers(folder, [RESULTS, *files])
+    listed = {
+        name: {"report": record["title"], "sha256": _digest(data)} for name, data in files.items()
+    }
+    stale = []
+    for name, entry in (_written_before(folder) or {}).items():
+        path = folder / name
+        if name in files or not path.is_file():
+            continue
+        if entry["report"] != record["title"]:
+            listed[name] = entry
+        elif entry["sha256"] == _digest(path.read_bytes()):  # An edited file is the user's now.
+            stale.append(path)
+    # The list goes first, so that even after a power cut it covers every file in place.
+    _replace_all(folder, {RESULTS: to_json({**record, "files": listed}).encode(), **files})
+    for path in stale:
+        path.unlink()
+        with suppress(OSError):
+            path.parent.rmdir()
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _written_before(folder: Path) -> dict[str, dict[str, str]] | None:
+    """The list in the folder's `results.json`, or None if no report wrote such a file."""
+    try:
+        record = json.loads((folder / RESULTS).read_bytes())
+        return {
+            name: {"report": entry["report"], "sha256": entry["sha256"]}
+            for name, entry in record["files"].items()
+            if _OUR_KIND_OF_NAME.fullmatch(name)
+        } or None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None
+
+
+def _refuse_strangers(folder: Path, names: Iterable[str]) -> None:
+    before = _written_before(folder)
+    ours = {RESULTS, *before} if before else set()
+    for name in names:
+        path = folder / name
+        if path.is_dir() or ((path.exists() or path.is_symlink()) and name not in ours):
+            raise ValueError(
+                f"cannot write the report: {str(path)!r} is in the way, and no earlier report "
+                "lists it as its own; move it, or choose another folder"
+            )
+
+
+def _replace_all(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Stage every file, then rename them into place. An error or Ctrl-C undoes the renames."""
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=folder) as staging:
+        moves = []
+        for number, (name, data) in enumerate(files.items()):
+            target, new, old = (
+                folder / name,
+                Path(staging, f"{number}"),
+                Path(staging, f"{number}~"),
+            )
+            new.write_bytes(data)
+            if target.exists():
+                shutil.copy2(target, old)
+            moves.append((new, old, target))
+        fresh_folders = {target.parent for *_, target in moves if not target.parent.exists()}
+        try:
+            for new, _, target in moves:
+                make_folder(target.parent)
+                new.replace(target)
+        except BaseException:
+            for new, old, target in reversed(moves):
+                if new.exists():
+                    continue
+                if old.exists():
+                    old.replace(target)
+                else:
+                    target.unlink()
+            for path in fresh_folders:
+                with suppress(OSError):
+                    path.rmdir()
+            raise

@@ -1,0 +1,155 @@
+"""Sections as a folder of files, with a page and a Markdown index over them."""
+
+import base64
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.resources import files as package_files
+from pathlib import Path
+from typing import Any
+
+from rbmcheck._exhibits import Figure, Section, Table
+from rbmcheck._files import StrPath, comment_lines, provenance
+from rbmcheck.render._folder import INDEX, PAGE, prepare_folder, publish
+from rbmcheck.render._latex import to_latex
+from rbmcheck.render._tables import markdown_text, one_line, paragraphs, to_csv, to_markdown
+
+# File systems allow 255 bytes, and Windows 260 in a whole path.
+_LONGEST_NAME = 60
+
+
+def to_record(sections: Sequence[Section], *, title: str, seed: int | None) -> dict[str, Any]:
+    """What `results.json` holds: where the results came from, and every table at full precision."""
+    return {
+        **provenance(seed),
+        "title": title,
+        "sections": [
+            {
+                "name": section.name,
+                "title": section.title,
+                "text": section.text,
+                "passed": section.passed,
+                "tables": [
+                    {**_about(table), "columns": table.columns, "rows": table.rows()}
+                    for table in section.exhibits
+                    if isinstance(table, Table)
+                ],
+                "figures": [_about(item) for item in section.exhibits if isinstance(item, Figure)],
+            }
+            for section in sections
+        ],
+    }
+
+
+def write_report(
+    folder: StrPath,
+    sections: Sequence[Section],
+    *,
+    title: str,
+    seed: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Path:
+    """Write `sections` into `folder`, and return the path of the page.
+
+    The folder gets `index.html`, which needs no other file and no network, `index.md` and
+    `results.json`. Each section gets a subfolder, with its tables as CSV, Markdown and LaTeX and its
+    figures as PDF and PNG. `progress(done, total)` is called after each table or figure.
+
+    An error or Ctrl-C leaves an earlier report whole. A file that no report wrote is never replaced:
+    if one is in the way, this raises `ValueError`.
+    """
+    prepare_folder(folder)
+    origin = provenance(seed)
+    total = sum(len(section.exhibits) for section in sections)
+    files: dict[str, bytes] = {}
+    outline: list[tuple[str, Section, dict[str, Table | Figure]]] = []
+    done = 0
+    for place, section in zip(_file_names(s.name for s in sections), sections, strict=True):
+        stems = [f"{place}/{name}" for name in _file_names(e.name for e in section.exhibits)]
+        exhibits = dict(zip(stems, section.exhibits, strict=True))
+        outline.append((place, section, exhibits))
+        for stem, exhibit in exhibits.items():
+            files |= _exhibit_files(stem, exhibit, origin)
+            done += 1
+            if progress:
+                progress(done, total)
+    files[INDEX] = _index(title, outline, origin).encode()
+    files[PAGE] = _page(title, outline, origin, files).encode()
+    publish(Path(folder), files, to_record(sections, title=title, seed=seed))
+    return Path(folder, PAGE)
+
+
+_Outline = Sequence[tuple[str, Section, Mapping[str, Table | Figure]]]
+
+
+def _about(exhibit: Table | Figure) -> dict[str, str]:
+    return {"name": exhibit.name, "title": exhibit.title, "caption": exhibit.caption}
+
+
+def _file_names(names: Iterable[str]) -> list[str]:
+    """Distinct names that are safe in a path, a link and a LaTeX label."""
+    chosen: list[str] = []
+    for name in names:
+        letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+        stem = re.sub(r"[^a-z0-9_]+", "-", letters)[:_LONGEST_NAME].strip("-") or "item"
+        candidate, count = stem, 1
+        while candidate in chosen:
+            count += 1
+            candidate = f"{stem}-{count}"
+        chosen.append(candidate)
+    return chosen
+
+
+def _origin_line(origin: Mapping[str, Any]) -> str:
+    return "; ".join(f"{key.replace('_', ' ')} {v}" for key, v in origin.items() if v is not None)
+
+
+def _exhibit_files(stem: str, item: Table | Figure, origin: Mapping[str, Any]) -> dict[str, bytes]:
+    if isinstance(item, Figure):
+        from rbmcheck.render._figures import to_images  # Slow to load, and not every page has one.
+
+        pdf, png = to_images(item, _origin_line(origin))
+        return {f"{stem}.pdf": pdf, f"{stem}.png": png}
+    texts = {
+        "csv": to_csv(item, origin),
+        "md": f"{to_markdown(item)}\n<!-- {_origin_line(origin)} -->\n",
+        "tex": comment_lines(origin, "%") + to_latex(item, f"tab:{stem.replace('/', ':')}"),
+    }
+    return {f"{stem}.{suffix}": text.encode() for suffix, text in texts.items()}
+
+
+def _index(title: str, outline: _Outline, origin: Mapping[str, Any]) -> str:
+    parts = [f"# {markdown_text(title)}", markdown_text(f"Written with {_origin_line(origin)}.")]
+    if len(outline) > 1:
+        parts.append("\n".join(f"- [{markdown_text(s.title)}](#{at})" for at, s, _ in outline))
+    for place, section, exhibits in outline:
+        verdict = {None: "", True: ": passed", False: ": FAILED"}[section.passed]
+        parts += [f'<a id="{place}"></a>', f"## {markdown_text(section.title)}{verdict}"]
+        parts += map(markdown_text, paragraphs(section.text))
+        for stem, item in exhibits.items():
+            if isinstance(item, Table):
+                parts += [to_markdown(item).rstrip(), f"[CSV]({stem}.csv) · [LaTeX]({stem}.tex)"]
+            else:
+                name = markdown_text(item.title)
+                parts += [f"### {name}", markdown_text(item.caption)]
+                parts += [f"![{name}]({stem}.png)", f"[PDF]({stem}.pdf)"]
+    return "\n\n".join(parts) + "\n"
+
+
+def _page(
+    title: str, outline: _Outline, origin: Mapping[str, Any], files: Mapping[str, bytes]
+) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {"line": one_line, "paragraphs": paragraphs}
+    environment.tests["table"] = lambda item: isinstance(item, Table)
+    source = package_files("rbmcheck.render").joinpath("_page.html").read_text(encoding="utf-8")
+    return environment.from_string(source).render(
+        title=title,
+        outline=outline,
+        origin=_origin_line(origin),
+        image=lambda stem: base64.b64encode(files[f"{stem}.png"]).decode(),
+    )
