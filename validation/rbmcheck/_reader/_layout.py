@@ -1,0 +1,201 @@
+"""Work out from the top of a file how it is laid out: delimiter, title, header and first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from rbmcheck._reader._numbers import is_missing, parse, standardise
+from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, rows
+from rbmcheck._reader._table import counts_rows
+
+_HEAD_ROWS = 200  # Enough to outvote any title, and to tell row numbers from draws.
+_CHANCE_RUN = 5  # So few whole parts may count 0, 1, 2, ... by chance.
+_DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter.
+_QUOTED = re.compile(r'"[^"]*"')
+# Clock times, dates and mistyped numbers are data too: they must not pass for a header.
+_FIGURES = re.compile(r"[-+−.,:/\s]*\d[-+.,:/%\s\de]*([ap]\.?m\.?)?", re.IGNORECASE)
+
+
+@dataclass
+class Layout:
+    """How to split the rows, what the columns are called, and the first rows of data."""
+
+    delimiter: str
+    names: list[str]
+    head: list[Row]
+    above: list[Row]  # Comments and empty rows before the data.
+    notes: list[str] = field(default_factory=list)
+
+
+def find_layout(text: str, source: str, decimal: str | None, header: bool | None) -> Layout:
+    """The layout of `text`. `decimal` and `header` overrule what the text suggests."""
+    declared = _DECLARED.match(text)
+    first_line = 2 if declared else 1
+    if declared:
+        delimiter = declared[1]
+    else:
+        lines = [row.text for row in _top(text, 1, NO_DELIMITER, source) if row.cells]
+        delimiter = _delimiter(lines, source, decimal, header)
+    top = _top(text, first_line, delimiter, source)
+    full = [row for row in top if row.cells]
+    titles, names_row, head = _split(full, header)
+    if not head:
+        raise ValueError(f"{source} has no rows of numbers")
+    above = [row for row in top if not row.cells and row.line < head[0].line]
+    layout = Layout(delimiter, [""] * _usual_width(head), head, above)
+    layout.notes += [f"line {row.line} skipped as a title: {shortened(row.text)}" for row in titles]
+    if names_row:
+        layout.names = _names(names_row, layout, source)
+        if all(parse(cell) is not None for cell in names_row.cells) and header is None:
+            layout.notes.append(
+                f"line {names_row.line} taken for the numbered header that pandas writes "
+                "(--no-header reads it as data)"
+            )
+    elif above and above[-1].is_comment and ":" not in above[-1].text:
+        # numpy.savetxt writes the header as a comment.
+        [row] = rows(above[-1].text.lstrip("# ") + "\n", 0, delimiter, source)
+        if len(row.cells) == len(layout.names):
+            layout.names = row.cells
+    return layout
+
+
+def shortened(text: str) -> str:
+    """`text` in quotes, cut to a length that suits a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def is_figure(cell: str) -> bool:
+    """Whether `cell` is a number, a missing number, or meant as something of the kind."""
+    return bool(cell) and (parse(cell) is not None or _FIGURES.fullmatch(cell) is not None)
+
+
+def figure_columns(head: list[Row]) -> list[int]:
+    """The columns that hold figures in most of these rows."""
+    counts = Counter(k for row in head for k, cell in enumerate(row.cells) if is_figure(cell))
+    return sorted(k for k, count in counts.items() if 2 * count > len(head))
+
+
+def _top(text: str, first_line: int, delimiter: str, source: str) -> list[Row]:
+    top: list[Row] = []
+    count = 0
+    for line, block in blocks(text, first_line):
+        for row in rows(block, line, delimiter, source):
+            top.append(row)
+            count += bool(row.cells)
+            if count == _HEAD_ROWS:
+                return top
+        if count > 1:  # Rows so long that few fit in a block.
+            break
+    return top
+
+
+def _delimiter(lines: list[str], source: str, decimal: str | None, header: bool | None) -> str:
+    bare = [_QUOTED.sub("0", line) for line in lines]
+    body = [line for line in bare[len(bare) // 2 :] if re.search(r"\d", line)] or bare
+
+    def usual(pattern: str) -> bool:
+        return 2 * sum(re.search(pattern, line) is not None for line in body) > len(body)
+
+    for delimiter in ";\t|":
+        # MATLAB's `save -ascii -tabs` and some people indent with a tab or two.
+        if usual(re.escape(delimiter)):
+            return SPACES if delimiter == "\t" and usual(r"\S\t\t+\S") else delimiter
+    if any("," in line for line in body) and _commas_delimit(bare, body, source, decimal, header):
+        return ","
+    return SPACES if usual(r"\S[ \t]+\S") else NO_DELIMITER
+
+
+def _commas_delimit(
+    lines: list[str], body: list[str], source: str, decimal: str | None, header: bool | None
+) -> bool:
+    """Whether commas part the columns. In `1,5` a comma may as well be a decimal mark."""
+    if not all(is_figure(word) and word[-1] != "," for line in body for word in line.split()):
+        return 2 * sum("," in line for line in body) > len(body)
+    words = [word for line in body for word in line.split() if "," in word]
+    if not any(all(standardise(word, mark) for word in words) for mark in ".,"):
+        return 2 * sum("," in line for line in body) > len(body)
+    if decimal == "," or any(len(line.split()) > 1 or "," not in line for line in body):
+        return False
+    data = [line for line in lines if all(map(is_figure, line.split(",")))]
+    labels = lines[:1] if header else [line for line in lines if line not in data]
+    if labels and "," in labels[-1]:
+        return True
+    if any(re.search(r",0\d|^\s*-0,", line) for line in data):  # No program writes 05 or -0.
+        return False
+    numbered = counts_rows([parse(line.split(",")[0]) or 0.0 for line in data])
+    if labels:  # One name above means one column, unless it is a title over many numbered rows.
+        return numbered and len(data) > _CHANCE_RUN
+    if numbered:
+        return True
+    if decimal == ".":
+        return True
+    raise ValueError(
+        f"{source}: {shortened(body[0])} may be one number with a decimal comma, or two columns; "
+        "add a header, or say which with --decimal ',' or --decimal '.'"
+    )
+
+
+def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None, list[Row]]:
+    """Part the rows into titles, the header and data."""
+    later = full[len(full) // 2 :]
+    columns = figure_columns(later) or figure_columns(full[-1:])
+
+    def figures(row: Row) -> list[bool]:
+        lone_gap = row.cells == [""]
+        return [lone_gap or (k < len(row.cells) and is_figure(row.cells[k])) for k in columns]
+
+    # A title may hold a number too, so the header is the last wordy row before a row of numbers.
+    complete = next((k for k, row in enumerate(full) if all(figures(row))), len(full))
+    wordy = [k for k, row in enumerate(full[:complete]) if not any(figures(row))]
+    if not columns:
+        wordy = [k for k, row in enumerate(full[:1]) if not all(map(is_missing, row.cells))]
+    start = wordy[-1] + 1 if wordy else 0
+    if header is False:
+        return full[:start], None, full[start:]
+    if start == 0 and full and (header or _is_odd_header(full)):
+        start = 1
+    if start == 0:
+        return [], None, full
+    named = sum(map(bool, full[start - 1].cells))
+    if named == 1 and len(columns) > 2:  # One cell over many columns is a title.
+        return full[:start], None, full[start:]
+    return full[: start - 1], full[start - 1], full[start:]
+
+
+def _is_odd_header(full: list[Row]) -> bool:
+    """Whether the first row is a header although it has figures, as in `time,0.5,0.9` or `,0`."""
+    cells, below = full[0].cells, full[1:]
+    if not below:
+        return False
+    if any(cells[k] and not is_figure(cells[k]) for k in figure_columns(below) if k < len(cells)):
+        return any(re.search(r"[^\W\d]{2}|^[^\W\d]", c) and not is_figure(c) for c in cells)
+    # pandas numbers unnamed columns from 0. It never writes a float as a bare 0.
+    numbered = cells[1:] if cells[0] == "" else cells
+    if not numbered or numbered != [str(k) for k in range(len(numbered))]:
+        return False
+    whole = any(re.fullmatch(r"-?\d+", cell) for row in below for cell in row.cells)
+    return cells[0] == "" or not whole
+
+
+def _usual_width(head: list[Row]) -> int:
+    return Counter(len(row.cells) for row in head).most_common(1)[0][0]
+
+
+def _names(row: Row, layout: Layout, source: str) -> list[str]:
+    names, width = [" ".join(cell.split()) for cell in row.cells], len(layout.names)
+    if layout.delimiter == SPACES and len(names) > width:
+        names = re.split(r"\s{2,}|\t", row.text.strip())  # Names with spaces in them.
+    first_cells = [parse(data.cells[0]) or 0.0 for data in layout.head]
+    if len(names) == width - 1 and (counts_rows(first_cells) or layout.head[0].text[0] == '"'):
+        trailing_delimiter = not any(data.cells[-1] for data in layout.head)
+        if not trailing_delimiter:
+            return ["", *names]  # R's write.table puts nothing above its row names.
+    if any(layout.head[0].cells[len(names) :]):
+        if sum(map(bool, names)) == 1:
+            layout.notes.append(f"line {row.line} skipped as a title: {shortened(row.text)}")
+            return layout.names
+        raise ValueError(
+            f"{source}, line {row.line}: the header has {len(names)} names, "
+            f"but line {layout.head[0].line} has {len(layout.head[0].cells)} cells"
+        )
+    return names + [""] * (width - len(names))
