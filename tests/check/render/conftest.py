@@ -37,7 +37,8 @@ def program():
         for name in names:
             if path := shutil.which(name):
                 return path
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not on PATH")
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        return give_up(f"{names[0]} is not on PATH")
 
     return find
 

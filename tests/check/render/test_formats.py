@@ -89,7 +89,8 @@ def test_every_file_says_where_it_came_from(report):
     assert (record["schema_version"], record["seed"]) == (1, 7)
     assert record["sections"][0]["tables"][0]["rows"][0] == {"name": "n_paths", "p": 1e-300}
     for name in record["files"]:
-        assert record["machine"].encode() in (report / name).read_bytes() or "empty" in name
+        content = (report / name).read_bytes().replace(b"\\", b"")
+        assert record["machine"].encode() in content or name == "first/empty.csv"
 
 
 def test_figures_are_white_and_have_no_type_3_fonts(report):

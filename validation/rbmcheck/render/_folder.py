@@ -20,7 +20,7 @@ _OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|md|tex|pdf|png|html)")
 
 
 def prepare_folder(folder: StrPath) -> None:
-    """Make `folder`, or raise `ValueError` if a report cannot go there. Call it before long work."""
+    """Make `folder`, or raise `ValueError` if no report can go there. Call it before long work."""
     make_folder(folder)
     _refuse_strangers(Path(folder), [RESULTS, PAGE, INDEX])
 

@@ -47,7 +47,7 @@ def _character(character: str) -> str:
         return rf"\ensuremath{{{_MATH[character]}}}"
     if character.isascii():
         return character
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     kind = re.match("<(super|sub)>", unicodedata.decomposition(character))

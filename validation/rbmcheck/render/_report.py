@@ -52,11 +52,11 @@ def write_report(
     """Write `sections` into `folder`, and return the path of the page.
 
     The folder gets `index.html`, which needs no other file and no network, `index.md` and
-    `results.json`. Each section gets a subfolder, with its tables as CSV, Markdown and LaTeX and its
-    figures as PDF and PNG. `progress(done, total)` is called after each table or figure.
+    `results.json`. Each section gets a subfolder, with its tables as CSV, Markdown and LaTeX and
+    its figures as PDF and PNG. `progress(done, total)` is called after each table or figure.
 
-    An error or Ctrl-C leaves an earlier report whole. A file that no report wrote is never replaced:
-    if one is in the way, this raises `ValueError`.
+    An error or Ctrl-C leaves an earlier report whole. A file that no report wrote is never
+    replaced: if one is in the way, this raises `ValueError`.
     """
     prepare_folder(folder)
     origin = provenance(seed)
