@@ -63,10 +63,10 @@ class _Scipy(Law):
         self._distribution, self._names, self.continuous = distribution, names, not lattice
 
     def cdf(self, x: ArrayLike) -> Array:
-        return self._call("cdf", x if self.continuous else np.floor(x))
+        return self._call("cdf", self._point(x))
 
     def sf(self, x: ArrayLike) -> Array:
-        tail = self._call("sf", x if self.continuous else np.floor(x))
+        tail = self._call("sf", self._point(x))
         failed = np.isnan(tail)
         return np.where(failed, 1.0 - self.cdf(x), tail)[()] if failed.any() else tail
 
@@ -87,6 +87,12 @@ class _Scipy(Law):
 
     def _quantile(self, below: Array, above: Array) -> Array:
         return np.where(below <= 0.5, self.ppf(below), self.isf(above))[()]
+
+    def _point(self, x: ArrayLike) -> ArrayLike:
+        if self.continuous:
+            return x
+        # Near the largest double some families give NaN, and others try to sum that many terms.
+        return np.where(np.greater(x, 1e300), np.inf, np.floor(x))
 
     def _call(self, name: str, *x: ArrayLike) -> Array:
         method = getattr(self._distribution, self._names.get(name, name))

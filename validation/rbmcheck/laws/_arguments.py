@@ -44,6 +44,13 @@ def nonnegative(name: str, value: ArrayLike) -> Array:
     return array
 
 
+def span(name: str, value: ArrayLike) -> Array:
+    """A length of time, which may be 0 or infinite."""
+    array = extended(name, value)
+    require(array >= 0, name, array, "at least 0")
+    return array
+
+
 def single(name: str, value: ArrayLike, check: Callable[[str, ArrayLike], Array] = finite) -> float:
     """One number that passes `check`."""
     array = check(name, value)

@@ -5,22 +5,16 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rbmcheck.laws._arguments import Array, extended, finite, nonnegative, positive, require
+from rbmcheck.laws._gaussian import normal_cdf, normal_pdf
 from rbmcheck.laws._law import Continuous, Law
 
 
-def normal_cdf(z: ArrayLike) -> Array:
-    return np.asarray(special.ndtr(z))
-
-
-def normal_pdf(z: Array) -> Array:
-    return np.asarray(np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi))
-
-
 class Normal(Continuous):
-    """The normal law with mean `loc` and standard deviation `scale`."""
+    """The normal law with mean `loc` and standard deviation `scale`, which may be 0."""
 
     def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
-        self.loc, self.scale = finite("loc", loc), positive("scale", scale)
+        self.loc, self.scale = finite("loc", loc), nonnegative("scale", scale)
+        self._collapse(self.scale == 0, self.loc)
 
     def _cdf(self, x: Array) -> Array:
         return normal_cdf((x - self.loc) / self.scale)
@@ -33,7 +27,7 @@ class Normal(Continuous):
 
     def _quantile(self, below: Array, above: Array) -> Array:
         z = np.where(below <= 0.5, special.ndtri(below), -special.ndtri(above))
-        return self.loc + self.scale * z
+        return self.loc + self.scale * np.where(self.scale > 0, z, 0.0)
 
     def mean(self) -> float | Array:
         return self.loc[()]

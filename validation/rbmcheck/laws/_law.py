@@ -78,7 +78,7 @@ class Law(ABC):
 
 
 class Continuous(Law):
-    """A law with no finite atom. Its formulas need hold only strictly between its two ends."""
+    """A law with a density, whose formulas need hold only strictly between its two ends."""
 
     _lower: float | Array = -np.inf
     _upper: float | Array = np.inf
@@ -100,10 +100,10 @@ class Continuous(Law):
         return self._piecewise(self._sf, x, 1.0, 0.0)
 
     def cdf_left(self, x: ArrayLike) -> Array:
-        return self._piecewise(self._cdf, x, 0.0, 1.0 - self._never)
+        return self._piecewise(self._cdf, x, 0.0, 1.0 - self._never, left=True)
 
     def sf_left(self, x: ArrayLike) -> Array:
-        return self._piecewise(self._sf, x, 1.0, self._never)
+        return self._piecewise(self._sf, x, 1.0, self._never, left=True)
 
     def pdf(self, x: ArrayLike) -> Array:
         return self._piecewise(self._pdf, x, 0.0, 0.0, most=np.inf)
@@ -114,18 +114,30 @@ class Continuous(Law):
     def variance(self) -> float | Array:
         return integrated_moments(self)[1]
 
+    def _collapse(self, where: ArrayLike, point: ArrayLike) -> None:
+        """Put all the mass on `point` for some parameters, as at time 0."""
+        if np.any(where):
+            self._lower = np.where(where, point, self._lower)
+            self._upper = np.where(where, point, self._upper)
+            self._never = np.where(where, np.isposinf(point), self._never)
+            self.continuous = not np.any(np.isfinite(point) & where)
+
     def _piecewise(
         self,
         formula: Callable[[Array], Array],
         x: ArrayLike,
         before: float,
         after: float | Array,
+        *,
         most: float = 1.0,
+        left: bool = False,
     ) -> Array:
         points = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
             values = np.clip(formula(points), 0.0, most)
-        for outside, value in ((points <= self._lower, before), (points >= self._upper, after)):
+        ends = [(points <= self._lower, before), (points >= self._upper, after)]
+        # The order matters where the two ends meet in an atom.
+        for outside, value in reversed(ends) if left else ends:
             if outside.any():
                 values = np.where(outside, value, values)
         return values[()]

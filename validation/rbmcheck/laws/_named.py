@@ -2,11 +2,60 @@
 
 from collections.abc import Callable, Mapping
 
-from rbmcheck.laws._elementary import Exponential, Normal
-from rbmcheck.laws._law import Law
+from rbmcheck import laws
+
+
+def _ornstein_uhlenbeck(
+    alpha: float, beta: float = 0.0, sigma: float = 1.0, *, t: float, x0: float = 0.0
+) -> laws.Law:
+    """The law at `t` of dY = (alpha Y + beta) dt + sigma dW, from `x0`."""
+    return laws.GaussMarkov.ornstein_uhlenbeck(alpha, beta, sigma).transition(t, x0=x0)
+
+
+def _reflected_ornstein_uhlenbeck(
+    alpha: float,
+    beta: float = 0.0,
+    sigma: float = 1.0,
+    *,
+    t: float,
+    x0: float = 0.0,
+    a: float = 0.0,
+    b: float = 0.0,
+) -> laws.Law:
+    """The same process, reflected at m + a h1 + b h2."""
+    return laws.GaussMarkov.ornstein_uhlenbeck(alpha, beta, sigma).reflected(t, a=a, b=b, x0=x0)
+
+
+def _wiener(mu: float = 0.0, sigma: float = 1.0, *, t: float, x0: float = 0.0) -> laws.Law:
+    """The law at `t` of dY = mu dt + sigma dW, from `x0`."""
+    return laws.GaussMarkov.wiener(mu, sigma).transition(t, x0=x0)
+
 
 # No name here is also one of scipy.stats, so neither hides the other.
-NAMED: Mapping[str, Callable[..., Law]] = {
-    "exponential": Exponential,
-    "normal": Normal,
+NAMED: Mapping[str, Callable[..., laws.Law]] = {
+    "bridge_maximum": laws.BridgeMaximum,
+    "bridge_maximum_time": laws.BridgeMaximumTime,
+    "bridge_minimum": laws.BridgeMinimum,
+    "bridge_minimum_given_maximum": laws.BridgeMinimumGivenMaximum,
+    "bridge_position": laws.BridgePosition,
+    "bridge_range": laws.BridgeRange,
+    "brownian_maximum": laws.BrownianMaximum,
+    "brownian_maximum_time": laws.BrownianMaximumTime,
+    "cir": laws.CoxIngersollRoss,
+    "exit_side": laws.ExitSide,
+    "exit_time": laws.ExitTime,
+    "exit_time_given_side": laws.ExitTimeGivenSide,
+    "exponential": laws.Exponential,
+    "normal": laws.Normal,
+    "ornstein_uhlenbeck": _ornstein_uhlenbeck,
+    "passage_time": laws.PassageTime,
+    "position_given_exit": laws.PositionGivenExit,
+    "reflected_age": laws.ReflectedAge,
+    "reflected_brownian": laws.ReflectedBrownian,
+    "reflected_ornstein_uhlenbeck": _reflected_ornstein_uhlenbeck,
+    "reflected_passage_time": laws.ReflectedPassageTime,
+    "tandem_second": laws.TandemSecond,
+    "tandem_second_given_first": laws.TandemSecondGivenFirst,
+    "tandem_total": laws.TandemTotal,
+    "wiener": _wiener,
 }
