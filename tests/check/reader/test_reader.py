@@ -55,6 +55,7 @@ SPELLINGS = {
     "spaces and decimal commas": "1 1,5\n2 -0,25\n3 3,0\n4 0,125\n",
     "title with a number": "Seed,42\nrun,x\n1,1.5\n2,-0.25\n3,3\n4,0.125\n",
     "labels": 'who\tx\nann\t1.5\n"b\nob"\t−0.25\ncy\t+3\ndi\t 0.125 \n',
+    "title and gap": 'Report\n""\nx\n１．５\n-0.25\n3\n0.125\n',
     "comments": "# seed: 3\n# machine: a, b\nx\n1.5\n-0.25\n# half way\n3\n0.125\n",
 }
 
@@ -92,6 +93,7 @@ def test_special_values_and_marks(table, content, expected):
         ("", "no rows"),
         ("x\n\n", "no rows"),
         ("x\n1\noops\n2\n", "line 3: 'oops' in column 'x' is not a number"),
+        ("x\nabout 7.5\n1\n2\n", "line 2: 'about 7.5'"),
         ("1.2.3\n1\n2\n", "line 1: '1.2.3'"),
         ("1\n1_0\n2\n", "line 2"),
         ("x\n1\n2\nx\n3\n", "line 4"),

@@ -14,6 +14,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name t
 _QUOTED = re.compile(r'"[^"]*"')
 # Clock times, dates and mistyped numbers are data too: they must not pass for a header.
 _FIGURES = re.compile(r"[-+−.,:/\s]*\d[-+.,:/%\s\de]*([ap]\.?m\.?)?", re.IGNORECASE)
+_NUMBER_IN_WORDS = re.compile(r"^\W*(\w+ )?-?\d+[.,]\d+ ?\w*\W*$")
 
 
 @dataclass
@@ -141,12 +142,13 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     columns = figure_columns(later) or figure_columns(full[-1:])
 
     def figures(row: Row) -> list[bool]:
-        lone_gap = row.cells == [""]
-        return [lone_gap or (k < len(row.cells) and is_figure(row.cells[k])) for k in columns]
+        return [k < len(row.cells) and is_figure(row.cells[k]) for k in columns]
 
     # A title may hold a number too, so the header is the last wordy row before a row of numbers.
     complete = next((k for k, row in enumerate(full) if all(figures(row))), len(full))
-    wordy = [k for k, row in enumerate(full[:complete]) if not any(figures(row))]
+    wordy = [k for k, row in enumerate(full[:complete]) if any(row.cells) and not any(figures(row))]
+    if len(wordy) > 1 and header is None and _NUMBER_IN_WORDS.search(full[wordy[-1]].text):
+        wordy.pop()  # A spoilt first draw, such as `about 7.5`, under the real header.
     if not columns:
         wordy = [k for k, row in enumerate(full[:1]) if not all(map(is_missing, row.cells))]
     start = wordy[-1] + 1 if wordy else 0

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = str.maketrans("−０１２３４５６７８９．＋－", "-0123456789.+-")
 _MISSING = {"", "na", "n/a", "<na>", "null", "none", "missing", "."}
 _NOT_A_NUMBER = re.compile(r"[+-]?(nan(\(\w*\))?|1\.#(qnan|ind)0*)|#(n/a|num!|div/0!|value!|ref!)")
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1\.#inf0*)")
@@ -25,7 +27,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def standardise(cell: str, mark: str) -> str | None:
     """`cell` as Python spells a float, with its digits kept. `None` if it is not a number."""
-    cell = cell.strip().lower().replace("−", "-")
+    cell = cell.translate(_TO_ASCII).strip().lower()
     if match := _PATTERNS[mark].fullmatch(cell):
         sign, whole, fraction, exponent = match.groups()
         whole = re.sub(r"\D", "", whole)
@@ -51,7 +53,7 @@ def is_missing(cell: str) -> bool:
 
 def is_ambiguous(cell: str) -> bool:
     """Whether `cell` is like 1,234: a little over one, or over a thousand."""
-    return _MARK_OR_SEPARATOR.fullmatch(cell.strip().replace("−", "-")) is not None
+    return _MARK_OR_SEPARATOR.fullmatch(cell.translate(_TO_ASCII).strip()) is not None
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
