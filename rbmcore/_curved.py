@@ -1,0 +1,179 @@
+"""Maximum and first crossing of Z(s) = B(s) + P(s) between two known points, for a polynomial P.
+
+`s` is B's own clock, its variance. A *curve* is one row of `curve_table`; it covers
+0 <= s <= length. Given both ends of Z only the bend P'' matters, so P may leave out its chord.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from rbmcore._arguments import Floats
+from rbmcore._chebyshev import DEGREE, TO_POWERS
+from rbmcore._compile import inlined, kernel
+from rbmcore._stream import Stream, exponential, interrupted, uniform
+from rbmcore._variates import (
+    bessel_point,
+    bridge_argmax,
+    bridge_crosses,
+    bridge_excess,
+    bridge_passage,
+    bridge_point,
+)
+
+# A curve's columns: 2 / length; a bound on |P''|, 0 if straight; the longest cell to thin at
+# once; then P and P'' as powers of x = 2 s / length - 1.
+SCALE, BEND_BOUND, CELL, HEIGHT = range(4)
+BEND = HEIGHT + DEGREE + 1
+_COLUMNS = BEND + DEGREE + 1
+
+# A bridge over a cell h strays REACH √h from its chord with probability 2 exp(-2 REACH²) < 2^-60.
+_REACH = 4.7
+#: Mean number of Poisson points in a cell. More means fewer cells, and more rejections.
+LOAD = 0.5
+# Crossings need no thinning, and gain from longer cells.
+_CELLS_IN_A_CROSSING = 8.0
+
+
+def curve_table(series: Floats, lengths: Floats, load: float = LOAD) -> Floats:
+    """Curves from Chebyshev series of degree `DEGREE` in the clock, one row for each length."""
+    table = np.zeros((len(lengths), _COLUMNS))
+    table[:, HEIGHT:BEND] = series @ TO_POWERS
+    with np.errstate(divide="ignore", over="ignore"):
+        table[:, SCALE] = scale = np.where(lengths > 0.0, 2.0 / lengths, 0.0)
+        bend = chebyshev.chebder(series, 2, axis=1) * scale[:, None] * scale[:, None]
+        table[:, BEND_BOUND] = np.abs(bend).sum(axis=1)
+        if not np.isfinite(table[:, BEND_BOUND]).all():
+            raise ValueError("the volatility is too small beside the drift for doubles to hold")
+        table[:, CELL] = (load / (2.0 * _REACH * table[:, BEND_BOUND])) ** (2.0 / 3.0)
+    table[:, BEND:-2] = bend @ TO_POWERS[:-2, :-2]
+    return table
+
+
+@inlined
+def polynomial(row: Floats, first: int, x: float) -> float:
+    """The polynomial whose DEGREE + 1 powers start at column `first`."""
+    # Even and odd powers apart: two short chains run side by side.
+    square, even, odd = x * x, row[first + DEGREE], 0.0
+    for power in range(DEGREE - 2, -1, -2):
+        even = even * square + row[first + power]
+        odd = odd * square + row[first + power + 1]
+    return float(even + x * odd)
+
+
+@inlined
+def height(curve: Floats, s: float) -> float:
+    """P(s)."""
+    return polynomial(curve, HEIGHT, s * curve[SCALE] - 1.0)
+
+
+@kernel
+def bulge(curve: Floats, start: float, s: float, stop: float) -> float:
+    """How far P(s) lies above P's chord from `start` to `stop`."""
+    if curve[BEND_BOUND] == 0.0:
+        return 0.0
+    base = height(curve, start)
+    return height(curve, s) - base - (s - start) / (stop - start) * (height(curve, stop) - base)
+
+
+@inlined
+def curved_point(
+    stream: Stream, curve: Floats, start: float, s: float, stop: float, rise: float
+) -> float:
+    """Z(s) - Z(start), given Z(stop) - Z(start) = rise."""
+    return bridge_point(stream, rise, s - start, stop - s) + bulge(curve, start, s, stop)
+
+
+@kernel
+def _survives_thinning(
+    stream: Stream,
+    curve: Floats,
+    start: float,
+    width: float,
+    climb: float,
+    fall: float,
+    time: float,
+    point: float,
+) -> bool:
+    """Accept a plain bridge with chance proportional to exp(-∫ P'' w), w being path minus chord.
+
+    The bridge peaks at `time`, `climb` above its start and `fall` above its end. On each side the
+    drop from the peak is a Bessel(3) bridge, drawn inwards. `point` is the first Poisson point.
+    """
+    bound = curve[BEND_BOUND] * _REACH * math.sqrt(width)
+    for forwards in (True, False):
+        near, far, side = (climb, fall, time) if forwards else (fall, climb, width - time)
+        drop, reached = near, 0.0
+        while point < side:
+            drop, reached = bessel_point(stream, drop, point - reached, side - point), point
+            stray = near + (far - near) * point / width - drop
+            s = start + (point if forwards else width - point)
+            bend = polynomial(curve, BEND, s * curve[SCALE] - 1.0)
+            if (2.0 * uniform(stream) - 1.0) * bound < bend * stray:
+                return False
+            point += exponential(stream) / (2.0 * bound)
+        point -= side  # what is left of an exponential gap is exponential
+    return True
+
+
+@inlined
+def cell_excess(
+    stream: Stream, curve: Floats, start: float, width: float, rise: float
+) -> tuple[float, float]:
+    """How far Z peaks above the higher end of a cell no wider than `curve[CELL]`, and when.
+
+    The time counts from `start`. It is NaN if it was not needed; `bridge_argmax` then draws it.
+    """
+    rate = 2.0 * curve[BEND_BOUND] * _REACH * math.sqrt(width)
+    while True:
+        excess = bridge_excess(stream, rise, width)
+        wait = exponential(stream)
+        if wait >= rate * width or interrupted(stream):
+            return excess, math.nan
+        climb, fall = excess + max(rise, 0.0), excess + max(-rise, 0.0)
+        time = bridge_argmax(stream, climb, fall, width)
+        if _survives_thinning(stream, curve, start, width, climb, fall, time, wait / rate):
+            return excess, time
+
+
+@kernel
+def curved_maximum(stream: Stream, curve: Floats, start: float, stop: float, rise: float) -> float:
+    """Maximum of Z - Z(start) up to `stop`, given Z(stop) - Z(start) = rise."""
+    z, peak = 0.0, 0.0
+    while start < stop and not interrupted(stream):
+        edge = min(start + curve[CELL], stop)
+        step = (
+            rise - z if edge == stop else curved_point(stream, curve, start, edge, stop, rise - z)
+        )
+        excess, _ = cell_excess(stream, curve, start, edge - start, step)
+        peak = max(peak, z + max(step, 0.0) + excess)
+        start, z = edge, z + step
+    return peak
+
+
+@kernel
+def curved_crossing(
+    stream: Stream, curve: Floats, start: float, stop: float, gap: float, end_gap: float
+) -> float:
+    """The first s at which Z reaches a level, or inf. The gaps are the level minus Z at each end.
+
+    Z stays below the plain bridge plus a line that starts at 0. Jump to the time at which that
+    sum reaches the level, and repeat. Near a crossing the gap is squared at each jump, so it
+    falls below the rounding of the time in a few, and no event is neglected.
+    """
+    while gap > 0.0 and start < stop and not interrupted(stream):
+        edge = min(start + _CELLS_IN_A_CROSSING * curve[CELL], stop)
+        edge_gap = end_gap
+        if edge < stop:
+            edge_gap = gap - curved_point(stream, curve, start, edge, stop, gap - end_gap)
+        while gap > 0.0 and start < edge and not interrupted(stream):
+            width = edge - start
+            slope = 0.5 * curve[BEND_BOUND] * width
+            if not bridge_crosses(stream, gap, edge_gap - slope * width, width):
+                break
+            hit = min(start + bridge_passage(stream, gap, edge_gap - slope * width, width), edge)
+            start, gap = hit, slope * (hit - start) - bulge(curve, start, hit, edge)
+        if gap > 0.0:
+            start, gap = edge, edge_gap
+    return start if gap <= 0.0 else math.inf

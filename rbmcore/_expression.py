@@ -1,0 +1,134 @@
+"""Formulas in one variable, parsed from a whitelist and never run as code."""
+
+import ast
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbmcore._arguments import Floats
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    name: getattr(np, name)
+    for name in (
+        *("sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "arcsinh"),
+        *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "cbrt"),
+        *("abs", "sign", "floor", "ceil"),
+    )
+} | {"min": np.minimum, "max": np.maximum, "mod": np.mod}
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "negative": np.negative,
+    "<": lambda a, b: np.heaviside(np.subtract(b, a), 0.0),
+    "<=": lambda a, b: np.heaviside(np.subtract(b, a), 1.0),
+}
+_ALIASES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "asinh": "arcsinh", "ln": "log"}
+_CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
+_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod"}
+_COMPARISONS = {ast.Lt: ("<", 1), ast.LtE: ("<=", 1), ast.Gt: ("<", -1), ast.GtE: ("<=", -1)}
+
+
+class Node(NamedTuple):
+    """A key of `OPERATIONS` with its operands, or "variable", or "number" with its value."""
+
+    operation: str
+    operands: tuple["Node", ...] = ()
+    value: float = math.nan
+
+
+def evaluate(node: Node, x: Floats) -> Any:
+    """The formula at `x`. The caller silences numpy's warnings, and checks the result."""
+    if not node.operands:
+        return x if node.operation == "variable" else node.value
+    return OPERATIONS[node.operation](*[evaluate(operand, x) for operand in node.operands])
+
+
+def parse(text: str, *, name: str, variable: str) -> Node:
+    """The formula's tree, with every constant part already worked out."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"{name} has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+    source = " ".join(text.replace("−", "-").replace("^", "**").split())
+    parser = _Parser(source, name, variable)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source, mode="eval")
+    except SyntaxError as error:
+        column = (error.offset or len(source) + 1) - 1
+        raise parser.error(column, "bad syntax (products need a *)") from None
+    except (RecursionError, MemoryError, ValueError):
+        raise parser.error(0, f"not text, or nested more than {MAX_DEPTH} deep") from None
+    if "#" in source:
+        raise parser.error(source.index("#"), "# is not allowed")
+    return parser.convert(tree.body, 0)
+
+
+class _Parser(NamedTuple):
+    source: str
+    name: str
+    variable: str
+
+    def error(self, column: int, reason: str) -> ValueError:
+        shown = self.source if len(self.source) <= 80 else self.source[:77] + "..."
+        place = self.source[column : column + 20]
+        where = f"column {column + 1}, {place!r}" if place else "its end"
+        return ValueError(f"{self.name} {shown!r}: {reason}, at {where}")
+
+    def convert(self, node: ast.expr, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise self.error(node.col_offset, f"nested more than {MAX_DEPTH} deep")
+        match node:
+            case ast.Constant(int() | float() as value) if not isinstance(value, bool):
+                return self.number(node, float(value) if abs(value) < 1e308 else math.inf)
+            case ast.Name(word) if word == self.variable:
+                return Node("variable")
+            case ast.Name(word) if word in _CONSTANTS:
+                return self.number(node, _CONSTANTS[word])
+            case ast.Name(word):
+                reason = f"unknown name {word!r} (the variable is {self.variable})"
+                raise self.error(node.col_offset, reason)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self.convert(operand, depth + 1)
+        operation, arguments = self.operation(node)
+        operands = [self.convert(argument, depth + 1) for argument in arguments]
+        result = Node(operation, tuple(operands))
+        if len(operands) > 2:
+            result = functools.reduce(lambda a, b: Node(operation, (a, b)), operands)
+        if any(operand.operation != "number" for operand in operands):
+            return result
+        with np.errstate(all="ignore"):  # in floats, so that 9**9**9 overflows at once
+            return self.number(node, float(evaluate(result, np.empty(0))))
+
+    def operation(self, node: ast.expr) -> tuple[str, list[ast.expr]]:
+        match node:
+            case ast.UnaryOp(ast.USub(), operand):
+                return "negative", [operand]
+            case ast.BinOp(left, operator, right) if type(operator) in _BINARY:
+                return _BINARY[type(operator)], [left, right]
+            case ast.Compare(left, [comparison], [right]) if type(comparison) in _COMPARISONS:
+                symbol, direction = _COMPARISONS[type(comparison)]
+                return symbol, [left, right][::direction]
+            case ast.Call(ast.Name(word), arguments, []):
+                function = _ALIASES.get(word, word)
+                if function not in FUNCTIONS:
+                    reason = f"unknown function {word!r} (known: {', '.join(FUNCTIONS)})"
+                    raise self.error(node.col_offset, reason)
+                counts = {"min": range(2, 9), "max": range(2, 9), "mod": (2,)}.get(function, (1,))
+                if len(arguments) not in counts:
+                    raise self.error(node.col_offset, f"wrong number of arguments to {word}")
+                return function, arguments
+        raise self.error(node.col_offset, "only arithmetic and known functions are allowed")
+
+    def number(self, node: ast.expr, value: float) -> Node:
+        if not math.isfinite(value):
+            raise self.error(node.col_offset, "not a finite number")
+        return Node("number", value=value)

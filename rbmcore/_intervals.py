@@ -1,0 +1,69 @@
+"""Interval arithmetic on a formula: bounds that hold between the points where it was evaluated."""
+
+import functools
+import math
+
+import numpy as np
+
+from rbmcore._arguments import Floats
+from rbmcore._expression import OPERATIONS, Node
+
+Interval = tuple[Floats, Floats]
+
+
+def enclose(node: Node, low: Floats, high: Floats) -> Interval:
+    """Bounds, up to rounding, on the formula over each interval. They are infinite if unknown."""
+    if not node.operands:
+        constant = np.full(low.shape, node.value)
+        return (low, high) if node.operation == "variable" else (constant, constant)
+    operands = [enclose(operand, low, high) for operand in node.operands]
+    with np.errstate(all="ignore"):
+        if len(operands) == 1:
+            least, most = _unary(node.operation, *operands[0])
+        else:
+            least, most = _binary(node.operation, *operands)
+    return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
+
+
+def _hull(*values: Floats) -> Interval:
+    return functools.reduce(np.minimum, values), functools.reduce(np.maximum, values)
+
+
+def _holds(low: Floats, high: Floats, point: float, period: float) -> np.ndarray:
+    """Whether the interval holds `point` plus a whole number of periods."""
+    return np.asarray(~(np.floor((high - point) / period) < np.ceil((low - point) / period)))
+
+
+def _unary(operation: str, low: Floats, high: Floats) -> Interval:
+    function = OPERATIONS[operation]
+    least, most = _hull(function(low), function(high))  # enough where the function is monotone
+    if operation in ("sin", "cos"):
+        crest = 0.5 * math.pi if operation == "sin" else 0.0
+        least = np.where(_holds(low, high, crest + math.pi, math.tau), -1.0, least)
+        most = np.where(_holds(low, high, crest, math.tau), 1.0, most)
+    elif operation in ("abs", "cosh"):
+        least = np.where((low < 0.0) & (high > 0.0), function(0.0), least)
+    elif operation == "tan":
+        least, most = np.where(_holds(low, high, 0.5 * math.pi, math.pi), np.nan, [least, most])
+    return least, most
+
+
+def _binary(operation: str, left: Interval, right: Interval) -> Interval:
+    function = OPERATIONS[operation]
+    corners = [function(a, b) for a in left for b in right]
+    if operation == "*":  # 0 times an overflow is 0
+        corners = [np.where(np.isnan(corner), 0.0, corner) for corner in corners]
+    least, most = _hull(*corners)  # enough where the operation is monotone in each operand
+    if operation == "/":
+        least, most = np.where((right[0] <= 0.0) & (right[1] >= 0.0), np.nan, [least, most])
+    elif operation == "^":
+        through_zero = (left[0] < 0.0) & (left[1] >= 0.0)
+        least = np.where(through_zero, np.minimum(least, 0.0), least)
+        unknown = (through_zero & (right[0] < 0.0)) | ((left[0] < 0.0) & (right[0] < right[1]))
+        least, most = np.where(unknown, np.nan, [least, most])
+    elif operation == "mod":
+        wraps = (np.floor(left[0] / right[0]) != np.floor(left[1] / right[0])) | np.isnan(least)
+        wraps |= right[0] < right[1]
+        least = np.where(wraps, np.minimum(right[0], 0.0), least)
+        most = np.where(wraps, np.maximum(right[1], 0.0), most)
+    return least, most
