@@ -1,0 +1,71 @@
+"""Checks on the arguments that `check` and `compare` share."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+
+from rbmcheck.stats._rounding import Rounding
+
+DEFAULT_SIZE = 10**6
+MOST_DRAWS = 10**11
+
+
+def number(name: str, value: object, holds: Callable[[float], bool], rule: str) -> float:
+    item = value.item() if getattr(value, "shape", None) == () else value  # type: ignore[attr-defined]
+    if (
+        isinstance(item, bool)
+        or not isinstance(item, Real)
+        or not abs(item) < 1e308
+        or not holds(float(item))
+    ):
+        raise ValueError(f"{name} must be {rule}, but is {item!r:.60}")
+    return float(item)
+
+
+def settings(
+    false_alarm: float, tolerance: float, rounding: Rounding
+) -> tuple[float, float, Rounding]:
+    if rounding is not None and not (isinstance(rounding, str) and rounding == "auto"):
+        rounding = number("rounding", rounding, lambda v: v > 0, '"auto", None or a positive step')
+    return (
+        number("false_alarm", false_alarm, lambda v: 1e-100 <= v < 1, "from 1e-100 to below 1"),
+        number("tolerance", tolerance, lambda v: v >= 0, "finite and at least 0"),
+        rounding,
+    )
+
+
+def choose_size(
+    size: int | None, detect: float | None, detectable: Callable[[int], float]
+) -> int | None:
+    """The size given, or the least at which `detectable` reaches `detect`."""
+    if detect is None:
+        if size is None:
+            return None
+        rule = f"a whole number from 1 to {MOST_DRAWS:.0e}"
+        return int(
+            number("size", size, lambda v: 1 <= v <= MOST_DRAWS and v == math.floor(v), rule)
+        )
+    if size is not None:
+        raise ValueError(f"give size or detect, not both: size is {size} and detect is {detect}")
+    detect = number("detect", detect, lambda v: 0 < v < 1, "between 0 and 1")
+    if detectable(MOST_DRAWS) > detect:
+        raise ValueError(
+            f"detect must be at least {detectable(MOST_DRAWS):.2g}, which is all that these tests, "
+            f"the law's error and {MOST_DRAWS:.0e} draws allow, but is {detect}"
+        )
+    low, high = 0, MOST_DRAWS
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if detectable(middle) <= detect else (middle, high)
+    return high
+
+
+def array_size(name: str, length: int, size: int | None, detect: float | None) -> int:
+    """An array is used whole."""
+    if detect is not None and size is not None and length < size:
+        raise ValueError(f"detect={detect} needs {size:,} draws, but {name} has {length:,}")
+    if detect is None and size not in (None, length):
+        raise ValueError(
+            f"size must be left out or be the length of {name}, {length}, but is {size}"
+        )
+    return length

@@ -1,0 +1,108 @@
+"""Dependence along a sequence of draws. These tests need no law, so a wrong law cannot trip them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import gammaln
+
+from rbmcheck.stats._blocks import Blocks, repeated_blocks, tally_blocks
+from rbmcheck.stats._bounds import product_tail
+from rbmcheck.stats._findings import Finding, judge
+from rbmcheck.stats._ranking import Ranking
+from rbmcheck.stats._types import Array, Integers, Tally
+
+CELLS = 256
+SCORE_VARIANCE = CELLS**2 / 3
+"""Both scores are uniform on a symmetric lattice, and so sub-Gaussian with this variance."""
+
+_LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 100, 128, 256, 1000, 1024)
+_MAGNITUDE_LAGS = (1, 2, 3, 4)
+_LABELS = (
+    *(f"draws at lag {lag}" for lag in _LAGS),
+    "draws a quarter of a chunk apart",
+    "draws half a chunk apart",
+    *(f"the magnitudes of draws at lag {lag}" for lag in _MAGNITUDE_LAGS),
+)
+
+
+def cell_scores(cells: Array) -> tuple[Array, Array]:
+    """Scores for the level and the magnitude. They are integers, so sums are exact in any order."""
+    level = 2.0 * cells + (1 - CELLS)
+    return level, 2 * np.abs(level) - CELLS
+
+
+@dataclass(frozen=True)
+class Dependence(Tally):
+    products: Array
+    pairs: Integers
+    trend: float
+    trend_variance: float
+    log_sorted: tuple[float, ...]  # for each chunk, the chance of its order if it is monotone
+    blocks: Blocks
+
+
+def tally_dependence(x: Array, ranking: Ranking, total: int, rng: Generator) -> Dependence:
+    n = x.size
+    # Fresh sorted uniforms, dealt out by rank, are exactly independent (Bell and Doksum 1965).
+    dealt = np.repeat(np.arange(CELLS, dtype=np.uint8), rng.multinomial(n, [1 / CELLS] * CELLS))
+    cells = np.empty(n, dtype=np.uint8)
+    cells[ranking.order] = dealt
+    level, magnitude = cell_scores(cells)  # type: ignore[arg-type]
+    # Antithetic halves show at the long lags. A short run is made in two calls, hence a quarter.
+    lagged = [(level, lag) for lag in (*_LAGS, n // 4 or 1, n // 2 or 1)]
+    lagged += [(magnitude, lag) for lag in _MAGNITUDE_LAGS]
+    return Dependence(
+        products=np.array([score[lag:] @ score[:-lag] for score, lag in lagged]),
+        pairs=np.array([max(n - lag, 0) for _, lag in lagged]),
+        trend=float(level @ np.arange(1.0 - n, n, 2.0)),
+        trend_variance=SCORE_VARIANCE * n * (n * n - 1) / 3,
+        log_sorted=(_log_chance_if_sorted(x, ranking),),
+        blocks=tally_blocks(x, ranking, total),
+    )
+
+
+def _log_chance_if_sorted(x: Array, ranking: Ranking) -> float:
+    if not (np.all(x[1:] >= x[:-1]) or np.all(x[1:] <= x[:-1])):
+        return 0.0
+    ties = 0.0 if ranking.copies is None else gammaln(ranking.copies + 1).sum()
+    return float(ties - gammaln(x.size + 1))
+
+
+def dependence(tally: Dependence, budget: float) -> list[Finding]:
+    order = judge(
+        "order",
+        min(tally.log_sorted),
+        2 * len(tally.log_sorted),
+        0.05 * budget,
+        lambda: "the draws look sorted: give them in the order drawn, or skip the dependence tests",
+    )
+    if not order.passed:
+        return [order]  # which explains whatever the other tests would find
+    return [
+        _serial(tally, 0.7 * budget),
+        _drift(tally, 0.2 * budget),
+        order,
+        repeated_blocks(tally.blocks, 0.05 * budget),
+    ]
+
+
+def _serial(tally: Dependence, budget: float) -> Finding:
+    sums = tally.products / SCORE_VARIANCE
+    log_p = product_tail(np.abs(sums), tally.pairs, partners=2)
+    at = int(log_p.argmin())
+
+    def explain() -> str:
+        correlation = np.clip(sums[at] / tally.pairs[at], -1, 1)
+        return f"serial dependence: {_LABELS[at]} have rank correlation {correlation:.2g}"
+
+    return judge("serial correlation", log_p[at], 2 * log_p.size, budget, explain)
+
+
+def _drift(tally: Dependence, budget: float) -> Finding:
+    z = tally.trend / math.sqrt(tally.trend_variance or 1.0)
+    way = "rise" if z > 0 else "fall"
+    return judge(
+        "drift", -z * z / 2, 2, budget, lambda: f"serial dependence: draws {way} along the run"
+    )

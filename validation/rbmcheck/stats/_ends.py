@@ -1,0 +1,63 @@
+"""The two extreme draws, and infinite ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmcheck.laws import Law
+from rbmcheck.stats._findings import Finding, draws, forbid, judge
+from rbmcheck.stats._types import Array, Tally
+
+_FLOOR = 2.0**-51  # 1 - cdf cannot resolve less, and nor can a sampler's uniforms
+
+End = tuple[
+    float, float, float
+]  # the chance of a draw as extreme, the same by the law alone, the draw
+
+
+@dataclass(frozen=True)
+class Ends(Tally):
+    lowest: tuple[End, ...]
+    highest: tuple[End, ...]
+    infinite: int  # infinite draws where the law has no mass
+
+
+def tally_ends(law: Law, x: Array, reach: Array, error: Array | float) -> Ends:
+    """`x` holds every draw if each has its own law, and otherwise need hold only the extremes."""
+    with np.errstate(over="ignore"):
+        below, above = np.asarray(law.cdf(x + reach)), np.asarray(law.sf_left(x - reach))
+
+    def rarest(chance: Array) -> tuple[End]:
+        chance = np.clip(np.nan_to_num(chance, nan=1.0), 0.0, 1.0)
+        allowed = chance + error + _FLOOR
+        at = int(allowed.argmin())
+        return ((float(allowed[at]), float(chance[at]), float(x[at])),)
+
+    infinite = np.isinf(x)
+    if infinite.any():
+        # A law may put real mass beyond the largest double.
+        beyond = np.clip(x, -np.finfo(float).max, np.finfo(float).max)
+        with np.errstate(all="ignore"):
+            overflow = np.where(x > 0, law.sf(beyond), law.cdf(beyond)) > _FLOOR
+        infinite &= (np.where(x > 0, above, below) <= 0) & ~overflow
+    return Ends(rarest(below), rarest(above), int(np.count_nonzero(infinite)))
+
+
+def infinite_draws(ends: Ends) -> Finding:
+    detail = "infinite draws, but the law has no mass there"
+    return forbid("infinite values", ends.infinite, detail)
+
+
+def extremes(ends: Ends, size: int, budget: float) -> Finding:
+    (allowed, chance, value), side = min((min(ends.lowest), "lower"), (min(ends.highest), "upper"))
+
+    def explain() -> str:
+        if chance == 0:
+            return f"outside the support: the law has no mass as far out as the draw {value:.6g}"
+        return (
+            f"{side} tail too heavy: {draws(1)} at {value:.6g}, "
+            f"where {size * chance:.2g} are expected so far out"
+        )
+
+    return judge("extreme draw", math.log(allowed), 2 * size, budget, explain)

@@ -1,0 +1,96 @@
+"""The outcome of one test, and the division of the false-alarm budget among tests."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from scipy.special import ndtri_exp
+
+# The draws that KS needs grow with log(2 / budget), so its share costs it only a few per cent.
+SHARES = {"ks": 0.4, "tails": 0.15, "smooth": 0.2, "local": 0.12, "dependence": 0.13}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One test. It fails if its p-value is within its budget, and `detail` then says why."""
+
+    test: str
+    statistic: float
+    threshold: float
+    log_p: float
+    budget: float
+    detail: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return not self.detail
+
+    def within(self, view: str) -> "Finding":
+        """The same finding, marked as being about one view of the draws."""
+        if not view:
+            return self
+        return replace(
+            self, test=f"{view}: {self.test}", detail=self.detail and f"{view}: {self.detail}"
+        )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A false-alarm rate, shared by the chosen families of tests."""
+
+    total: float
+    families: frozenset[str]
+
+    def __getitem__(self, family: str) -> float:
+        return self.total * SHARES[family] / math.fsum(SHARES[name] for name in self.families)
+
+    def __contains__(self, family: str) -> bool:
+        return family in self.families
+
+    def split(self, parts: float) -> "Budget":
+        return Budget(self.total / parts, self.families)
+
+
+def choose_budget(
+    false_alarm: float, tests: str | Iterable[str] | None, dependence: bool
+) -> Budget:
+    names = list(SHARES) if tests is None else [tests] if isinstance(tests, str) else list(tests)
+    families = frozenset(names) - (set() if dependence else {"dependence"})
+    if not families or not families <= SHARES.keys():
+        raise ValueError(f"tests must name some of {', '.join(SHARES)}, but is {tests!r}")
+    return Budget(false_alarm, families)
+
+
+def judge(
+    test: str, log_p: float, comparisons: float, budget: float, explain: Callable[[], str]
+) -> Finding:
+    """Judge the least of several p-values, by Bonferroni. The statistic is its normal score."""
+    level = math.log(budget / comparisons)
+    return Finding(
+        test,
+        statistic=max(0.0, -float(ndtri_exp(min(log_p, 0.0)))),
+        threshold=max(0.0, -float(ndtri_exp(level))),
+        log_p=min(0.0, float(log_p) + math.log(comparisons)),
+        budget=budget,
+        detail=explain() if log_p < level else "",
+    )
+
+
+def forbid(test: str, count: int, detail: str) -> Finding:
+    """Judge a count of events that cannot happen, which takes none of the budget."""
+    return Finding(test, count, 0.0, -math.inf if count else 0.0, 0.0, detail if count else "")
+
+
+def draws(count: float) -> str:
+    return "1 draw" if count == 1 else f"{count:,.0f} draws"
+
+
+def amount(expected: float) -> str:
+    return f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+
+
+def probability(log_p: float) -> str:
+    """A p-value as text, even one below the smallest double."""
+    if log_p > -700 or log_p == -math.inf:
+        return f"{math.exp(log_p):.2g}"
+    return f"1e{math.ceil(log_p / math.log(10))}"

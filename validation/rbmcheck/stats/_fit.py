@@ -1,0 +1,87 @@
+"""Whether counts on the grid agree with a law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmcheck.laws import Law
+from rbmcheck.stats._bounds import binomial_tail, chi_square_tail
+from rbmcheck.stats._counts import Counts, dkw_band
+from rbmcheck.stats._findings import Finding, amount, draws, judge
+from rbmcheck.stats._grid import Envelope, Grid
+from rbmcheck.stats._types import Array, Integers
+
+
+@dataclass
+class LawCounts(Counts):
+    """Each count is binomial. `law` is None if every draw has a law of its own."""
+
+    grid: Grid
+    size: int
+    envelope: Envelope
+    law: Law | None
+
+    def log_p(self, start: Integers, stop: Integers) -> Array:
+        chance = self.grid.levels[stop] - self.grid.levels[start]
+        inside = self.envelope.least(start, stop)
+        outside = self.size - self.envelope.most(start, stop)
+        return binomial_tail([inside, outside], self.size, [chance, 1 - chance])
+
+    def lean(self, start: Integers, stop: Integers) -> Array:
+        return np.array([self.envelope.least(start, stop), -self.envelope.most(start, stop)])
+
+    def evidence(self, start: int, stop: int, few: bool, where: str) -> str:
+        count = (self.envelope.most if few else self.envelope.least)(
+            np.array(start), np.array(stop)
+        )
+        expected = self.size * (self.grid.levels[stop] - self.grid.levels[start])
+        return f"{draws(float(count))} {where}, {amount(expected)} expected"
+
+    def point(self, index: int) -> float | None:
+        return None if self.law is None else float(self.law.ppf(self.grid.levels[index]))
+
+
+def kolmogorov_smirnov(counts: LawCounts, budget: float) -> Finding:
+    levels, size = counts.grid.levels, counts.size
+    gaps = np.array(
+        [counts.envelope.surely / size - levels, levels - counts.envelope.possibly / size]
+    )
+    low, at = divmod(int(gaps.argmax()), levels.size)
+    distance, band = float(gaps[low, at]), dkw_band(size, budget)
+    log_p = min(0.0, math.log(2) - 2 * size * distance**2)
+    detail = ""
+    if distance > band:
+        seen = counts.describe(0, at, bool(low))
+        detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
+    return Finding("KS", distance, band, log_p, budget, detail)
+
+
+def ripple(counts: LawCounts, budget: float) -> Finding:
+    """Many small local faults together: a chi-square test on the Haar wavelets down to each width.
+
+    Given the count of a bin, the difference of its halves is a sum of that many random signs, so
+    it is sub-Gaussian with that variance.
+    """
+    body, totals = counts.grid.body, []
+    depths = np.arange(1, counts.grid.bins.bit_length())
+    for depth in depths:
+        edges = body[:: counts.grid.bins >> depth]
+        least, most = (
+            bound(edges[:-1], edges[1:]) for bound in (counts.envelope.least, counts.envelope.most)
+        )
+        gap = np.maximum(np.maximum(least[::2] - most[1::2], least[1::2] - most[::2]), 0).astype(
+            float
+        )
+        totals.append(np.sum(gap * gap / np.maximum(most[::2] + most[1::2], 1)))
+    sums, terms = np.cumsum(totals), 2.0**depths - 1
+    log_p = chi_square_tail(sums, terms)
+    at = int(log_p.argmin())
+
+    def explain() -> str:
+        return (
+            f"an uneven density: counts in {terms[at] + 1:,.0f} equally likely bins "
+            f"vary {sums[at] / terms[at]:.3g} times as much as they should"
+        )
+
+    return judge("ripple", log_p[at], depths.size, budget, explain)

@@ -1,0 +1,206 @@
+"""Checks of a mean and a variance.
+
+Each test sums the logarithms of factors whose expectation is at most 1 under the stated moments.
+By Markov's inequality, exp(-sum) is then a p-value, whatever the law and the size.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from rbmcheck.stats._arguments import number
+from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
+from rbmcheck.stats._findings import Budget, Finding, draws, forbid, judge
+from rbmcheck.stats._ranking import rank
+from rbmcheck.stats._result import Report
+from rbmcheck.stats._scalar import Column, not_a_number
+from rbmcheck.stats._types import Array, Tally
+
+_SPREADS = (0.5, 1.5, 4.0, 16.0, 64.0)  # guesses at the deviation of a standardised square
+_LARGEST = 1e60  # its fourth power is finite
+_SHARE = 0.22  # of the budget, for each of four one-sided tests; the rest is for dependence
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A known mean or variance, to check in place of a whole law.
+
+    The tests assume nothing but what is given here. Some of it is needed, because a rare huge
+    draw can supply any missing mean or variance: without `kurtosis` or `bounds`, no number of
+    draws can show that their variance is too small.
+
+    Attributes:
+        mean: The mean. Its test needs `variance`, `max_variance` or two finite `bounds`.
+        variance: The variance.
+        kurtosis: E(X - mean)^4 / variance^2, which is 3 for a normal law, or any upper bound on it.
+        max_variance: An upper bound on a variance that is not itself known.
+        bounds: The least and the greatest possible draw.
+    """
+
+    mean: float | None = None
+    variance: float | None = None
+    _: KW_ONLY
+    kurtosis: float | None = None
+    max_variance: float | None = None
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    def __post_init__(self) -> None:
+        for name, least in (
+            ("mean", -math.inf),
+            ("variance", 0),
+            ("max_variance", 0),
+            ("kurtosis", 1),
+        ):
+            if getattr(self, name) is not None:
+                rule = "finite" if name == "mean" else f"finite and at least {least}"
+                value = number(
+                    name,
+                    getattr(self, name),
+                    lambda v, least=least: least <= v and math.isfinite(v),
+                    rule,
+                )  # type: ignore[misc]
+                object.__setattr__(self, name, value)
+        if np.shape(self.bounds) != (2,) or not self.bounds[0] < self.bounds[1]:
+            raise ValueError(f"bounds must be a pair, lower then upper, but is {self.bounds!r}")
+        if self.mean is None and self.variance is None:
+            raise ValueError("Moments needs a mean or a variance, but has neither")
+        if self.mean is not None and not self.bounds[0] <= self.mean <= self.bounds[1]:
+            raise ValueError(f"mean must be within the bounds {self.bounds}, but is {self.mean}")
+        if not math.isfinite(_deviation(self)):
+            raise ValueError(
+                f"mean={self.mean} cannot be tested alone, since a rare huge draw could make up "
+                "any difference: also give variance, max_variance or two finite bounds"
+            )
+
+    @classmethod
+    def from_raw(cls, moments: Sequence[float]) -> "Moments":
+        """From E X, E X², E X³ and E X⁴, as Siegert's recursion gives them, or from the first two."""
+        if len(moments) < 2:
+            raise ValueError(f"moments must hold at least E X and E X², but is {moments!r}")
+        mean, second = float(moments[0]), float(moments[1])
+        variance = second - mean**2
+        if len(moments) < 4 or variance <= 0:
+            return cls(mean, variance)
+        fourth = moments[3] - 4 * mean * moments[2] + 6 * mean**2 * second - 3 * mean**4
+        return cls(mean, variance, kurtosis=max(1.0, fourth / variance**2))
+
+
+def _deviation(law: Moments) -> float:
+    """The standard deviation, or a bound on it."""
+    if law.variance is not None or law.mean is None:
+        return math.sqrt(law.variance or 0.0)
+    below, above = law.mean - law.bounds[0], law.bounds[1] - law.mean
+    bounded = below * above if below and above else 0.0  # Bhatia and Davis
+    return math.sqrt(min(bounded, math.inf if law.max_variance is None else law.max_variance))
+
+
+def _kurtosis(law: Moments) -> float:
+    """A bound on the mean square of the standardised squares that the variance tests sum."""
+    low, high = law.bounds
+    farthest = high - low if law.mean is None else max(high - law.mean, law.mean - low)
+    kurtosis = min(law.kurtosis or math.inf, farthest * farthest / (law.variance or 1.0))
+    return (kurtosis + 3) / 2 if law.mean is None else kurtosis
+
+
+@dataclass(frozen=True)
+class Sums(Tally):
+    nans: int
+    outside: int
+    notes: tuple[str, ...]
+    powers: Array  # the count, sum and sum of squares of the draws, standardised
+    evidence: Array  # mean high, mean low, variance low, then variance high at each stake
+    dependence: Dependence | None
+
+
+def tally_moments(law: Moments, column: Column, size: int, budget: Budget, rng: Generator) -> Sums:
+    x, precision = column.x, column.precision
+    reach = precision.reach(x) + column.tolerance + column.blur
+    deviation = _deviation(law)
+    low, high = law.bounds if deviation or law.mean is None else (law.mean, law.mean)
+    with np.errstate(over="ignore", invalid="ignore"):
+        usable = np.isfinite(x) & (x + reach >= low) & (x - reach <= high)
+        nans = int(np.count_nonzero(np.isnan(x)))
+        outside = x.size - nans - int(np.count_nonzero(usable))
+        x, reach = x[usable], reach[usable]
+        centred = x - (law.mean or 0.0)
+        if law.mean is None:
+            # Half the squared difference of two draws has the variance as its mean.
+            centred = (x[1::2] - x[:-1:2]) / math.sqrt(2)
+            reach, size = (reach[1::2] + reach[:-1:2]) / math.sqrt(2), max(1, size // 2)
+        y, reach = (
+            np.clip(v / (deviation or 1e-300), -_LARGEST, _LARGEST) for v in (centred, reach)
+        )
+    stake = math.sqrt(2 * math.log(1 / (_SHARE * budget.total)) / size)
+    evidence = np.zeros(3 + len(_SPREADS))
+    if law.mean is not None:
+        evidence[:2] = _catoni(y - reach, stake), _catoni(-y - reach, stake)
+    if law.variance is not None:
+        spread = math.sqrt(max(_kurtosis(law) - 1, 1e-6))
+        if math.isfinite(spread):
+            evidence[2] = _catoni((1 - (np.abs(y) + reach) ** 2) / spread, stake)
+        excess = np.maximum(np.abs(y) - reach, 0.0) ** 2 - 1
+        evidence[3:] = [np.log1p(min(stake / guess, 0.9) * excess).sum() for guess in _SPREADS]
+    order = None
+    if "dependence" in budget and x.size:
+        order = tally_dependence(x, rank(x, rng), size, rng)
+    notes = (f"Draws are {precision.note}, which is allowed for.",) if precision.note else ()
+    return Sums(nans, outside, notes, np.array([y.size, y.sum(), np.sum(y * y)]), evidence, order)
+
+
+def _catoni(y: Array, stake: float) -> float:
+    """Evidence that E y > 0, given a variance of at most 1 (Catoni 2012, section 2)."""
+    bet = stake * y
+    influence = np.copysign(np.log1p(np.abs(bet) + bet * bet / 2), bet)
+    return float(influence.sum() - y.size * math.log1p(stake * stake / 2))
+
+
+def report_moments(sums: Sums, law: Moments, size: int, budget: Budget) -> Report:
+    outside = f"{draws(sums.outside)} infinite, or outside the bounds that the moments allow"
+    findings: list[Finding] = [
+        not_a_number(sums.nans, size),
+        forbid("bounds", sums.outside, outside),
+    ]
+    notes, share, deviation = (
+        list(dict.fromkeys(sums.notes)),
+        _SHARE * budget.total,
+        _deviation(law),
+    )
+    shift, square = sums.powers[1:] / max(sums.powers[0], 1)
+
+    def compared(name: str, high: bool, seen: float, expected: float) -> str:
+        digits = 3 + min(12, max(0, round(-math.log10(abs(seen / (expected or 1) - 1) + 1e-12))))
+        return f"{name} too {'large' if high else 'small'}: {seen:.{digits}g}, {expected:.{digits}g} expected"
+
+    if (mean := law.mean) is not None:
+        high = bool(sums.evidence[0] > sums.evidence[1])
+        seen = mean + deviation * shift
+        findings.append(
+            judge(
+                "mean",
+                -sums.evidence[:2].max(),
+                2,
+                2 * share,
+                lambda: compared("mean", high, seen, mean),
+            )
+        )
+    if (variance := law.variance) is not None:
+        large, small = sums.evidence[3:].max() - math.log(len(_SPREADS)), sums.evidence[2]
+        name = "variance" if mean is None else "variance about the given mean"
+        spread = (variance or 1e-300) * square
+        findings.append(
+            judge(
+                "variance",
+                -max(large, small),
+                2,
+                2 * share,
+                lambda: compared(name, large > small, spread, variance),
+            )
+        )
+        if variance and math.isinf(_kurtosis(law)):
+            notes.append("A variance that is too small cannot be shown without kurtosis or bounds.")
+    if sums.dependence is not None:
+        findings += dependence(sums.dependence, (1 - 4 * _SHARE) * budget.total)
+    return Report(findings, notes=notes)

@@ -1,0 +1,153 @@
+"""What a check returns."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from rbmcheck.stats._findings import Finding, draws, probability
+from rbmcheck.stats._plot import Curve, plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_MOST_LISTED = 4
+
+
+@dataclass(frozen=True)
+class Report:
+    """The findings on one view of the draws, or on several together."""
+
+    findings: list[Finding]
+    detectable: float = 1.0
+    notes: list[str] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+
+    def within(self, view: str) -> Report:
+        findings = [finding.within(view) for finding in self.findings]
+        return replace(self, findings=findings, curves=[replace(c, view=view) for c in self.curves])
+
+
+def combine(reports: list[Report]) -> Report:
+    return Report(
+        [finding for report in reports for finding in report.findings],
+        max((report.detectable for report in reports if report.curves), default=1.0),
+        list(dict.fromkeys(note for report in reports for note in report.notes)),
+        [curve for report in reports for curve in report.curves],
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The verdict of a check, with its evidence. It is true if the check passed.
+
+    Attributes:
+        size: The number of draws; in a comparison, the number in the smaller source.
+        seed: Given as `rng`, it repeats the run.
+        false_alarm: The most chance that a true sampler had of failing.
+    """
+
+    size: int
+    seed: int
+    false_alarm: float
+    _report: Report
+
+    @property
+    def passed(self) -> bool:
+        """Whether every test passed."""
+        return all(finding.passed for finding in self._report.findings)
+
+    @property
+    def detectable(self) -> float:
+        """A CDF this far from the law, in sup norm, is missed with chance at most `false_alarm`.
+
+        For vectors it holds in every view. It is 1 if no CDF was tested.
+        """
+        return self._report.detectable
+
+    @property
+    def p_value(self) -> float:
+        """A p-value for the whole battery: below `false_alarm` if the check failed."""
+        logs = (
+            finding.log_p + math.log(self.false_alarm / (finding.budget or self.false_alarm))
+            for finding in self._report.findings
+            if finding.log_p < 0
+        )
+        return _from_log(min(0.0, min(logs, default=0.0)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was allowed for, such as rounding, and what could not be tested."""
+        return tuple(self._report.notes)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The rows of `table` as plain values, with no need of pandas."""
+        return [
+            {
+                "test": finding.test,
+                "statistic": float(finding.statistic),
+                "threshold": float(finding.threshold),
+                "p_value": _from_log(finding.log_p),
+                "budget": finding.budget,
+                "passed": finding.passed,
+                "detail": finding.detail,
+            }
+            for finding in self._report.findings
+        ]
+
+    @property
+    def table(self) -> DataFrame:
+        """One row a test.
+
+        A test fails when `statistic` exceeds `threshold`, which is when `p_value` is below
+        `budget`. The statistic is a distance for KS, a count for impossible values, and otherwise
+        the normal score of the strongest evidence.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+    @property
+    def message(self) -> str:
+        """What is wrong and where, strongest evidence first, and the seed that repeats the run."""
+        run = f"{draws(self.size)}, false-alarm rate {self.false_alarm:.3g}, seed {self.seed}"
+        failed = sorted((f for f in self._report.findings if not f.passed), key=lambda f: f.log_p)
+        if not failed:
+            sharp = f" A CDF off by {self.detectable:.2g} would have failed."
+            return "\n".join(
+                [f"Passed ({run})." + (sharp if self.detectable < 1 else ""), *self.notes]
+            )
+        lines = [_line(finding) for finding in failed[:_MOST_LISTED]]
+        if len(failed) > _MOST_LISTED:
+            lines.append(f"and {len(failed) - _MOST_LISTED} more: see the table")
+        listed = [f"Failed: {lines[0]}", *(f"  {line}" for line in lines[1:])]
+        return "\n".join([*listed, *self.notes, f"To repeat: {run} (rng={self.seed})."])
+
+    def plot(self) -> Figure:
+        """The CDF's error inside its band, and both tails. For vectors, of the worst view."""
+        worst = min(self._report.findings, key=lambda finding: (finding.passed, finding.log_p))
+        curves = self._report.curves
+        chosen = [curve for curve in curves if worst.test.startswith(f"{curve.view}:")] or curves
+        title = f"{'Passed' if self.passed else 'Failed'}: {draws(self.size)}, seed {self.seed}"
+        return plot(chosen[0] if chosen else None, self._report.findings, title)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return self.message
+
+
+def _from_log(log_p: float) -> float:
+    """Only the impossible has probability 0."""
+    return 0.0 if log_p == -math.inf else max(math.exp(log_p), sys.float_info.min)
+
+
+def _line(finding: Finding) -> str:
+    return (
+        f"{finding.detail} (p = {probability(finding.log_p)})" if finding.budget else finding.detail
+    )

@@ -1,0 +1,138 @@
+"""How finely draws were recorded: as doubles, as shorter floats, or to so many decimal places."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Literal
+
+import numpy as np
+
+from rbmcheck.stats._sources import Draws
+from rbmcheck.stats._types import Array
+
+Rounding = Literal["auto"] | float | None
+
+_MOST_DIGITS = 15  # every decimal this short survives the trip through a double
+_SAMPLE = 96
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The record of a draw is the middle of a cell, known to within a blur."""
+
+    note: str = ""
+    relative: float = 4 * 2.0**-52  # the blur: a few roundings in the sampler's last steps
+    tiny: float = 2.0**-1022  # below this a float underflows
+    # The chance that a generator may give to one value. R's uniforms have only 32 bits.
+    resolution: float = 2.0**-31
+    noise: float = 0.0  # the error that the sampler's own uniforms put in its CDF
+    step: float = 0.0
+    digits: int = 0
+
+    @property
+    def has_cells(self) -> bool:
+        return bool(self.step or self.digits)
+
+    def blur(self, x: Array) -> Array:
+        return np.where(np.isfinite(x), self.relative * np.abs(x) + self.tiny, 0.0)
+
+    def half_cells(self, x: Array) -> tuple[Array, Array]:
+        """How far each cell reaches down and up. At a power of ten the two differ."""
+        inward = outward = np.full(x.shape, self.step / 2)
+        if self.digits:
+            with np.errstate(divide="ignore"):
+                scale = np.log10(np.where(np.isfinite(x), np.abs(x), 0.0))
+            nudge = 0.1 * 10.0**-self.digits
+            inward, outward = (
+                np.maximum(inward, 5 * 10 ** (np.floor(scale + shift) - self.digits))
+                for shift in (-nudge, nudge)
+            )
+        return np.where(x > 0, inward, outward), np.where(x > 0, outward, inward)
+
+    def reach(self, x: Array) -> Array:
+        """The farthest that a true draw can be from its record."""
+        return self.blur(x) + np.maximum(*self.half_cells(x)) if self.has_cells else self.blur(x)
+
+
+DOUBLE = Precision()
+
+
+def _short_float(kind: type[np.floating]) -> Precision:
+    eps, tiny = float(np.finfo(kind).eps), float(np.finfo(kind).tiny)
+    return Precision(f"stored as {kind.__name__}", 2 * eps, tiny, 8 * eps, 2 * eps)
+
+
+_SINGLE, _HALF = _short_float(np.float32), _short_float(np.float16)
+
+
+def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Precision:
+    """The precision that `draws` show.
+
+    Without a law, whole numbers and tenths are likelier a lattice than a rounding, and allowing
+    for them would hide faults: `fine_only` takes them as exact.
+    """
+    if rounding is None:
+        return DOUBLE
+    stored = {"float32": _SINGLE, "float16": _HALF}.get(draws.dtype.name, DOUBLE)
+    if rounding != "auto":
+        return replace(stored, note=f"rounded to multiples of {rounding:g}", step=rounding)
+    head = draws[:8].astype(float)
+    if stored is DOUBLE and any(_is_long(value) and not _is_single(value) for value in head):
+        return DOUBLE
+    values = np.unique(np.abs(draws[np.isfinite(draws)].astype(float)))
+    values = values[values > 0]
+    if stored is _HALF or not values.size:
+        return stored
+    # The smallest values have the most decimals, when it is the digits that are fixed.
+    sample = np.concatenate([values[:8], values[8 :: values.size // _SAMPLE + 1], values[-1:]])
+    digits, decimals = _places(sample)
+    if stored is _SINGLE or (digits > 9 and _is_single(values)):
+        stored = _SINGLE
+        digits, decimals = _places(sample.astype(np.float32))
+        if digits > 6:
+            return _SINGLE
+    elif digits in (8, 9) and _is_printed_single(sample):
+        return _SINGLE
+    if digits > _MOST_DIGITS or (fine_only and decimals < 2):
+        return stored
+    # A few round numbers are a constant or a lattice; so are numbers of one digit.
+    if (digits == 1 and decimals < 2) or (digits < 4 and values.size < min(3, len(draws) // 4)):
+        return stored
+    return _decimal(stored, values, digits, decimals) or stored
+
+
+def _decimal(stored: Precision, values: Array, digits: int, decimals: int) -> Precision | None:
+    # The draws may have been float32 before they were printed.
+    found = replace(stored, resolution=_SINGLE.resolution, step=10.0**-decimals, digits=digits)
+    cells = 2 * found.half_cells(values)[1]
+    with np.errstate(all="ignore"):
+        astray = np.abs(values - np.rint(values / cells) * cells) > 2 * found.blur(values)
+    if astray.any():
+        return None
+    if cells.max() > 1.5 * found.step:
+        return replace(found, note=f"rounded to {digits} significant digits")
+    places = {0: "whole numbers", 1: "1 decimal"}.get(decimals, f"{decimals} decimals")
+    return replace(found, note=f"rounded to {places}")
+
+
+def _places(sample: Draws) -> tuple[int, int]:
+    """The most significant digits and the most decimals in the shortest spellings of the sample."""
+    spellings = [Decimal(str(value)).as_tuple() for value in sample]
+    digits = decimals = 0
+    for _, figures, exponent in spellings:
+        kept = len(bytes(figures).rstrip(b"\0"))
+        digits, decimals = max(digits, kept), max(decimals, kept - len(figures) - int(exponent))
+    return digits, decimals
+
+
+def _is_long(value: float) -> bool:
+    return bool(np.isfinite(value)) and float(f"{value:.{_MOST_DIGITS}g}") != value
+
+
+def _is_single(values: Array | np.float64) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.all(values.astype(np.float32) == values))
+
+
+def _is_printed_single(sample: Array) -> bool:
+    with np.errstate(all="ignore"):
+        return all(float(str(np.float32(value))) == value for value in sample)

@@ -1,0 +1,195 @@
+"""The battery for one column of draws against one law."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from rbmcheck.laws import Law
+from rbmcheck.stats._counts import dkw_band, tails, windows
+from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
+from rbmcheck.stats._ends import Ends, extremes, infinite_draws, tally_ends
+from rbmcheck.stats._findings import Budget, Finding, draws, forbid
+from rbmcheck.stats._fit import LawCounts, kolmogorov_smirnov, ripple
+from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
+from rbmcheck.stats._plot import Curve
+from rbmcheck.stats._ranking import Ranking, rank
+from rbmcheck.stats._repeats import Repeats, repeats, tally_repeats
+from rbmcheck.stats._result import Report
+from rbmcheck.stats._rounding import DOUBLE, Precision
+from rbmcheck.stats._smooth import smooth
+from rbmcheck.stats._transform import ROUNDOFF, Bracket, BrokenLaw, bracket, plain_bracket
+from rbmcheck.stats._types import Array, Tally
+
+_FALL = 1e-6  # a CDF made by quadrature wobbles, but by less than this
+
+
+@dataclass(frozen=True)
+class Column:
+    """Records of draws, and how far they may be from the truth."""
+
+    x: Array
+    precision: Precision = DOUBLE
+    tolerance: Array | float = 0.0
+    blur: Array | float = 0.0  # rounding error beyond that of the record itself
+    error: Array | float = 0.0  # error in the CDF beyond what the law declares
+
+
+@dataclass(frozen=True)
+class Scalar(Tally):
+    nans: int = 0
+    faults: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    slack: float = 0.0  # the sum over draws of the width of the bracket on U
+    envelope: Envelope | None = None
+    ends: Ends | None = None
+    repeats: Repeats | None = None
+    dependence: Dependence | None = None
+
+
+def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Generator) -> Scalar:
+    """Summarise a chunk of a run of `size` draws that all have one law."""
+    missing = np.isnan(column.x)
+    nans = int(np.count_nonzero(missing))
+    if nans == missing.size:
+        return Scalar(nans)
+    x, precision = column.x[~missing] if nans else column.x, column.precision
+    ranking = rank(x, rng)
+    values, copies = ranking.distinct, ranking.copies
+    tolerance, blur = (
+        _by_value(each, missing, ranking) for each in (column.tolerance, column.blur)
+    )
+    tied = np.empty(0, int) if copies is None else np.flatnonzero(copies > 1)
+    try:
+        found = None
+        if law.continuous and precision is DOUBLE and not (np.any(tolerance) or np.any(blur)):
+            found = plain_bracket(law, values, values[tied])
+        found = found or bracket(law, values, precision, tolerance, blur)
+        if not np.ndim(tolerance):
+            _require_rising(found, values, law.error)
+    except BrokenLaw as fault:
+        return Scalar(nans, (str(fault),))
+    error = law.error + ROUNDOFF + precision.noise
+    outer = np.array([0, -1])
+    reach = precision.reach(values[outer]) + np.max(tolerance) + np.max(blur)
+    tally = Scalar(
+        nans,
+        notes=(precision.note,) if precision.note and found.rounded else (),
+        ends=tally_ends(law, values[outer], reach, law.error + precision.noise),
+    )
+    tally += _count(*found.realise(copies, rng), error, size)
+    if "dependence" not in budget:
+        return tally
+    # A small error in a CDF says nothing of the mass in a cell, unless the cell is a point.
+    mass = found.mass()[tied] if tied.size else np.empty(0)
+    mass += 0.0 if precision is DOUBLE else 2 * law.error
+    counts = tied if copies is None else copies[tied]
+    return replace(
+        tally,
+        repeats=tally_repeats(values[tied], counts, mass, x.size, precision.resolution, law.error),
+        dependence=tally_dependence(x, ranking, size, rng),
+    )
+
+
+def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Scalar, Array, Array]:
+    """Summarise draws that have a law each. Also return the bounds on each draw's uniform."""
+    missing = np.isnan(column.x)
+    nans, precision = int(np.count_nonzero(missing)), column.precision
+    nothing = np.zeros(missing.size), np.ones(missing.size)
+    if nans:
+        return Scalar(nans), *nothing
+    try:
+        found = bracket(law, column.x, precision, column.tolerance, column.blur)
+    except BrokenLaw as fault:
+        return Scalar(faults=(str(fault),)), *nothing
+    error = law.error + precision.noise + column.error
+    low, high = found.realise(None, rng)
+    low, high = low - error - ROUNDOFF, high + error + ROUNDOFF
+    tally = Scalar(
+        notes=(precision.note,) if precision.note and found.rounded else (),
+        ends=tally_ends(law, column.x, precision.reach(column.x) + column.tolerance, error),
+    )
+    return tally + _count(low, high, 0.0, size), low, high
+
+
+def _by_value(radius: Array | float, missing: Array, ranking: Ranking) -> Array | float:
+    """The largest radius among the draws of each distinct value."""
+    if not isinstance(radius, np.ndarray):
+        return radius
+    ranked: Array = radius[~missing][ranking.order]  # type: ignore[operator]
+    if ranking.copies is None:
+        return ranked
+    return np.maximum.reduceat(ranked, np.cumsum(ranking.copies) - ranking.copies)
+
+
+def _require_rising(found: Bracket, values: Array, error: float) -> None:
+    u = found.low
+    if np.all(u[1:] >= u[:-1]):
+        return
+    falls = np.maximum.accumulate(u) - (u + found.mass()) > _FALL + 2 * error
+    if falls.any():
+        raise BrokenLaw(f"its CDF falls before {values[falls][0]:.6g}. Is it a density?")
+
+
+def _count(low: Array, high: Array, error: float, size: int) -> Scalar:
+    levels = grid_of(bins_for(size)).levels
+    slack = 2 * error * low.size + (0.0 if high is low else float(np.sum(high - low)))
+    ranked = low if np.all(low[1:] >= low[:-1]) else np.sort(low)
+    upper = ranked if high is low else np.sort(high)
+    return Scalar(slack=slack, envelope=count_below(ranked, upper, levels - error, levels + error))
+
+
+def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, miss: float) -> Report:
+    """Run the tests. `miss` is the chance with which a detectable fault may be missed."""
+    findings = [not_a_number(tally.nans, size)]
+    if tally.faults:
+        findings.append(
+            forbid("law", 1, f"the law is at fault, not the sampler: {tally.faults[0]}")
+        )
+    if tally.faults or tally.envelope is None or tally.ends is None:
+        return Report(findings)
+    grid = grid_of(bins_for(size))
+    counts = LawCounts(grid, tally.envelope.size, tally.envelope, law)
+    findings.append(infinite_draws(tally.ends))
+    if "ks" in budget:
+        findings.append(kolmogorov_smirnov(counts, budget["ks"]))
+    if "tails" in budget:
+        findings += tails(counts, 0.7 * budget["tails"])
+        findings.append(extremes(tally.ends, counts.size, 0.3 * budget["tails"]))
+    if "smooth" in budget:
+        findings += smooth(tally.envelope, grid, budget["smooth"])
+    if "local" in budget:
+        findings += [
+            windows(counts, 0.75 * budget["local"]),
+            ripple(counts, 0.25 * budget["local"]),
+        ]
+    if tally.dependence is not None:
+        findings += dependence(tally.dependence, 0.8 * budget["dependence"])
+    if tally.repeats is not None:
+        findings += repeats(tally.repeats, counts.size, 0.2 * budget["dependence"])
+    band = dkw_band(counts.size, budget["ks"] if "ks" in budget else budget.total)
+    return Report(
+        findings,
+        detectable(counts.size, budget, miss, _allowance(tally.envelope, law)),
+        [f"Draws are {note}, which is allowed for." for note in dict.fromkeys(tally.notes)],
+        [Curve.against_law(grid, tally.envelope, band)],
+    )
+
+
+def _allowance(envelope: Envelope, law: Law | None) -> float:
+    """The widest gap between the two counts, as a share of the draws."""
+    widest = int(np.max(envelope.possibly - envelope.surely))
+    return (0.0 if law is None else law.error) + (widest / envelope.size if widest > 2 else 0.0)
+
+
+def detectable(size: int, budget: Budget, miss: float, allowance: float) -> float:
+    """KS's band, plus the noise at the one point where the CDFs differ most, plus what is not seen."""
+    if "ks" not in budget:
+        return 1.0
+    noise = math.sqrt(math.log(1 / miss) / (2 * size))
+    return min(1.0, dkw_band(size, budget["ks"]) + noise + 1 / bins_for(size) + allowance)
+
+
+def not_a_number(count: int, size: int) -> Finding:
+    return forbid("NaN", count, f"NaN in {count:,} of {draws(size)}")

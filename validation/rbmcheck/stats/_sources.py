@@ -1,0 +1,155 @@
+"""Arrays and functions as sequences of chunks, and the reduction of chunks to one tally."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.random import Generator, SeedSequence
+from numpy.typing import ArrayLike, NDArray
+
+from rbmcheck.stats._types import Tally
+
+Sampler = Callable[[int, Generator], ArrayLike]
+Draws = NDArray[Any]
+T = TypeVar("T", bound=Tally)
+
+CHUNK = 2**18  # sorts within the processor's cache
+_DEEP, _DEEP_CHUNK = 2**26, 2**20  # a deep run has more bins, so its chunks are longer
+_SAMPLER, _BATTERY = 0, 1
+
+
+def choose_seed(rng: object) -> int:
+    """One integer that repeats the run. A generator is advanced, so that its next run differs."""
+    if isinstance(rng, int | np.integer) and rng >= 0:
+        return int(rng)
+    try:
+        return int(np.random.default_rng(rng).integers(2**53))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a seed of at least 0, a SeedSequence or a Generator, but is {rng!r:.60}"
+        ) from None
+
+
+def as_draws(name: str, values: object) -> Draws:
+    """Real numbers, one row a draw. They keep their type, which may show how they were rounded."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+        array = array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError, OverflowError):
+        array = np.array("")
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must give an array of real numbers, but gave {values!r:.60}")
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(
+            f"{name} must give at least one draw, in shape (n,) or (n, d), "
+            f"but gave shape {array.shape}"
+        )
+    return array
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some draws, or the means to make them. Its streams depend on the seed and its place alone."""
+
+    name: str
+    origin: Sampler | Draws
+    calls: tuple[int, ...]
+    seed: int
+    place: tuple[int, int]
+
+    def draws(self) -> Draws:
+        if not callable(self.origin):
+            return self.origin
+        parts = []
+        for call, size in enumerate(self.calls):
+            part = as_draws(self.name, self.origin(size, self._stream(_SAMPLER, call)))
+            if len(part) != size or (parts and part.shape[1:] != parts[0].shape[1:]):
+                raise ValueError(
+                    f"{self.name} must give `size` draws of one shape, "
+                    f"but gave shape {part.shape} for size {size}"
+                )
+            # A sampler may fill the same buffer at its next call.
+            parts.append(part.copy() if len(self.calls) > 1 else part)
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+    def spare_stream(self) -> Generator:
+        """For the battery's own randomisation, which must not be tied to the draws."""
+        return self._stream(_BATTERY, 0)
+
+    def _stream(self, user: int, call: int) -> Generator:
+        return np.random.default_rng(SeedSequence(self.seed, spawn_key=(*self.place, user, call)))
+
+
+@dataclass(frozen=True)
+class Source:
+    """`size` draws from an array or a sampler. Sources with different `stream`s are independent."""
+
+    name: str
+    origin: Sampler | Draws
+    size: int
+    seed: int
+    stream: int = 0
+
+    def chunks(self, *, whole: bool = False, wide: bool = False) -> Iterator[Chunk]:
+        longest = _DEEP_CHUNK if self.size > _DEEP and not wide else CHUNK
+        count = 1 if whole else -(-self.size // longest)
+        for index in range(count):
+            start, stop = self.size * index // count, self.size * (index + 1) // count
+            origin = self.origin if callable(self.origin) else self.origin[start:stop]
+            size = stop - start
+            # A sampler that ignores its rng shows itself only when it is called again.
+            twice = count == 1 and size > 1 and not whole
+            calls = (size // 2, size - size // 2) if twice else (size,)
+            yield Chunk(self.name, origin, calls, self.seed, (self.stream, index))
+
+
+def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], client: Any) -> T:
+    """Summarise each chunk and merge in order, so that even rounding is the same on a cluster."""
+    job = _Job(summarise)
+    tallies: Iterator[T] = map(job, chunks) if client is None else _spread(job, chunks, client)
+    return reduce(add, tallies)
+
+
+class _Job:
+    def __init__(self, summarise: Callable[[Draws, Generator], Any]) -> None:
+        self._summarise = summarise
+
+    def __call__(self, chunk: Chunk) -> Any:
+        return self._summarise(chunk.draws(), chunk.spare_stream())
+
+
+class _Parcel:
+    """Hides its content from dask, which would search a dataclass for futures and rebuild it."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _unwrap(parcel: _Parcel) -> Any:
+    return parcel.content
+
+
+def _run(job: _Job, chunk: _Parcel) -> Any:
+    return job(chunk.content)
+
+
+def _spread(job: _Job, chunks: Iterator[Chunk], client: Any) -> Iterator[Any]:
+    # The job is a task, not scattered data, so the scheduler can remake it when a worker is lost.
+    shared = client.submit(_unwrap, _Parcel(job), pure=False)
+    window = 2 * sum(client.nthreads().values()) + 2
+    pending: deque[Any] = deque()
+    try:
+        for chunk in chunks:
+            pending.append(client.submit(_run, shared, _Parcel(chunk), pure=False))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        client.cancel([shared, *pending])

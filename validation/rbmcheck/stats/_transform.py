@@ -1,0 +1,137 @@
+"""Draws to uniforms, through the law.
+
+A true draw X has a uniform U: F(X) where F is continuous, and a random point of the jump at an
+atom. Rounding and tolerance hide X, so each record gives only a bracket that contains U.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmcheck.laws import Law
+from rbmcheck.stats._rounding import DOUBLE, Precision
+from rbmcheck.stats._types import Array
+
+ROUNDOFF = 1e-10
+"""The error allowed in any CDF, beyond the error that its law declares."""
+
+_GROSS = 0.01  # a formula may stray a little outside [0, 1] at the edge of a rounding cell
+_PROBE = 64
+
+
+class BrokenLaw(Exception):
+    """The law gave something that is no probability."""
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """low + V low_jump <= U <= high + V high_jump, for a uniform V independent of the record."""
+
+    low: Array
+    high: Array
+    low_jump: Array | None = None
+    high_jump: Array | None = None
+    rounded: bool = False
+
+    def mass(self) -> Array:
+        """The most probability that the law gives to each record."""
+        return self.high - self.low + (0.0 if self.high_jump is None else self.high_jump)
+
+    def realise(self, copies: Array | None, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Bounds on U for every draw, where each record stands for `copies` draws."""
+
+        def spread(values: Array) -> Array:
+            return values if copies is None else np.repeat(values, copies)  # type: ignore[arg-type]
+
+        low = spread(self.low)
+        high = low if self.high is self.low else spread(self.high)
+        if self.low_jump is None or self.high_jump is None:
+            return low, high
+        v = rng.random(low.size)
+        return low + v * spread(self.low_jump), high + v * spread(self.high_jump)
+
+
+def bracket(
+    law: Law, x: Array, precision: Precision, tolerance: Array | float, blur: Array | float
+) -> Bracket:
+    """The bracket of each record. `blur` is rounding error beyond that of the record itself."""
+    with np.errstate(over="ignore"):
+        blur = precision.blur(x) + blur
+        if np.any(tolerance):
+            reach = precision.reach(x) + blur + tolerance
+            window = Bracket(_at(law.cdf_left, x, -reach), _at(law.cdf, x, reach), rounded=True)
+            return _spread_infinite(window, x)
+        if not precision.has_cells:
+            return _points(law, x, precision, blur)
+        cells = _cells(law, x, precision, blur)
+        if law.continuous:
+            return cells
+        points = _points(law, x, precision, blur)
+        # Draws from a lattice law look rounded, but then their cells add nothing.
+        return points if np.all(cells.mass() <= points.mass() + ROUNDOFF) else cells
+
+
+def plain_bracket(law: Law, x: Array, tied: Array) -> Bracket | None:
+    """One evaluation of a continuous CDF at sorted doubles, unless it is steep enough to feel them.
+
+    It can be steep only where draws gather or where the support ends, so those places are probed.
+    """
+    if not (np.isfinite(x[0]) and np.isfinite(x[-1])):
+        return None
+    probe = np.concatenate([x[::_PROBE], x[-1:], tied[:: tied.size // 4096 + 1]])
+    blur = DOUBLE.blur(probe)
+    with np.errstate(over="ignore"):
+        ends = _at(law.cdf, np.tile(probe, 2), np.concatenate([-blur, blur])).reshape(2, -1)
+    if np.max(ends[1] - ends[0]) > ROUNDOFF / 2:
+        return None
+    u = _at(law.cdf, x, None)
+    return Bracket(u, u)
+
+
+def _points(law: Law, x: Array, precision: Precision, blur: Array) -> Bracket:
+    low, high = _at(law.cdf_left, x, -blur), _at(law.cdf, x, blur)
+    window = Bracket(low, high, rounded=True)
+    jump = high - low
+    faint = ROUNDOFF / 2 + precision.noise
+    if law.continuous or jump.max() <= faint:
+        return _spread_infinite(window, x)
+    # A jump is an atom if a wider window holds no more. Otherwise the law is only steep there.
+    wider = _at(law.cdf, x, 4 * blur) - _at(law.cdf_left, x, -4 * blur)
+    jump = np.where(wider - jump <= faint, jump, 0.0)
+    return Bracket(low, high - jump, jump, jump, rounded=True if precision.noise else False)
+
+
+def _spread_infinite(window: Bracket, x: Array) -> Bracket:
+    """An infinite draw is exact whatever the tolerance, so its atom can be spread."""
+    infinite = np.isinf(x)
+    if not infinite.any():
+        return window
+    jump = np.where(infinite, window.high - window.low, 0.0)
+    return Bracket(window.low, window.high - jump, jump, jump, rounded=True)
+
+
+def _cells(law: Law, x: Array, precision: Precision, blur: Array) -> Bracket:
+    """Rounding makes an atom of each cell. An atom on an edge may have gone to either side."""
+    down, up = precision.half_cells(x)
+    blur = blur + DOUBLE.relative * up
+    least_start, most_end = _at(law.cdf_left, x, -down - blur), _at(law.cdf, x, up + blur)
+    most_start, least_end = _at(law.cdf, x, blur - down), _at(law.cdf_left, x, up - blur)
+    infinite = np.isinf(x)
+    most_start = np.where(infinite, least_start, most_start)
+    least_end = np.where(infinite, most_end, least_end)
+    return Bracket(least_start, most_start, least_end - least_start, most_end - most_start, True)
+
+
+def _at(cdf: Callable[[Array], Array], x: Array, offset: Array | None) -> Array:
+    u = np.asarray(cdf(x if offset is None else x + offset), dtype=float)
+    if u.min() >= 0 and u.max() <= 1:
+        return u
+    if offset is not None and np.isnan(u).any():
+        # A formula may be undefined just outside its support.
+        u = np.where(np.isnan(u), cdf(x), u)
+    bad = ~(np.abs(u - 0.5) <= 0.5 + _GROSS)
+    if bad.any():
+        value = "NaN" if np.isnan(u[bad][0]) else f"{u[bad][0]:.4g}"
+        raise BrokenLaw(f"its CDF gives {value} at {x[bad][0]:.6g}")
+    return np.clip(u, 0.0, 1.0)

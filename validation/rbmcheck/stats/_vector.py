@@ -1,0 +1,201 @@
+"""The battery for vectors: every view, and independence after the Rosenblatt transform."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from rbmcheck.laws import Law, as_law
+from rbmcheck.stats._bounds import product_tail
+from rbmcheck.stats._dependence import CELLS, SCORE_VARIANCE, cell_scores, tally_dependence
+from rbmcheck.stats._findings import Budget, Finding, judge
+from rbmcheck.stats._joint import Joint, parameter_shape
+from rbmcheck.stats._moments import Moments, report_moments, tally_moments
+from rbmcheck.stats._ranking import rank
+from rbmcheck.stats._result import Report, combine
+from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding, detect
+from rbmcheck.stats._scalar import Column, Scalar, report_scalar, tally_each, tally_shared
+from rbmcheck.stats._sources import Draws
+from rbmcheck.stats._types import Array, Tally
+
+
+@dataclass(frozen=True)
+class Views(Tally):
+    each: list[Any]
+    products: Array | None  # of the scores of the transformed columns
+    doubts: Array | None  # for each column, the cells by which its scores may be off, summed
+
+
+@dataclass(frozen=True)
+class VectorBattery:
+    law: Joint
+    total: Budget
+    tolerance: float
+    rounding: Rounding
+
+    @property
+    def views(self) -> list[tuple[str, Law | Moments | None]]:
+        """Each view's name, and its law if all draws share one."""
+        law = self.law
+        return [
+            *((f"column {k}", each) for k, each in enumerate(law.marginals) if each is not None),
+            *((f"projection {k}", each) for k, (_, each) in enumerate(law.projections)),
+            *((f"conditional {k}", None if k else each) for k, each in enumerate(law.conditionals)),
+        ]
+
+    @property
+    def budget(self) -> Budget:
+        """The share of one view. The independence of the conditionals counts as another."""
+        return self.total.split(len(self.views) + (len(self.law.conditionals) > 1))
+
+    def tally(self, size: int, draws: Draws, rng: Generator) -> Views:
+        draws = draws.reshape(len(draws), -1)
+        self._require_width(draws.shape[1])
+        x = np.asfortranarray(draws, dtype=float)
+        found = [detect(column, self.rounding) for column in draws.T]
+        fine = [detect(column, self.rounding, fine_only=True) for column in draws.T]
+        radii = np.zeros_like(x) + self.tolerance
+        for k, precision in enumerate(fine):
+            radii[:, k] += 0.0 if precision is DOUBLE else precision.reach(x[:, k])
+        pairs = [
+            (law, Column(x[:, k], (fine if isinstance(law, Moments) else found)[k], self.tolerance))
+            for k, law in enumerate(self.law.marginals)
+            if law is not None
+        ]
+        pairs += [(law, _project(view, x, radii, fine)) for view, law in self.law.projections]
+        each: list[Any] = [
+            (tally_moments if isinstance(law, Moments) else tally_shared)(
+                law, column, size, self.budget, rng
+            )
+            for law, column in pairs
+        ]
+        cells = []
+        for k in range(len(self.law.conditionals)):
+            column = Column(x[:, k], found[k], self.tolerance)
+            tally, *bounds = self._conditional(column, x[:, :k], radii[:, :k], size, rng)
+            each.append(tally)
+            cells.append(np.clip(np.floor(np.array(bounds) * CELLS), 0, CELLS - 1))
+        if len(cells) < 2:
+            return Views(each, None, None)
+        scores = np.array([score for low, _ in cells for score in cell_scores(low)])
+        return Views(
+            each, scores @ scores.T, np.array([np.abs(high - low).sum() for low, high in cells])
+        )
+
+    def _conditional(
+        self, column: Column, earlier: Array, radii: Array, size: int, rng: Generator
+    ) -> tuple[Scalar, Array, Array]:
+        k, n = earlier.shape[1], len(earlier)
+        given, x = self.law.conditionals[k], column.x
+        nothing = np.zeros(n), np.ones(n)
+        if nans := int(np.count_nonzero(np.isnan(earlier).any(axis=1) | np.isnan(x))):
+            return Scalar(nans), *nothing
+        try:
+            law = as_law(given(earlier)) if k else given
+        except ValueError as refusal:
+            return Scalar(
+                faults=(f"it refuses the earlier columns, which may be wrong: {refusal}",)
+            ), *nothing
+        if (shape := parameter_shape(law)) not in ((), (1,), (n,)):
+            raise ValueError(
+                f"conditionals[{k}] must give parameters of shape ({n},), but gave {shape}"
+            )
+        if radii.any():
+            column = replace(
+                column, error=_wobble(lambda moved: as_law(given(moved)).cdf(x), earlier, radii)
+            )
+        tally, low, high = tally_each(law, column, size, rng)
+        if "dependence" in self.total:
+            tally = replace(tally, dependence=tally_dependence(x, rank(x, rng), size, rng))
+        return tally, low, high
+
+    def _require_width(self, width: int) -> None:
+        law = self.law
+        lengths = [
+            ("marginals", len(law.marginals) or width),
+            ("conditionals", len(law.conditionals) or width),
+        ]
+        lengths += [("weights", np.size(view)) for view, _ in law.projections if not callable(view)]
+        for name, length in lengths:
+            if length != width:
+                raise ValueError(
+                    f"{name} must have one entry for each of {width} columns, but has {length}"
+                )
+
+    def report(self, tally: Views, size: int) -> Report:
+        reports = [
+            (
+                report_moments(each, law, size, self.budget)
+                if isinstance(law, Moments)
+                else report_scalar(each, law, size, self.budget, self.total.total)
+            ).within(name)
+            for (name, law), each in zip(self.views, tally.each, strict=True)
+        ]
+        if tally.products is not None and tally.doubts is not None and "smooth" in self.total:
+            reports.append(
+                Report([_independence(tally.products, tally.doubts, size, self.budget.total)])
+            )
+        return combine(reports)
+
+
+def _project(view: Any, x: Array, radii: Array, precisions: list[Precision]) -> Column:
+    coarsest = max(precisions, key=lambda precision: (bool(precision.note), precision.noise))
+    precision = DOUBLE if coarsest is DOUBLE else replace(coarsest, step=0.0, digits=0)
+    if callable(view):
+        function = partial(_apply, view)
+        return Column(function(x), precision, _wobble(function, x, radii) if radii.any() else 0.0)
+    values, blur, reach = np.zeros((3, len(x)))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for k in np.flatnonzero(view):
+            values += view[k] * x[:, k]
+            blur += abs(view[k]) * DOUBLE.blur(x[:, k])
+            reach += abs(view[k]) * radii[:, k]
+    return Column(values, precision, reach if reach.any() else 0.0, blur)
+
+
+def _apply(function: Callable[[Array], Any], x: Array) -> Array:
+    values = np.asarray(function(x), dtype=float)
+    if values.shape != (len(x),):
+        raise ValueError(
+            f"a projection must give one number for each of {len(x)} rows, but gave shape {values.shape}"
+        )
+    return values
+
+
+def _wobble(function: Callable[[Array], Array], x: Array, radii: Array) -> Array:
+    """How far the value moves as the columns move by their radii: exact if it is linear."""
+    centre, total = function(x), np.zeros(len(x))
+    for k in np.flatnonzero(radii.any(axis=0)):
+        # Staying within the draws' range keeps a start of 0 from turning negative.
+        ends = np.fmin.reduce(x[:, k]), np.fmax.reduce(x[:, k])
+        change = np.zeros(len(x))
+        for sign in (-1, 1):
+            moved = x.copy()
+            moved[:, k] = np.clip(x[:, k] + sign * radii[:, k], *ends)
+            with np.errstate(invalid="ignore"):
+                change = np.fmax(change, np.abs(function(moved) - centre))
+        total += change
+    return np.minimum(total, np.finfo(float).max)
+
+
+def _independence(products: Array, doubts: Array, size: int, budget: float) -> Finding:
+    column = np.arange(len(products)) // 2
+    first, second = np.nonzero(column[:, None] < column)
+    # A score is below CELLS, and moves by at most 4 a cell.
+    allowed = 4 * CELLS * (doubts[column[first]] + doubts[column[second]])
+    sums = products[first, second]
+    log_p = product_tail((np.abs(sums) - allowed) / SCORE_VARIANCE, size, partners=1)
+    at = int(log_p.argmin())
+
+    def explain() -> str:
+        a, b = (
+            f"the {('level', 'magnitude')[i % 2]} of column {i // 2}"
+            for i in (first[at], second[at])
+        )
+        correlation = sums[at] / (SCORE_VARIANCE * size)
+        return f"columns still depend after the Rosenblatt transform: {a} and {b} have correlation {correlation:.2g}"
+
+    return judge("independence of columns", log_p[at], 2 * log_p.size, budget, explain)
