@@ -66,18 +66,20 @@ def shown_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def precision(spelled: list[str]) -> tuple[int, int] | None:
-    """The most decimal places and significant digits among floats in Python's lower-case spelling.
+def finer(known: tuple[int, int] | None, spelled: list[str]) -> tuple[int, int] | None:
+    """The most decimal places and significant digits, among those `known` and these floats.
 
-    `None` if none of them is finite.
+    The floats are in Python's lower-case spelling. `None` stands for no finite number so far.
     """
     cells = np.strings.strip(np.array(spelled, dtype=bytes))
     cells = cells[np.strings.find(cells, b"n") < 0]  # Both nan and inf have one.
     if not len(cells):
-        return None
+        return known
     length, e, point = np.strings.str_len(cells), *(np.strings.find(cells, c) for c in (b"e", b"."))
     end = np.where(e < 0, length, e)
     places = np.where(point < 0, 0, end - point - 1)
-    places[e >= 0] -= np.array([int(c.partition(b"e")[2]) for c in cells[e >= 0].tolist()], int)
+    exponents = [cell.partition(b"e")[2] for cell in cells[e >= 0].tolist()]
+    places[e >= 0] -= np.fromiter(map(float, exponents), float).clip(-999, 999).astype(int)
     first = length - np.strings.str_len(np.strings.lstrip(cells, b"+-0."))
-    return int(places.max()), int((end - first - (point > first)).max())
+    decimals, digits = int(places.max()), int((end - first - (point > first)).max())
+    return (decimals, digits) if known is None else (max(decimals, known[0]), max(digits, known[1]))

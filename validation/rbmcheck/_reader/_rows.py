@@ -34,7 +34,8 @@ def blocks(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
         start = text.index("\n", start) + 1
     while start < len(text):
         end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-        if text.count('"', start, end) % 2:  # A quoted cell goes on, over the end of the line.
+        if text.find('"', start, end) >= 0 and text.count('"', start, end) % 2:
+            # A quoted cell goes on, over the end of the line.
             end = text.find("\n", text.find('"', end)) + 1 or len(text)
         yield first_line, text[start:end]
         first_line += text.count("\n", start, end)
@@ -84,6 +85,9 @@ def plain_column(block: str, delimiter: str, width: int, column: int) -> list[st
         block = _unquoted(block, delimiter)
     if '"' in block or "#" in block:
         return None
+    if delimiter == NO_DELIMITER:
+        cells = block.split("\n")[:-1]
+        return cells if all(map(str.strip, cells)) else None
     if delimiter == SPACES:
         cells, end = block.replace("\n", " \0 ").split(), "\0"
     else:

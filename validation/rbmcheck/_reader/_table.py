@@ -19,6 +19,7 @@ class Numbers:
         values: One for each row, NaN where it is missing. float32 stays float32.
         decimals: The most places after the decimal mark in any cell. `None` for binary files.
         digits: The most significant digits in any cell. `None` for binary files.
+            Counting stops once both have reached 15, which is full precision.
     """
 
     values: NDArray[Any]

@@ -1,6 +1,7 @@
 """Tables in text: CSV, TSV and plain columns."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,9 @@ from rbmcheck._reader._layout import figure_columns, find_layout, is_figure, sho
 from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_column, rows
 from rbmcheck._reader._table import Numbers, Table, listed
 
-_LONGEST_NUMBER = (
-    400  # Characters. The largest float, written out in full, takes 309 and a fraction.
-)
+# The largest float, written out in full, takes 309 characters and a fraction.
+_LONGEST_NUMBER = 400
+_FULL_PRECISION = 15  # Digits that a float always keeps. Counting further would only cost time.
 _TAIL_CHARACTERS = 1 << 12
 
 
@@ -35,16 +36,16 @@ class TextTable(Table):
 
     def numbers(self, column: int) -> Numbers:
         mark = self._decimal or self._decimal_mark(column)
-        values, precisions = [], []
+        values = []
+        finest: tuple[int, int] | None = None
         for lines, cells in self._column(column):
             if not cells:
                 continue
             spelled, floats = self._convert(lines, cells, mark, column)
             values.append(floats)
-            if found := _numbers.precision(spelled):
-                precisions.append(found)
-        decimals, digits = map(max, zip(*precisions, strict=True)) if precisions else (None, None)
-        return Numbers(np.concatenate(values), decimals, digits)
+            if finest is None or min(finest) < _FULL_PRECISION:
+                finest = _numbers.finer(finest, spelled)
+        return Numbers(np.concatenate(values), *finest or ())
 
     def cells(self, column: int) -> list[str]:
         return [cell.strip() for _, cells in self._column(column) for cell in cells]
@@ -98,15 +99,13 @@ class TextTable(Table):
         self, lines: Sequence[int], cells: list[str], mark: str, column: int
     ) -> tuple[list[str], NDArray[np.float64]]:
         """The cells in Python's spelling, and their values."""
-        joined = "\0".join(cells).lower()
-        if max(map(len, cells)) <= _LONGEST_NUMBER:
-            foreign = "_" in joined or not joined.isascii() or (mark == "," and "." in joined)
-            if not foreign:
-                spelled = joined.replace(mark, ".").split("\0")
-                try:
-                    return spelled, np.array(spelled, float)
-                except ValueError:
-                    pass  # Some cell needs the full rules.
+        joined = "\0".join(cells)
+        foreign = "_" in joined or not joined.isascii() or (mark == "," and "." in joined)
+        if not foreign and max(map(len, cells)) <= _LONGEST_NUMBER:
+            usual = f"{joined}\0".replace("NA\0", "nan\0").replace(mark, ".").lower()[:-1]
+            spelled = cells if usual == joined else usual.split("\0")
+            with suppress(ValueError):  # Then some cell needs the full rules.
+                return spelled, np.fromiter(map(float, spelled), float, len(spelled))
         spelled = []
         for line, cell in zip(lines, cells, strict=True):
             number = _numbers.standardise(cell, mark) if len(cell) <= _LONGEST_NUMBER else None
