@@ -1,0 +1,188 @@
+"""Blanchet and Murthy's exact draw of X(t), with its test decided by lazy refinement.
+
+1. Find a cell around t in which no station can be empty (their Algorithm 1). The free path is
+   known at its two ends and never looked at inside, so X(t) = X(left end) + Δ, where Δ is the
+   midpoint of a plain bridge, independent of the past.
+2. Propose X(t) uniformly, and accept with probability π(proposal - X(left end)), their test (19).
+   X(left end) is known only within bounds, which are tightened until the answer is certain.
+
+The cell's layer is so wide that the test's other factor, ρ, is 1 but for a negligible chance.
+The density π is a product in whitened coordinates, so each has its own proposals: a joint one
+would be accepted about once in 7^d tries.
+"""
+
+import math
+
+import numpy as np
+
+from rbmcore._arguments import Floats
+from rbmcore._compile import allocating_entry, kernel
+from rbmcore._orthant._layers import deepest_dip
+from rbmcore._orthant._network import Network
+from rbmcore._orthant._path import Path, append, draw_noise, draw_rise, new_path, restart
+from rbmcore._orthant._sweeps import sweep_forward
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, tighten
+from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream, uniform
+from rbmcore._variates import NEGLIGIBLE
+
+# A normal is further than this from its mean with probability below 2^-60.
+_SUPPORT = math.sqrt(2.0 * NEGLIGIBLE)
+# An undecided test asks for this part of the present error.
+_TIGHTER = 0.25
+
+
+@kernel
+def _draw_part(
+    stream: Stream, network: Network, rise: Floats, width: float, share: float, part: Floats
+) -> None:
+    """A bridge's increment over the first `share` of its `width`. `part` must not be `rise`."""
+    draw_noise(stream, network, math.sqrt(width * share * (1.0 - share)), part)
+    for i in range(len(rise)):
+        part[i] += share * rise[i]
+
+
+@kernel
+def _is_interior(network: Network, path: Path, rise: Floats, width: float, rounding: float) -> bool:
+    """Whether every station stays busy in a cell that follows the path."""
+    for i in range(len(rise)):
+        dip = deepest_dip(rise[i], network.volatility[i] * math.sqrt(width))
+        if path.targets[0, i].lower - rounding <= max(-rise[i], 0.0) + dip:
+            return False
+    return True
+
+
+@kernel
+def _shrink(stream: Stream, network: Network, path: Path, rise: Floats, width: float) -> None:
+    """Keep the middle quarter of the cell around t, and give what lies before it to the path."""
+    part = path.noise
+    _draw_part(stream, network, rise, width, 3.0 / 8.0, part)
+    append(stream, network, path, 0, 3.0 / 8.0 * width, part)
+    for i in range(len(rise)):
+        rise[i] -= part[i]
+    _draw_part(stream, network, rise, 5.0 / 8.0 * width, 2.0 / 5.0, part)
+    for i in range(len(rise)):
+        rise[i] = part[i]
+
+
+@allocating_entry
+def _isolate(
+    stream: Stream,
+    network: Network,
+    path: Path,
+    t: float,
+    rounding: float,
+    budget: int,
+    rise: Floats,
+) -> tuple[Path, float, bool]:
+    """Step 1. Sets the cell's `rise`; returns the path, the cell's width and whether it will do."""
+    quietest = math.inf
+    for volatility in network.volatility:
+        quietest = min(quietest, volatility)
+    draw_rise(stream, network, 0.5 * t, rise)
+    append(stream, network, path, 0, 0.5 * t, rise)
+    width = t
+    draw_rise(stream, network, width, rise)
+    while True:
+        tolerance = max(quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
+        path, error = tighten(stream, network, path, tolerance, rounding, budget)
+        if _is_interior(network, path, rise, width, rounding):
+            return path, width, True
+        spent = error > tolerance or path.tally[0].made >= budget or interrupted(stream)
+        if spent or network.volatility.max() * math.sqrt(width) < rounding:
+            return path, width, False
+        _shrink(stream, network, path, rise, width)
+        width *= 0.25
+
+
+@kernel
+def _whitened_bounds(
+    network: Network, path: Path, k: int, origin: Floats, deviation: float, rounding: float
+) -> tuple[float, float, float]:
+    """Centre and radius of coordinate k of X(left end) - origin, whitened; and the error in X."""
+    centre = radius = error = 0.0
+    for j in range(k + 1):
+        target = path.targets[0, j]
+        half = 0.5 * (target.upper - target.lower) + rounding
+        centre += network.whitening[k, j] * (0.5 * (target.lower + target.upper) - origin[j])
+        radius += abs(network.whitening[k, j]) * half
+        error = max(error, half)
+    return centre / deviation, radius / deviation, error
+
+
+@allocating_entry
+def _accept_reject(
+    stream: Stream,
+    network: Network,
+    path: Path,
+    k: int,
+    origin: Floats,
+    deviation: float,
+    rounding: float,
+    budget: int,
+) -> tuple[Path, float, float]:
+    """Step 2 for whitened coordinate k. Returns the path, the draw, and its error: 0 if decided."""
+    centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
+    while True:
+        proposal = centre + (radius + _SUPPORT) * (2.0 * uniform(stream) - 1.0)
+        # V < exp(-distance² / 2) just when the distance is below this.
+        reach = math.sqrt(2.0 * exponential(stream))
+        while abs(proposal - centre) - radius < reach:
+            if abs(proposal - centre) + radius < reach:
+                return path, proposal, 0.0
+            tolerance = max(_TIGHTER * error, LEAST_TOLERANCE * rounding)
+            path, _ = tighten(stream, network, path, tolerance, rounding, budget)
+            before = error
+            centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
+            if error >= before or interrupted(stream):
+                # The draw is this proposal or, if it would be rejected, a fresh one. Cover both.
+                fresh = centre + normal(stream)
+                low, high = min(proposal, fresh - radius), max(proposal, fresh + radius)
+                return path, 0.5 * (low + high), 0.5 * (high - low)
+
+
+@allocating_entry
+def fill_exact(
+    job: Job,
+    first: int,
+    last: int,
+    network: Network,
+    starts: Floats,
+    t: float,
+    budget: int,
+    rounding: float,
+    most: int,
+    value: Floats,
+    error: Floats,
+    cells: Floats,
+) -> None:
+    """Draw X(t), with error 0 if the draw finished and a bound on its error if not."""
+    stream, dimension = open_stream(job, first), len(network.drift)
+    path = new_path(dimension, 1, most)
+    rise, origin, doubt = np.empty(dimension), np.empty(dimension), np.empty(dimension)
+    for row in range(first, last):
+        restart(path, starts[min(row, len(starts) - 1)])
+        path, width, interior = _isolate(stream, network, path, t, rounding, budget, rise)
+        if interrupted(stream):
+            return
+        if not interior:  # bound this path's own X(t)
+            cells[row] = path.tally[0].made
+            _draw_part(stream, network, rise, width, 0.5, path.noise)
+            append(stream, network, path, 0, 0.5 * width, path.noise)
+            error[row] = sweep_forward(stream, network, path) + rounding
+            for i in range(dimension):
+                value[row, i] = 0.5 * (path.targets[0, i].lower + path.targets[0, i].upper)
+            continue
+        deviation = 0.5 * math.sqrt(width)
+        for i in range(dimension):
+            origin[i], doubt[i] = path.targets[0, i].lower, 0.0
+            value[row, i] = origin[i] + 0.5 * rise[i]
+        for k in range(dimension):
+            path, white, radius = _accept_reject(
+                stream, network, path, k, origin, deviation, rounding, budget
+            )
+            for i in range(k, dimension):
+                value[row, i] += deviation * network.factor[i, k] * white
+                doubt[i] += deviation * abs(network.factor[i, k]) * radius
+            value[row, k] = max(value[row, k], 0.0)
+        error[row] = doubt.max() + rounding if doubt.max() > 0.0 else 0.0
+        cells[row] = path.tally[0].made

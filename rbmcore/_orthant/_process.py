@@ -1,0 +1,232 @@
+"""The public face of reflected Brownian motion in the orthant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rbmcore._arguments import (
+    Floats,
+    allocate,
+    finite_array,
+    nonnegative,
+    positive,
+    time_grid,
+    whole_number,
+)
+from rbmcore._orthant._exact import fill_exact
+from rbmcore._orthant._network import (
+    LARGEST,
+    build_network,
+    checked,
+    lipschitz_constant,
+    rounding_bound,
+)
+from rbmcore._orthant._path import most_cells
+from rbmcore._orthant._skorokhod import reflect_path
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, fill_within
+from rbmcore._process import Process
+from rbmcore._run import Seed, run
+
+# The first cells, one for each time, may take this part of a draw's memory.
+_CELLS_PER_TIME = 4
+_LARGEST_BUDGET = 1 << 62
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """Draws with a sure bound on their error.
+
+    Attributes:
+        value: Shape `(size, d)`, or `(size, len(t), d)` for several times.
+        error: Shape `(size,)`. No entry of a row of `value` is further than this from a draw
+            that has exactly the right law. It is 0 where the row is such a draw.
+        cells: Shape `(size,)`. How many cells the draw made: a cost that has no noise.
+    """
+
+    value: Floats
+    error: Floats
+    cells: NDArray[np.int64]
+
+
+class OrthantRBM(Process):
+    """Reflected Brownian motion in the orthant: the heavy-traffic limit of a queueing network.
+
+    X = Y + (I - routing.T) L, where Y is a Brownian motion from `x0`, and L_i grows only while
+    station i is empty, by just enough to keep X_i from going negative.
+
+    Args:
+        drift: The drift of Y, one number for each of the d stations.
+        covariance: Its covariance per unit time: d by d, symmetric and positive definite.
+        routing: `routing[i][j]` is the share of station i's output that goes to station j. No
+            entry is negative, and the spectral radius is below 1.
+    """
+
+    drift: Floats
+    covariance: Floats
+    routing: Floats
+
+    def __init__(self, drift: ArrayLike, covariance: ArrayLike, routing: ArrayLike) -> None:
+        drift, covariance, routing = checked(drift, covariance, routing)
+        super().__init__(drift=drift, covariance=covariance, routing=routing)
+        self._network = build_network(drift, covariance, routing)
+        self._block = max(1, 128 // self._network.work)
+
+    @property
+    def dimension(self) -> int:
+        """The number of stations."""
+        return len(self.drift)
+
+    @property
+    def lipschitz(self) -> float:
+        """A Lipschitz constant of `reflect` in the sup norm: 1 + ‖R‖ ‖R⁻¹‖."""
+        return lipschitz_constant(self._network.feed)
+
+    def reflect(self, path: ArrayLike) -> Floats:
+        """The Skorokhod map: the reflection of a piecewise linear free path, exact at its knots.
+
+        `path` has shape `(knots, d)`, and starts in the orthant.
+        """
+        free = finite_array("path", path)
+        if free.ndim != 2 or free.shape[1] != self.dimension:
+            raise ValueError(f"path must have shape (knots, {self.dimension}), not {free.shape}")
+        if free.size and free[0].min() < 0.0:
+            raise ValueError(f"path must start in the orthant, not at {free[0]}")
+        if free.size and (largest := np.abs(free).max()) > LARGEST:
+            raise ValueError(f"path must be at most {LARGEST:g} in size, but holds {largest:g}")
+        return reflect_path(self._network.feed, free)
+
+    def sample(
+        self,
+        t: ArrayLike,
+        x0: ArrayLike = 0.0,
+        tolerance: float = 1e-6,
+        *,
+        size: int = 1,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> Enclosure:
+        """Draw X(t), surely within `error` <= `tolerance` of a true draw, rounding included.
+
+        `t` is a time, or increasing times along one path. `x0` is a number for every station, a
+        point, or one point for each draw.
+        """
+        tolerances = np.array([positive("tolerance", tolerance)])
+        return self._within(t, x0, tolerances, size, rng, workers)[0]
+
+    def refine(
+        self,
+        t: ArrayLike,
+        tolerances: ArrayLike,
+        x0: ArrayLike = 0.0,
+        *,
+        size: int = 1,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> list[Enclosure]:
+        """Like `sample`, but report the same paths at each of the falling `tolerances`."""
+        stages = finite_array("tolerances", tolerances)
+        if stages.ndim != 1 or not stages.size or stages[-1] <= 0.0 or (np.diff(stages) > 0).any():
+            raise ValueError(f"tolerances must be a list of falling positive numbers, not {stages}")
+        return self._within(t, x0, stages, size, rng, workers)
+
+    def sample_exact(
+        self,
+        t: float,
+        x0: ArrayLike = 0.0,
+        budget: int = 1_000_000,
+        *,
+        size: int = 1,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> Enclosure:
+        """Draw X(t) at one time by Blanchet and Murthy's acceptance and rejection.
+
+        A draw may make `budget` cells. One that finishes has `error` 0; one that does not is
+        flagged by a positive `error`. Behind every row is a draw of exactly the right law, which
+        `value` equals if it finished, and is within `error` of if not. Keep the flagged rows:
+        finishing depends on the path, so the rest alone are biased, by at most the flagged share
+        in total variation.
+        """
+        t, size = nonnegative("t", t), whole_number("size", size)
+        budget = min(whole_number("budget", budget, least=1), _LARGEST_BUDGET)
+        starts, highest = starting_points(x0, size, self.dimension)
+        rounding = rounding_bound(self._network, np.array([t]), highest)
+        value, error, cells = allocate(size, self.dimension), allocate(size), allocate(size)
+        if t == 0.0:
+            value[:], error[:], cells[:] = starts, 0.0, 0.0
+        arguments = starts, t, budget, rounding, most_cells(self.dimension), value, error, cells
+        rows = size if t else 0
+        run(
+            fill_exact,
+            self._network,
+            *arguments,
+            size=rows,
+            rng=rng,
+            workers=workers,
+            block=self._block,
+        )
+        return Enclosure(value, error, cells.astype(np.int64))
+
+    def _within(
+        self,
+        t: ArrayLike,
+        x0: ArrayLike,
+        tolerances: Floats,
+        size: int,
+        rng: Seed,
+        workers: int | None,
+    ) -> list[Enclosure]:
+        (times, single), size = time_grid(t), whole_number("size", size)
+        starts, highest = starting_points(x0, size, self.dimension)
+        most = most_cells(self.dimension)
+        if times.size > most // _CELLS_PER_TIME:
+            raise ValueError(
+                f"t may hold at most {most // _CELLS_PER_TIME:,} times with {self.dimension} "
+                f"stations, not {times.size:,}"
+            )
+        rounding = rounding_bound(self._network, times, highest)
+        if tolerances[-1] < LEAST_TOLERANCE * rounding:
+            raise ValueError(
+                f"tolerance must be at least {1.05 * LEAST_TOLERANCE * rounding:.1e}, which is "
+                f"what doubles can hold for this network, t and x0, not {tolerances[-1]:g}"
+            )
+        value = allocate(tolerances.size, size, times.size, self.dimension)
+        error, cells = allocate(tolerances.size, size), allocate(tolerances.size, size)
+        arguments = starts, times, tolerances, rounding, most, value, error, cells
+        block = max(1, self._block // max(1, times.size))
+        if run(
+            fill_within, self._network, *arguments, size=size, rng=rng, workers=workers, block=block
+        ):
+            raise ValueError(
+                f"tolerance {tolerances[-1]:g} is too small for this network and t: a draw needs "
+                f"more than {most:,} cells at once, which would pass 200 MB; use a larger one"
+            )
+        return [
+            Enclosure(value[k, :, 0] if single else value[k], error[k], cells[k].astype(np.int64))
+            for k in range(tolerances.size)
+        ]
+
+
+def starting_points(x0: ArrayLike, size: int, dimension: int) -> tuple[Floats, float]:
+    """`x0` as one row, or one for each draw; and its largest entry."""
+    if isinstance(x0, float | int):
+        highest = nonnegative("x0", x0)
+        starts = np.full((1, dimension), highest)
+    else:
+        starts = finite_array("x0", x0)
+        if starts.ndim == 0:
+            starts = np.full(dimension, starts)
+        elif dimension == 1 and starts.shape == (size,):
+            starts = starts[:, None]
+        if starts.shape not in ((dimension,), (1, dimension), (size, dimension)):
+            raise ValueError(
+                f"x0 must be a number, or have shape ({dimension},) or ({size}, {dimension}), "
+                f"but has shape {starts.shape}"
+            )
+        if (lowest := starts.min(initial=0.0)) < 0.0:
+            raise ValueError(f"x0 must lie in the orthant, 0 or more, but holds {lowest:g}")
+        starts, highest = starts.reshape(-1, dimension), float(starts.max(initial=0.0))
+    if highest > LARGEST:
+        raise ValueError(f"x0 must be at most {LARGEST:g}, but holds {highest:g}")
+    return starts, highest

@@ -1,0 +1,95 @@
+"""Refine a path until the process is known to a tolerance.
+
+The path is fixed from the start, and each step only reveals more of it, from its law given all
+that is known. So no rule for choosing cells or for stopping can bias the draw.
+"""
+
+from rbmcore._arguments import Floats
+from rbmcore._compile import allocating_entry
+from rbmcore._orthant._network import Network
+from rbmcore._orthant._path import (
+    SPARE,
+    Path,
+    append,
+    bisect_marked,
+    compact,
+    draw_rise,
+    enlarged,
+    new_path,
+    restart,
+)
+from rbmcore._orthant._sweeps import sweep_backward, sweep_forward
+from rbmcore._stream import Job, Stream, interrupted, open_stream
+
+#: The least tolerance, in rounding bounds: one is part of the error, one may widen the computed
+#: bounds, and one is left to aim at.
+LEAST_TOLERANCE = 3.0
+#: The status of a draw that needs more cells at once than memory allows.
+OUT_OF_ROOM = 1
+# Each round aims at this part of the present error, so that it spends nothing on cells that
+# a coarser look will rule out.
+_FOCUS = 0.25
+_NO_BUDGET = 1 << 62
+
+
+@allocating_entry
+def tighten(
+    stream: Stream, network: Network, path: Path, tolerance: float, rounding: float, budget: int
+) -> tuple[Path, float]:
+    """Refine until the error at every target is within `tolerance`, or cells or room run out.
+
+    Returns the path, which may have moved, and that error.
+    """
+    tally = path.tally[0]
+    while True:
+        error = sweep_forward(stream, network, path) + rounding
+        if error <= tolerance or tally.made >= budget or interrupted(stream):
+            return path, error
+        aim = max(tolerance - 2.0 * rounding, _FOCUS * error)
+        sweep_backward(network, path, network.gap_per_error * aim, rounding)
+        marked, drawn = compact(stream, network, path)
+        count = min(marked, budget - tally.made, tally.most - SPARE - tally.held)
+        if count > 0:
+            if tally.held + count + SPARE > len(path.cells):
+                path = enlarged(path, tally.held + count)
+            bisect_marked(stream, network, path, count)
+        elif not drawn:
+            return path, error
+
+
+@allocating_entry
+def fill_within(
+    job: Job,
+    first: int,
+    last: int,
+    network: Network,
+    starts: Floats,
+    times: Floats,
+    tolerances: Floats,
+    rounding: float,
+    most: int,
+    value: Floats,
+    error: Floats,
+    cells: Floats,
+) -> int:
+    """Draw paths, and report each at every tolerance: value[tolerance, draw, time, station]."""
+    stream = open_stream(job, first)
+    path = new_path(len(network.drift), len(times), most)
+    for row in range(first, last):
+        restart(path, starts[min(row, len(starts) - 1)])
+        for slot in range(len(times)):
+            width = times[slot] - (times[slot - 1] if slot else 0.0)
+            draw_rise(stream, network, width, path.noise)
+            append(stream, network, path, slot, width, path.noise)
+        for stage in range(len(tolerances)):
+            path, reached = tighten(stream, network, path, tolerances[stage], rounding, _NO_BUDGET)
+            if interrupted(stream):
+                return 0
+            if reached > tolerances[stage]:
+                return OUT_OF_ROOM
+            error[stage, row], cells[stage, row] = reached, path.tally[0].made
+            for slot in range(len(times)):
+                for i in range(len(network.drift)):
+                    target = path.targets[slot, i]
+                    value[stage, row, slot, i] = 0.5 * (target.lower + target.upper)
+    return 0
