@@ -1,0 +1,127 @@
+"""Every figure that is tracked, with its target. Lower is better for all of them."""
+
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+from benchmarks import _measure as measure
+from benchmarks._cases import CASES
+from benchmarks._start import FIRST_DRAWS, NEW_FORMULA, cold_start, warm_start
+
+UNITS = {
+    "cost": "units",
+    "scaling": "ratio",
+    "latency": "µs",
+    "duration": "seconds",
+    "memory": "MB",
+    "accuracy": "error",
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number to measure. A `slow` one is left out of `make bench` unless a filter names it."""
+
+    kind: str
+    name: str
+    measure: Callable[[], float]
+    target: float | None = None
+    aim: float | None = None
+    slow: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind}:{self.name}"
+
+
+def _growth(large: str, small: str, work: float = 1.0) -> float:
+    """How much faster than the `work` the cost grows. 1 is linear."""
+    return measure.cost_ratio(CASES[large], CASES[small]) / work
+
+
+def _passage_growth() -> float:
+    far, near = "gauss/passage-level-6", "gauss/passage-table-2"
+    mean_far, mean_near = (measure.run_batch(CASES[name]).mean() for name in (far, near))
+    return _growth(far, near, mean_far / mean_near)
+
+
+def _size_growth(name: str, factor: int) -> float:
+    case = CASES[name]
+    return measure.cost_ratio(replace(case, size=factor * case.size), case)
+
+
+@cache
+def _battery_cost(name: str, size: int) -> float:
+    case = replace(CASES[name], size=size // 10 if measure.SMALL else size)
+    return statistics.median(measure.cost_once(case) for _ in range(3 if size < 10**8 else 1))
+
+
+def _battery_growth() -> float:
+    return _battery_cost("battery/check", 10**8) / _battery_cost("battery/check", 10**6)
+
+
+def _memory(name: str, batches: int) -> float:
+    case = CASES[name]
+    return measure.overhead(case, batches * case.batch)
+
+
+@cache
+def _exact_orthant() -> tuple[float, float]:
+    """Seconds for 1,000 exact draws of the tandem queue, and the share that did not finish."""
+    draw, size = measure.ready(CASES["orthant/exact"]), 2 if measure.SMALL else 1000
+    draws = []
+    seconds = measure.cpu_seconds(lambda: draws.append(draw(size=size, rng=1, workers=1)))
+    return seconds * 1000 / size, float((draws[0].error > 0).mean())
+
+
+_STEADY = "reflected/periodic-steady-state"
+_FAMILIES = [_STEADY, "gauss/passage-table-1", "diffusion/double-well", "orthant/tandem-1e-3"]
+_QUICK_DRAWS = ["bridge/maximum", "motion/passage", "reflected/constant", *_FAMILIES[:3]]
+# A ratio that should be 1 gets this much room for noise.
+_LINEAR = 1.3
+
+# fmt: off
+_FIGURES = [
+    *(Figure("cost", name, partial(measure.cost, case), case.target, case.aim)
+      for name, case in CASES.items()),
+    *(Figure("cost", f"{name}-1e{power}", partial(_battery_cost, name, 10**power),
+             CASES[name].target, CASES[name].aim, slow=power == 8 and "scipy" in name)
+      for name in ("battery/check", "battery/scipy-kstest") for power in (7, 8)),
+    *(Figure("scaling", f"{name}-two-threads", partial(measure.thread_ratio, CASES[name]), 1 / 1.7)
+      for name in _FAMILIES),
+    Figure("scaling", "reflected/periodic-t=1e9-over-t=100",
+           partial(_growth, "reflected/periodic-t=1e9", "reflected/periodic-t=100"), 1.3),
+    *(Figure("scaling", f"{name}-size-x20", partial(_size_growth, name, 20), _LINEAR)
+      for name in ("reflected/constant", _STEADY)),
+    Figure("scaling", "gauss/passage-cost-over-time", _passage_growth, _LINEAR),
+    Figure("scaling", "diffusion/double-well-cost-over-t",
+           partial(_growth, "diffusion/double-well-t=32", "diffusion/double-well-t=4", 8), _LINEAR),
+    Figure("scaling", "orthant/tandem-1e-9-over-1e-3",
+           partial(_growth, "orthant/tandem-1e-9", "orthant/tandem-1e-3")),
+    Figure("scaling", "orthant/5-stations-over-2",
+           partial(_growth, "orthant/5-stations-1e-3", "orthant/2-stations-1e-3")),
+    Figure("scaling", "battery/check-1e8-over-1e6", _battery_growth, _LINEAR),
+    *(Figure("latency", name, partial(measure.latency, CASES[name]), 50) for name in _QUICK_DRAWS),
+    *(Figure("duration", f"{name}-warm-start", partial(warm_start, CASES[name], code), 2)
+      for name, code in FIRST_DRAWS.items()),
+    *(Figure("duration", f"{name}-cold-start", partial(cold_start, CASES[name], code), 30,
+             slow=name != _STEADY)
+      for name, code in FIRST_DRAWS.items()),
+    Figure("duration", "diffusion/new-formula",
+           partial(warm_start, CASES["diffusion/ou"], NEW_FORMULA), 3),
+    Figure("duration", "orthant/exact-1000-draws", lambda: _exact_orthant()[0], 60),
+    *(Figure("memory", f"{name}-size-x{batches}", partial(_memory, name, batches))
+      for name in _FAMILIES[:3] for batches in (1, 20)),
+    *(Figure("memory", name, partial(_memory, name, 1), 200)
+      for name in ("orthant/tandem-1e-9", "orthant/2-stations-1e-6", "orthant/5-stations-1e-3")),
+    *(Figure("memory", f"battery/check-size-x{batches}", partial(_memory, "battery/check", batches),
+             1000)
+      for batches in (1, 20)),
+    *(Figure("accuracy", name, partial(measure.error, case))
+      for name, case in CASES.items() if case.truth is not None),
+    Figure("accuracy", "orthant/exact-share-unfinished", lambda: _exact_orthant()[1], 0.01),
+]
+# fmt: on
+
+FIGURES = {figure.label: figure for figure in _FIGURES}

@@ -1,0 +1,1 @@
+"""The time to reach a given RMSE, for rbmcore and for the libraries that users would try first."""

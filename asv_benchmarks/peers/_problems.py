@@ -1,0 +1,104 @@
+"""The problems that every library solves, and what a method is."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The mean of `statistic(X(t))`, or with a `level`, the chance of reaching it by time `t`.
+
+    The coefficients take `(xp, t, x)`, where `xp` is numpy or jax.numpy.
+    """
+
+    name: str
+    title: str
+    drift: Callable[..., Any]
+    volatility: Callable[..., Any]
+    x0: float
+    t: float
+    truth: float
+    statistic: Callable[[Any], Any] = np.asarray
+    additive: bool = True
+    level: float | None = None
+    reflected: bool = False
+
+    @property
+    def euler_order(self) -> float:
+        """A boundary that is seen only on the grid halves the weak order."""
+        return 0.5 if self.reflected or self.level is not None else 1.0
+
+
+class Method(NamedTuple):
+    """`draw(size, steps, rng)` gives end points, or for a passage whether it happened.
+
+    The bias falls as steps to the power of minus `order`. An exact method has no order.
+    """
+
+    name: str
+    draw: Callable[[int, int, np.random.Generator], Any]
+    order: float | None = None
+
+
+CIR_A, CIR_B, CIR_SIGMA, CIR_START = 0.07, 0.25, 0.3, 0.02
+CIR_SCALE = CIR_SIGMA**2 * -math.expm1(-CIR_B) / (4 * CIR_B)
+CIR_SHAPE = (4 * CIR_A / CIR_SIGMA**2, CIR_START * math.exp(-CIR_B) / CIR_SCALE)
+PASSAGE_DRIFT = 0.5
+
+OU = Problem(
+    "ou",
+    "Ornstein–Uhlenbeck, E X(1)²",
+    lambda xp, t, x: -x,
+    lambda xp, t, x: 1.0,
+    x0=0.0,
+    t=1.0,
+    truth=-math.expm1(-2) / 2,
+    statistic=np.square,
+)
+DOUBLE_WELL = Problem(
+    "double-well",
+    "Double well, E X(0.5)²",
+    lambda xp, t, x: x - x * x * x,
+    lambda xp, t, x: 1.0,
+    x0=0.0,
+    t=0.5,
+    truth=0.527607,
+    statistic=np.square,
+)
+CIR = Problem(
+    "cir",
+    "CIR, P(X(1) ≤ 0.05)",
+    lambda xp, t, x: CIR_A - CIR_B * xp.maximum(x, 0.0),
+    lambda xp, t, x: CIR_SIGMA * xp.sqrt(xp.maximum(x, 0.0)),
+    x0=CIR_START,
+    t=1.0,
+    truth=float(stats.ncx2.cdf(0.05 / CIR_SCALE, *CIR_SHAPE)),
+    statistic=lambda x: x <= 0.05,
+    additive=False,
+)
+PASSAGE = Problem(
+    "passage",
+    "Brownian passage, P(τ ≤ 1)",
+    lambda xp, t, x: PASSAGE_DRIFT,
+    lambda xp, t, x: 1.0,
+    x0=0.0,
+    t=1.0,
+    truth=float(stats.invgauss.cdf(1.0, 1 / PASSAGE_DRIFT)),
+    level=1.0,
+)
+QUEUE = Problem(
+    "queue",
+    "Time-varying queue, E X(7.3)",
+    lambda xp, t, x: 1.5 * xp.sin(t) - 0.4,
+    lambda xp, t, x: 0.8 + 0.3 * xp.cos(2 * t),
+    x0=1.2,
+    t=7.3,
+    truth=1.337927,
+    reflected=True,
+)
+PROBLEMS = [OU, DOUBLE_WELL, CIR, PASSAGE, QUEUE]
