@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rbmcheck import laws as laws
+    from rbmcheck._history import history as history
+    from rbmcheck._history import step_changes as step_changes
+    from rbmcheck._planning import example_rates as example_rates
+    from rbmcheck._planning import plan as plan
     from rbmcheck.stats import Joint as Joint
     from rbmcheck.stats import Moments as Moments
     from rbmcheck.stats import Result as Result
@@ -24,6 +28,10 @@ _HOMES = {
     "assert_follows": "rbmcheck.stats",
     "check": "rbmcheck.stats",
     "compare": "rbmcheck.stats",
+    "example_rates": "rbmcheck._planning",
+    "history": "rbmcheck._history",
+    "plan": "rbmcheck._planning",
+    "step_changes": "rbmcheck._history",
 }
 _SUBPACKAGES = ("laws", "stats")
 

@@ -1,0 +1,49 @@
+"""The warm-up time at the slowest point of the cycle."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+import rbmcore
+
+LEAST_TOLERANCE = 1e-5
+
+# So long after an empty start, no queue that can be planned remembers it.
+_CYCLES = 2**30
+_GRID, _REFINEMENTS = 24, 40
+# The search only ranks the phases, so it needs few draws in the tail, and no extreme tail.
+_SEARCH_TAIL, _SEARCH_TOLERANCE, _FINAL_TAIL = 50, 0.005, 100
+
+
+def slowest_warmup(
+    model: "rbmcore.ReflectedBrownianMotion",
+    period: float,
+    suspects: Iterable[float],
+    tolerance: float,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[float, Any]:
+    """The phase that needs the longest warm-up, and fresh draws' estimate of that warm-up.
+
+    The search starts from a grid and the `suspects`. The time since the queue was empty grows no
+    faster than the clock, so the warm-up w satisfies w(s) ≤ w(a) + s − a for s > a. Each step
+    halves the gap between phases in which that bound is highest.
+    """
+
+    def at(phase: float, tolerance: float, size: int) -> Any:
+        return model.warmup(_CYCLES * period + phase, tolerance=tolerance, size=size, rng=rng)
+
+    coarse = max(tolerance, _SEARCH_TOLERANCE)
+    draws = max(math.ceil(_SEARCH_TAIL / coarse), 1000)
+    starts = [*np.linspace(0, period, _GRID, endpoint=False), *suspects]
+    found = {phase: at(phase, coarse, draws).time for phase in starts}
+    for _ in range(_REFINEMENTS):
+        phases = sorted(found)
+        gaps = np.diff(phases, append=period)
+        best = np.argmax(gaps + [found[phase] for phase in phases])
+        middle = phases[best] + gaps[best] / 2
+        found[middle] = at(middle, coarse, draws).time
+    slowest = float(max(found, key=found.__getitem__))
+    return slowest, at(slowest, tolerance, max(size, math.ceil(_FINAL_TAIL / tolerance)))

@@ -1,0 +1,90 @@
+"""One request for draws, from its options to a file or a stream."""
+
+import secrets
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from rbmcheck._files import make_folder, open_whole, provenance, to_json, write_whole
+from rbmcheck._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
+from rbmcheck._sampling._models import parse, sampler
+
+# Numbers in a chunk, and its rows where one draw takes milliseconds. They decide the draws.
+_CHUNK_NUMBERS, _COSTLY_ROWS = 1 << 20, 1 << 10
+# JSON readers keep a whole number of this many bits exactly.
+_SEED_BITS = 53
+
+Progress = Callable[[int, int], object]
+
+
+class Job:
+    """Checks the request when it is made. `record` says how to repeat it."""
+
+    def __init__(
+        self,
+        model: str,
+        method: str,
+        options: Mapping[str, Any],
+        *,
+        size: str | None,
+        seed: int | None,
+        workers: int | None,
+    ) -> None:
+        self._draw, self._workers = sampler(model, method, options), workers
+        self._seed = secrets.randbits(_SEED_BITS) if seed is None else seed
+        self._size = None if size is None else parse("size", size)
+        self._is_estimate = method == "warmup"
+        self._rows = 1 if self._is_estimate or self._size is None else self._size
+        stations = options["drift"].count(",") + 1 if model == "orthant" else 1
+        self._width = stations * (options.get("t", "").count(",") + 1)
+        self._chunk_rows = max(_CHUNK_NUMBERS // self._width, 1)
+        if model == "orthant":
+            self._chunk_rows = min(self._chunk_rows, _COSTLY_ROWS)
+        request = {"model": model, "draw": method, "options": dict(options), "size": self._size}
+        self.record = provenance(self._seed) | request
+
+    def stream(self, target: IO[bytes], kind: str, progress: Progress, *, bare: bool) -> None:
+        """Write the draws as they are made."""
+        if kind not in FORMATS:
+            raise ValueError(f"--format must be one of {', '.join(FORMATS)}, not {kind!r}")
+        for data in encode(kind, self._chunks(progress), self._rows, self.record, bare=bare):
+            # A pipe may take only a part.
+            view = memoryview(data)
+            while view:
+                view = view[target.write(view) :]
+            target.flush()
+
+    def save(self, path: Path, kind: str | None, progress: Progress) -> None:
+        """Write `path`, whole or not at all. CSV and `.npy` get their record in a file beside."""
+        if kind is None and (kind := path.suffix[1:].lower()) not in FORMATS:
+            raise ValueError(
+                f"--out must end in .csv, .npy or .json, or come with --format, not {str(path)!r}"
+            )
+        is_file = path.is_file() or not path.exists()
+        if is_file:
+            make_folder(path.parent)
+            needed = least_bytes(kind, self._rows * self._width)
+            if needed > (free := shutil.disk_usage(path.parent).free):
+                raise ValueError(
+                    f"{self._rows:,} draws need at least {needed / 1e9:,.1f} GB, but the disk of "
+                    f"{str(path)!r} has {free / 1e9:,.1f} GB free"
+                )
+        with open_whole(path) as target:
+            self.stream(target, kind, progress, bare=False)
+            if is_file and kind != "json":
+                write_whole(f"{path}.json", to_json(self.record))
+
+    def _chunks(self, progress: Progress) -> Iterator[Array]:
+        """At least one array, so that even no draws have a shape."""
+        common = {"rng": np.random.default_rng(self._seed), "workers": self._workers}
+        if self._is_estimate:
+            found = self._draw(**common, **({} if self._size is None else {"size": self._size}))
+            values = (found.time, *found.interval, found.bound)
+            yield np.array([values], [(name, float) for name in ("time", "low", "high", "bound")])
+            return
+        for first in range(0, max(self._rows, 1), self._chunk_rows):
+            progress(first, self._rows)
+            yield as_array(self._draw(size=min(self._chunk_rows, self._rows - first), **common))

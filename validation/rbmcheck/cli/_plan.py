@@ -1,0 +1,78 @@
+"""`rbm plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rbmcheck._files import provenance
+from rbmcheck.cli._terminal import JsonFlag, print_json, print_text, progress
+
+
+def command(
+    rates: Annotated[
+        str | None,
+        typer.Argument(help="A table of time, arrival_rate and service_rate, or - for stdin."),
+    ] = None,
+    period: Annotated[
+        float | None, typer.Option(help="The length of the cycle: 24 for a day in hours.")
+    ] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="In place of RATES, use a day at Newark airport.")
+    ] = False,
+    service_rate: Annotated[
+        float | None, typer.Option(help="One service rate for all rows.")
+    ] = None,
+    arrival_scv: Annotated[
+        float, typer.Option(help="Squared coefficient of variation of times between arrivals.")
+    ] = 1.0,
+    service_scv: Annotated[float, typer.Option(help="The same for service times.")] = 1.0,
+    threshold: Annotated[
+        float | None, typer.Option(help="Also give the chance that the queue is longer than this.")
+    ] = None,
+    tolerance: Annotated[
+        float, typer.Option(help="How near the steady state a warm-up must get.")
+    ] = 0.01,
+    size: Annotated[int, typer.Option(help="Draws for each row.")] = 100_000,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the draws.")] = 0,
+    decimal: Annotated[
+        str | None, typer.Option(help="The decimal mark, . or , where the file leaves doubt.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the table, a figure and a page.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find a queue's length through its cycle, and its warm-up time, from a table of rates."""
+    from rbmcheck import _planning as planning
+    from rbmcheck._exhibits import Table
+    from rbmcheck.render import prepare_folder, to_text, write_report
+
+    if example == (rates is not None):
+        raise ValueError("give either RATES, a table of rates, or --example")
+    if period is None and not example:
+        raise ValueError("--period is needed: the length of the cycle, such as 24 for hourly rates")
+    if out is not None:
+        prepare_folder(out)
+    with progress("Drawing"):
+        result = planning.plan(
+            planning.EXAMPLE if rates is None else rates,
+            planning.EXAMPLE_PERIOD if period is None else period,
+            service_rate=service_rate,
+            arrival_scv=arrival_scv,
+            service_scv=service_scv,
+            threshold=threshold,
+            tolerance=tolerance,
+            size=size,
+            rng=seed,
+            decimal=decimal,
+        )
+    section = planning.describe(result, planning.EXAMPLE_CREDIT if example else "")
+    page = out and write_report(out, [section], title="Queue plan", seed=seed)
+    if as_json:
+        rows = result.to_dict("records")
+        print_json(provenance(seed) | result.attrs | {"summary": section.text, "rows": rows})
+        return
+    short = next(exhibit for exhibit in section.exhibits if isinstance(exhibit, Table))
+    print(to_text(short))
+    print_text("\n\n".join([short.caption, section.text, *([f"Wrote {page}"] if page else [])]))
