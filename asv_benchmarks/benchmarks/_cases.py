@@ -136,17 +136,16 @@ _DIFFUSION = [
 ]
 _ORTHANT = [
     Case("orthant/tandem-1e-9", lambda: partial(tandem().sample, 10.0, tolerance=1e-9),
-         40, 3e5, 1e5, truth=TANDEM_MEAN, statistic=first_station),
-    *(Case(f"orthant/tandem-{tolerance}",
-           lambda tolerance=tolerance: partial(tandem().sample, 10.0, tolerance=float(tolerance)),
-           size)
-      for tolerance, size in (("1e-2", 200), ("1e-3", 100), ("1e-6", 50), ("1e-12", 20))),
+         1_000, 3e5, 1e5, truth=TANDEM_MEAN, statistic=first_station),
+    *(Case(f"orthant/tandem-{text}",
+           lambda text=text: partial(tandem().sample, 10.0, tolerance=float(text)), 1_000)
+      for text in ("1e-2", "1e-3", "1e-6", "1e-12")),
     Case("orthant/2-stations-1e-6", lambda: partial(network(2).sample, 1.0, tolerance=1e-6),
-         10, 4e6),
+         100, 4e6),
     *(Case(f"orthant/{d}-stations-1e-3",
            lambda d=d: partial(network(d).sample, 1.0, tolerance=1e-3), size, target)
-      for d, size, target in ((2, 40, None), (3, 20, None), (5, 8, 8e6), (8, 4, None))),
-    Case("orthant/exact", lambda: partial(tandem().sample_exact, 1.0, x0=[1.0, 1.0]), 20),
+      for d, size, target in ((2, 300, None), (3, 150, None), (5, 50, 8e6), (8, 20, None))),
+    Case("orthant/exact", lambda: partial(tandem().sample_exact, 1.0, x0=[1.0, 1.0]), 1_000),
 ]
 _SCHEMES = [
     Case("scheme/euler-periodic", lambda: scheme("euler", periodic(), 35.0, steps=2240, x0=0.0),

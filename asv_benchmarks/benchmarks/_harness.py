@@ -26,14 +26,10 @@ def uniforms(size: int, rng: np.random.Generator) -> np.ndarray:
     return rng.random(size)
 
 
-def uniform_cdf(x: np.ndarray) -> np.ndarray:
-    return np.clip(x, 0.0, 1.0)
-
-
 def battery() -> Draw:
     """The uniform law costs almost nothing to draw or evaluate, so the battery is all there is."""
-    check = importlib.import_module("rbmcheck.stats").check
-    return lambda size, rng, workers: check(uniforms, uniform_cdf, size=size, rng=rng)
+    check, law = importlib.import_module("rbmcheck.stats").check, laws().Uniform()
+    return lambda size, rng, workers: check(uniforms, law, size=size, rng=rng)
 
 
 def two_samples() -> Draw:
@@ -42,8 +38,9 @@ def two_samples() -> Draw:
 
 
 def kstest() -> Draw:
+    """The uniform CDF is the identity."""
     test = importlib.import_module("scipy.stats").kstest
-    return lambda size, rng, workers: test(np.random.default_rng(rng).random(size), uniform_cdf)
+    return lambda size, rng, workers: test(np.random.default_rng(rng).random(size), np.asarray)
 
 
 # fmt: off

@@ -114,7 +114,7 @@ def _outcome(value: object) -> dict[str, Any]:
 
 def _moves(frame: pd.DataFrame) -> dict[str, str]:
     """Names that share a hash of their code, and never a commit."""
-    moves = {}
+    moves: dict[str, str] = {}
     hashed = frame[frame["version"].str.fullmatch("[0-9a-f]{64}")]
     runs = hashed.drop_duplicates(["version", "benchmark", "commit"])
     for _, same_code in runs.groupby("version"):

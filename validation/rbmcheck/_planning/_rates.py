@@ -40,7 +40,7 @@ class Rates:
 
     @property
     def durations(self) -> Floats:
-        return np.diff(self.times - self.times[0], append=self.period)
+        return np.diff(np.append(self.times - self.times[0], self.period))
 
     @property
     def utilisation(self) -> float:

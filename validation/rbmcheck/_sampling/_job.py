@@ -3,12 +3,13 @@
 import secrets
 import shutil
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from rbmcheck._files import make_folder, open_whole, provenance, to_json, write_whole
+from rbmcheck._files import make_folder, open_whole, provenance, to_json
 from rbmcheck._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
 from rbmcheck._sampling._models import parse, sampler
 
@@ -59,10 +60,11 @@ class Job:
 
     def save(self, path: Path, kind: str | None, progress: Progress) -> None:
         """Write `path`, whole or not at all. CSV and `.npy` get their record in a file beside."""
-        if kind is None and (kind := path.suffix[1:].lower()) not in FORMATS:
+        if kind is None and path.suffix[1:].lower() not in FORMATS:
             raise ValueError(
                 f"--out must end in .csv, .npy or .json, or come with --format, not {str(path)!r}"
             )
+        kind = kind or path.suffix[1:].lower()
         is_file = path.is_file() or not path.exists()
         if is_file:
             make_folder(path.parent)
@@ -72,10 +74,11 @@ class Job:
                     f"{self._rows:,} draws need at least {needed / 1e9:,.1f} GB, but the disk of "
                     f"{str(path)!r} has {free / 1e9:,.1f} GB free"
                 )
-        with open_whole(path) as target:
-            self.stream(target, kind, progress, bare=False)
+        # The record is replaced last, so that a failure cannot leave it beside older draws.
+        with ExitStack() as files:
             if is_file and kind != "json":
-                write_whole(f"{path}.json", to_json(self.record))
+                files.enter_context(open_whole(f"{path}.json")).write(to_json(self.record).encode())
+            self.stream(files.enter_context(open_whole(path)), kind, progress, bare=False)
 
     def _chunks(self, progress: Progress) -> Iterator[Array]:
         """At least one array, so that even no draws have a shape."""

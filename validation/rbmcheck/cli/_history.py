@@ -56,7 +56,7 @@ def command(
         return
     for exhibit in section.exhibits:
         if isinstance(exhibit, Table):
-            print(to_text(exhibit))
+            print(to_text(exhibit), end="\n\n")
     print_text(section.text + (f"\n\nWrote {page}" if page else ""))
 
 

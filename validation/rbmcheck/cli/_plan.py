@@ -74,5 +74,5 @@ def command(
         print_json(provenance(seed) | result.attrs | {"summary": section.text, "rows": rows})
         return
     short = next(exhibit for exhibit in section.exhibits if isinstance(exhibit, Table))
-    print(to_text(short))
+    print(to_text(short), end="\n\n")
     print_text("\n\n".join([short.caption, section.text, *([f"Wrote {page}"] if page else [])]))
