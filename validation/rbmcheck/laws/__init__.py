@@ -15,6 +15,7 @@ from rbmcheck.laws._combinators import Affine, Censored, Clipped, Mixture
 from rbmcheck.laws._elementary import Discrete, Exponential, Gamma, Normal, Uniform
 from rbmcheck.laws._exit import ExitSide, ExitTime, ExitTimeGivenSide, PositionGivenExit
 from rbmcheck.laws._gauss_markov import GaussMarkov
+from rbmcheck.laws._kolmogorov import Kolmogorov, SolvedLaw, running_maximum, running_maximum_time
 from rbmcheck.laws._law import Law
 from rbmcheck.laws._orthant import (
     TandemSecond,
@@ -47,6 +48,7 @@ __all__ = [
     "Exponential",
     "Gamma",
     "GaussMarkov",
+    "Kolmogorov",
     "Law",
     "Mixture",
     "Normal",
@@ -55,6 +57,7 @@ __all__ = [
     "ReflectedAge",
     "ReflectedBrownian",
     "ReflectedPassageTime",
+    "SolvedLaw",
     "TandemSecond",
     "TandemSecondGivenFirst",
     "TandemTotal",
@@ -64,4 +67,6 @@ __all__ = [
     "exit_probability",
     "passage_moments",
     "product_form_rates",
+    "running_maximum",
+    "running_maximum_time",
 ]

@@ -1,6 +1,7 @@
 """Checks on the parameters of laws."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -61,21 +62,21 @@ def single(name: str, value: ArrayLike, check: Callable[[str, ArrayLike], Array]
 
 def evaluate(function: Callable[..., Any], *arguments: ArrayLike) -> Array:
     """A user's function on arrays, even if it takes only scalars, as `math.cos` does."""
-    arrays = np.broadcast_arrays(*(np.asarray(argument, dtype=float) for argument in arguments))
-    shape = arrays[0].shape
-
-    def at_point(*point: float) -> float:
-        try:
-            return float(function(*point))
-        except ArithmeticError:
-            return np.nan
-
+    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
     with np.errstate(all="ignore"):
-        # numpy may let a scalar-only function take an array of one entry, with a warning.
-        if arrays[0].size > 1:
+        if not shape:
             try:
+                return np.asarray(function(*map(float, arrays)), dtype=float)
+            except ArithmeticError:
+                return np.array(np.nan)
+        # numpy may let a scalar-only function take an array of one entry, with a warning.
+        if all(array.size > 1 or not array.ndim for array in arrays):
+            with suppress(TypeError, ValueError):
                 return np.broadcast_to(np.asarray(function(*arrays), dtype=float), shape)
-            except (TypeError, ValueError):
-                pass
-        points = zip(*(array.flat for array in arrays), strict=True)
-        return np.array([at_point(*point) for point in points]).reshape(shape)
+    # Row by row, so that a function of a scalar t and an array x still takes x whole.
+    rows = np.broadcast_arrays(*arrays)
+    constant = [array.ndim == 2 and array.shape[1] == 1 for array in arrays]
+    columns = [row[:, 0] if flat else row for row, flat in zip(rows, constant, strict=True)]
+    values = [evaluate(function, *row) for row in zip(*columns, strict=True)]
+    return np.broadcast_to(np.reshape(values, (shape[0], -1)) if all(constant) else values, shape)

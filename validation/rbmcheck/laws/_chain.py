@@ -1,0 +1,160 @@
+"""Kolmogorov's equations for the chain on a mesh: forwards, backwards and periodic.
+
+Steps use the L-stable, fourth-order SDIRK method of Hairer and Wanner, which needs no special
+care after a point start or a jump in the coefficients.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._equation import Equation
+
+_DIAGONAL = 1 / 4
+_TABLEAU = np.array(
+    [
+        [1 / 4, 0, 0, 0, 0],
+        [1 / 2, 1 / 4, 0, 0, 0],
+        [17 / 50, -1 / 25, 1 / 4, 0, 0],
+        [371 / 1360, -137 / 2720, 15 / 544, 1 / 4, 0],
+        [25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4],
+    ]
+)
+# The last stage stops just short of the step's end, on the near side of any jump there.
+_STAGES = np.minimum(_TABLEAU.sum(axis=1), 1 - 1e-8)
+# Each stage's right-hand side, as a blend of the step's start and the earlier stages.
+_EARLIER = np.eye(5) - _DIAGONAL * np.linalg.inv(_TABLEAU)
+_BLENDS = [np.append(1 - row[:i].sum(), row[:i]) for i, row in enumerate(_EARLIER)]
+_BLOCK = 6000  # nodes times steps whose rates fit in the cache together
+_MOST_CYCLES = 60
+
+
+@dataclass(frozen=True)
+class Chain:
+    """States are arrays with a column per node, and a row for each law that is carried along.
+
+    Variance is added where the drift over a cell exceeds `peclet` times it. With `peclet` at most
+    1, no rate is negative.
+    """
+
+    equation: Equation
+    nodes: Array
+    peclet: float
+    least_variance: float | Array = 0.0
+
+    def start(self, points: Array, order: int) -> Array:
+        """Masses, perhaps negative, on `order` nodes that share their first moments with a point."""
+        first = np.clip(
+            np.searchsorted(self.nodes, points) - order // 2, 0, self.nodes.size - order
+        )
+        chosen = first[:, None] + np.arange(order)
+        near, own = self.nodes[chosen], np.eye(order, dtype=bool)
+        gaps = np.where(own, 1.0, near[:, :, None] - near[:, None, :])
+        weights = np.where(own, 1.0, (points[:, None] - near)[:, None, :] / gaps).prod(axis=2)
+        masses = np.zeros((points.size, self.nodes.size))
+        np.put_along_axis(masses, chosen, weights, axis=1)
+        return masses
+
+    def walk(self, state: Array, edges: Array) -> Iterator[Array]:
+        """The state at each edge: masses if the edges rise, expected values if they fall."""
+        yield state
+        stages = np.empty((6, *state.shape))
+        flat = stages.reshape(6, -1)
+        for steps, up, down in self._blocks(edges):
+            scale = -_DIAGONAL * np.repeat(np.abs(steps), 5)[:, None]
+            up, down = scale * up, scale * down
+            middle = 1 - up - down
+            lower, upper = (up[:, :-1], down[:, 1:]) if steps[0] > 0 else (down[:, 1:], up[:, :-1])
+            for row in range(0, len(middle), 5):
+                stages[0] = state
+                for i, blend in enumerate(_BLENDS):
+                    known = (blend @ flat[: i + 1]).reshape(state.shape)
+                    matrix = lower[row + i], middle[row + i], upper[row + i]
+                    stages[i + 1] = dgtsv(*matrix, known.T, True, True, True, True)[3].T
+                state = stages[5].copy()
+                yield state
+
+    def history(self, state: Array, edges: Array) -> Array:
+        return np.array(list(self.walk(state, edges)))
+
+    def cycle(self, edges: Array, accuracy: float) -> tuple[Array, float]:
+        """The periodic masses at each edge, and how far they are from periodic."""
+        average = _Average(self, edges)
+        masses = self.history(average.balance[None], edges)[-1]
+        masses /= masses.sum()
+        history = self.history(masses, edges)
+        residual = average.correction((history[-1] - masses)[0])
+        if np.abs(residual).sum() > accuracy:
+
+            def change(guess: Array) -> Array:
+                moved = guess - self.history(guess[None], edges)[-1, 0]
+                # The second term pins the total mass, which the period map leaves free.
+                return np.asarray(average.correction(moved) + average.balance * guess.sum())
+
+            operator = LinearOperator((residual.size,) * 2, change, dtype=float)
+            limit = accuracy / np.sqrt(residual.size)
+            step = gmres(operator, residual, rtol=0, atol=limit, restart=_MOST_CYCLES, maxiter=1)[0]
+            history = self.history(masses + step, edges)
+            residual = average.correction((history[-1] - history[0])[0])
+        return history, float(np.abs(np.cumsum(residual)).max())
+
+    def for_cycles(self, edges: Array) -> "Chain":
+        """A chain that adds variance for the mean drift alone: for the whole, it would drown it."""
+        drift = self.equation.motion(self.nodes, edges, _STAGES)[0]
+        mean = np.outer(np.diff(edges) / np.ptp(edges), _TABLEAU[-1]).ravel() @ drift
+        least = np.abs(mean) * np.gradient(self.nodes) / self.peclet
+        return Chain(self.equation, self.nodes, np.inf, least)
+
+    def balance(self, edges: Array) -> Array:
+        """The stationary masses for the rates averaged over the edges."""
+        return _Average(self, edges).balance
+
+    def _blocks(self, edges: Array) -> Iterator[tuple[Array, Array, Array]]:
+        size = max(1, _BLOCK // self.nodes.size)
+        for first in range(0, edges.size - 1, size):
+            block = edges[first : first + size + 1]
+            motion = self.equation.motion(self.nodes, block, _STAGES)
+            yield np.diff(block), *self._rates(*motion)
+
+    def _rates(self, drift: Array, variance: Array) -> tuple[Array, Array]:
+        """The rates of jumping up and down from each node that match the drift and the variance."""
+        widths = np.diff(self.nodes)
+        below, above = np.append(widths[0], widths), np.append(widths, widths[-1])
+        least = np.abs(drift) * (np.maximum(below, above) / self.peclet)
+        variance = np.maximum(variance, np.maximum(least, self.least_variance))
+        up = (variance + drift * below) / (above * (below + above))
+        down = (variance - drift * above) / (below * (below + above))
+        for end, node, inward in zip(self.equation.ends, (0, -1), (up, down), strict=True):
+            # A mirror sends both jumps inwards.
+            both = 0.0 if end.kind == "absorbing" else up[:, node] + down[:, node]
+            up[:, node] = down[:, node] = 0.0
+            inward[:, node] = both
+        return up, down
+
+
+class _Average:
+    """The chain with its rates averaged over a period, whose slow modes are nearly the true ones."""
+
+    def __init__(self, chain: Chain, edges: Array) -> None:
+        up, down = sum(
+            np.outer(steps, _TABLEAU[-1]).ravel() @ np.array(rates)
+            for steps, *rates in chain._blocks(edges)
+        )
+        extra = np.maximum(-np.minimum(up, down), 0) + 1e-14 * np.abs(up + down)
+        self._up, self._down = (up + extra)[:-1], (down + extra)[1:]
+        logarithm = np.append(0.0, np.cumsum(np.log(self._up / self._down)))
+        weights = np.exp(logarithm - logarithm.max())
+        self.balance: Array = weights / weights.sum()
+
+    def correction(self, residual: Array) -> Array:
+        """Nearly (I - P)⁻¹ residual, for the period map P, as 1 / (1 - exp(-z)) is nearly 1 + 1/z."""
+        residual = residual - self.balance * residual.sum()  # any net mass is rounding
+        middle = np.append(self._up, 0) + np.append(0, self._down)
+        # The generator is singular. A leak at the mode fixes that, and takes no net mass.
+        middle[self.balance.argmax()] *= 2
+        slow = dgtsv(-self._up, middle, -self._down, residual)[3]
+        return np.asarray(residual + slow - self.balance * slow.sum())

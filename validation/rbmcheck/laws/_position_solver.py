@@ -1,0 +1,120 @@
+"""The law of a diffusion's position: at a time, from many starts, or in periodic steady state."""
+
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._chain import Chain
+from rbmcheck.laws._clock import Clock
+from rbmcheck.laws._equation import Equation
+from rbmcheck.laws._mesh import Mesh, Region, fit_mesh
+from rbmcheck.laws._solved import SolvedLaw, Transition, extrapolate
+from rbmcheck.laws._spacing import subdivide
+
+NEGLIGIBLE = 1e-4  # the share of the tolerance that a mesh may leave outside
+START_ORDER = 6  # nodes that carry a point start: its error is then beyond the extrapolation's
+_START_COUNTS = (33, 65, 129, 257)
+_SURFACE_POINTS = 1024
+
+
+def table_size(tolerance: float) -> int:
+    """Points enough that linear interpolation takes a small share of the tolerance."""
+    return 2 * int(13 / np.sqrt(tolerance))
+
+
+def forward_mesh(region: Region, edges: Array, tolerance: float, floor_share: float = 1.0) -> Mesh:
+    def survey(chain: Chain) -> tuple[Array, Array]:
+        weights = np.append(0.0, np.diff(edges)) / region.duration, edges == edges[-1]
+        return chain.history(chain.start(region.starts, 2), edges), np.array(weights)
+
+    return fit_mesh(region, survey, NEGLIGIBLE * tolerance, floor_share=floor_share)
+
+
+def periodic_mesh(region: Region, edges: Array, tolerance: float, floor_share: float = 1.0) -> Mesh:
+    def survey(chain: Chain) -> tuple[Array, Array]:
+        chain = chain.for_cycles(edges)
+        balance = chain.balance(edges)
+        for end, bound, node in zip(
+            chain.equation.ends, chain.equation.bounds, (0, -1), strict=True
+        ):
+            if np.isinf(bound) and balance[node] > 1e-3:
+                raise ValueError(
+                    "a steady state needs a mean drift that brings the process back, but it "
+                    f"escapes towards the {end.name}, {bound}"
+                )
+        weights = np.append(0.0, np.diff(edges)) / region.duration
+        return chain.cycle(edges, NEGLIGIBLE * tolerance)[0], weights[None]
+
+    return fit_mesh(region, survey, NEGLIGIBLE * tolerance, floor_share=floor_share)
+
+
+def periodic_region(equation: Equation, period: float) -> Region:
+    """With no start to go by, look at a wall, or else a little way inside the domain."""
+    lower, upper = equation.bounds
+    walls = [
+        z for end, z in zip(equation.ends, (lower, upper), strict=True) if end.kind != "natural"
+    ]
+    inside = np.clip(0.0, lower + 1, upper - 1) if upper - lower > 2 else (lower + upper) / 2
+    return Region(equation, np.array([walls[0] if walls else inside]), period)
+
+
+def transient(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
+    points, cdf, errors = _forward(equation, t, np.array([x0]), tolerance, table_size(tolerance))
+    return SolvedLaw(points, cdf[0], errors[0])
+
+
+def transition(
+    equation: Equation, t: float, least: float, most: float, tolerance: float
+) -> Transition:
+    for count in _START_COUNTS:
+        starts = np.linspace(least, most, count)
+        points, cdf, errors = _forward(equation, t, starts, tolerance, _SURFACE_POINTS)
+        # A surface through a quarter of the values has about 64 times the error of the whole.
+        rough = RectBivariateSpline(starts[::2], points[::2], cdf[::2, ::2], kx=5, ky=5)
+        error = float(errors.max() + np.abs(rough(starts, points) - cdf).max() / 8)
+        if error <= tolerance:
+            surface = partial(RectBivariateSpline(starts, points, cdf, kx=5, ky=5), grid=False)
+            return Transition(surface, (least, most), (points[0], points[-1]), error)
+    raise ValueError(f"starts must be closer together for so short a time, but are {least}, {most}")
+
+
+def periodic(equation: Equation, period: float, phases: Array, tolerance: float) -> list[SolvedLaw]:
+    region, size = periodic_region(equation, period), table_size(tolerance)
+    edges = Clock(equation, period, region.probes(), marks=phases).edges()
+    mesh = periodic_mesh(region, edges, tolerance)
+    chosen = np.abs(edges - phases[:, None]).argmin(axis=1)
+
+    def solve(refinement: int) -> tuple[Array, float]:
+        steps = subdivide(edges, refinement)
+        history, residual = mesh.chain(refinement).cycle(steps, NEGLIGIBLE * tolerance)
+        return mesh.cdf(history[chosen * refinement, 0], size), mesh.spilt(history) + 2 * residual
+
+    # Each solve goes round the cycle several times.
+    cdfs, errors = extrapolate(solve, 3 * mesh.cells * edges.size, tolerance)
+    points = mesh.points(size)
+    rows = zip(*equation.frame(phases), cdfs, errors, strict=True)
+    return [SolvedLaw(shift + stretch * points, cdf, error) for shift, stretch, cdf, error in rows]
+
+
+def _forward(
+    equation: Equation, t: float, starts: Array, tolerance: float, size: int
+) -> tuple[Array, Array, Array]:
+    """Points, and from each start the CDF and its error at them."""
+    region = Region(equation, starts, t - equation.t0)
+    edges = Clock(equation, t, region.probes()).edges(first=region.duration / 16)
+    mesh = forward_mesh(region, edges, tolerance)
+
+    def solve(refinement: int) -> tuple[Array, float]:
+        chain, spilt = mesh.chain(refinement), 0.0
+        masses = chain.start(starts, START_ORDER)
+        for step, masses in enumerate(chain.walk(masses, subdivide(edges, refinement))):  # noqa: B020
+            if step and step % refinement == 0:
+                spilt = max(spilt, mesh.spilt(masses))
+        return mesh.cdf(masses, size), spilt
+
+    # Further starts share the matrices, which are most of the work.
+    cdf, errors = extrapolate(solve, mesh.cells * edges.size * (1 + starts.size / 8), tolerance)
+    shift, stretch = equation.frame(np.array(t))
+    return shift + stretch * mesh.points(size), cdf, errors

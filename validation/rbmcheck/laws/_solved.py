@@ -1,0 +1,108 @@
+"""Laws that were computed on a mesh, and the extrapolation that measures their error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcheck.laws._arguments import Array, finite, require
+from rbmcheck.laws._law import Continuous
+
+# Nodes times steps of one solve, past which the solver gives up: several seconds' work.
+MOST_WORK = 2e7
+
+
+class SolvedLaw(Continuous):
+    """A law from the Kolmogorov solver. Its CDF is a table, and costs one linear interpolation."""
+
+    mean_error: float
+    """The largest error of `mean()`, if no mass lies far beyond the table."""
+
+    def __init__(self, points: Array, cdf: Array, errors: Array, *, proper: bool = True) -> None:
+        table = np.maximum.accumulate(np.clip(cdf, 0.0, 1.0))
+        table[0], table[-1] = 0.0, 1.0 if proper else table[-1]
+        self._points, self._table, self._never = points, table, 1.0 - table[-1]
+        # The gap between the table and every other point of it is four times that of the table.
+        chords = np.abs(np.interp(points[1::2], points[::2], table[::2]) - table[1::2])
+        errors = np.maximum(errors, np.abs(table - cdf))
+        self.error = float(errors.max() + chords.max() / 2)
+        self.mean_error = float(np.trapezoid(errors, points))
+
+    def _cdf(self, x: Array) -> Array:
+        return np.asarray(np.interp(x, self._points, self._table))
+
+    def _pdf(self, x: Array) -> Array:
+        slopes = np.gradient(self._table, self._points)
+        return np.asarray(np.interp(x, self._points, slopes, left=0.0, right=0.0))
+
+    def mean(self) -> float:
+        return np.inf if self._never else self._points[0] + self._integral(1 - self._table)
+
+    def variance(self) -> float:
+        if self._never:
+            return np.inf
+        # Only the factor x - mean changes sign, so the integrand is smooth.
+        offsets = self._points - self.mean()
+        return float(offsets[0] ** 2 + self._integral(2 * offsets * (1 - self._table)))
+
+    def _integral(self, values: Array) -> float:
+        fine, coarse = (np.trapezoid(values[::step], self._points[::step]) for step in (1, 2))
+        return float(4 * fine - coarse) / 3
+
+
+@dataclass(frozen=True)
+class Transition:
+    """Called with a start for each draw, it gives their conditional laws."""
+
+    surface: Callable[[Array, Array], Array]
+    starts: tuple[float, float]
+    support: tuple[float, float]
+    error: float
+
+    def __call__(self, x0: ArrayLike) -> Continuous:
+        start, (least, most) = finite("x0", x0), self.starts
+        slack = 1e-12 * (most - least)
+        inside = (start >= least - slack) & (start <= most + slack)
+        require(inside, "x0", start, f"within starts, from {least} to {most}")
+        return _Slice(self, start)
+
+
+class _Slice(Continuous):
+    def __init__(self, transition: Transition, start: Array) -> None:
+        self._transition, self._start, self.error = transition, start, transition.error
+        self._lower, self._upper = transition.support
+
+    def _cdf(self, x: Array) -> Array:
+        start, points = np.broadcast_arrays(self._start, np.clip(x, self._lower, self._upper))
+        return self._transition.surface(start, points)
+
+
+def extrapolate(
+    solve: Callable[[int], tuple[Array, float]], work: float, tolerance: float
+) -> tuple[Array, Array]:
+    """CDFs and their errors, from solves whose cells and steps are halved again and again.
+
+    `solve(refinement)` gives CDFs, and a bound on what it cut off. Richardson's rule removes the
+    error of order width², and then that of order width⁴. The error reported is half the distance
+    between two results of the first stage. That is eight times the error of the better one, and
+    covers it even if convergence is no faster than width^1.6.
+    """
+    refinement, error = 1, np.inf
+    previous = improved = None
+    while work * max(refinement, 4) ** 2 <= MOST_WORK:
+        cdf, cut_off = solve(refinement)
+        if previous is not None:
+            earlier, improved = improved, cdf + (cdf - previous) / 3
+            if earlier is not None:
+                errors = np.abs(improved - earlier) / 2 + cut_off
+                stalled, error = refinement >= 16 and not errors.max() < 0.8 * error, errors.max()
+                if error <= 0.7 * tolerance:  # the rest is for the table
+                    return improved + (improved - earlier) / 15, errors
+                if stalled:
+                    break
+        previous, refinement = cdf, 2 * refinement
+    reached = f"stopped at an error of {error:.2g}" if error < np.inf else "needs too many steps"
+    raise ValueError(
+        f"tolerance {tolerance:g} is out of reach: the solver {reached}. Loosen it, or shorten the time"
+    )
