@@ -14,6 +14,8 @@ from typing import IO, Any
 
 SCHEMA_VERSION = 1
 
+_FIGURE_NOTES = {"png": "Comment", "pdf": "Subject", "svg": "Description"}
+
 StrPath = str | os.PathLike[str]
 
 
@@ -24,14 +26,12 @@ def open_whole(path: StrPath) -> Iterator[IO[bytes]]:
     Missing folders are made. A device or a named pipe cannot be replaced, and is written directly.
     """
     given = Path(path)
-    if given.is_dir():
-        raise ValueError(f"cannot write {str(given)!r}: it is a folder, and a file is needed")
+    prepare_file(given)
     if given.exists() and not given.is_file():
         with given.open("wb") as stream:
             yield stream
         return
     target = given.resolve()  # A link keeps pointing at the result.
-    make_folder(target.parent)
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as stream:
@@ -54,6 +54,31 @@ def write_whole(path: StrPath, data: str | bytes) -> None:
     """Write `data` to `path`, whole or not at all. Text is saved as UTF-8."""
     with open_whole(path) as stream:
         stream.write(data.encode(errors="backslashreplace") if isinstance(data, str) else data)
+
+
+def figure_format(path: StrPath) -> str:
+    """The format that the name of a figure asks for."""
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in _FIGURE_NOTES:
+        raise ValueError(f"a figure's name must end in .png, .pdf or .svg, not {str(path)!r}")
+    return suffix
+
+
+def write_figure(path: StrPath, figure: Any, seed: int | None) -> None:
+    """Save a matplotlib figure, with its provenance in the file's metadata."""
+    kind = figure_format(path)
+    with open_whole(path) as stream:
+        metadata = {_FIGURE_NOTES[kind]: json.dumps(provenance(seed))}
+        figure.savefig(stream, format=kind, dpi=120, metadata=metadata)
+
+
+def prepare_file(path: StrPath) -> None:
+    """Make sure that a result can be written to `path`. Call it before any long work."""
+    given = Path(path)
+    if given.is_dir():
+        raise ValueError(f"cannot write {str(given)!r}: it is a folder, and a file is needed")
+    if given.is_file() or not given.exists():
+        make_folder(given.resolve().parent)
 
 
 def make_folder(path: StrPath) -> None:

@@ -21,6 +21,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def brief(number: float | None) -> str:
+    """A count in full, and any other number to three digits however small it is."""
+    if number is None:
+        return "-"
+    return f"{number:,}" if isinstance(number, int) else f"{number:.3g}"
+
+
 def print_json(result: Any) -> None:
     """Print `result` as strict JSON."""
     sys.stdout.write(to_json(result))

@@ -39,7 +39,7 @@ def _slow_draws_redrawn(size: int, rng: Generator) -> Draws:
 def _gamma_without_rejection(size: int, rng: Generator) -> Draws:
     """Marsaglia and Tsang's proposal for shape 2.5, always accepted."""
     d = 2.5 - 1 / 3
-    return d * np.abs(1 + rng.standard_normal(size) / np.sqrt(9 * d)) ** 3
+    return np.asarray(d * np.abs(1 + rng.standard_normal(size) / np.sqrt(9 * d)) ** 3)
 
 
 def _hole(size: int, rng: Generator) -> Draws:

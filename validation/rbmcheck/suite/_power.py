@@ -1,0 +1,195 @@
+"""Show that samplers with bugs are caught, and with how many draws beside KS alone."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from rbmcheck import stats
+from rbmcheck._exhibits import Section
+from rbmcheck._files import provenance
+from rbmcheck._seeds import named_seed
+from rbmcheck.suite._entries import Level, Mutant
+from rbmcheck.suite._mutants import all_mutants
+from rbmcheck.suite._run import (
+    BATTERY_COST,
+    FALSE_ALARM,
+    Outcome,
+    Progress,
+    Run,
+    kind_of,
+    matching,
+    nothing_matches,
+    objections,
+    require_settings,
+    run_each,
+)
+from rbmcheck.suite._sections import power_section
+
+TRIES = 5  # Seeds at each size. Odd, so that there is always a majority.
+_RUNGS = 8  # Sizes in each doubling, 9% apart.
+_FEWEST_DRAWS = 4
+# The most work in one try, in units. A mutant that survives is a failure, so the battery may go
+# far. KS often never rejects, and how long it is given sets the running time.
+_BATTERY_UNITS = 1e9
+_KS_UNITS = {"quick": 4e7, "standard": 4e8, "deep": 4e9}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Catch(Outcome):
+    """How one mutant was caught. It has passed if the battery rejected it.
+
+    Attributes:
+        draws: The draws with which the battery rejects at most seeds. `None` if it never did.
+        test: The test with the strongest evidence there.
+        ks_draws: The same for KS alone. `None` if the law has no CDF.
+        ks_rejects: If not, `ks_draws` is the most that were tried, and KS needs more.
+    """
+
+    draws: int | None = None
+    test: str | None = None
+    ks_draws: int | None = None
+    ks_rejects: bool = False
+
+    @property
+    def ratio(self) -> float | None:
+        """The battery's draws over those of KS. An upper bound if KS never rejected."""
+        return self.draws / self.ks_draws if self.draws and self.ks_draws else None
+
+    @property
+    def word(self) -> str:
+        """`caught`, `MISSED`, or `ERROR` for a crash."""
+        return "ERROR" if self.crashed else "caught" if self.passed else "MISSED"
+
+    def to_record(self) -> dict[str, Any]:
+        return {**super().to_record(), "ratio": self.ratio}
+
+
+class Power(Run[Catch]):
+    """What `measure_power` returns: `passed`, `summary`, `table`, and each `Catch` in `rows`."""
+
+    kind = "mutants"
+
+    @property
+    def worst_ratio(self) -> float | None:
+        """The largest `Catch.ratio`."""
+        return max((row.ratio for row in self.rows if row.ratio), default=None)
+
+    @property
+    def median_ratio(self) -> float | None:
+        """The median `Catch.ratio`: an upper bound, if KS never rejected some mutant."""
+        ratios = [row.ratio for row in self.rows if row.ratio]
+        return statistics.median(ratios) if ratios else None
+
+    @property
+    def summary(self) -> str:
+        caught, total = sum(row.passed for row in self.rows), len(self.rows)
+        text = (
+            f"{'Passed' if self.passed else 'FAILED'}: {caught} of {total} mutants caught, "
+            f"at false-alarm rate {self.false_alarm:g}, seed {self.seed}."
+        )
+        if self.median_ratio is None:
+            return text
+        exact = all(row.ks_rejects for row in self.rows if row.ratio)
+        return (
+            f"{text} The battery's draws over those of KS alone: worst ratio "
+            f"{self.worst_ratio:.2g}, median ratio {'' if exact else 'at most '}"
+            f"{self.median_ratio:.2g} ({1 / self.median_ratio:,.1f} times fewer)."
+        )
+
+    def section(self) -> Section:
+        return power_section(self, TRIES)
+
+    def to_record(self) -> dict[str, Any]:
+        ratios = {"worst_ratio": self.worst_ratio, "median_ratio": self.median_ratio}
+        return super().to_record() | ratios
+
+
+def measure_power(
+    level: Level = "quick",
+    *,
+    select: str = "",
+    seed: int = 0,
+    mutants: Sequence[Mutant] | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Power:
+    """Find the draws that catch each mutant, as `rbm validate --mutants` does.
+
+    The battery and KS alone see the same draws, at the same false-alarm rate of 1e-6. The level
+    sets how far KS is followed before giving up. The other arguments are those of `validate`.
+    """
+    require_settings(level, seed)
+    known = all_mutants() if mutants is None else mutants
+    chosen = matching(known, select)
+    if not chosen:
+        raise nothing_matches(known, select, "mutant")
+    rows = run_each(chosen, partial(_hunt, level=level, seed=seed, client=client), Catch, progress)
+    return Power(rows, level, FALSE_ALARM, provenance(int(seed)))
+
+
+def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:
+    law, cost = mutant.law(), mutant.cost + BATTERY_COST
+
+    @cache
+    def attempt(tests: str | None, size: int, number: int) -> stats.Result:
+        rng = named_seed(seed, mutant.name, number)
+        options: dict[str, Any] = {"tolerance": mutant.tolerance, "tests": tests, "client": client}
+        return stats.check(mutant.draw, law, size, rng, FALSE_ALARM, rounding=None, **options)
+
+    def battery_rejects(size: int, number: int) -> bool:
+        result = attempt(None, size, number)
+        if not result.passed and not objections(result):
+            raise RuntimeError(result.message)
+        return not result.passed
+
+    def ks_rejects(size: int, number: int) -> bool:
+        # Whoever runs KS alone would notice a NaN too, since it spoils the statistic.
+        return any(kind_of(row) in ("KS", "NaN") for row in objections(attempt("ks", size, number)))
+
+    draws, caught = draws_needed(battery_rejects, _BATTERY_UNITS / cost)
+    if not caught:
+        return Catch(name=mutant.name, message=f"It survived {draws:,} draws.")
+    witness = next(attempt(None, draws, k) for k in range(TRIES) if battery_rejects(draws, k))
+    strongest = objections(witness)[0]
+    ks_draws, rejected = None, False
+    if any(kind_of(row) == "KS" for row in witness.rows):
+        ks_draws, rejected = draws_needed(ks_rejects, max(_KS_UNITS[level] / cost, 2 * draws))
+    return Catch(
+        name=mutant.name,
+        passed=True,
+        message=strongest["detail"],
+        draws=draws,
+        test=strongest["test"],
+        ks_draws=ks_draws,
+        ks_rejects=rejected,
+    )
+
+
+def draws_needed(rejects: Callable[[int, int], bool], most: float) -> tuple[int, bool]:
+    """Where `rejects(size, number of the try)` becomes true for most tries, and whether it does.
+
+    The size doubles until then, and the last doubling is bisected. If `most` comes first, the
+    result is the last size tried.
+    """
+
+    def size(rung: int) -> int:
+        return round(_FEWEST_DRAWS * math.pow(2, rung / _RUNGS))
+
+    def majority(rung: int) -> bool:
+        votes: list[bool] = []
+        while max(votes.count(True), votes.count(False)) <= TRIES // 2:
+            votes.append(rejects(size(rung), len(votes)))
+        return votes[-1]
+
+    low, high = -1, 0
+    while not majority(high):
+        if size(high + _RUNGS) > most:
+            return size(high), False
+        low, high = high, high + _RUNGS
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if majority(middle) else (middle, high)
+    return size(high), True

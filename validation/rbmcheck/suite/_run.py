@@ -1,0 +1,158 @@
+"""What a run of the checks and a run of the mutants have in common."""
+
+import time
+import traceback
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from numbers import Integral
+from typing import Any, ClassVar, Generic, TypeVar
+
+from rbmcheck._exhibits import Section
+from rbmcheck.stats import Result
+from rbmcheck.suite._entries import LEVELS, Check, Level, Mutant
+
+FALSE_ALARM = 1e-6
+BATTERY_COST = 15.0  # Units that the battery adds to each draw.
+
+Progress = Callable[[int, int, str], object]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of one entry.
+
+    Attributes:
+        name: The entry's name.
+        passed: Whether it did what it should.
+        crashed: Whether it raised an exception, which is a failure.
+        message: The evidence, or the exception.
+        seconds: The time that it took.
+    """
+
+    name: str
+    passed: bool = False
+    crashed: bool = False
+    message: str = ""
+    seconds: float = 0.0
+
+    def to_record(self) -> dict[str, Any]:
+        """The fields that are saved."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+
+
+Entry = TypeVar("Entry", Check, Mutant)
+Row = TypeVar("Row", bound=Outcome)
+
+
+@dataclass(frozen=True, repr=False)
+class Run(ABC, Generic[Row]):
+    """The outcomes of a run, which is true if all of them passed.
+
+    Attributes:
+        rows: One outcome for each entry that was run.
+        level: `quick`, `standard` or `deep`.
+        false_alarm: The false-alarm rate: of the whole run for checks, of each try for mutants.
+        origin: `schema_version`, `package_version`, `seed` and `machine`.
+    """
+
+    kind: ClassVar[str]
+
+    rows: Sequence[Row]
+    level: Level
+    false_alarm: float
+    origin: dict[str, Any]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every entry passed."""
+        return all(row.passed for row in self.rows)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats the run."""
+        return int(self.origin["seed"])
+
+    @property
+    def table(self) -> Any:
+        """A DataFrame with one row for each entry."""
+        import pandas as pd
+
+        return pd.DataFrame([row.to_record() for row in self.rows])
+
+    @property
+    @abstractmethod
+    def summary(self) -> str:
+        """The verdict, in a sentence or two."""
+
+    @abstractmethod
+    def section(self) -> Section:
+        """The run as part of a page, for `rbmcheck.render.write_report`."""
+
+    def to_record(self) -> dict[str, Any]:
+        """What `rbm validate --json` prints, and `load_run` reads."""
+        return {
+            **self.origin,
+            "kind": self.kind,
+            "level": self.level,
+            "false_alarm": self.false_alarm,
+            "passed": self.passed,
+            "summary": self.summary,
+            self.kind: [row.to_record() for row in self.rows],
+        }
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return self.summary
+
+
+def require_settings(level: Level, seed: int) -> None:
+    if level not in LEVELS:
+        raise ValueError(f"level must be one of {', '.join(LEVELS)}, but is {level!r}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ValueError(f"seed must be a whole number of at least 0, but is {seed!r}")
+
+
+def matching(entries: Sequence[Entry], select: str) -> list[Entry]:
+    """The entries with `select` in their name, in any letter case."""
+    return [entry for entry in entries if select.casefold() in entry.name.casefold()]
+
+
+def nothing_matches(entries: Sequence[Entry], select: str, noun: str) -> ValueError:
+    families = ", ".join(dict.fromkeys(entry.name.partition("/")[0] for entry in entries))
+    return ValueError(f"no {noun} has {select!r} in its name; the families are: {families}")
+
+
+def run_each(
+    entries: Sequence[Entry],
+    judge: Callable[[Entry], Row],
+    row_type: type[Row],
+    progress: Progress | None,
+) -> list[Row]:
+    """Judge the entries in turn. One that raises has failed, and the rest go on."""
+    rows = []
+    for done, entry in enumerate(entries):
+        if progress:
+            progress(done, len(entries), entry.name)
+        start = time.perf_counter()
+        try:
+            row = judge(entry)
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__} in {frame.name}, line {frame.lineno}: {error}"
+            row = row_type(name=entry.name, crashed=True, message=cause)
+        rows.append(replace(row, seconds=round(time.perf_counter() - start, 3)))
+    return rows
+
+
+def kind_of(row: dict[str, Any]) -> str:
+    """The test of a row of `Result.rows`, without the view of the draws that it looked at."""
+    return str(row["test"]).rpartition(": ")[2]
+
+
+def objections(result: Result) -> list[dict[str, Any]]:
+    """The failed tests that blame the sampler, strongest first. A broken law catches no bug."""
+    failed = (row for row in result.rows if not row["passed"] and kind_of(row) != "law")
+    return sorted(failed, key=lambda row: row["p_value"])

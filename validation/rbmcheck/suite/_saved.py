@@ -1,0 +1,83 @@
+"""Runs in files: read back from JSON, and written as JUnit XML for CI."""
+
+import json
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from rbmcheck._files import SCHEMA_VERSION, StrPath
+from rbmcheck.suite._power import Catch, Power
+from rbmcheck.suite._run import Run
+from rbmcheck.suite._validation import Validation, Verdict
+
+_KINDS: dict[str, tuple[Any, Any]] = {"checks": (Validation, Verdict), "mutants": (Power, Catch)}
+_ORIGIN = ("schema_version", "package_version", "seed", "machine")
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def load_run(path: StrPath) -> Validation | Power:
+    """Read what `rbm validate` printed with `--json`, or saved as JSON with `--out`.
+
+    Fields that a later release has added are passed over. A later schema is refused.
+    """
+    try:
+        record = json.loads(Path(path).read_bytes())
+        if record["schema_version"] == SCHEMA_VERSION:
+            run_type, row_type = _KINDS[record["kind"]]
+            rows = [_row(row_type, saved) for saved in record[record["kind"]]]
+            origin = {key: record[key] for key in _ORIGIN}
+            run: Validation | Power = run_type(rows, record["level"], record["false_alarm"], origin)
+            return run
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise ValueError(f"{path} is not a result of rbm validate ({cause})") from None
+    raise ValueError(
+        f"{path} has schema version {record['schema_version']!r}, "
+        f"but this release reads version {SCHEMA_VERSION}"
+    )
+
+
+def _row(row_type: Any, saved: dict[str, Any]) -> Any:
+    if not isinstance(saved["passed"], bool):
+        raise TypeError(f"passed must be true or false, not {saved['passed']!r}")
+    values = {f.name: saved[f.name] for f in fields(row_type) if f.compare and f.name in saved}
+    if values.get("statistic") == "Infinity":
+        values["statistic"] = float("inf")
+    return row_type(**values)
+
+
+def to_junit(run: Run[Any]) -> bytes:
+    """One test case for each entry, with its family as the class."""
+
+    def add(parent: ElementTree.Element, tag: str, text: str = "", **attributes: object) -> Any:
+        legal = {key: _NOT_IN_XML.sub("?", str(value)) for key, value in attributes.items()}
+        element = ElementTree.SubElement(parent, tag, legal)
+        element.text = _NOT_IN_XML.sub("?", text)
+        return element
+
+    root = ElementTree.Element("testsuites")
+    suite = add(
+        root,
+        "testsuite",
+        name=f"rbm validate: {run.kind}",
+        tests=len(run.rows),
+        failures=sum(not row.passed and not row.crashed for row in run.rows),
+        errors=sum(row.crashed for row in run.rows),
+        skipped=0,
+        time=f"{sum(row.seconds for row in run.rows):.3f}",
+    )
+    properties = add(suite, "properties")
+    for name, value in {**run.origin, "level": run.level, "false_alarm": run.false_alarm}.items():
+        add(properties, "property", name=name, value=value)
+    for row in run.rows:
+        family = row.name.partition("/")[0]
+        case = add(suite, "testcase", classname=family, name=row.name, time=row.seconds)
+        if row.passed:
+            add(case, "system-out", row.message)
+        else:
+            tag = "error" if row.crashed else "failure"
+            add(case, tag, row.message, message=row.message.partition("\n")[0])
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"

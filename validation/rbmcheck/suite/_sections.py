@@ -1,0 +1,116 @@
+"""Runs as tables and figures."""
+
+from __future__ import annotations
+
+import io
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rbmcheck._exhibits import Figure, Section, Table, p_value, significant
+from rbmcheck._style import BLUE, GREY, VERMILION
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+    from rbmcheck.stats import Result
+    from rbmcheck.suite._power import Catch, Power
+    from rbmcheck.suite._validation import Validation
+
+_MOST_FIGURES = 6  # Of failed checks. When more fail, they seldom have different causes.
+
+
+def validation_section(run: Validation) -> Section:
+    rows = [
+        {
+            "check": row.name,
+            "draws": row.draws,
+            "test": row.test,
+            "statistic": row.statistic,
+            "threshold": row.threshold,
+            "detectable": row.detectable,
+            "p-value": row.p_value,
+            "verdict": row.word,
+        }
+        for row in run.rows
+    ]
+    formats = dict.fromkeys(("statistic", "threshold", "detectable"), significant(2))
+    caption = (
+        "Each check runs the whole battery. The statistic shown is that of KS, unless only another "
+        "test failed. A CDF that is off by “detectable” anywhere would have failed. “Caught” marks "
+        "a biased baseline that was rejected, as it must be."
+    )
+    exhibits: list[Table | Figure] = [
+        Table("verdicts", "Verdicts", caption, rows, formats | {"p-value": p_value()})
+    ]
+    failed = [row for row in run.rows if not row.passed]
+    for row in failed[:_MOST_FIGURES]:
+        if row.result is not None:
+            draw = partial(_paste, row.result)
+            exhibits.append(Figure(row.name, row.name, row.message, draw, (8.0, 4.5)))
+    text = "\n\n".join([run.summary, *(f"{row.name}: {row.message}" for row in failed)])
+    return Section("validate", "Every sampler against its laws", text, exhibits, run.passed)
+
+
+def power_section(run: Power, tries: int) -> Section:
+    rows = [
+        {
+            "mutant": row.name,
+            "battery": row.draws,
+            "KS alone": ks_text(row),
+            "ratio": ratio_text(row),
+            "verdict": row.word,
+            "evidence": row.message,
+        }
+        for row in run.rows
+    ]
+    caption = (
+        f"The draws with which most of {tries} seeds reject each mutant. The battery and KS see "
+        "the same draws, at the same false-alarm rate."
+    )
+    formats = dict.fromkeys(("KS alone", "ratio"), significant())
+    exhibits: list[Table | Figure] = [Table("mutants", "Draws needed", caption, rows, formats)]
+    if compared := [row for row in run.rows if row.ratio]:
+        caption = "One point for each mutant. Below the solid line, the battery needs fewer draws."
+        exhibits.append(
+            Figure("power", "The battery beside KS", caption, partial(_beside, compared))
+        )
+    return Section("mutants", "Samplers with bugs are caught", run.summary, exhibits, run.passed)
+
+
+def ks_text(row: Catch) -> str:
+    if row.ks_draws is None:
+        return "-"
+    return f"{'' if row.ks_rejects else 'more than '}{row.ks_draws:,}"
+
+
+def ratio_text(row: Catch) -> str:
+    return "-" if row.ratio is None else f"{'' if row.ks_rejects else '<'}{row.ratio:.2g}"
+
+
+def _paste(result: Result, figure: matplotlib.figure.Figure) -> None:
+    """A result makes a figure of its own, so it comes in as a picture."""
+    from matplotlib.image import imread
+
+    picture = io.BytesIO()
+    result.plot().savefig(picture, format="png", dpi=160)
+    picture.seek(0)
+    axes = figure.subplots()
+    axes.imshow(imread(picture))
+    axes.set_axis_off()
+
+
+def _beside(rows: list[Catch], figure: matplotlib.figure.Figure) -> None:
+    axes = figure.subplots()
+    for rejects, marker, colour, label in (
+        (True, "o", BLUE, "KS rejects"),
+        (False, ">", VERMILION, "KS needs more than this"),
+    ):
+        if points := [(row.ks_draws, row.draws) for row in rows if row.ks_rejects == rejects]:
+            axes.plot(*zip(*points, strict=True), marker, color=colour, label=label)
+    sizes = [size for row in rows for size in (row.draws, row.ks_draws) if size]
+    ends = [min(sizes) / 2, max(sizes) * 2]
+    axes.plot(ends, ends, color=GREY, linewidth=0.9, label="as many draws")
+    axes.plot(ends, [end / 10 for end in ends], ":", color=GREY, label="ten times fewer")
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
+    axes.set(xlabel="draws that KS alone needs", ylabel="draws that the battery needs")
+    axes.legend(loc="upper left")

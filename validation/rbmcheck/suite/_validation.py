@@ -1,0 +1,176 @@
+"""Check every sampler against its laws, on one false-alarm budget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from rbmcheck import stats
+from rbmcheck._exhibits import Section
+from rbmcheck._files import provenance
+from rbmcheck._seeds import named_seed
+from rbmcheck.suite._catalogue import all_checks
+from rbmcheck.suite._entries import LEVELS, Check, Level
+from rbmcheck.suite._run import (
+    BATTERY_COST,
+    FALSE_ALARM,
+    Outcome,
+    Progress,
+    Run,
+    kind_of,
+    matching,
+    nothing_matches,
+    objections,
+    require_settings,
+    run_each,
+)
+from rbmcheck.suite._sections import validation_section
+
+# The work of one check at `quick`, in units. Every level's running time is proportional to it.
+UNITS_PER_CHECK = 1e7
+_EFFORT = {"quick": 1, "standard": 12, "deep": 150}
+_FEWEST_DRAWS = 500  # At `quick`. Fewer would let a CDF be off by a third.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict(Outcome):
+    """The outcome of one check. The figures are `None` if it crashed.
+
+    Attributes:
+        reject: Whether the sampler is a biased baseline, which passes by being rejected.
+        draws: The number of draws.
+        test: The test that `statistic` and `threshold` belong to: KS, unless only others failed.
+        statistic: The test fails when this exceeds `threshold`.
+        threshold: The most that the statistic may be.
+        detectable: A CDF this far from the law would have failed. `None` if no CDF was tested.
+        p_value: Of the whole battery.
+        false_alarm: This check's share of the run's budget.
+        check_seed: Given to `rbmcheck.check` as `rng`, it repeats the draws.
+        result: The full evidence. It is not saved.
+    """
+
+    reject: bool = False
+    draws: int | None = None
+    test: str | None = None
+    statistic: float | None = None
+    threshold: float | None = None
+    detectable: float | None = None
+    p_value: float | None = None
+    false_alarm: float | None = None
+    check_seed: int | None = None
+    result: stats.Result | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def word(self) -> str:
+        """`pass` or `FAIL`; for a biased baseline `caught` or `MISSED`; `ERROR` for a crash."""
+        if self.crashed:
+            return "ERROR"
+        good, bad = ("caught", "MISSED") if self.reject else ("pass", "FAIL")
+        return good if self.passed else bad
+
+
+class Validation(Run[Verdict]):
+    """What `validate` returns: `passed`, `summary`, `table`, and a `Verdict` a check in `rows`."""
+
+    kind = "checks"
+
+    @property
+    def summary(self) -> str:
+        failed, total = sum(not row.passed for row in self.rows), len(self.rows)
+        verdict = f"FAILED: {failed}" if failed else f"Passed: {total}"
+        draws = sum(row.draws or 0 for row in self.rows)
+        return (
+            f"{verdict} of {total} checks, with {draws:,} draws at level {self.level}, "
+            f"seed {self.seed}. Correct samplers fail such a run with chance at most "
+            f"{self.false_alarm:g}."
+        )
+
+    def section(self) -> Section:
+        return validation_section(self)
+
+
+def validate(
+    level: Level = "quick",
+    *,
+    select: str = "",
+    seed: int = 0,
+    checks: Sequence[Check] | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Validation:
+    """Check every sampler against its laws, as `rbm validate` does.
+
+    Correct samplers fail with chance at most 1e-6 over the whole run, whatever the seed. A check's
+    draws depend on its name, the level and the seed, and not on which other checks are selected.
+
+    Args:
+        level: `quick`, `standard` or `deep`: how many draws, and whether slow laws are included.
+        select: Run only the checks with this text in their name.
+        seed: The seed of the run.
+        checks: Your own checks, in place of the catalogue.
+        client: A `dask.distributed.Client` to spread the draws over. It changes no result.
+        progress: Called before each check with how many are done, their total, and its name.
+    """
+    require_settings(level, seed)
+    known = all_checks() if checks is None else checks
+    due = [check for check in known if LEVELS.index(check.level) <= LEVELS.index(level)]
+    chosen = matching(due, select)
+    if not chosen:
+        if later := matching(known, select):
+            needed = min((check.level for check in later), key=LEVELS.index)
+            raise ValueError(f"the checks that match {select!r} need level {needed}, not {level}")
+        raise nothing_matches(known, select, "check")
+    judge = partial(_judge, level=level, seed=seed, share=FALSE_ALARM / len(due), client=client)
+    rows = run_each(chosen, judge, Verdict, progress)
+    return Validation(rows, level, FALSE_ALARM, provenance(int(seed)))
+
+
+def size_of(check: Check, level: Level) -> int:
+    """Every check gets the same work, so a cheap one gets more draws. The clock plays no part."""
+    sources = 1 if check.against is None else 2
+    affordable = UNITS_PER_CHECK / (check.cost + sources * BATTERY_COST)
+    return int(float(f"{_EFFORT[level] * max(affordable, _FEWEST_DRAWS):.2g}"))
+
+
+def _judge(check: Check, *, level: Level, seed: int, share: float, client: Any) -> Verdict:
+    run = stats.compare if check.law is None else stats.check
+    reference: Any = check.against if check.law is None else check.law()
+    result = run(
+        check.draw,
+        reference,
+        size_of(check, level),
+        named_seed(seed, check.name),
+        share,
+        tolerance=check.tolerance,
+        rounding=None,  # Our samplers return doubles, so rounded draws would be a bug.
+        client=client,
+    )
+    passed, message = result.passed, result.message
+    if check.reject:
+        bias = [row for row in objections(result) if kind_of(row) != "NaN"]
+        passed = bool(bias)
+        message = (
+            bias[0]["detail"] if bias else f"The bias of this baseline was not seen. {message}"
+        )
+    shown = max(result.rows, key=_prominence)
+    return Verdict(
+        name=check.name,
+        passed=passed,
+        message=message,
+        reject=check.reject,
+        draws=result.size,
+        test=shown["test"],
+        statistic=shown["statistic"],
+        threshold=shown["threshold"],
+        detectable=result.detectable if result.detectable < 1 else None,
+        p_value=result.p_value,
+        false_alarm=share,
+        check_seed=result.seed,
+        result=result,
+    )
+
+
+def _prominence(row: dict[str, Any]) -> tuple[bool, bool, float]:
+    """A failed test before a passed one, then KS, whose statistic is an error in the CDF."""
+    strain = row["statistic"] / row["threshold"] if row["threshold"] else row["statistic"]
+    return not row["passed"], kind_of(row) == "KS", strain
