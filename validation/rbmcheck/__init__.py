@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rbmcheck.stats import assert_follows as assert_follows
     from rbmcheck.stats import check as check
     from rbmcheck.stats import compare as compare
+    from rbmcheck.suite import validate as validate
 
 __version__ = "0.1.0"
 
@@ -28,6 +29,7 @@ _HOMES = {
     "assert_follows": "rbmcheck.stats",
     "check": "rbmcheck.stats",
     "compare": "rbmcheck.stats",
+    "validate": "rbmcheck.suite",
     "example_rates": "rbmcheck._planning",
     "history": "rbmcheck._history",
     "plan": "rbmcheck._planning",
