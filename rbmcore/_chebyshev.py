@@ -88,14 +88,15 @@ def _bisect(
                 f"{edges[-1]:g} in {MAX_PIECES:,} pieces; if it is periodic, give period="
             )
         width = high - low
-        rounding = np.maximum(_ROUNDING * np.maximum(np.abs(low), np.abs(high)), floor)
+        ends = np.column_stack([low, high])
+        inset = np.maximum(_ROUNDING * np.abs(ends), floor)
+        rounding = inset.max(axis=1)
         values = function(nodes_between(low, high))
         series = (values - values[:, :1]) @ TO_SERIES
         series[:, 0] += values[:, 0]  # so that a constant has exactly one term
 
         # A jump could hide between the outer node and the edge, so look just inside each edge.
-        inset = np.minimum(rounding, 0.5 * width)[:, None] * [1.0, -1.0]
-        ends = np.column_stack([low, high]) + inset
+        ends += np.minimum(inset, 0.5 * width[:, None]) * [1.0, -1.0]
         local = 2.0 * (ends - low[:, None]) / width[:, None] - 1.0
         error = np.abs(evaluate(series, local) - function(ends)).max(axis=1)
         error = np.maximum(error, np.abs(series[:, -1]))

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -62,6 +62,13 @@ class Coefficient:
                 raise ValueError(f"{name} must be positive, not {least:g}")
         if period is not None and self.constant is None:
             self._repeat(period)
+
+    @property
+    def key(self) -> Hashable:
+        """What to cache its tables under. A callable may change between calls, so never matches."""
+        if self.constant is not None or self.tree:
+            return self.constant if self.constant is not None else self.source
+        return self.source if self.schedule else object()
 
     def __call__(self, x: Floats) -> Floats:
         values = self.unchecked(x)

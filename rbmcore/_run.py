@@ -49,6 +49,11 @@ def seed_key(rng: Seed) -> Key:
     return Key(tuple(generator.bit_generator.random_raw(3).tolist()))
 
 
+def path_block(steps: int, block: int = CHEAP_BLOCK) -> int:
+    """Draws in a block when each takes `steps` steps, given the number when each takes one."""
+    return max(1, block // max(steps, 1))
+
+
 def run(
     kernel: Callable[..., int | None],
     *arguments: Any,

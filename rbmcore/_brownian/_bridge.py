@@ -1,0 +1,101 @@
+"""Brownian motion pinned at both ends."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcore._arguments import (
+    Floats,
+    allocate,
+    finite_array,
+    per_draw,
+    positive,
+    real,
+    time_grid,
+    whole_number,
+)
+from rbmcore._brownian._closed import fill_bridge_points, fill_peaks
+from rbmcore._brownian._model import variance_rate
+from rbmcore._process import Process
+from rbmcore._records import Extreme, Extremes
+from rbmcore._run import Seed, path_block, run
+
+
+class BrownianBridge(Process):
+    """Brownian motion from `start` at time 0 to `end` at time `duration`.
+
+    `start` and `end` may each be one value, or one for each draw. Given both ends a constant
+    `drift` has no effect on the law; it is accepted so that a model can be written as it stands.
+    """
+
+    start: float | Floats
+    end: float | Floats
+    duration: float
+    volatility: float
+    drift: float
+
+    def __init__(
+        self,
+        start: ArrayLike = 0.0,
+        end: ArrayLike = 0.0,
+        duration: float = 1.0,
+        *,
+        volatility: float = 1.0,
+        drift: float = 0.0,
+    ) -> None:
+        super().__init__(
+            start=_frozen("start", start),
+            end=_frozen("end", end),
+            duration=positive("duration", duration),
+            volatility=positive("volatility", volatility),
+            drift=real("drift", drift),
+        )
+        self._rate = variance_rate(self.volatility)
+        self._variance = positive("volatility² × duration", self._rate * self.duration)
+
+    def sample(
+        self, t: ArrayLike, *, size: int = 1, rng: Seed = None, workers: int | None = None
+    ) -> Floats:
+        """The bridge at time `t`, or jointly at increasing times, with shape (size, len(t))."""
+        size, (times, single) = whole_number("size", size), time_grid(t)
+        if times.size and times[-1] > self.duration:
+            raise ValueError(f"t must be at most the duration {self.duration:g}, not {times[-1]:g}")
+        before = self._rate * (times - np.concatenate([[0.0], times])[:-1])
+        after = self._rate * (self.duration - times)
+        values = allocate(size, times.size)
+        arguments = *self._ends(size), before, after, values
+        block = path_block(times.size)
+        run(fill_bridge_points, *arguments, size=size, rng=rng, workers=workers, block=block)
+        return values[:, 0] if single else values
+
+    def maximum(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Extreme:
+        """The maximum, by Abrahamson's formula, with its time."""
+        return self._peak(1.0, size, rng, workers)
+
+    def minimum(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Extreme:
+        """The minimum, with its time. For both extremes of one path, use `extremes`."""
+        return self._peak(-1.0, size, rng, workers)
+
+    def extremes(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Extremes:
+        """The minimum and the maximum of the same path."""
+        from rbmcore._orthant._extremes import bridge_extremes
+
+        size = whole_number("size", size)
+        return bridge_extremes(*self._ends(size), self._variance, size, rng, workers)
+
+    def _peak(self, sign: float, size: int, rng: Seed, workers: int | None) -> Extreme:
+        size = whole_number("size", size)
+        results = tuple(allocate(3, size))
+        arguments = *self._ends(size), 0.0, self._variance, self.duration, sign, *results
+        run(fill_peaks, *arguments, size=size, rng=rng, workers=workers)
+        return Extreme(*results)
+
+    def _ends(self, size: int) -> tuple[Floats, Floats]:
+        return per_draw("start", self.start, size), per_draw("end", self.end, size)
+
+
+def _frozen(name: str, values: ArrayLike) -> float | Floats:
+    array = finite_array(name, values).copy()
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one value or one for each draw, not shape {array.shape}")
+    array.flags.writeable = False
+    return array if array.ndim else float(array)

@@ -1,0 +1,159 @@
+"""A drift and a volatility, and the windows of time that the kernels search."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from rbmcore._arguments import Floats, positive
+from rbmcore._brownian._leaves import Leaves, integrals, tabulate
+from rbmcore._brownian._tree import NONE, TreeBuilder
+from rbmcore._brownian._varying import Windows
+from rbmcore._chebyshev import RESOLUTION
+from rbmcore._coefficient import Coefficient, CoefficientLike
+from rbmcore._curved import LOAD
+from rbmcore._variates import NEGLIGIBLE
+
+MAX_CYCLES = 2.0**52  # past this, a double cannot tell one period from the next
+_MOST_DOUBLINGS = 200  # of an endless window; the depth of the tree must fit the search's pool
+_VARIANCE_RANGE = 1e150  # so that a product of two variances is still a double
+
+
+class Model:
+    """The coefficients of dY = drift dt + volatility dB. `load` sets the length of a cell."""
+
+    def __init__(
+        self,
+        drift: CoefficientLike,
+        volatility: CoefficientLike,
+        period: float | None,
+        load: float = LOAD,
+    ) -> None:
+        self.period = None if period is None else positive("period", period)
+        self.drift = Coefficient(drift, "drift", period=self.period)
+        self.volatility = Coefficient(volatility, "volatility", period=self.period, volatility=True)
+        self.load = load
+        #: The drift and the variance rate, if both are constant.
+        self.constants: tuple[float, float] | None = None
+        if self.drift.constant is not None and self.volatility.constant is not None:
+            self.constants = self.drift.constant, variance_rate(self.volatility.constant)
+        elif self.period is not None:
+            self.cycle_edges = self.edges(self.period)
+            rises, _ = integrals(self.drift, self.volatility, self.cycle_edges)
+            scale = np.abs(self.drift(self.cycle_edges)).max() * self.period + np.abs(rises).sum()
+            #: ∫μ over a period; exactly 0 if the tables cannot tell it from 0.
+            self.cycle_rise = total if abs(total := math.fsum(rises)) > RESOLUTION * scale else 0.0
+
+    def edges(self, stop: float, level: Coefficient | None = None) -> Floats:
+        """Edges from 0 to `stop` between which every coefficient is a polynomial."""
+        parts = [part for part in (self.drift, self.volatility, level) if part is not None]
+        edges: Floats = functools.reduce(np.union1d, [part.fit(0.0, stop).edges for part in parts])
+        return edges
+
+    def increments(self, times: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of Y's step to each time, starting from 0."""
+        times = np.concatenate([[0.0], times])
+        if self.constants:
+            durations = times[1:] - times[:-1]
+            return self.constants[0] * durations, np.sqrt(self.constants[1] * durations)
+        if times[-1] == 0.0:
+            return times[1:], times[1:]
+        cycles, phases, edges = self._cut(times)
+        rises, variances = integrals(self.drift, self.volatility, edges)
+        at, laps = np.searchsorted(edges, phases), np.diff(cycles)
+        rise, variance = (_sums_between(parts, at) for parts in (rises, variances))
+        if self.period is not None:
+            rise, variance = rise + laps * self.cycle_rise, variance + laps * variances.sum()
+        return rise, np.sqrt(np.maximum(variance, 0.0))
+
+    def windows(self, times: Floats, *, backwards: bool, sign: float = 1.0) -> Windows:
+        """For sign * Y, the window from each time to the one before, or the other way round."""
+        cycles, phases, edges = self._cut(np.concatenate([[0.0], times]))
+        builder, at = self._builder(edges, phases, backwards, sign)
+        direction = -1 if backwards else 1
+        places = [
+            direction * int(cycle) * builder.count + leaf
+            for cycle, leaf in zip(cycles.tolist(), at, strict=True)
+        ]
+        spans = itertools.pairwise(places)
+        return finish(builder, [self._root(builder, min(s), max(s), sign) for s in spans])
+
+    def endless_window(self, phase: float, *, backwards: bool, sign: float = 1.0) -> Windows:
+        """From `phase` until the falling path is below its start for good, but for 2^-60."""
+        phases = np.array([phase])
+        builder, [at] = self._builder(np.union1d(self.cycle_edges, phases), phases, backwards, sign)
+        cycle = builder.cycle(at % builder.count, sign * self.cycle_rise)
+        node = builder.nodes[cycle]
+        times = cycles_to_clear(node.slack, -node.rise, node.variance)
+        return finish(builder, [builder.repeat(cycle, times)])
+
+    def mean_drift(self) -> float | None:
+        """The drift's long-run mean, where constant or periodic coefficients give one."""
+        if self.constants:
+            return self.constants[0]
+        return None if self.period is None else self.cycle_rise / self.period
+
+    def _cut(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each time's whole periods and phase, and edges that include every phase."""
+        if self.period is None:
+            return np.zeros(times.size), times, np.union1d(self.edges(times[-1]), times)
+        if times[-1] > MAX_CYCLES * self.period:
+            raise ValueError(f"t must be at most {MAX_CYCLES:.2g} periods, not {times[-1]:g}")
+        cycles, phases = np.divmod(times, self.period)
+        return cycles, phases, np.union1d(self.cycle_edges, phases)
+
+    def _builder(
+        self, edges: Floats, phases: Floats, backwards: bool, sign: float
+    ) -> tuple[TreeBuilder, list[int]]:
+        """The leaves in the order travelled, and the leaf that starts at each phase."""
+        direction = -1 if backwards else 1
+        leaves = signed(tabulate(self.drift, self.volatility, edges[::direction]), sign)
+        at = np.searchsorted(direction * leaves.start, direction * phases)
+        return TreeBuilder(leaves, self.load), at.tolist()
+
+    def _root(self, builder: TreeBuilder, start: int, stop: int, sign: float) -> int:
+        if self.period is None:
+            return builder.span(start, stop)
+        first = start % builder.count
+        cycles, extra = divmod(stop - start, builder.count)
+        rest, rise = builder.span(first, first + extra), sign * self.cycle_rise
+        cycle = builder.cycle(first, rise) if cycles else NONE
+        return builder.repeat(cycle, cycles, rest, late=rise > 0.0)
+
+
+def variance_rate(volatility: float) -> float:
+    """σ², which must leave room for arithmetic."""
+    if not 1.0 / _VARIANCE_RANGE < volatility * volatility < _VARIANCE_RANGE:
+        raise ValueError(f"volatility must be between 1e-75 and 1e75, not {volatility:g}")
+    return volatility * volatility
+
+
+def signed(leaves: Leaves, sign: float) -> Leaves:
+    """The leaves of sign * Y."""
+    return leaves._replace(rise=sign * leaves.rise, height=sign * leaves.height)
+
+
+def finish(builder: TreeBuilder, roots: list[int]) -> Windows:
+    return Windows(*builder.tree(), np.array(roots, dtype=np.int64))
+
+
+def cycles_to_clear(distance: float, speed: float, variance: float) -> int:
+    """Cycles after which a path that gains `speed` a cycle stays past `distance`, but for 2^-60.
+
+    After k cycles that fails with chance at most exp(-(speed k - distance)² / (2 variance k)).
+    """
+    for doublings in range(1, _MOST_DOUBLINGS):
+        cycles = 2**doublings - 1
+        if speed * cycles - distance >= math.sqrt(2.0 * NEGLIGIBLE * variance * cycles):
+            return int(cycles)
+    raise ValueError(f"the mean drift is too near 0: the path gains {speed:g} in a period")
+
+
+def _sums_between(parts: Floats, at: np.ndarray) -> Floats:
+    """The sum between each pair of indices, signed. Running sums would lose a short step."""
+    low, high = np.minimum(at[:-1], at[1:]), np.maximum(at[:-1], at[1:])
+    if (high - low).sum() > 64 * parts.size:  # many long steps, so none is small
+        return np.diff(np.append(0.0, np.cumsum(parts))[at])
+    sums = np.add.reduceat(np.append(parts, 0.0), np.column_stack([low, high]).ravel())[::2]
+    return np.asarray(np.sign(np.diff(at)) * sums)
