@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
+from typing import Any
 
 from rbmcheck.stats._rounding import Rounding
 
@@ -10,14 +11,10 @@ DEFAULT_SIZE = 10**6
 MOST_DRAWS = 10**11
 
 
-def number(name: str, value: object, holds: Callable[[float], bool], rule: str) -> float:
-    item = value.item() if getattr(value, "shape", None) == () else value  # type: ignore[attr-defined]
-    if (
-        isinstance(item, bool)
-        or not isinstance(item, Real)
-        or not abs(item) < 1e308
-        or not holds(float(item))
-    ):
+def number(name: str, value: Any, holds: Callable[[float], bool], rule: str) -> float:
+    item: Any = value.item() if getattr(value, "shape", None) == () else value
+    real = isinstance(item, Real) and not isinstance(item, bool)
+    if not (real and abs(item) < 1e308 and holds(float(item))):
         raise ValueError(f"{name} must be {rule}, but is {item!r:.60}")
     return float(item)
 

@@ -71,7 +71,7 @@ def _scramble(x: Array) -> Words:
 
 @lru_cache(maxsize=8)
 def _powers(base: int, count: int) -> Words:
-    return np.cumprod(np.full(count, base, dtype=np.uint64))
+    return np.cumprod(np.full(count, base, dtype=np.uint64), dtype=np.uint64)
 
 
 def repeated_blocks(blocks: Blocks, budget: float) -> Finding:

@@ -51,11 +51,11 @@ def product_tail(total: Array, pairs: ArrayLike, partners: int) -> Array:
     )
 
 
-def _log_choose(n: ArrayLike, k: Array) -> Array:
-    return np.asarray(gammaln(np.add(n, 1)) - gammaln(k + 1) - gammaln(n - k + 1))
+def _log_choose(n: float, k: Array) -> Array:
+    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
 
 
 def _geometric(log_mass: Array, ratio: Array, possible: ArrayLike) -> Array:
-    """In a log-concave law the ratio of successive masses falls, so a geometric series bounds a tail."""
+    """Ratios of successive masses fall in a log-concave law, so a geometric series bounds it."""
     bound = np.minimum(log_mass - np.log1p(-ratio), 0.0)
     return np.where((ratio < 1) & np.asarray(possible), bound, 0.0)

@@ -45,7 +45,7 @@ def check(
             chunk with a `Generator` of its own.
         law: One of `rbmcheck.laws`, a scipy distribution, a CDF, `Moments`, or for vectors `Joint`.
             A law may have one parameter for each draw.
-        size: The number of draws to ask of a function, a million by default. An array is used whole.
+        size: How many draws to ask of a function, a million by default. An array is used whole.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
         false_alarm: The most chance that a true sampler fails, over all the tests together.
         detect: In place of `size`, the error in the CDF that must not be missed.
@@ -63,13 +63,13 @@ def check(
     false_alarm, tolerance, rounding = settings(false_alarm, tolerance, rounding)
     budget, seed = choose_budget(false_alarm, tests, dependence), choose_seed(rng)
     battery: VectorBattery | _ScalarBattery
+    shape: tuple[int, ...] = ()
     if isinstance(law, Joint):
         battery = VectorBattery(law, budget, tolerance, rounding)
     else:
-        law = law if isinstance(law, Moments) else as_law(law)
+        scalar = law if isinstance(law, Moments) else as_law(law)
         shape = () if isinstance(law, Moments) else parameter_shape(law)
-        battery = _ScalarBattery(law, shape, budget, tolerance, rounding)
-    shape = battery.shape if isinstance(battery, _ScalarBattery) else ()
+        battery = _ScalarBattery(scalar, shape, budget, tolerance, rounding)
     size = choose_size(size, detect, partial(_promise, battery, false_alarm))
     origin = source if callable(source) else as_draws("source", source)
     if not callable(origin):

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def windows(counts: Counts, budget: float) -> Finding:
     """Holes and spikes. Each width has an equal share of the budget."""
     start, stop, begins = counts.grid.windows
     lean = counts.lean(start, stop)
-    spans = zip(begins[:-1], begins[1:], strict=True)
+    spans = pairwise(begins)
     picks = np.array([begin + lean[:, begin:end].argmax(axis=1) for begin, end in spans]).T
     both = counts.log_p(start[picks.ravel()], stop[picks.ravel()]).reshape(2, 2, -1)
     log_p = np.array([both[0, 0], both[1, 1]]) + np.log(np.diff(begins))

@@ -1,10 +1,12 @@
-"""Dependence along a sequence of draws. These tests need no law, so a wrong law cannot trip them."""
+"""Dependence along the draws. These tests use no law, so a wrong one cannot trip them."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from rbmcheck.stats._blocks import Blocks, repeated_blocks, tally_blocks
@@ -27,7 +29,7 @@ _LABELS = (
 )
 
 
-def cell_scores(cells: Array) -> tuple[Array, Array]:
+def cell_scores(cells: NDArray[Any]) -> tuple[Array, Array]:
     """Scores for the level and the magnitude. They are integers, so sums are exact in any order."""
     level = 2.0 * cells + (1 - CELLS)
     return level, 2 * np.abs(level) - CELLS
@@ -49,7 +51,7 @@ def tally_dependence(x: Array, ranking: Ranking, total: int, rng: Generator) -> 
     dealt = np.repeat(np.arange(CELLS, dtype=np.uint8), rng.multinomial(n, [1 / CELLS] * CELLS))
     cells = np.empty(n, dtype=np.uint8)
     cells[ranking.order] = dealt
-    level, magnitude = cell_scores(cells)  # type: ignore[arg-type]
+    level, magnitude = cell_scores(cells)
     # Antithetic halves show at the long lags. A short run is made in two calls, hence a quarter.
     lagged = [(level, lag) for lag in (*_LAGS, n // 4 or 1, n // 2 or 1)]
     lagged += [(magnitude, lag) for lag in _MAGNITUDE_LAGS]

@@ -11,9 +11,8 @@ from rbmcheck.stats._types import Array, Tally
 
 _FLOOR = 2.0**-51  # 1 - cdf cannot resolve less, and nor can a sampler's uniforms
 
-End = tuple[
-    float, float, float
-]  # the chance of a draw as extreme, the same by the law alone, the draw
+# For one draw: the chance allowed for one as extreme, that chance by the law alone, and its value.
+End = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -23,10 +22,14 @@ class Ends(Tally):
     infinite: int  # infinite draws where the law has no mass
 
 
-def tally_ends(law: Law, x: Array, reach: Array, error: Array | float) -> Ends:
+def tally_ends(law: Law, x: Array, reach: Array, error: Array | float, noise: float) -> Ends:
     """`x` holds every draw if each has its own law, and otherwise need hold only the extremes."""
     with np.errstate(over="ignore"):
         below, above = np.asarray(law.cdf(x + reach)), np.asarray(law.sf_left(x - reach))
+        if noise:
+            # A short uniform is 0 far more often than it should be, which gives the support's edge.
+            edge = (law.cdf(x - reach) <= 0) | (law.sf(x + reach) <= 0)
+            error = error + noise * (edge & (below > 0) & (above > 0))
 
     def rarest(chance: Array) -> tuple[End]:
         chance = np.clip(np.nan_to_num(chance, nan=1.0), 0.0, 1.0)
@@ -45,8 +48,8 @@ def tally_ends(law: Law, x: Array, reach: Array, error: Array | float) -> Ends:
 
 
 def infinite_draws(ends: Ends) -> Finding:
-    detail = "infinite draws, but the law has no mass there"
-    return forbid("infinite values", ends.infinite, detail)
+    detail = "an infinite draw, but the law has no mass there"
+    return forbid("infinite values", min(ends.infinite, 1), detail)
 
 
 def extremes(ends: Ends, size: int, budget: float) -> Finding:

@@ -63,19 +63,13 @@ def ripple(counts: LawCounts, budget: float) -> Finding:
     Given the count of a bin, the difference of its halves is a sum of that many random signs, so
     it is sub-Gaussian with that variance.
     """
-    body, totals = counts.grid.body, []
-    depths = np.arange(1, counts.grid.bins.bit_length())
-    for depth in depths:
-        edges = body[:: counts.grid.bins >> depth]
-        least, most = (
-            bound(edges[:-1], edges[1:]) for bound in (counts.envelope.least, counts.envelope.most)
-        )
-        gap = np.maximum(np.maximum(least[::2] - most[1::2], least[1::2] - most[::2]), 0).astype(
-            float
-        )
-        totals.append(np.sum(gap * gap / np.maximum(most[::2] + most[1::2], 1)))
-    sums, terms = np.cumsum(totals), 2.0**depths - 1
-    log_p = chi_square_tail(sums, terms)
+    start, middle, stop = counts.grid.halves
+    least, most = counts.envelope.least, counts.envelope.most
+    left, right = most(start, middle), most(middle, stop)
+    gap = np.maximum(np.maximum(least(start, middle) - right, least(middle, stop) - left), 0.0)
+    terms = 2 ** np.arange(1, counts.grid.bins.bit_length()) - 1
+    sums = np.cumsum(gap * gap / np.maximum(left + right, 1))[terms - 1]
+    log_p = chi_square_tail(sums, terms.astype(float))
     at = int(log_p.argmin())
 
     def explain() -> str:
@@ -84,4 +78,4 @@ def ripple(counts: LawCounts, budget: float) -> Finding:
             f"vary {sums[at] / terms[at]:.3g} times as much as they should"
         )
 
-    return judge("ripple", log_p[at], depths.size, budget, explain)
+    return judge("ripple", log_p[at], terms.size, budget, explain)

@@ -39,13 +39,24 @@ class Grid:
         stops = [body[width :: max(1, width // 4)] for width in widths]
         return np.concatenate(starts), np.concatenate(stops), np.cumsum([0, *map(len, starts)])
 
+    @cached_property
+    def halves(self) -> tuple[Integers, Integers, Integers]:
+        """The start, middle and stop of every dyadic interval, widest first."""
+        depths = range(1, self.bins.bit_length())
+        edges = [self.body[:: self.bins >> depth] for depth in depths]
+        start, middle, stop = (
+            np.concatenate([each[part] for each in edges])
+            for part in (np.s_[:-1:2], np.s_[1::2], np.s_[2::2])
+        )
+        return start, middle, stop
+
     def index(self, levels: Array) -> Integers:
         return np.searchsorted(self.levels, levels)
 
 
 def bins_for(size: int) -> int:
     """Enough bins that one is small against the noise, 1 / sqrt(size), in an empirical CDF."""
-    wanted = max(256, min(32 * math.sqrt(size), 2**16), 8 * math.sqrt(size))
+    wanted = max(256, min(32 * math.sqrt(size), 2**15), 8 * math.sqrt(size))
     return 1 << min(20, math.ceil(math.log2(wanted)))
 
 
@@ -66,7 +77,7 @@ class Envelope(Tally):
         return int(self.surely[-1])
 
     def least(self, start: Integers, stop: Integers) -> Integers:
-        return np.maximum(self.surely[stop] - self.possibly[start], 0)
+        return np.asarray(np.maximum(self.surely[stop] - self.possibly[start], 0))
 
     def most(self, start: Integers, stop: Integers) -> Integers:
         return self.possibly[stop] - self.surely[start]

@@ -42,7 +42,8 @@ class Joint:
         for k, given in enumerate(conditionals[1:], start=1):
             if not callable(given):
                 raise ValueError(
-                    f"conditionals[{k}] must be a function of the earlier columns, but is {given!r:.60}"
+                    f"conditionals[{k}] must be a function of the earlier columns, "
+                    f"but is {given!r:.60}"
                 )
         if not (projections or conditionals or any(law is not None for law in marginals)):
             raise ValueError("Joint needs a marginal, a projection or a conditional, but has none")
@@ -51,11 +52,13 @@ class Joint:
         object.__setattr__(self, "conditionals", conditionals)
 
 
-def parameter_shape(law: Law) -> tuple[int, ...]:
-    """The shape of a law's parameters: () unless each draw has a law of its own."""
+def parameter_shape(law: Any) -> tuple[int, ...]:
+    """The shape of the parameters of a law or a CDF: () unless each draw has a law of its own."""
+    cdf = as_law(law).cdf if hasattr(law, "cdf") else law
     try:
-        return np.shape(law.cdf(np.array(0.5)))
-    except (TypeError, ValueError, IndexError):
+        with np.errstate(all="ignore"):
+            return np.shape(cdf(np.float64(0.5)))
+    except (TypeError, ValueError, IndexError, ArithmeticError):
         return ()  # a CDF that cannot take this point has no array of parameters to show
 
 
@@ -63,9 +66,10 @@ def _shared(law: object) -> Law | Moments:
     if isinstance(law, Moments):
         return law
     found = as_law(law)
-    if shape := parameter_shape(found):
+    if shape := parameter_shape(law):
         raise ValueError(
-            f"a marginal or projection must have one law for all draws, but has parameters of shape {shape}"
+            "a marginal or projection must have one law for all draws, "
+            f"but has parameters of shape {shape}"
         )
     return found
 

@@ -7,6 +7,8 @@ By Markov's inequality, exp(-sum) is then a p-value, whatever the law and the si
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from operator import le
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +22,7 @@ from rbmcheck.stats._scalar import Column, not_a_number
 from rbmcheck.stats._types import Array, Tally
 
 _SPREADS = (0.5, 1.5, 4.0, 16.0, 64.0)  # guesses at the deviation of a standardised square
+_LEAST = {"mean": -math.inf, "variance": 0, "max_variance": 0, "kurtosis": 1}
 _LARGEST = 1e60  # its fourth power is finite
 _SHARE = 0.22  # of the budget, for each of four one-sided tests; the rest is for dependence
 
@@ -48,20 +51,10 @@ class Moments:
     bounds: tuple[float, float] = (-math.inf, math.inf)
 
     def __post_init__(self) -> None:
-        for name, least in (
-            ("mean", -math.inf),
-            ("variance", 0),
-            ("max_variance", 0),
-            ("kurtosis", 1),
-        ):
+        for name, least in _LEAST.items():
             if getattr(self, name) is not None:
                 rule = "finite" if name == "mean" else f"finite and at least {least}"
-                value = number(
-                    name,
-                    getattr(self, name),
-                    lambda v, least=least: least <= v and math.isfinite(v),
-                    rule,
-                )  # type: ignore[misc]
+                value = number(name, getattr(self, name), partial(le, least), rule)
                 object.__setattr__(self, name, value)
         if np.shape(self.bounds) != (2,) or not self.bounds[0] < self.bounds[1]:
             raise ValueError(f"bounds must be a pair, lower then upper, but is {self.bounds!r}")
@@ -77,7 +70,7 @@ class Moments:
 
     @classmethod
     def from_raw(cls, moments: Sequence[float]) -> "Moments":
-        """From E X, E X², E X³ and E X⁴, as Siegert's recursion gives them, or from the first two."""
+        """From E X, E X², E X³ and E X⁴, as `laws.passage_moments` gives them, or the first two."""
         if len(moments) < 2:
             raise ValueError(f"moments must hold at least E X and E X², but is {moments!r}")
         mean, second = float(moments[0]), float(moments[1])
@@ -170,37 +163,25 @@ def report_moments(sums: Sums, law: Moments, size: int, budget: Budget) -> Repor
     )
     shift, square = sums.powers[1:] / max(sums.powers[0], 1)
 
-    def compared(name: str, high: bool, seen: float, expected: float) -> str:
-        digits = 3 + min(12, max(0, round(-math.log10(abs(seen / (expected or 1) - 1) + 1e-12))))
-        return f"{name} too {'large' if high else 'small'}: {seen:.{digits}g}, {expected:.{digits}g} expected"
-
-    if (mean := law.mean) is not None:
-        high = bool(sums.evidence[0] > sums.evidence[1])
-        seen = mean + deviation * shift
-        findings.append(
-            judge(
-                "mean",
-                -sums.evidence[:2].max(),
-                2,
-                2 * share,
-                lambda: compared("mean", high, seen, mean),
-            )
-        )
-    if (variance := law.variance) is not None:
-        large, small = sums.evidence[3:].max() - math.log(len(_SPREADS)), sums.evidence[2]
-        name = "variance" if mean is None else "variance about the given mean"
-        spread = (variance or 1e-300) * square
-        findings.append(
-            judge(
-                "variance",
-                -max(large, small),
-                2,
-                2 * share,
-                lambda: compared(name, large > small, spread, variance),
-            )
-        )
-        if variance and math.isinf(_kurtosis(law)):
+    if law.mean is not None:
+        high, low = sums.evidence[:2]
+        explain = partial(_compared, "mean", high > low, law.mean + deviation * shift, law.mean)
+        findings.append(judge("mean", -max(high, low), 2, 2 * share, explain))
+    if law.variance is not None:
+        high, low = sums.evidence[3:].max() - math.log(len(_SPREADS)), sums.evidence[2]
+        name = "variance" if law.mean is None else "variance about the given mean"
+        explain = partial(_compared, name, high > low, law.variance * square, law.variance)
+        findings.append(judge("variance", -max(high, low), 2, 2 * share, explain))
+        if law.variance and math.isinf(_kurtosis(law)):
             notes.append("A variance that is too small cannot be shown without kurtosis or bounds.")
     if sums.dependence is not None:
         findings += dependence(sums.dependence, (1 - 4 * _SHARE) * budget.total)
     return Report(findings, notes=notes)
+
+
+def _compared(name: str, high: bool, seen: float, expected: float) -> str:
+    way = "large" if high else "small"
+    if not expected and name != "mean":
+        return f"{name} too {way}: the draws are not constant"
+    digits = 3 + max(0, round(-math.log10(min(abs(seen / (expected or 1) - 1), 1) + 1e-12)))
+    return f"{name} too {way}: {seen:.{digits}g}, {expected:.{digits}g} expected"

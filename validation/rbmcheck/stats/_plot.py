@@ -10,7 +10,7 @@ import numpy as np
 from rbmcheck._style import BLUE, GREY, VERMILION, styled
 from rbmcheck.stats._findings import Finding
 from rbmcheck.stats._grid import TAIL_LEVELS, Envelope, Grid
-from rbmcheck.stats._types import Array
+from rbmcheck.stats._types import Array, Integers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ class Curve:
     view: str = ""
 
     @staticmethod
-    def points(grid: Grid) -> Array:
+    def points(grid: Grid) -> Integers:
         """The indices of the levels that are drawn."""
         body = grid.body[:: max(1, grid.bins // _POINTS)]
         return np.unique(

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from rbmcheck.stats._grid import Grid
+from rbmcheck.stats._ranking import ascending
 from rbmcheck.stats._rounding import DOUBLE, Precision
 from rbmcheck.stats._types import Array
 
@@ -73,7 +74,7 @@ def choose_thresholds(
     view: View, pooled: Array, grid: Grid, tolerance: float, coarse: list[list[Precision]]
 ) -> Thresholds:
     """`coarse` holds, for each column, the roundings that must be allowed for."""
-    ranked = np.sort(view(pooled))
+    ranked = ascending(view(pooled))
     ranks = grid.levels * ranked.size
     points = ranked[np.minimum(ranks.astype(int), ranked.size - 1)]
     used = np.flatnonzero(view.weights)

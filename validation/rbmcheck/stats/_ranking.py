@@ -19,18 +19,41 @@ class Ranking:
 
 def rank(x: Array, rng: Generator) -> Ranking:
     """Ties are broken at random, so the order of independent draws is a uniform permutation."""
-    order = np.argsort(x)
-    ranked = x[order]
+    order, ranked = _sort(x)
     fresh = np.concatenate([[True], ranked[1:] != ranked[:-1]])
     if fresh.all():
         return Ranking(order, ranked, None)
     tied = ~fresh
     tied[:-1] |= tied[1:]
-    group = np.empty(x.size, dtype=np.int64)
-    group[order] = np.cumsum(fresh)
-    # Sorted first, because the order that argsort gives to ties depends on the processor.
-    shuffled = rng.permutation(np.sort(order[tied]))
-    keys = np.sort((group[shuffled] << 32) | np.arange(shuffled.size))
-    order[tied] = shuffled[keys & 0xFFFFFFFF]
+    shuffled = rng.permutation(order[tied])
+    order[tied] = shuffled[_sort(x[shuffled])[0]]
     starts = np.flatnonzero(fresh)
     return Ranking(order, ranked[starts], np.diff(starts, append=x.size))
+
+
+def ascending(x: Array) -> Array:
+    return x if np.all(x[1:] >= x[:-1]) else _sort(x)[1]
+
+
+def _sort(x: Array) -> tuple[Integers, Array]:
+    """A stable argsort and the sorted values, in linear time unless the values are wildly scaled.
+
+    numpy sorts 16-bit keys by radix, so two passes order the values as float32 about a centre.
+    """
+    middle = np.sort(x[:: x.size // 15 + 1])
+    centre = middle[middle.size // 2] if middle.size else 0.0
+    with np.errstate(over="ignore", under="ignore"):
+        keys = (x - (centre if np.isfinite(centre) else 0.0)).astype(np.float32)
+    keys += 0.0  # -0 becomes 0
+    bits = keys.view(np.int32)
+    bits ^= (bits >> 31) | np.int32(-(2**31))  # as unsigned, now in the order of the floats
+    order = np.argsort(bits.astype(np.uint16), kind="stable")
+    order = order.take(np.argsort((bits >> 16).astype(np.uint16).take(order), kind="stable"))
+    ranked = x.take(order)
+    if np.any(ranked[1:] < ranked[:-1]):
+        bits = bits.take(order)
+        same = bits[1:] == bits[:-1]
+        close = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        mended = close[np.argsort(ranked[close], kind="stable")]
+        order[close], ranked[close] = order[mended], ranked[mended]
+    return order, ranked

@@ -40,7 +40,8 @@ def repeats(tally: Repeats, size: int, budget: float) -> list[Finding]:
             budget / 2,
             lambda: (
                 f"repeated draws: {tally.repeated:,} values occur more than once, where chance "
-                f"explains at most {amount(tally.allowed)}. Is a seed shared, or are the draws on a grid?"
+                f"explains at most {amount(tally.allowed)}. "
+                "Is a seed shared, or are the draws on a grid?"
             ),
         ),
         judge(

@@ -6,13 +6,15 @@ from typing import Literal
 
 import numpy as np
 
+from rbmcheck.stats._ranking import ascending
 from rbmcheck.stats._sources import Draws
 from rbmcheck.stats._types import Array
 
 Rounding = Literal["auto"] | float | None
 
 _MOST_DIGITS = 15  # every decimal this short survives the trip through a double
-_SAMPLE = 96
+_SAMPLE = 64
+_ROUNDS = 4  # of adding to the sample the values that it did not explain
 
 
 @dataclass(frozen=True)
@@ -78,40 +80,57 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
     head = draws[:8].astype(float)
     if stored is DOUBLE and any(_is_long(value) and not _is_single(value) for value in head):
         return DOUBLE
-    values = np.unique(np.abs(draws[np.isfinite(draws)].astype(float)))
-    values = values[values > 0]
+    values = ascending(np.abs(draws[np.isfinite(draws)].astype(float)))
+    values = values[np.diff(values, prepend=0.0) > 0]
     if stored is _HALF or not values.size:
         return stored
     # The smallest values have the most decimals, when it is the digits that are fixed.
-    sample = np.concatenate([values[:8], values[8 :: values.size // _SAMPLE + 1], values[-1:]])
+    sample = np.concatenate([values[:8], values[8 :: values.size // _SAMPLE + 1], values[-8:]])
+    for _ in range(_ROUNDS):
+        found = _guess(sample, stored)
+        astray = _astray(values, found) if found.has_cells else values[:0]
+        if not astray.size:
+            break
+        sample = np.concatenate([sample, astray[:8], astray[-8:]])
+    if not found.has_cells:
+        return found
+    coarse = found.step > 0.05
+    # A few round numbers are a constant or a lattice; so are numbers of one digit.
+    few = 0 < found.digits < 4 and values.size < min(3, len(draws) // 4)
+    if astray.size or few or (coarse and (fine_only or found.digits == 1)):
+        return stored
+    if np.mean(found.half_cells(values)[1] > found.step) > 0.1:
+        return replace(found, note=f"rounded to {found.digits} significant digits")
+    return found
+
+
+def _guess(sample: Array, stored: Precision) -> Precision:
+    """The coarsest precision that explains a sample of positive values."""
     digits, decimals = _places(sample)
-    if stored is _SINGLE or (digits > 9 and _is_single(values)):
-        stored = _SINGLE
-        digits, decimals = _places(sample.astype(np.float32))
+    if stored is _SINGLE or (digits > 9 and _is_single(sample)):
+        stored, (digits, decimals) = _SINGLE, _places(sample.astype(np.float32))
         if digits > 6:
-            return _SINGLE
+            if 10.0**-decimals <= _SINGLE.relative * sample.min():
+                return _SINGLE
+            digits = 0
+    elif digits > _MOST_DIGITS:
+        return DOUBLE
     elif digits in (8, 9) and _is_printed_single(sample):
         return _SINGLE
-    if digits > _MOST_DIGITS or (fine_only and decimals < 2):
-        return stored
-    # A few round numbers are a constant or a lattice; so are numbers of one digit.
-    if (digits == 1 and decimals < 2) or (digits < 4 and values.size < min(3, len(draws) // 4)):
-        return stored
-    return _decimal(stored, values, digits, decimals) or stored
+    places = {0: "whole numbers", 1: "1 decimal"}.get(decimals, f"{decimals} decimals")
+    found = replace(stored, note=f"rounded to {places}", step=10.0**-decimals, digits=digits)
+    # The draws may have been float32 before they were printed, but only a long print shows it.
+    with np.errstate(over="ignore"):
+        single = np.abs(sample - sample.astype(np.float32)) <= found.reach(sample)
+    if digits > 7 and single.all():
+        return replace(_SINGLE, note=found.note, step=found.step, digits=digits)
+    return replace(found, resolution=_SINGLE.resolution)
 
 
-def _decimal(stored: Precision, values: Array, digits: int, decimals: int) -> Precision | None:
-    # The draws may have been float32 before they were printed.
-    found = replace(stored, resolution=_SINGLE.resolution, step=10.0**-decimals, digits=digits)
+def _astray(values: Array, found: Precision) -> Array:
     cells = 2 * found.half_cells(values)[1]
     with np.errstate(all="ignore"):
-        astray = np.abs(values - np.rint(values / cells) * cells) > 2 * found.blur(values)
-    if astray.any():
-        return None
-    if cells.max() > 1.5 * found.step:
-        return replace(found, note=f"rounded to {digits} significant digits")
-    places = {0: "whole numbers", 1: "1 decimal"}.get(decimals, f"{decimals} decimals")
-    return replace(found, note=f"rounded to {places}")
+        return values[np.abs(values - np.rint(values / cells) * cells) > 2 * found.blur(values)]
 
 
 def _places(sample: Draws) -> tuple[int, int]:

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from rbmcheck.laws import Law
 from rbmcheck.stats._counts import dkw_band, tails, windows
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
 from rbmcheck.stats._ends import Ends, extremes, infinite_draws, tally_ends
-from rbmcheck.stats._findings import Budget, Finding, draws, forbid
+from rbmcheck.stats._findings import SHARES, Budget, Finding, draws, forbid
 from rbmcheck.stats._fit import LawCounts, kolmogorov_smirnov, ripple
 from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
 from rbmcheck.stats._plot import Curve
-from rbmcheck.stats._ranking import Ranking, rank
+from rbmcheck.stats._ranking import Ranking, ascending, rank
 from rbmcheck.stats._repeats import Repeats, repeats, tally_repeats
 from rbmcheck.stats._result import Report
 from rbmcheck.stats._rounding import DOUBLE, Precision
@@ -41,7 +42,7 @@ class Scalar(Tally):
     nans: int = 0
     faults: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    slack: float = 0.0  # the sum over draws of the width of the bracket on U
+    inexact: int = 0  # draws whose bracket on U is wide
     envelope: Envelope | None = None
     ends: Ends | None = None
     repeats: Repeats | None = None
@@ -76,7 +77,7 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     tally = Scalar(
         nans,
         notes=(precision.note,) if precision.note and found.rounded else (),
-        ends=tally_ends(law, values[outer], reach, law.error + precision.noise),
+        ends=tally_ends(law, values[outer], reach, law.error, precision.noise),
     )
     tally += _count(*found.realise(copies, rng), error, size)
     if "dependence" not in budget:
@@ -103,21 +104,22 @@ def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Sca
         found = bracket(law, column.x, precision, column.tolerance, column.blur)
     except BrokenLaw as fault:
         return Scalar(faults=(str(fault),)), *nothing
-    error = law.error + precision.noise + column.error
+    error, reach = law.error + column.error, precision.reach(column.x) + column.tolerance
     low, high = found.realise(None, rng)
-    low, high = low - error - ROUNDOFF, high + error + ROUNDOFF
+    margin = error + precision.noise + ROUNDOFF
+    low, high = low - margin, high + margin
     tally = Scalar(
         notes=(precision.note,) if precision.note and found.rounded else (),
-        ends=tally_ends(law, column.x, precision.reach(column.x) + column.tolerance, error),
+        ends=tally_ends(law, column.x, reach, error, precision.noise),
     )
     return tally + _count(low, high, 0.0, size), low, high
 
 
-def _by_value(radius: Array | float, missing: Array, ranking: Ranking) -> Array | float:
+def _by_value(radius: Array | float, missing: NDArray[np.bool_], ranking: Ranking) -> Array | float:
     """The largest radius among the draws of each distinct value."""
     if not isinstance(radius, np.ndarray):
         return radius
-    ranked: Array = radius[~missing][ranking.order]  # type: ignore[operator]
+    ranked: Array = radius[~missing][ranking.order]
     if ranking.copies is None:
         return ranked
     return np.maximum.reduceat(ranked, np.cumsum(ranking.copies) - ranking.copies)
@@ -134,10 +136,12 @@ def _require_rising(found: Bracket, values: Array, error: float) -> None:
 
 def _count(low: Array, high: Array, error: float, size: int) -> Scalar:
     levels = grid_of(bins_for(size)).levels
-    slack = 2 * error * low.size + (0.0 if high is low else float(np.sum(high - low)))
-    ranked = low if np.all(low[1:] >= low[:-1]) else np.sort(low)
-    upper = ranked if high is low else np.sort(high)
-    return Scalar(slack=slack, envelope=count_below(ranked, upper, levels - error, levels + error))
+    inexact = 0 if high is low else int(np.count_nonzero(high - low > 10 * ROUNDOFF))
+    ranked = ascending(low)
+    upper = ranked if high is low else ascending(high)
+    return Scalar(
+        inexact=inexact, envelope=count_below(ranked, upper, levels - error, levels + error)
+    )
 
 
 def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, miss: float) -> Report:
@@ -168,23 +172,24 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
         findings += dependence(tally.dependence, 0.8 * budget["dependence"])
     if tally.repeats is not None:
         findings += repeats(tally.repeats, counts.size, 0.2 * budget["dependence"])
-    band = dkw_band(counts.size, budget["ks"] if "ks" in budget else budget.total)
+    band = dkw_band(counts.size, budget.total * SHARES["ks"])
+    band = next((each.threshold for each in findings if each.test == "KS"), band)
     return Report(
         findings,
-        detectable(counts.size, budget, miss, _allowance(tally.envelope, law)),
+        detectable(counts.size, budget, miss, _allowance(tally.envelope, law, tally.inexact)),
         [f"Draws are {note}, which is allowed for." for note in dict.fromkeys(tally.notes)],
         [Curve.against_law(grid, tally.envelope, band)],
     )
 
 
-def _allowance(envelope: Envelope, law: Law | None) -> float:
-    """The widest gap between the two counts, as a share of the draws."""
-    widest = int(np.max(envelope.possibly - envelope.surely))
-    return (0.0 if law is None else law.error) + (widest / envelope.size if widest > 2 else 0.0)
+def _allowance(envelope: Envelope, law: Law | None, inexact: int) -> float:
+    """What the tests forgive: the law's error, and the widest gap that inexact draws leave."""
+    widest = min(inexact, int(np.max(envelope.possibly - envelope.surely)))
+    return (0.0 if law is None else 2 * law.error) + widest / envelope.size
 
 
 def detectable(size: int, budget: Budget, miss: float, allowance: float) -> float:
-    """KS's band, plus the noise at the one point where the CDFs differ most, plus what is not seen."""
+    """KS's band, plus the noise where the CDFs differ most, plus what cannot be seen."""
     if "ks" not in budget:
         return 1.0
     noise = math.sqrt(math.log(1 / miss) / (2 * size))

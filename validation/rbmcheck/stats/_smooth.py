@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtri
 
 from rbmcheck.stats._findings import Finding, judge
 from rbmcheck.stats._grid import TAIL_LEVELS, Envelope, Grid
-from rbmcheck.stats._types import Array
+from rbmcheck.stats._types import Array, Integers
 
 _TAIL = TAIL_LEVELS[TAIL_LEVELS >= 2.0**-16]
 EDGES = np.unique(np.concatenate([np.arange(129) / 128, _TAIL, 1 - _TAIL]))
@@ -44,7 +44,7 @@ def standardise(rows: Array, chances: Array) -> Array:
     return np.vstack([unit, -unit])
 
 
-def least_sums(rows: Array, surely: Array, possibly: Array) -> Array:
+def least_sums(rows: Array, surely: Integers, possibly: Integers) -> Array:
     """The least sum of each score that bounds on the cumulative counts allow, summed by parts."""
     rises = np.diff(rows, axis=1)
     below = np.where(rises > 0, possibly[1:-1], surely[1:-1])
@@ -97,12 +97,12 @@ def sum_tail(sums: Array, size: int) -> Array:
     z, rate = np.clip((sums - size * mean[best]) / spread, -1e6, 1e6), _TILTS[best[1]] * spread
     normal = np.exp(np.minimum(rate * z + rate**2 / 2 + log_ndtr(-z - rate), 0.0))
     factor = normal + 2 * _BERRY_ESSEEN * np.maximum(skew[best], 1.0) / math.sqrt(size)
-    return np.minimum(chernoff[best] + np.log(np.minimum(factor, 1.0)), 0.0)
+    return np.asarray(np.minimum(chernoff[best] + np.log(np.minimum(factor, 1.0)), 0.0))
 
 
 def smooth(envelope: Envelope, grid: Grid, budget: float) -> list[Finding]:
     at = grid.index(EDGES)
-    surely, possibly = envelope.surely[at].astype(float), envelope.possibly[at].astype(float)
+    surely, possibly = envelope.surely[at], envelope.possibly[at]
     log_p = sum_tail(least_sums(_tilted()[0], surely, possibly), envelope.size)
 
     def measure(order: int) -> str:

@@ -37,7 +37,7 @@ def choose_seed(rng: object) -> int:
 def as_draws(name: str, values: object) -> Draws:
     """Real numbers, one row a draw. They keep their type, which may show how they were rounded."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
         array = array.astype(float) if array.dtype == object else array
@@ -66,7 +66,7 @@ class Chunk:
     def draws(self) -> Draws:
         if not callable(self.origin):
             return self.origin
-        parts = []
+        parts: list[Draws] = []
         for call, size in enumerate(self.calls):
             part = as_draws(self.name, self.origin(size, self._stream(_SAMPLER, call)))
             if len(part) != size or (parts and part.shape[1:] != parts[0].shape[1:]):
@@ -111,6 +111,8 @@ class Source:
 
 def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], client: Any) -> T:
     """Summarise each chunk and merge in order, so that even rounding is the same on a cluster."""
+    if client is not None and not hasattr(client, "nthreads"):
+        raise ValueError(f"client must be a dask.distributed.Client, but is {client!r:.60}")
     job = _Job(summarise)
     tallies: Iterator[T] = map(job, chunks) if client is None else _spread(job, chunks, client)
     return reduce(add, tallies)

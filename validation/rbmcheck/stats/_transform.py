@@ -11,7 +11,7 @@ import numpy as np
 
 from rbmcheck.laws import Law
 from rbmcheck.stats._rounding import DOUBLE, Precision
-from rbmcheck.stats._types import Array
+from rbmcheck.stats._types import Array, Integers
 
 ROUNDOFF = 1e-10
 """The error allowed in any CDF, beyond the error that its law declares."""
@@ -38,11 +38,11 @@ class Bracket:
         """The most probability that the law gives to each record."""
         return self.high - self.low + (0.0 if self.high_jump is None else self.high_jump)
 
-    def realise(self, copies: Array | None, rng: np.random.Generator) -> tuple[Array, Array]:
+    def realise(self, copies: Integers | None, rng: np.random.Generator) -> tuple[Array, Array]:
         """Bounds on U for every draw, where each record stands for `copies` draws."""
 
         def spread(values: Array) -> Array:
-            return values if copies is None else np.repeat(values, copies)  # type: ignore[arg-type]
+            return values if copies is None else np.repeat(values, copies)
 
         low = spread(self.low)
         high = low if self.high is self.low else spread(self.high)
@@ -99,7 +99,7 @@ def _points(law: Law, x: Array, precision: Precision, blur: Array) -> Bracket:
     # A jump is an atom if a wider window holds no more. Otherwise the law is only steep there.
     wider = _at(law.cdf, x, 4 * blur) - _at(law.cdf_left, x, -4 * blur)
     jump = np.where(wider - jump <= faint, jump, 0.0)
-    return Bracket(low, high - jump, jump, jump, rounded=True if precision.noise else False)
+    return Bracket(low, high - jump, jump, jump, rounded=precision.noise > 0)
 
 
 def _spread_infinite(window: Bracket, x: Array) -> Bracket:
@@ -134,4 +134,4 @@ def _at(cdf: Callable[[Array], Array], x: Array, offset: Array | None) -> Array:
     if bad.any():
         value = "NaN" if np.isnan(u[bad][0]) else f"{u[bad][0]:.4g}"
         raise BrokenLaw(f"its CDF gives {value} at {x[bad][0]:.6g}")
-    return np.clip(u, 0.0, 1.0)
+    return u.clip(0.0, 1.0)

@@ -56,14 +56,15 @@ class PairCounts(Counts):
         ends = np.array(start), np.array(stop)
         ours = float((self.a.most if few else self.a.least)(*ends))
         theirs = float((self.b.least if few else self.b.most)(*ends))
-        return f"{draws(ours)} of a {where}, {amount(theirs * self.a.size / self.b.size)} expected from b"
+        expected = theirs * self.a.size / self.b.size
+        return f"{draws(ours)} of a {where}, {amount(expected)} expected from b"
 
     def point(self, index: int) -> float:
         return float(self.points[index])
 
 
 def _resolutions(bins: int) -> list[int]:
-    """KS looks at the CDFs on a few grids: coarse ones for power, and fine ones to miss nothing."""
+    """KS looks on a few grids: coarse ones for power, and fine ones to miss nothing."""
     return [*(steps for steps in (32, 512, 8192) if steps < bins), bins]
 
 

@@ -160,7 +160,8 @@ def _apply(function: Callable[[Array], Any], x: Array) -> Array:
     values = np.asarray(function(x), dtype=float)
     if values.shape != (len(x),):
         raise ValueError(
-            f"a projection must give one number for each of {len(x)} rows, but gave shape {values.shape}"
+            f"a projection must give one number for each of {len(x)} rows, "
+            f"but gave shape {values.shape}"
         )
     return values
 
@@ -196,6 +197,9 @@ def _independence(products: Array, doubts: Array, size: int, budget: float) -> F
             for i in (first[at], second[at])
         )
         correlation = sums[at] / (SCORE_VARIANCE * size)
-        return f"columns still depend after the Rosenblatt transform: {a} and {b} have correlation {correlation:.2g}"
+        return (
+            "columns still depend after the Rosenblatt transform: "
+            f"{a} and {b} have correlation {correlation:.2g}"
+        )
 
     return judge("independence of columns", log_p[at], 2 * log_p.size, budget, explain)
