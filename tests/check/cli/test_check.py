@@ -1,0 +1,100 @@
+import io
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rbmcheck.cli import main
+
+LAW = "gamma(2, scale=3)"
+
+
+@pytest.fixture(autouse=True)
+def draws(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    wait, other = np.random.default_rng(0).gamma(2, 3, (2, 5000))
+    pd.DataFrame({"Wait": wait, "other": other, "long": 1.5 * other}).to_csv("all.csv")
+    np.save("wait.npy", wait)
+    return wait
+
+
+@pytest.fixture
+def check(capsys):
+    def run(*arguments):
+        status = main(["check", *arguments, "--json"])
+        record = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+        assert status == (0 if record["passed"] else 1)
+        return record
+
+    return run
+
+
+def test_every_format_gives_the_same_statistics(check, draws, monkeypatch):
+    excel = "Waits;\r\n\r\n" + pd.Series(draws, name="x").to_csv(sep=";", decimal=",")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(excel.encode("utf-16"))))
+    clean = check("wait.npy", "--law", LAW)
+    assert (clean["passed"], clean["draws"], clean["law"]) == (True, 5000, "gamma(a=2, scale=3)")
+    assert check("all.csv", "--column", "wait", "--law", LAW)["tests"] == clean["tests"]
+    assert check("-", "--law", LAW)["tests"] == clean["tests"]
+
+
+@pytest.mark.parametrize(("spelling", "note"), [("%.4f", "4 decimals"), ("%.5g", "5 significant")])
+def test_rounded_draws_pass_and_say_so(check, draws, spelling, note):
+    np.savetxt("short.txt", draws, spelling)
+    record = check("short.txt", "--law", LAW)
+    assert record["passed"]
+    assert note in record["message"]
+
+
+def test_a_wrong_law_fails_with_a_figure(capsys, tmp_path):
+    assert main(["check", "wait.npy", "--law", "gamma(2, scale=4)", "--figure", "f.svg"]) == 1
+    assert "Failed: " in capsys.readouterr().out
+    assert "package_version" in (tmp_path / "f.svg").read_text()
+
+
+def test_against(check):
+    assert check("all.csv", "--column", "other", "--against", "wait.npy")["passed"]
+    assert not check("all.csv", "--column=wait", "--against=all.csv", "--against-column=long")[
+        "passed"
+    ]
+
+
+def test_a_missing_draw_fails_and_its_line_is_given(check, draws):
+    draws[70] = np.nan
+    pd.Series(draws, name="x").to_csv("gap.csv", index=False)
+    record = check("gap.csv", "--law", LAW)
+    assert not record["passed"]
+    assert record["inputs"][0]["notes"] == ["1 missing or NaN, the first at gap.csv, line 72"]
+
+
+def test_sorted_draws(check, draws):
+    np.save("sorted.npy", np.sort(draws))
+    record = check("sorted.npy", "--law", LAW)
+    assert not record["passed"]
+    assert "--sorted" in record["inputs"][0]["notes"][0]
+    assert check("sorted.npy", "--law", LAW, "--sorted")["passed"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("wait.npy", "either --law"),
+        ("wait.npy --law norm --against all.csv", "either --law"),
+        ("gone.csv --law norm", "gone.csv: No such file"),
+        (". --law norm", "directory"),
+        ("all.csv --law norm", "--column"),
+        ("all.csv --law norm --column x", "no column 'x'"),
+        ("wait.npy --law gama", "did you mean gamma"),
+        ("wait.npy --against wait.npy", "the same column"),
+        ("wait.npy --law norm --false-alarm 2", "false_alarm must be"),
+        ("wait.npy --law norm --rounding some", "--rounding must be"),
+        ("wait.npy --law norm --figure f.doc", ".png"),
+    ],
+)
+def test_bad_input(capsys, arguments, cause):
+    assert main(["check", *arguments.split()]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert cause in err

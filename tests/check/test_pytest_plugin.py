@@ -1,0 +1,105 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+# The budget and seed of each check are spied on, and written where any worker can reach.
+PROJECT = """
+import json, os, pytest, rbmcheck
+from rbmcheck import laws
+
+def normal(size, rng):
+    return rng.standard_normal(size)
+
+def log(name, *results):
+    with open(os.environ["LOG"], "a") as file:
+        file.write(json.dumps([name, [[r.seed, r.false_alarm, r.size] for r in results]]) + "\\n")
+
+def test_many(rbmcheck_follows):
+    log("many", *(rbmcheck_follows(normal, laws.Normal(), size=100) for _ in range(5)))
+
+@pytest.mark.xdist_group("g")
+def test_level(rbmcheck_follows):
+    log("level", rbmcheck_follows(normal, laws.Normal()))
+
+def test_arrays(rbmcheck_agrees, rbmcheck_rng, rbmcheck_size):
+    log("arrays", rbmcheck_agrees(*rbmcheck_rng.random((2, rbmcheck_size // 100))))
+
+def test_late(request):
+    log("late", request.getfixturevalue("rbmcheck_follows")(normal, laws.Normal(), detect=0.2))
+
+def test_expected_failure(rbmcheck_follows):
+    with pytest.raises(AssertionError):
+        rbmcheck_follows(normal, laws.Normal(1), size=500)
+    with pytest.raises(ValueError, match="whole run"):
+        rbmcheck_follows(normal, laws.Normal(), false_alarm=0.1)
+
+@pytest.mark.parametrize("name", ["a/b"])
+def test_wrong(rbmcheck_follows, name):
+    rbmcheck_follows(normal, laws.Normal(1), size=500)
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    log = tmp_path / "log"
+    monkeypatch.setenv("LOG", str(log))
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)
+
+    def run(*options, source=PROJECT):
+        (tmp_path / "test_mine.py").write_text(source)
+        log.write_text("")
+        # By the name of its entry point, which shows that it is registered.
+        command = [sys.executable, "-m", "pytest", "-p", "rbmcheck-fixtures", *options]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        return done, dict(map(json.loads, log.read_text().splitlines()))
+
+    return run
+
+
+def test_one_budget_and_the_same_draws_however_tests_are_run(run, tmp_path):
+    done, spread = run("-p", "xdist", "-n", "2", "--dist=loadgroup", "--rbmcheck-seed=random")
+    assert "1 failed, 5 passed" in done.stdout, done.stdout
+    checks = [check for test in spread.values() for check in test]
+    assert len({seed for seed, _, _ in checks}) == len(checks) == 8
+    # Five tests share nine tenths of the budget, and a first check takes half of its test's.
+    assert spread["level"][0][1:] == [pytest.approx(0.9e-6 / 5 / 2), 10**5]
+    assert sum(share for _, share, _ in spread["many"]) < 0.9e-6 / 5
+    assert spread["late"][0][1] < 0.1e-6 / 6
+
+    [figure] = (tmp_path / "rbmcheck-failures").iterdir()
+    assert figure.read_bytes().startswith(b"\x89PNG")
+    assert figure.name in done.stdout
+    seed = done.stdout.partition("rbmcheck: seed ")[2].partition(",")[0]
+    assert f"Repeat with --rbmcheck-seed={seed} " in done.stdout
+
+    assert run("-k", "not wrong", f"--rbmcheck-seed={seed}")[1] == spread
+
+
+def test_settings_come_from_the_ini_file(run, tmp_path):
+    (tmp_path / "pytest.ini").write_text(
+        "[pytest]\nrbmcheck_level = standard\nrbmcheck_false_alarm = 1e-9\nrbmcheck_seed = 4\n"
+    )
+    done, log = run("test_mine.py::test_arrays")
+    assert log["arrays"][0][1:] == [pytest.approx(0.45e-9), 10**4]
+    assert "rbmcheck: seed 4, level standard" in done.stdout
+
+
+def test_a_bad_option_is_a_usage_error(run):
+    done, _ = run("--rbmcheck-false-alarm=2")
+    assert done.returncode == pytest.ExitCode.USAGE_ERROR
+    assert "between 0 and 1, not '2'" in done.stderr
+
+
+def test_an_unrelated_project_notices_nothing(run):
+    source = """
+import sys
+def test_light(pytestconfig):
+    assert pytestconfig.getini("rbmcheck_level") == "quick"
+    assert not {"numpy", "scipy", "numba", "pandas", "matplotlib"} & set(sys.modules)
+"""
+    done, _ = run("-W", "error", source=source)
+    assert done.returncode == 0, done.stdout
+    assert "rbmcheck:" not in done.stdout
