@@ -1,0 +1,188 @@
+"""Cells: short intervals on which the Lamperti transform and its drift are polynomials in y.
+
+An octave is halved until each piece passes a test that looks at that piece alone. So a cell is
+the same whichever draw first needed it. Each has its own origin of y, at its end nearer to x = 0,
+so that positions keep the relative precision of floats.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from rbmcore._arguments import Floats
+from rbmcore._chebyshev import evaluate
+from rbmcore._diffusion import _series
+from rbmcore._diffusion._equation import Equation
+from rbmcore._diffusion._extent import fault_at
+from rbmcore._diffusion._series import NODES, ROUGHNESS, TERMS, Fit, Mask, transform
+from rbmcore._diffusion._survey import Survey
+
+CELL = np.dtype(
+    [
+        ("low", "f8"),  # its ends in x
+        ("high", "f8"),
+        ("origin", "f8"),  # the x at which y is 0
+        ("start", "f8"),  # its lower end in y
+        ("width", "f8"),
+        ("mean", "f8"),  # of alpha
+        ("least", "f8"),  # bounds on phi - mean² / 2
+        ("most", "f8"),
+        ("bulge", "f8"),  # a bound on `area`
+        ("terms", "i8"),  # how many powers of `wave` are not zero
+        # Increasing powers of s, which runs from -1 to 1 across the cell.
+        ("wave", "f8", TERMS),  # alpha - mean
+        ("area", "f8", TERMS + 1),  # its integral, which is 0 at both ends
+        ("stretch", "f8", TERMS),  # (x - origin) / y
+    ],
+    align=True,
+)
+Cells: TypeAlias = NDArray[Any]
+
+# An interval still to be tested. sigma' comes from the widest interval around it on which sigma is
+# resolved, its panel, because a derivative on a narrow interval is mostly rounding.
+_PENDING = np.dtype(
+    [(name, "f8") for name in ("low", "high", "panel_low", "panel_high", "floor", "error")]
+)
+_BEND = 0.1  # the most that |alpha'| width² may be: a step then spans a few cells
+_BATCH = 128
+_NEWTON_STEPS = 5
+_TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - k)) for k in range(TERMS + 1)]
+).T
+# phi has twice alpha's degree, so it takes twice the nodes to give its series exactly.
+_FINE_NODES = chebyshev.chebpts2(2 * TERMS - 1)
+_AT_FINE_NODES = chebyshev.chebvander(_FINE_NODES, TERMS - 1)
+_FINE_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_FINE_NODES, 2 * TERMS - 2))
+
+
+class Run(NamedTuple):
+    """Cells in the order met. If no more can follow them, `fault` says why: "" at the last knot."""
+
+    cells: Cells
+    fault: str | None
+
+
+def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -> Run:
+    """At least `count` cells, if there are so many, from the one just past `x` towards `side`."""
+    pending = np.zeros(survey.floors.size, _PENDING)
+    pending["low"] = pending["panel_low"] = survey.knots[:-1]
+    pending["high"] = pending["panel_high"] = survey.knots[1:]
+    pending["floor"], pending["error"] = survey.floors, np.inf
+    cells, stop, fault = np.zeros(0, CELL), side * np.inf, ""
+    near, far = ("low", "high")[::side]
+    while True:
+        pending = pending[(side * pending[far] > side * x) & (side * pending[near] < side * stop)]
+        pending = pending[np.argsort(side * pending[near])]
+        frontier = pending[near][0] if pending.size else stop
+        settled = cells[(side * cells[far] > side * x) & (side * cells[far] <= side * frontier)]
+        if settled.size >= count or not pending.size:
+            settled = settled[np.argsort(side * settled[near])]
+            return Run(settled, None if pending.size else fault)
+        batch = max(_BATCH, (count - settled.size) // 4)
+        with np.errstate(all="ignore"):
+            passed, halved, broken = _examine(equation, survey, pending[:batch].copy())
+            for piece in broken[:1]:
+                stop, fault = piece[near], fault_at(equation, piece["low"])
+        cells, pending = np.append(cells, passed), np.append(halved, pending[batch:])
+
+
+def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, Cells, Cells]:
+    """Sort intervals into finished cells, halves to try next, and those that hold a fault."""
+    low, high = batch["low"], batch["high"]
+    panel = _series.fit_volatility(equation.volatility, batch["panel_low"], batch["panel_high"])
+    sigma_cut = _cut(survey.volatility_marks, low, high)
+    cut = np.where(np.isnan(sigma_cut), _cut(survey.drift_marks, low, high), sigma_cut)
+    smooth = _good_enough(panel, batch["error"]) & np.isnan(sigma_cut)
+
+    width, nodes, stretch = _lamperti(equation, low, high)
+    x = _series.points(low, high, nodes)
+    tilt, slope = equation.tilt(x), _volatility_slope(panel, batch, x)
+    size = np.maximum(np.abs(tilt), np.abs(slope)).max(axis=1)
+    alpha = _series.fit(tilt - 0.5 * slope, low, high, np.maximum(size, batch["floor"]))
+    narrow = _series.too_narrow(low, high)
+    flat = narrow & (alpha.variation <= ROUGHNESS * alpha.scale)  # the last sliver at a corner
+    alpha.series[flat, 1:] = 0.0
+    steepest = 2.0 * np.abs(transform(_series.DERIVATIVE, alpha.series)).sum(axis=1) / width
+    passed = smooth & np.isnan(cut) & stretch.resolved & (steepest * width * width <= _BEND)
+    passed &= flat | _good_enough(alpha, batch["error"])
+
+    batch["floor"] = np.fmax(batch["floor"], np.minimum(size, 1.0 / width))
+    batch["error"] = np.where(smooth, alpha.error / alpha.scale, panel.error / panel.scale)
+    split = ~passed & ~narrow
+    halved = np.repeat(batch[split], 2)
+    halved["high"][::2] = halved["low"][1::2] = np.where(np.isnan(cut), (low + high) / 2, cut)[
+        split
+    ]
+    fresh = np.repeat(~smooth[split], 2)
+    for end in ("low", "high"):
+        halved[f"panel_{end}"][fresh] = halved[end][fresh]
+    cells = _finish(batch[passed], width[passed], alpha.series[passed], stretch.series[passed])
+    return cells, halved, batch[~passed & narrow]
+
+
+def _good_enough(fit: Fit, parent_error: Floats) -> Mask:
+    """Resolved, or left with a tiny error that halving did not shrink, which is rounding."""
+    error = fit.error / fit.scale
+    return fit.resolved | ((error <= ROUGHNESS) & (1.5 * error >= parent_error))
+
+
+def _cut(marks: Floats, low: Floats, high: Floats) -> Floats:
+    """The middle one of the marks strictly inside each interval; NaN if there are none."""
+    first, last = np.searchsorted(marks, low, side="right"), np.searchsorted(marks, high)
+    return np.append(marks, np.nan)[np.where(first < last, (first + last) // 2, -1)]
+
+
+def _lamperti(equation: Equation, low: Floats, high: Floats) -> tuple[Floats, Floats, Fit]:
+    """Each interval's width in y, where y's nodes fall in it, and the fit of (x - origin) / y."""
+    volatility = equation.volatility(_series.points(low, high))
+    speed = _series.fit(1.0 / volatility, low, high, 1.0 / volatility.max(axis=1))
+    distance = transform(_series.INTEGRAL, speed.series)
+    total = distance.sum(axis=1)[:, None]
+    nodes = np.tile(NODES, (low.size, 1))
+    curved = np.flatnonzero(speed.variation != 0.0)
+    for _ in range(_NEWTON_STEPS if curved.size else 0):
+        inner = nodes[curved, 1:-1]
+        excess = evaluate(distance[curved], inner) - total[curved] * (0.5 + 0.5 * NODES[1:-1])
+        nodes[curved, 1:-1] = np.clip(inner - excess / evaluate(speed.series[curved], inner), -1, 1)
+
+    origin = np.where(low < 0.0, 1.0, -1.0)[:, None]
+    at_origin = np.where(low < 0.0, volatility[:, -1], volatility[:, 0])[:, None]
+    ratio = np.where(origin == NODES, at_origin, (nodes - origin) / (NODES - origin) * 2.0 / total)
+    stretch = _series.fit(ratio, low, high, ratio.max(axis=1))
+    # sigma's own noise passes into the transform, and halving would not remove it.
+    stretch.allowed[:] += 4.0 * np.minimum(speed.error / speed.scale, ROUGHNESS) * stretch.scale
+    return 0.5 * (high - low) * total[:, 0], nodes, stretch
+
+
+def _volatility_slope(panel: Fit, batch: Cells, x: Floats) -> Floats:
+    low, width = batch["panel_low"][:, None], (batch["panel_high"] - batch["panel_low"])[:, None]
+    derivative = transform(_series.DERIVATIVE, panel.series)
+    return np.asarray(evaluate(derivative, 2.0 * (x - low) / width - 1.0) * 2.0 / width)
+
+
+def _finish(batch: Cells, width: Floats, alpha: Floats, stretch: Floats) -> Cells:
+    """Fill in the cells. No Chebyshev polynomial exceeds 1, so sums of terms are sure bounds."""
+    cells = np.zeros(batch.size, CELL)
+    cells["low"], cells["high"], cells["width"] = batch["low"], batch["high"], width
+    cells["origin"] = np.where(batch["low"] < 0.0, batch["high"], batch["low"])
+    cells["start"] = np.where(batch["low"] < 0.0, -width, 0.0)
+    wave, half = alpha.copy(), 0.5 * width[:, None]
+    wave[:, 0] = 0.0
+    wave[:, 0] = -0.5 * transform(_series.INTEGRAL, wave).sum(axis=1)
+    cells["mean"] = alpha[:, 0] - wave[:, 0]
+    area = transform(_series.INTEGRAL, wave) * half
+    cells["bulge"] = area[:, 0] + np.abs(area[:, 1:]).sum(axis=1)
+
+    values = transform(_AT_FINE_NODES, wave)
+    slopes = transform(_AT_FINE_NODES, transform(_series.DERIVATIVE, wave)) / half
+    phi = transform(_FINE_TO_SERIES, values * (cells["mean"][:, None] + values / 2) + slopes / 2)
+    swing = np.abs(phi[:, 1:]).sum(axis=1)
+    cells["least"], cells["most"] = phi[:, 0] - swing, phi[:, 0] + swing
+
+    cells["terms"] = ((wave != 0.0) * np.arange(1, TERMS + 1)).max(axis=1)
+    cells["wave"] = transform(_TO_POWERS[:-1, :-1], wave)
+    cells["area"] = transform(_TO_POWERS, area)
+    cells["stretch"] = transform(_TO_POWERS[:-1, :-1], stretch)
+    return cells

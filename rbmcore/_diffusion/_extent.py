@@ -1,0 +1,100 @@
+"""The domain cut into octaves, as far towards each edge as floats can follow the coefficients."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rbmcore._arguments import Floats
+from rbmcore._diffusion._equation import Equation, place, subdivide
+
+_OCTAVES = 300  # either side of 1
+_CLOSEST = 2.0**-36  # to an edge other than 0, relative to it: beyond, x has too few digits left
+_EXTREME = 1e130  # so that squares and products stay finite
+_FEWEST = 8  # octaves on which to judge an edge
+_REMOTE = 20  # octaves towards an edge after which a formula may fail by cancellation
+HALVINGS = 3  # each octave is looked at in 8 parts
+
+
+class Extent(NamedTuple):
+    """The `knots` between octaves, and those among them that run to the lower and upper edge."""
+
+    knots: Floats
+    rays: tuple[Floats, Floats]
+
+
+def find_extent(equation: Equation) -> Extent:
+    """Raises if the coefficients give out inside the domain, other than by overflow."""
+    marks = [equation.low, *([0.0] if equation.low < 0.0 < equation.high else []), equation.high]
+    pieces = [np.array(marks[1:-1])]
+    for a, b in itertools.pairwise(marks):
+        pieces += [_ray(a, b), _ray(b, a), np.array([0.5 * (a + b)])]
+    knots = np.unique(np.concatenate(pieces))
+    knots = knots[np.isfinite(knots)]
+
+    grid = subdivide(knots, HALVINGS)
+    volatility, tilt = equation.volatility(grid), equation.tilt(grid)
+    sizes = np.array([volatility, np.gradient(grid) / volatility])
+    good = ((sizes > 1 / _EXTREME) & (sizes < _EXTREME)).all(axis=0) & (np.abs(tilt) < _EXTREME)
+    centre = int(np.lexsort([remoteness(equation, grid), ~good])[0])
+    if not good[centre]:
+        raise ValueError(fault_at(equation, grid[centre]))
+
+    rays = []
+    for side, edge, inner in ((-1, marks[0], marks[1]), (1, marks[-1], marks[-2])):
+        anchor = edge if math.isfinite(edge) else inner
+        ray = _ray(edge, inner)[::-1] if anchor == edge else _ray(inner, edge)
+        # Feller's tests start where the distance from the anchor is of order 1.
+        outward = (np.abs(ray - anchor) > (abs(anchor) or 1.0)) != (anchor == edge)
+        ahead, usable = grid[centre::side], good[centre::side]
+        if not usable.all():
+            stop = int(np.argmin(usable))
+            before = side * ray < side * ahead[stop]
+            ray, outward = ray[before], outward[before]
+            out_of_range = not usable[stop:].any() and (
+                equation.overflows(ahead[stop])
+                or (np.isfinite(tilt[centre::side][stop]) and volatility[centre::side][stop] > 0)
+            )
+            if ray.size <= _FEWEST or not (out_of_range or outward.sum() > _REMOTE):
+                raise ValueError(fault_at(equation, ahead[stop]))
+        rays.append(ray[-max(int(outward.sum()), _FEWEST + 1) :])
+    return Extent(knots[(knots >= rays[0][-1]) & (knots <= rays[1][-1])], (rays[0], rays[1]))
+
+
+def _ray(anchor: float, towards: float) -> Floats:
+    """Points at distances 2^k from `anchor`, short of half way to `towards`."""
+    if math.isinf(anchor):
+        return np.empty(0)
+    distances = 2.0 ** np.arange(-_OCTAVES, _OCTAVES + 1)
+    keep = (distances >= _CLOSEST * abs(anchor)) & (distances < 0.4 * abs(towards - anchor))
+    return np.asarray(anchor + math.copysign(1.0, towards - anchor) * distances[keep])
+
+
+def remoteness(equation: Equation, x: Floats) -> Floats:
+    """How many octaves each point is from the middle of things."""
+    anchors = np.array([a for a in (equation.low, 0.0, equation.high) if math.isfinite(a)])
+    anchors = anchors[(anchors >= equation.low) & (anchors <= equation.high)]
+    nearest = anchors[np.abs(x[:, None] - anchors).argmin(axis=1)]
+    return np.asarray(np.abs(np.log2(np.abs((x - nearest) / np.where(nearest, nearest, 1.0)))))
+
+
+def fault_at(equation: Equation, x: float) -> str:
+    """Why the coefficients cannot be used at or right beside `x`."""
+    step = abs(x) if abs(x) > 1e-70 else 1e-60
+    near, far = (x + step * reach * np.linspace(-1.0, 1.0, 9) for reach in (2.0**-41, 2.0**-24))
+    far = far[(far > equation.low) & (far < equation.high)][[0, -1]] if x else far[[0, -1]]
+    advice = "; if the process never goes there, give a domain that leaves it out"
+    volatility, drift = equation.volatility(near), equation.mu.unchecked(near)
+    if (volatility < 0.0).all():
+        return f"volatility must be positive, but is negative at {place(x)}{advice}"
+    if volatility.min() <= max(1 / _EXTREME, 0.5 * equation.volatility(far).min()):
+        return f"volatility must be positive, but vanishes at {place(x)}{advice}"
+    for coefficient, values in ((equation.sigma, volatility), (equation.mu, drift)):
+        if np.isnan(values).any():
+            return f"{coefficient.name} must be a number, but is NaN at {place(x)}{advice}"
+        if np.abs(values).max() > min(_EXTREME, 2.0 * np.abs(coefficient.unchecked(far)).max()):
+            return f"{coefficient.name} must be finite, but has a pole at {place(x)}{advice}"
+    if np.ptp(volatility) > 1e-9 * volatility.min():
+        return f"volatility must be smooth, but has a jump or an infinite slope at {place(x)}"
+    return f"drift must be continuous with a finite slope, but has a jump or a cusp at {place(x)}"

@@ -1,0 +1,119 @@
+"""Runs localisation: refuses what has no exact answer, and grows the table as paths need it."""
+
+import math
+
+import numpy as np
+
+from rbmcore._arguments import Floats, allocate
+from rbmcore._diffusion._atlas import Atlas
+from rbmcore._diffusion._step import VIOLATED, fill
+from rbmcore._records import Exit
+from rbmcore._run import Seed, run, seed_key
+
+_BLOCK = 1024
+_NO_WORK = np.empty(0)
+_FOR_EVER = np.array([math.inf])
+
+
+def localized_paths(
+    atlas: Atlas,
+    times: Floats,
+    starts: Floats,
+    size: int,
+    rng: Seed,
+    workers: int | None,
+    work: Floats = _NO_WORK,
+) -> Floats:
+    """Paths at `times`, one to a row. `work`, if given, gets the variates that each took."""
+    for side in (-1, 1):
+        _refuse_reachable(atlas, side)
+    out = allocate(size, times.size)
+    _run(atlas, (-math.inf, math.inf), starts, times, out, work, rng, workers)
+    if times.size and times[0] == 0.0:
+        out[:, times == 0.0] = starts[:, None]
+    return out
+
+
+def localized_exits(
+    atlas: Atlas,
+    lower: float,
+    upper: float,
+    starts: Floats,
+    size: int,
+    rng: Seed,
+    workers: int | None,
+) -> Exit:
+    """Exits from an interval. An end of it may be an edge that the process keeps away from."""
+    knots = atlas.survey.knots
+    for side, name, level, beyond in (
+        (-1, "lower", lower, lower <= knots[1]),
+        (1, "upper", upper, upper >= knots[-2]),
+    ):
+        edge = (atlas.equation.low, atlas.equation.high)[side > 0]
+        if beyond and level != edge:
+            raise ValueError(f"{name} is {level!r}, where floats cannot follow the coefficients")
+        if beyond:
+            _refuse_reachable(atlas, side)
+            if atlas.edge(side).attracting:
+                raise ValueError(
+                    f"{name} must be inside the domain, not {level:g}: the process can drift "
+                    f"that way for ever, and never exit"
+                )
+    out = allocate(size, 2)
+    _run(atlas, (lower, upper), starts, _FOR_EVER, out, _NO_WORK, rng, workers)
+    time, sides = np.ascontiguousarray(out.T)
+    return Exit(time, sides)
+
+
+def _refuse_reachable(atlas: Atlas, side: int) -> None:
+    if atlas.edge(side).reachable:
+        edge = (atlas.equation.low, atlas.equation.high)[side > 0]
+        what = "explodes to" if math.isinf(edge) else "can reach the edge of its domain at"
+        raise ValueError(
+            f"the process {what} {edge:g} in finite time, by Feller's test, and the equation does "
+            f"not say what follows; first_exit from a smaller interval still works"
+        )
+
+
+def _usable(atlas: Atlas, starts: Floats) -> tuple[Floats, float, float]:
+    """The starts, with any on an entrance edge moved just inside it, and their range."""
+    low = high = float(starts[0])
+    if starts.size > 1:
+        low, high = float(starts.min()), float(starts.max())
+    first, last = atlas.survey.knots[0], atlas.survey.knots[-1]
+    if first <= low and high <= last:
+        return starts, low, high
+    for side, x, beyond in ((-1, low, low < first), (1, high, high > last)):
+        if beyond and not atlas.edge(side).entrance:
+            raise ValueError(f"x0 must be between {first:.15g} and {last:.15g}, not {x!r}")
+    return _usable(atlas, starts.clip(first, last))
+
+
+def _run(
+    atlas: Atlas,
+    barriers: tuple[float, float],
+    starts: Floats,
+    times: Floats,
+    out: Floats,
+    work: Floats,
+    rng: Seed,
+    workers: int | None,
+) -> None:
+    key = seed_key(rng)
+    if not starts.size:
+        return
+    starts, low, high = _usable(atlas, starts)
+    table = atlas.covering(low, high)
+    block = max(_BLOCK // max(times.size, 1), 1)
+    while True:
+        entrances = (
+            table.faults[0] == "" and atlas.edge(-1).entrance,
+            table.faults[1] == "" and atlas.edge(1).entrance,
+        )
+        arguments = table.cells, table.plans, entrances, barriers, starts, times, out, work
+        status = run(fill, *arguments, size=len(out), rng=key, workers=workers, block=block)
+        if status == VIOLATED:
+            raise RuntimeError("a bound on the potential was violated, so no draw is returned")
+        if not status:
+            return
+        table = atlas.extended(table, status)

@@ -1,0 +1,95 @@
+"""For each cell, the interval that a step from it uses, and the bounds that hold there.
+
+A step from a cell proposes Brownian motion with that cell's mean drift c. So what must be bounded
+is B = A - c y and phi - c² / 2, over all cells within the step's radius of any point of this one.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmcore._compile import entry, inlined, kernel
+from rbmcore._diffusion._cells import Cells
+
+PLAN = np.dtype(
+    [
+        ("radius", "f8"),  # 0 if the table does not reach far enough to say
+        ("horizon", "f8"),  # the longest that a step may last
+        ("peak", "f8"),  # a bound on B, measured from the cell's lower end
+        ("least", "f8"),  # a lower bound on phi - c² / 2
+        ("rate", "f8"),  # the upper bound, less the lower
+        ("lacking", "i8"),  # with no radius, the side on which the table ends too soon
+    ],
+    align=True,
+)
+Plans: TypeAlias = NDArray[Any]
+
+WIDEST_WINDOW = 256  # cells
+_POINT_COST = 1.0  # of a Poisson point, against the rest of an attempt
+_HOPELESS = 3.0  # stop widening once a step costs this many times the best found
+
+
+def make_plans(cells: Cells, closed_below: bool, closed_above: bool) -> Plans:
+    """A plan for each cell. Past an end that is not closed, more cells could be added."""
+    plans = np.zeros(cells.size, PLAN)
+    _fill(cells, plans, closed_below, closed_above)
+    return plans
+
+
+@inlined
+def potential_shift(mean: float, drift: float) -> float:
+    """What turns phi - mean² / 2 into phi - drift² / 2."""
+    return 0.5 * (mean - drift) * (mean + drift)
+
+
+@kernel
+def _cost(
+    radius: float, drift: float, peak: float, least: float, rate: float
+) -> tuple[float, float]:
+    """Rough work for each unit of time, and the horizon that it assumes."""
+    # The paper lets a step run to the final time T, and pays exp(-least T) attempts for it.
+    horizon = radius / max(1.0 / radius, abs(drift), -least * radius)
+    push = max(abs(drift) * radius, 1e-8)
+    mean_exit = radius * (radius * math.tanh(push) / push)
+    duration = horizon / math.sqrt(1.0 + 0.7 * (horizon / mean_exit) ** 2)
+    attempts = math.exp(peak + max(-least, 0.0) * horizon)
+    return attempts * (1.0 / duration + _POINT_COST * rate), horizon
+
+
+@entry
+def _fill(cells: Cells, plans: Plans, closed_below: bool, closed_above: bool) -> None:
+    for home in range(cells.size):
+        plan, drift = plans[home], cells[home].mean
+        least, most, peak = cells[home].least, cells[home].most, cells[home].bulge
+        lowest = highest = home
+        below = above = level_below = level_above = 0.0
+        best = math.inf
+        # Widen the window by one cell at a time, on the side where it is shorter.
+        while highest - lowest < WIDEST_WINDOW:
+            side = -1 if below <= above else 1
+            index = lowest - 1 if side < 0 else highest + 1
+            if not 0 <= index < cells.size:
+                plan.lacking = side
+                if not (closed_below if side < 0 else closed_above):
+                    plan.radius = 0.0
+                break
+            cell = cells[index]
+            rise = side * (cell.mean - drift) * cell.width
+            if side < 0:
+                peak = max(peak, level_below + max(rise, 0.0) + cell.bulge)
+                lowest, below, level_below = index, below + cell.width, level_below + rise
+            else:
+                peak = max(peak, level_above + max(rise, 0.0) + cell.bulge)
+                highest, above, level_above = index, above + cell.width, level_above + rise
+            shift = potential_shift(cell.mean, drift)
+            least, most = min(least, cell.least + shift), max(most, cell.most + shift)
+            radius = min(below, above)
+            if radius > 0.0:
+                cost, horizon = _cost(radius, drift, peak, least, most - least)
+                if cost < best or plan.radius == 0.0:
+                    best, plan.radius, plan.horizon = cost, radius, horizon
+                    plan.peak, plan.least, plan.rate = peak, least, most - least
+                elif cost > _HOPELESS * best:
+                    break

@@ -1,0 +1,204 @@
+"""A look at the whole domain before any draw: faults, narrow features, and the edges."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rbmcore._arguments import Floats
+from rbmcore._chebyshev import evaluate, halves
+from rbmcore._diffusion import _series
+from rbmcore._diffusion._equation import Equation, place, subdivide
+from rbmcore._diffusion._extent import HALVINGS, fault_at, find_extent, remoteness
+from rbmcore._diffusion._feller import Edge, classify
+from rbmcore._diffusion._series import ROUGHNESS, Fit
+from rbmcore._expression import evaluate as evaluate_formula
+
+_SURVEYED = 60  # octaves either side of the middle; farther off, a fault shows when a path meets it
+_CROWDED = 8  # more unresolved pieces than this in one part of an octave are waves or noise
+_DIPS = 16  # local minima that are followed down, for each function
+_MOST_PROBES = 1 << 15
+_WIDEST_CENTRE = 2.0**100
+_STEEPEST = 1e8  # slope of alpha, against the square of its size, that counts as infinite
+_CORNER_WIDTH = 2.0**-24  # relative to x: only a corner of sigma needs so narrow a piece
+_SLOPE_NOISE = 2e3  # how far differentiating a series can magnify its error at an end
+
+Fitter = Callable[[Floats, Floats], Fit]
+
+
+class Survey(NamedTuple):
+    """What is known of an equation before any cell is built."""
+
+    knots: Floats
+    """Ends of the octaves, with the tiny ones around 0 merged."""
+    floors: Floats
+    """For each octave, the size of drift against which errors in it are measured."""
+    drift_marks: Floats
+    """Points that no cell may straddle, because mu has fine detail near them."""
+    volatility_marks: Floats
+    edges: tuple[Edge, Edge]
+
+
+def survey(equation: Equation) -> Survey:
+    """Raises if a coefficient has a pole or a jump, or the volatility a zero or a corner."""
+    with np.errstate(all="ignore"):
+        knots, rays = find_extent(equation)
+        floors = _floors(equation, knots)
+        grid = subdivide(knots, HALVINGS)
+        near = remoteness(equation, grid) <= _SURVEYED
+        parts = near[:-1] & near[1:]
+        roots, grid = (grid[:-1][parts], grid[1:][parts]), grid[near]
+        probes = _probes(equation, grid)
+
+        def fit_tilt(low: Floats, high: Floats) -> Fit:
+            values = equation.tilt(_series.points(low, high))
+            floor = floors[np.searchsorted(knots, low, side="right") - 1]
+            return _series.fit(values, low, high, np.maximum(np.abs(values).max(axis=1), floor))
+
+        fit_sigma = functools.partial(_series.fit_volatility, equation.volatility)
+        _refuse_zeros(equation, grid)
+        sigma_marks = _marks(equation, equation.volatility, fit_sigma, *roots, probes)
+        _refuse_corners(fit_sigma, roots, sigma_marks)
+        drift_marks = _marks(equation, equation.tilt, fit_tilt, *roots, probes)
+        keep = np.ones(knots.size, dtype=bool)
+        if knots[0] < 0.0 < knots[-1]:
+            marks = np.abs(np.concatenate([sigma_marks, drift_marks]))
+            widest = min(marks.min(initial=_WIDEST_CENTRE), -knots[0] / 4, knots[-1] / 4)
+            keep = (knots == 0.0) | (np.abs(knots) >= _centre(equation, fit_tilt, knots, widest))
+        edges = classify(equation, rays[0]), classify(equation, rays[1])
+    return Survey(knots[keep], floors[keep[:-1]], drift_marks, sigma_marks, edges)
+
+
+def _floors(equation: Equation, knots: Floats) -> Floats:
+    """The largest drift that is found within 1 / drift of each octave: its natural unit."""
+    x = _series.points(knots[:-1], knots[1:])
+    widths = np.diff(knots) / equation.volatility(x).mean(axis=1)
+    lengths = np.fmax(1.0 / np.abs(equation.tilt(x)).max(axis=1), widths).tolist()
+    for k in range(1, len(lengths)):
+        lengths[k] = min(lengths[k], lengths[k - 1] + widths[k - 1])
+    for k in range(len(lengths) - 2, -1, -1):
+        lengths[k] = min(lengths[k], lengths[k + 1] + widths[k + 1])
+    return 1.0 / np.array(lengths, dtype=float)
+
+
+def _dips(
+    equation: Equation, function: Callable[[Floats], Floats], grid: Floats
+) -> tuple[Floats, Floats]:
+    """The most central local minima of |function|, to rounding, and how deep each is as a ratio."""
+    size = np.abs(function(grid))
+    at = 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]))
+    at = at[np.argsort(remoteness(equation, grid[at]), kind="stable")[:_DIPS]]
+    best, low, high, rows = grid[at], grid[at - 1], grid[at + 1], np.arange(at.size)
+    for _ in range(10 if at.size else 0):  # each round gains five bits
+        x = np.linspace(low, high, 65, axis=1)
+        least = np.abs(function(x)).argmin(axis=1).clip(1, 63)
+        low, best, high = x[rows, least - 1], x[rows, least], x[rows, least + 1]
+    return best, np.abs(function(best)) / np.maximum(size[at - 1], size[at + 1])
+
+
+def _probes(equation: Equation, grid: Floats) -> Floats:
+    """Points that close in on every place where the formulas could hide a spike."""
+    reach = 2.0 ** -np.arange(4.0, 44.0)
+    found = [np.empty(0)]
+    for part in equation.parts():
+        centres, _ = _dips(equation, functools.partial(evaluate_formula, part), grid)
+        found.append(np.outer(centres, 1.0 + np.concatenate([-reach, [0.0], reach])).ravel())
+    return np.unique(np.concatenate(found)[:_MOST_PROBES])
+
+
+def _refuse_zeros(equation: Equation, grid: Floats) -> None:
+    """A zero that only touches, as in 1 + sin(x), drowns in rounding before halving finds it."""
+    centres, depths = _dips(equation, equation.volatility, grid)
+    for x in centres[(depths < 1e-13) & (remoteness(equation, centres) < _SURVEYED / 3)][:1]:
+        raise ValueError(f"volatility must be positive, but vanishes at {place(x)}")
+
+
+def _marks(
+    equation: Equation,
+    function: Callable[[Floats], Floats],
+    fitter: Fitter,
+    low: Floats,
+    high: Floats,
+    probes: Floats,
+) -> Floats:
+    """Halve each interval until its series fits. Return the cuts, or raise at what never fits."""
+    remote, root = remoteness(equation, 0.5 * (low + high)), np.arange(low.size)
+    at_probes, marks, trusted = function(probes), [np.empty(0)], np.inf
+    faults: list[tuple[float, float, float]] = []
+    while low.size:
+        fit = fitter(low, high)
+        owner = np.maximum(np.searchsorted(low, probes) - 1, 0)
+        inside = (probes > low[owner]) & (probes < high[owner])
+        owner = owner[inside]
+        local = 2.0 * (probes[inside] - low[owner]) / (high - low)[owner] - 1.0
+        miss = np.abs(evaluate(fit.series[owner], local) - at_probes[inside])
+        rough = ~fit.resolved
+        rough[owner[~(miss <= 100.0 * fit.allowed[owner])]] = True
+
+        narrow = _series.too_narrow(low, high)
+        broken = ~np.isfinite(fit.variation)
+        for k in np.flatnonzero(broken | rough & narrow & (fit.variation > ROUGHNESS * fit.scale)):
+            x = _series.points(low[k : k + 1], high[k : k + 1])[0]
+            worst = np.abs(function(x)).argmax()
+            faults.append((remote[root[k]], -np.nan_to_num(fit.variation[k], nan=np.inf), x[worst]))
+        rough &= ~(narrow | broken)
+        crowded = rough & (np.bincount(root, weights=rough)[root] > _CROWDED)
+        trusted = remote[root[crowded]].min(initial=trusted)
+        rough &= ~crowded
+        low, high = halves(low[rough], high[rough])
+        root = np.repeat(root[rough], 2)
+        marks.append(low[1::2])
+    # Farther out than noise, a step is likely to be more of it.
+    if faults and min(faults)[0] <= trusted:
+        raise ValueError(fault_at(equation, min(faults)[2]))
+    return np.unique(np.concatenate(marks))
+
+
+def _end_slopes(fit: Fit, widths: Floats) -> tuple[Floats, Floats]:
+    """The slope at both ends of each interval, and its error: infinite if the fit is poor."""
+    ends = np.tile([-1.0, 1.0], (widths.size, 1))
+    slopes = evaluate(_series.transform(_series.DERIVATIVE, fit.series), ends)
+    noise = np.where(fit.resolved, _SLOPE_NOISE * fit.allowed / widths, np.inf)
+    return 2.0 * slopes / widths[:, None], noise
+
+
+def _corner(x: float) -> ValueError:
+    return ValueError(
+        f"volatility must be smooth, but has a corner at {place(x)}, where the transformed drift "
+        f"would jump"
+    )
+
+
+def _refuse_corners(fitter: Fitter, roots: tuple[Floats, Floats], marks: Floats) -> None:
+    low, high = np.union1d(roots[0], marks), np.union1d(roots[1], marks)
+    slopes, noise = _end_slopes(fitter(low, high), high - low)
+    bends = np.abs(slopes[1:, 0] - slopes[:-1, 1]) > noise[1:] + noise[:-1]
+    for x in low[1:][bends & (low[1:] == high[:-1])][:1]:
+        raise _corner(x)
+    for x in marks[1:][np.diff(marks) < _CORNER_WIDTH * np.abs(marks[1:])][:1]:
+        raise _corner(x)
+
+
+def _centre(equation: Equation, fit_tilt: Fitter, knots: Floats, widest: float) -> float:
+    """Half the width of the interval around 0 on which octaves would be needlessly fine."""
+    widths = knots[(knots > 0.0) & (knots <= widest) & np.isin(-knots, knots)]
+    zeros, plain = np.zeros(widths.size), np.ones(widths.size, dtype=bool)
+    slopes, noise = [], zeros
+    for low, high, inner in ((-widths, zeros, 1), (zeros, widths, 0)):
+        sigma, tilt = _series.fit_volatility(equation.volatility, low, high), fit_tilt(low, high)
+        lengths = widths / sigma.scale
+        abrupt = tilt.variation > tilt.scale * np.maximum(
+            ROUGHNESS, _STEEPEST * tilt.scale * lengths
+        )
+        if abrupt.any() or not sigma.error[0] <= ROUGHNESS * sigma.scale[0]:
+            raise ValueError(fault_at(equation, 0.0))
+        plain &= (tilt.error <= ROUGHNESS * tilt.scale) & (tilt.variation * lengths <= 1.0)
+        plain &= sigma.error <= ROUGHNESS * sigma.scale
+        ends, error = _end_slopes(sigma, widths)
+        slopes.append(ends[:, inner])
+        noise = noise + error
+    plain = np.logical_and.accumulate(plain)
+    if (np.abs(slopes[0] - slopes[1]) > noise)[plain].any():
+        raise _corner(0.0)
+    return float(widths[plain].max(initial=widths[0]))
