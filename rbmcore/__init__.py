@@ -19,6 +19,7 @@ _MODULES = {
     "Diffusion": "_diffusion",
     "OrthantRBM": "_orthant",
     "Schedule": "_schedule",
+    "Enclosure": "_orthant",
     "Exit": "_records",
     "Extreme": "_records",
     "Extremes": "_records",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from rbmcore._brownian import ReflectedBrownianMotion as ReflectedBrownianMotion
     from rbmcore._diffusion import Diffusion as Diffusion
     from rbmcore._gauss_markov import GaussMarkov as GaussMarkov
+    from rbmcore._orthant import Enclosure as Enclosure
     from rbmcore._orthant import OrthantRBM as OrthantRBM
     from rbmcore._records import Exit as Exit
     from rbmcore._records import Extreme as Extreme
