@@ -1,0 +1,86 @@
+"""A bridge against a curved boundary, skipping whatever lies out of the boundary's reach.
+
+A *gap* is the distance to the boundary, and `curve` is the bend of minus the gap.
+"""
+
+import math
+
+from rbmcore._arguments import Floats
+from rbmcore._compile import inlined, kernel
+from rbmcore._curved import BEND_BOUND, CELL, cell_excess, curved_crossing, curved_point
+from rbmcore._stream import Stream, interrupted
+from rbmcore._variates import NEGLIGIBLE
+
+#: Over a clock h, Brownian motion ranges over SWING √h with probability under 8 Φ(-SWING) < 2^-60.
+SWING = 9.2
+# A crossing needs no thinning, so it can take several of a curve's cells at once.
+_CELLS_IN_A_CROSSING = 8.0
+
+
+@inlined
+def safe_cell(gap: float, slope: float) -> float:
+    """The clock for which noise and `slope` together cannot close `gap`: SWING √h + slope h."""
+    root = 2.0 * gap / (SWING + math.sqrt(SWING * SWING + 4.0 * slope * gap))
+    return root * root
+
+
+@inlined
+def within_reach(gap: float, end_gap: float, width: float, bend: float) -> bool:
+    """Whether a bridge over a clock `width` has more than a negligible chance to touch."""
+    sag = 0.125 * bend * width * width
+    gap, end_gap = gap - sag, end_gap - sag
+    return gap <= 0.0 or 2.0 * gap * end_gap <= NEGLIGIBLE * width
+
+
+@inlined
+def _advance(
+    stream: Stream,
+    curve: Floats,
+    start: float,
+    stop: float,
+    gap: float,
+    end_gap: float,
+    cell: float,
+) -> tuple[float, float, bool]:
+    """The end of the next cell, the gap there, and whether the boundary can matter in it."""
+    left, safe = stop - start, 0.0
+    if left > cell and gap > 0.0:
+        safe = safe_cell(gap, abs(gap - end_gap) / left + 0.5 * curve[BEND_BOUND] * left)
+    edge = start + max(safe, cell)
+    if edge >= stop:
+        return stop, end_gap, safe < cell
+    return edge, gap - curved_point(stream, curve, start, edge, stop, gap - end_gap), safe < cell
+
+
+@kernel
+def overshoot(
+    stream: Stream, curve: Floats, start: float, stop: float, gap: float, end_gap: float
+) -> float:
+    """How far the path goes past the boundary at most, or 0."""
+    beyond = max(0.0, -gap, -end_gap)
+    while start < stop and not interrupted(stream):
+        edge, edge_gap, close = _advance(
+            stream, curve, start, stop, gap + beyond, end_gap + beyond, curve[CELL]
+        )
+        edge_gap -= beyond
+        if close:
+            excess, _ = cell_excess(stream, curve, start, edge - start, gap - edge_gap)
+            beyond = max(beyond, excess - min(gap, edge_gap))
+        start, gap = edge, edge_gap
+    return beyond
+
+
+@kernel
+def crossing(
+    stream: Stream, curve: Floats, start: float, stop: float, gap: float, end_gap: float
+) -> float:
+    """The clock at which the path first meets the boundary, or inf."""
+    cell = _CELLS_IN_A_CROSSING * curve[CELL]
+    while start < stop and not interrupted(stream):
+        edge, edge_gap, close = _advance(stream, curve, start, stop, gap, end_gap, cell)
+        if close or edge_gap <= 0.0:
+            hit = curved_crossing(stream, curve, start, edge, gap, edge_gap)
+            if hit < math.inf:
+                return hit
+        start, gap = edge, edge_gap
+    return start if gap <= 0.0 else math.inf

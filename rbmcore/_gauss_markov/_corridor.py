@@ -1,0 +1,153 @@
+"""Lays out the stages of an exact first passage.
+
+Time is tabulated in stages of growing length until the model settles. Then one last stage serves
+for ever: two straight lines, or a table that repeats. A passage downwards is the mirror image of
+one upwards, and meets the level before the floor.
+"""
+
+import math
+
+import numpy as np
+
+from rbmcore._arguments import Floats
+from rbmcore._coefficient import Coefficient
+from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
+from rbmcore._gauss_markov._corridor_table import corridor_table, hidden, hidden_level
+from rbmcore._gauss_markov._dynamics import Linear
+from rbmcore._gauss_markov._escape import point_of_no_return, widening_escape
+from rbmcore._gauss_markov._pieces import TOLERANCE
+from rbmcore._gauss_markov._route import Route, Stage
+from rbmcore._gauss_markov._walks import (
+    CLOCK,
+    FLOOR,
+    LEVEL,
+    SHIFT,
+    reach_line,
+    walk_lines,
+    walk_pieces,
+)
+from rbmcore._run import CHEAP_BLOCK
+
+#: Limits on the pieces of all stages together, and on the time followed without a horizon.
+MAX_PIECES, MAX_TIME = 1 << 16, 1e40
+# A stage aims at the first number of pieces, and is shortened if it needs more than the second.
+_USUAL_PIECES, _STAGE_PIECES = 1024, 8192
+_FASTEST_GROWTH, _SHORTEST_STAGE = 64.0, 1e-100
+# A lap many stages long would resolve an early passage poorly.
+_LONGEST_LAP = 1024.0
+_LAP_BLOCK = 256
+
+# An infinitely distant level that recedes.
+_NEVER = Stage(reach_line, (1.0, math.inf, -1.0, 0.0, 1.0, 0.0), math.inf, CHEAP_BLOCK)
+
+
+class Corridor(Route):
+    """The exact route."""
+
+    def build(self, side: int, previous: Stage | None) -> Stage:
+        tail, period = self.dynamics.tail, self.dynamics.period
+        start, span, rows = 0.0, period or 1.0, 0
+        if previous:
+            start, span, rows = previous.stop, previous.span, previous.rows
+        if start >= self.horizon:
+            return _NEVER
+        if start >= (settles := self._settles()):
+            if tail and not tail.alpha:
+                return self._lines(tail, side, start)
+            if period:
+                return self._laps(side, start, period)
+            if tail and abs(tail.alpha) * span * _LONGEST_LAP >= 1.0:
+                return self._laps(side, start, 1.0 / abs(tail.alpha))
+            settles = math.inf
+        if rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
+            raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}")
+        return self._stretch(side, start, min(start + span, settles, self.horizon), rows)
+
+    def at_horizon(self, x: Floats, side: int) -> Floats:
+        # The level or the floor may jump at the horizon itself.
+        x = np.maximum(x, self.floor.at(self.horizon)) if self.floor else x
+        return np.where(side * (x - self.level.at(self.horizon)) >= 0.0, self.horizon, math.inf)
+
+    def _floored(self, side: int) -> bool:
+        return self.floor is not None and side > 0
+
+    def _settles(self) -> float:
+        """When the last stage can start: inf if the model is not known to settle."""
+        lines = [boundary.line for boundary in (self.level, self.floor) if boundary]
+        since = max(0.0, *(line.since if line else math.inf for line in lines))
+        tail, period = self.dynamics.tail, self.dynamics.period
+        if tail and not tail.alpha:
+            return max(since, self.dynamics.settles)
+        if since == math.inf or any(line and line.slope for line in lines):
+            return math.inf
+        if period:
+            return period * math.ceil(since / period)
+        return since if tail else math.inf
+
+    def _stretch(self, side: int, start: float, stop: float, rows: int) -> Stage:
+        """A stage towards `stop`. A fault in the model further on matters only to draws that last."""
+        failures: list[ValueError] = []
+        while stop - start > max(TOLERANCE * start, _SHORTEST_STAGE) or not failures:
+            try:
+                pieces, curves = corridor_table(
+                    self.dynamics, self.floor, self.level, side, start, stop, _STAGE_PIECES
+                )
+            except ValueError as error:
+                failures.append(error)
+                stop = start + (stop - start) * (0.5 if start else 0.125)
+                continue
+            growth = min(max(_USUAL_PIECES / len(pieces), 1.0), _FASTEST_GROWTH)
+            span = max((stop - start) * growth, TOLERANCE * stop)
+            tables = pieces, curves, float(side), self._floored(side), 0.0, 0.0, -math.inf, math.inf
+            return Stage(walk_pieces, tables, stop, span=span, rows=rows + len(pieces))
+        if start >= self.horizon * (1.0 - 4.0 * TOLERANCE):  # a bridge's triple fails at its end
+            return _NEVER
+        if self.horizon == math.inf and start > 0.0:
+            raise ValueError(f"{failures[0]}; a draw lasted that long, so give an earlier horizon")
+        raise failures[0]
+
+    def _lines(self, process: Linear, side: int, start: float) -> Stage:
+        rate, horizon = process.sigma * process.sigma, self.horizon
+        level, level_slope = self.level.at(start), _slope(self.level)
+        if self.floor:
+            floor, widening = self.floor.at(start), level_slope - _slope(self.floor)
+            if side > 0:
+                drift, widening = (process.beta - _slope(self.floor)) / rate, widening / rate
+                lines = floor, level - floor, drift, widening, widening_escape(drift, widening)
+                return Stage(walk_lines, (*lines, start, rate, horizon), math.inf)
+            if hidden(level, floor):
+                if widening > 0.0:
+                    raise hidden_level(start)
+                return _NEVER
+            if widening < 0.0:
+                horizon = min(horizon, start + (floor - level) / widening)
+        speed = side * (process.beta - level_slope) / rate
+        line = float(side), level, speed, start, rate, horizon
+        return Stage(reach_line, line, math.inf, CHEAP_BLOCK)
+
+    def _laps(self, side: int, start: float, period: float) -> Stage:
+        height = self.level.at(start)
+        if side < 0 and self.floor and hidden(height, self.floor.at(start)):
+            return _NEVER
+        floor, level = self.floor and _held(self.floor, start), _held(self.level, start)
+        pieces, curves = corridor_table(self.dynamics, floor, level, side, 0.0, period, MAX_PIECES)
+        if self._floored(side):
+            escape = -math.inf
+        elif self.dynamics.tail:
+            escape = point_of_no_return(self.dynamics.tail, side, height)
+        else:
+            mean, variance = side * pieces[:, SHIFT].sum(), pieces[:, CLOCK].sum()
+            # Within a lap the mean strays from that of the averaged process by no more than this.
+            wobble = np.abs(pieces[:, LEVEL + 1 : FLOOR]).sum() + abs(mean)
+            averaged = Linear(0.0, mean, math.sqrt(variance))
+            escape = float(point_of_no_return(averaged, side, height) - wobble)
+        tables = pieces, curves, float(side), self._floored(side), start, period, escape
+        return Stage(walk_pieces, (*tables, self.horizon), math.inf, _LAP_BLOCK)
+
+
+def _slope(boundary: Boundary) -> float:
+    return boundary.line.slope if boundary.line else math.nan
+
+
+def _held(boundary: Boundary, t: float) -> Boundary:
+    return GivenBoundary(Coefficient(boundary.at(t), "boundary"))

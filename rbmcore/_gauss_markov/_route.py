@@ -1,0 +1,146 @@
+"""Carries draws through consecutive stages of time until each has passed the level.
+
+A stage is a table and the kernel that walks it. Stages are built only when a draw reaches them,
+and survivors go on from where they stood, so no draw is ever started again.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcore._arguments import Floats, allocate, per_draw, whole_number
+from rbmcore._chebyshev import EPSILON
+from rbmcore._coefficient import Coefficient, CoefficientLike
+from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
+from rbmcore._gauss_markov._dynamics import Dynamics
+from rbmcore._run import Key, Seed, run, seed_key
+from rbmcore._schedule import Schedule
+
+#: Variates that one draw may use in one stage, without a horizon and with one.
+OPEN_BUDGET, BOUNDED_BUDGET = 1 << 27, 1 << 32
+#: A kernel's status when a draw has used its budget.
+EXHAUSTED = 1
+# Small batches go first, so that a level out of reach is refused after a few draws, not all.
+_BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10, 1 << 15), 1 << 20
+_KEY_STRIDE = 0xD1342543DE82EF95
+_PROBES = 256
+
+
+class Stage(NamedTuple):
+    """`kernel(job, first, last, starts, times, ends, budget, *tables)`, which stops at `stop`.
+
+    It writes a passage time, or inf for never, or else NaN and the position at `stop`.
+    """
+
+    kernel: Callable[..., int]
+    tables: tuple[Any, ...]
+    stop: float
+    block: int = 1 << 10
+    span: float = 0.0  # the length to try for the next stage
+    rows: int = 0  # of this stage and all before it
+
+
+class Route(ABC):
+    """A process, a level and a horizon. `side` is 1 for a passage upwards, -1 for one downwards."""
+
+    def __init__(
+        self, dynamics: Dynamics, floor: Boundary | None, level: CoefficientLike, horizon: float
+    ) -> None:
+        self.dynamics, self.floor, self.horizon = dynamics, floor, horizon
+        self.level = GivenBoundary(Coefficient(level, "level"))
+        if horizon < math.inf:
+            self.level(np.linspace(0.0, horizon, _PROBES + 1))
+        self._first_level = self.level.at(0.0)
+        self._first_floor = floor.at(0.0) if floor else -math.inf
+        self._stages: dict[tuple[int, int], Stage] = {}
+
+    @abstractmethod
+    def build(self, side: int, previous: Stage | None) -> Stage:
+        """The stage after `previous`."""
+
+    def passage_times(self, x0: ArrayLike, size: int, rng: Seed, workers: int | None) -> Floats:
+        size = whole_number("size", size)
+        times = allocate(size)
+        starts = starts_above(x0, size, self._first_floor, 0.0)
+        if workers is not None:
+            whole_number("workers", workers, least=1)
+        keys = _keys(seed_key(rng))
+        for first, last in itertools.pairwise(_batch_edges(size)):
+            batch = times[first:last]
+            if starts.size == 1 and starts[0] != self._first_level:
+                side = 1 if starts[0] < self._first_level else -1
+                self._finish(batch, starts, side, keys, workers)
+                continue
+            batch[:] = 0.0
+            x = starts[first:last] if starts.size > 1 else starts
+            for side in (1, -1):
+                if (rows := np.flatnonzero(side * (self._first_level - x) > 0.0)).size:
+                    batch[rows] = self._finish(np.empty(rows.size), x[rows], side, keys, workers)
+        return times
+
+    def out_of_reach(self, reason: str) -> ValueError:
+        if self.horizon == math.inf:
+            return ValueError(f"the level may never be reached: {reason}; give a finite horizon")
+        return ValueError(f"horizon={self.horizon:g} is too far: {reason}; give a shorter one")
+
+    def _finish(
+        self, times: Floats, x: Floats, side: int, keys: Iterator[Key], workers: int | None
+    ) -> Floats:
+        budget = OPEN_BUDGET if self.horizon == math.inf else BOUNDED_BUDGET
+        found, rows, stage = times, None, None
+        for index in itertools.count():
+            if (side, index) not in self._stages:
+                self._stages[side, index] = self.build(side, stage)
+            stage, ends = self._stages[side, index], np.empty(found.size)
+            arguments = x, found, ends, budget, *stage.tables
+            key, block = next(keys), stage.block
+            if run(stage.kernel, *arguments, size=found.size, rng=key, workers=workers, block=block):
+                raise self.out_of_reach(f"one draw took more than {budget:,} variates")
+            if rows is not None:
+                times[rows] = found
+            if stage.stop == math.inf or not (going := np.flatnonzero(np.isnan(found))).size:
+                break
+            rows, x, found = going if rows is None else rows[going], ends[going], found[going]
+            if stage.stop >= self.horizon:
+                times[rows] = self.at_horizon(x, side)
+                break
+        return times
+
+    def at_horizon(self, x: Floats, side: int) -> Floats:
+        """The times of the draws that last to the horizon."""
+        return np.full(x.size, math.inf)
+
+
+def starts_above(x0: ArrayLike, size: int, floor: float, t0: float) -> Floats:
+    """The starts, none of them below the floor by more than its rounding."""
+    starts = per_draw("x0", x0, size)
+    lowest = starts[0] if starts.size == 1 else starts.min(initial=math.inf)
+    if lowest >= floor:
+        return starts
+    if lowest < floor - 4.0 * EPSILON * abs(floor):
+        raise ValueError(
+            f"x0 must not be below the boundary, but is {lowest:.12g} "
+            f"where the boundary is {floor:.12g}, at t = {t0:g}"
+        )
+    return np.maximum(starts, floor)
+
+
+def is_fixed(level: CoefficientLike) -> bool:
+    """Whether a level's tables can be kept. A function may read a variable that has changed."""
+    return isinstance(level, float | int | str | Schedule)
+
+
+def _batch_edges(size: int) -> list[int]:
+    edges = itertools.chain(_BATCHES, range(_LARGEST_BATCH, size, _LARGEST_BATCH))
+    return [edge for edge in edges if edge < size] + [size]
+
+
+def _keys(key: Key) -> Iterator[Key]:
+    while True:
+        yield key
+        key = Key(tuple((word + _KEY_STRIDE) % (1 << 64) for word in key.words))
