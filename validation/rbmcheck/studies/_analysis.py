@@ -1,0 +1,206 @@
+"""From a ladder of measurements to error against budget.
+
+N paths of m steps cost N·m steps, and their mean has squared error bias(m)² + variance(m) / N.
+So one ladder gives the error at every budget, and the best split of each.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rbmcheck.studies._method import NOISE_ERRORS, Array, Rung
+
+_Z = float(special.ndtri(0.975))
+# The largest budget is this fraction of the work spent on a rung. The noise in the measured bias
+# is then a fifth of the standard error at that budget, so it hardly moves the RMSE or the split.
+_TOP_BUDGET = 1 / 25
+_BUDGETS = _TOP_BUDGET * np.logspace(-3, 0, 7)
+_RESAMPLES = 400
+_TINY = float(np.finfo(float).tiny)
+_FEWEST_POINTS = 3
+# An order is a statement about small steps. So a fit spans at most this factor of steps below the
+# finest clear rung, and drops coarse rungs while a power law is rejected at this level.
+_FITTED_SPAN, _MISFIT_LEVEL = 64, 0.05
+# The logarithm of a bias is near normal, and little moved by selection, beyond this many errors.
+_CLEAR_ERRORS = 5.0
+# A projection refines the step by up to a million, in steps of √2.
+_REFINEMENTS = 2 ** (np.arange(1, 41) / 2)
+
+
+@dataclass(frozen=True)
+class Slope:
+    """A slope on log-log axes, and half the width of its 95% interval."""
+
+    value: float
+    margin: float
+
+
+def _column(rungs: Sequence[Rung], name: str) -> Array:
+    return np.array([getattr(rung, name) for rung in rungs], dtype=float)
+
+
+def _squared_errors(rungs: Sequence[Rung], bias: Array, variance: Array, paths: Array) -> Array:
+    """Budgets by rungs. The square of a measured bias is too large by its own variance."""
+    squared_bias = np.maximum(bias**2 - _column(rungs, "bias_se") ** 2, 0.0)
+    return np.where(paths >= 1, squared_bias + variance / np.maximum(paths, 1), np.inf)
+
+
+def _affordable_paths(rungs: Sequence[Rung], steps_a_rung: float) -> Array:
+    steps = _column(rungs, "steps")
+    budgets = _BUDGETS * max(steps_a_rung, rungs[0].paths * steps[0])
+    paths: Array = np.floor(budgets[:, None] / steps)
+    return paths[paths[:, 0] >= 1]
+
+
+def best_splits(rungs: Sequence[Rung], steps_a_rung: float) -> list[dict[str, Any]]:
+    """A row for each budget: the split with the least error, and that error with its interval."""
+    paths = _affordable_paths(rungs, steps_a_rung)
+    errors = _squared_errors(rungs, _column(rungs, "bias"), _column(rungs, "variance"), paths)
+    rows = []
+    for budget, best in enumerate(errors.argmin(axis=1)):
+        rung, count = rungs[best], int(paths[budget, best])
+        low, high = (
+            math.sqrt(
+                max(abs(rung.bias) + z * rung.bias_se, 0.0) ** 2
+                + max(rung.variance + z * rung.variance_se, 0.0) / count
+            )
+            for z in (-_Z, _Z)
+        )
+        rows.append(
+            {
+                "steps": count * rung.steps,
+                "seconds": count * rung.seconds,
+                "paths": count,
+                "steps_per_path": rung.steps,
+                "bias": rung.bias,
+                "bias_se": rung.bias_se,
+                "below_noise": rung.below_noise,
+                "standard_error": math.sqrt(rung.variance / count),
+                "rmse": math.sqrt(errors[budget, best]),
+                "rmse_low": low,
+                "rmse_high": high,
+            }
+        )
+    return rows
+
+
+def error_slope(
+    rungs: Sequence[Rung], steps_a_rung: float, rng: np.random.Generator
+) -> Slope | None:
+    """The slope of RMSE against steps.
+
+    Budgets share rungs, so their errors are not independent. The interval therefore comes from
+    redrawing the ladder within its noise, and is widened by the scatter about the line.
+    """
+    paths = _affordable_paths(rungs, steps_a_rung)
+    bias, variance = _column(rungs, "bias"), _column(rungs, "variance")
+
+    def fit(bias: Array, variance: Array) -> _Line:
+        errors = _squared_errors(rungs, bias, variance, paths)
+        best = errors.argmin(axis=1)
+        steps = paths[np.arange(best.size), best] * _column(rungs, "steps")[best]
+        return _line(np.log(steps), 0.5 * np.log(errors.min(axis=1) + _TINY), np.ones(best.size))
+
+    exactly_right = (variance == 0) & (np.abs(bias) <= NOISE_ERRORS * _column(rungs, "bias_se"))
+    if len(paths) < _FEWEST_POINTS or exactly_right.any():
+        return None
+    spread = _column(rungs, "variance_se") / np.where(variance > 0, variance, 1.0)
+    redrawn = [
+        fit(rng.normal(bias, _column(rungs, "bias_se")), variance * rng.lognormal(0, spread)).slope
+        for _ in range(_RESAMPLES)
+    ]
+    line = fit(bias, variance)
+    return Slope(line.slope, math.hypot(_Z * float(np.std(redrawn)), line.scatter))
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A weighted fit: 95% margins of its slope from the stated errors and from the scatter."""
+
+    slope: float
+    noise: float
+    scatter: float
+    p_value: float
+
+
+def _line(x: Array, y: Array, errors: Array) -> _Line:
+    weights, freedom = errors**-2.0, x.size - 2
+    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    leverage = float(np.sum(weights * x * x))
+    slope = float(np.sum(weights * x * y)) / leverage
+    misfit = float(np.sum(weights * (y - slope * x) ** 2))
+    scatter = float(special.stdtrit(freedom, 0.975)) * math.sqrt(misfit / freedom / leverage)
+    return _Line(slope, _Z / math.sqrt(leverage), scatter, float(special.chdtrc(freedom, misfit)))
+
+
+def _power_law(rungs: Sequence[Rung], floor: float) -> _Line:
+    excess = np.abs(_column(rungs, "bias") - floor)
+    errors = np.maximum(_column(rungs, "bias_se") / excess, np.finfo(float).eps)
+    return _line(-np.log(_column(rungs, "steps")), np.log(excess), errors)
+
+
+def clear_rungs(rungs: Sequence[Rung], floor: float) -> list[Rung]:
+    """The rungs to fit: their bias stands well clear of the floor, all on the same side of it."""
+    clear = [rung for rung in rungs if abs(rung.bias - floor) > _CLEAR_ERRORS * rung.bias_se]
+    kept: list[Rung] = []
+    for rung in reversed(clear):
+        too_coarse = len(kept) >= _FEWEST_POINTS and rung.steps * _FITTED_SPAN < clear[-1].steps
+        if too_coarse or (rung.bias > floor) != (clear[-1].bias > floor):
+            break
+        kept.insert(0, rung)
+    while len(kept) > _FEWEST_POINTS and _power_law(kept, floor).p_value < _MISFIT_LEVEL:
+        del kept[0]
+    return kept
+
+
+def bias_order(rungs: Sequence[Rung], floor: float) -> Slope | None:
+    """The power of the step at which the bias approaches its floor, if the ladder shows one."""
+    clear = clear_rungs(rungs, floor)
+    if len(clear) < _FEWEST_POINTS:
+        return None
+    line = _power_law(clear, floor)
+    return Slope(line.slope, max(line.noise, line.scatter))
+
+
+def fitted_bias(rungs: Sequence[Rung], floor: float, order: float, steps: Array) -> Array:
+    """The bias at `steps` on the power law of the given order through the clear rungs."""
+    clear = clear_rungs(rungs, floor)
+    excess = _column(clear, "bias") - floor
+    precision = (excess / np.maximum(_column(clear, "bias_se"), 1e-16 * np.abs(excess))) ** 2
+    log_scale = np.log(np.abs(excess)) + order * np.log(_column(clear, "steps"))
+    size = np.exp(np.average(log_scale, weights=precision) - order * np.log(steps))
+    bias: Array = floor + np.sign(excess[0]) * size
+    return bias
+
+
+def projected(rungs: Sequence[Rung], floor: float) -> list[Rung]:
+    """The ladder as far as its bias is clear, then continued by the fitted order, with `paths=0`.
+
+    With no order to go by, it is the measured ladder, a bias below the noise counting as the floor.
+    """
+    order = bias_order(rungs, floor)
+    if order is None or order.value <= order.margin:
+        return [replace(rung, bias=floor) if rung.below_noise else rung for rung in rungs]
+    last = clear_rungs(rungs, floor)[-1]
+    biases = fitted_bias(rungs, floor, order.value, last.steps * _REFINEMENTS)
+    finer = [
+        replace(
+            rungs[-1],
+            steps=round(last.steps * factor),
+            paths=0,
+            bias=bias,
+            seconds=last.seconds * factor,
+        )
+        for factor, bias in zip(_REFINEMENTS.tolist(), biases.tolist(), strict=True)
+    ]
+    return [rung for rung in rungs if rung.steps <= last.steps] + finer
+
+
+def error_at(rungs: Sequence[Rung], seconds: Array) -> Array:
+    """The least RMSE that each of `seconds` buys."""
+    noise = _column(rungs, "variance") * _column(rungs, "seconds") / seconds[:, None]
+    return np.sqrt(np.min(_column(rungs, "bias") ** 2 + noise, axis=1))

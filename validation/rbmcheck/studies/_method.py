@@ -1,0 +1,185 @@
+"""A method, and the measurement of its bias, variance and time on a ladder of step counts."""
+
+import math
+import time
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+# A bias within this many standard errors of zero is below the noise.
+NOISE_ERRORS = 3.0
+# A bias known to 2% needs no more paths.
+_PRECISE_ERRORS = 50.0
+# Fewer paths give no usable variance.
+FEWEST_PATHS = 100
+_MOST_STEPS, _MOST_RUNGS = 10**7, 100
+# A batch hides the cost of a call, yet a method that keeps every step of it still fits in memory.
+_BATCH_WORK, _SMALLEST_BATCH, _LARGEST_BATCH = 2**24, 2**10, 2**18
+_STEP_COST, _DRAW_COST = 2.0, 100.0
+
+
+def require_number(name: str, value: object, rule: str, holds: Callable[[float], bool]) -> None:
+    if not (isinstance(value, Real) and math.isfinite(value) and holds(float(value))):
+        raise ValueError(f"{name} must be {rule}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Method:
+    """One way to draw a study's random variable.
+
+    Attributes:
+        name: Its name in tables and legends.
+        draw: `(size, rng) -> array`, or `(size, rng, steps) -> array` for a scheme.
+        steps: For a scheme, the numbers of steps a path among which to choose.
+        cost: The rough time of one step, or of one draw if there are no steps, counted in normal
+            variates: by default 2 and 100. It sets only how many paths are drawn.
+        floor: The bias that no step size removes, such as that of a finite horizon.
+    """
+
+    name: str
+    draw: Callable[..., ArrayLike]
+    _: KW_ONLY
+    steps: Sequence[int] | None = None
+    cost: float | None = None
+    floor: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise ValueError(f"name must be some text, not {self.name!r}")
+        if not callable(self.draw):
+            raise ValueError(f"draw must be a function, not {self.draw!r}")
+        if self.cost is not None:
+            require_number("cost", self.cost, "at least 0.01", lambda cost: cost >= 0.01)
+        require_number("floor", self.floor, "a finite number", math.isfinite)
+        if self.steps is not None:
+            counts = [self.steps] if isinstance(self.steps, Real) else self.steps
+            if not 0 < len(counts) <= _MOST_RUNGS or not all(
+                isinstance(count, Integral) and 1 <= count <= _MOST_STEPS for count in counts
+            ):
+                raise ValueError(
+                    f"steps must be at most {_MOST_RUNGS} whole numbers from 1 to "
+                    f"{_MOST_STEPS:,}, not {self.steps!r}"
+                )
+            object.__setattr__(self, "steps", tuple(sorted(set(map(int, counts)))))
+
+
+def step_cost(method: Method) -> float:
+    return method.cost or (_DRAW_COST if method.steps is None else _STEP_COST)
+
+
+@dataclass(frozen=True)
+class Rung:
+    """What `paths` paths of `steps` steps showed. `variance` and `seconds` are those of one path."""
+
+    steps: int
+    paths: int
+    bias: float
+    bias_se: float
+    variance: float
+    variance_se: float
+    seconds: float
+
+    @property
+    def below_noise(self) -> bool:
+        return abs(self.bias) <= NOISE_ERRORS * self.bias_se
+
+
+@dataclass(frozen=True)
+class Target:
+    """The expectation of `statistic`, which is `true` to within `error`."""
+
+    true: float
+    error: float
+    statistic: Callable[[Array], ArrayLike] | None
+
+
+def climb(method: Method, target: Target, work: float, seed: int) -> Iterator[Rung]:
+    """Measure each number of steps in turn, spending at most `work` on each.
+
+    The climb ends where too few paths are affordable, or once the bias has twice been lost in the
+    noise, since finer steps could then only add cost.
+    """
+    quiet = 0
+    for index, steps in enumerate(method.steps or [1]):
+        paths = int(work / (steps * step_cost(method)))
+        if index and (paths < FEWEST_PATHS or quiet == 2):
+            return
+        # Seeding by name keeps a method's numbers the same whatever else is in the study.
+        rng = np.random.default_rng([seed, zlib.crc32(ascii(method.name).encode()), steps])
+        rung = _measure(method, target, steps, max(paths, FEWEST_PATHS), rng)
+        quiet = quiet + 1 if rung.below_noise else 0
+        yield rung
+
+
+def _measure(
+    method: Method, target: Target, steps: int, most: int, rng: np.random.Generator
+) -> Rung:
+    batch = int(np.clip(_BATCH_WORK / (steps * step_cost(method)), _SMALLEST_BATCH, _LARGEST_BATCH))
+    # Compiling and building tables are paid once, so they are not timed.
+    centre = float(_draw(method, target, steps, 2, rng)[0].mean())
+    sums, paths, seconds = np.zeros(4), 0, 0.0
+    while True:
+        values, spent = _draw(method, target, steps, min(batch, most - paths), rng)
+        gap = values - centre
+        square = gap * gap
+        sums += [gap.sum(), square.sum(), (square * gap).sum(), (square * square).sum()]
+        paths, seconds = paths + gap.size, seconds + spent
+        m1, m2, m3, m4 = (sums / paths).tolist()
+        variance = max(m2 - m1**2, 0.0) * paths / (paths - 1)
+        bias, noise = centre + m1 - target.true, math.sqrt(variance / paths)
+        if paths == most or abs(bias) > _PRECISE_ERRORS * noise > 0:
+            break
+    fourth = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+    variance_se = math.sqrt(max(fourth - variance**2, 0.0) / paths)
+    seconds = max(seconds, time.get_clock_info("process_time").resolution) / paths
+    return Rung(steps, paths, bias, math.hypot(noise, target.error), variance, variance_se, seconds)
+
+
+# The fourth powers of larger values, summed, would overflow.
+_LARGEST_VALUE = 1e70
+
+
+def _draw(
+    method: Method, target: Target, steps: int, size: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Values of the statistic, and the processor time of the draws, summed over threads."""
+    start = time.process_time()
+    drawn = method.draw(size, rng) if method.steps is None else method.draw(size, rng, steps)
+    spent = time.process_time() - start
+    values = np.asarray(drawn, dtype=float)
+    if target.statistic is not None and values.shape[:1] == (size,):
+        values = np.asarray(target.statistic(values), dtype=float)
+    culprit = f"method {method.name!r}" + ("" if method.steps is None else f" with steps={steps}")
+    if values.shape != (size,):
+        raise ValueError(f"{culprit} must give {size} values, not an array of shape {values.shape}")
+    wild = values[~(np.abs(values) < _LARGEST_VALUE)]
+    if wild.size:
+        raise ValueError(
+            f"{culprit} gave {wild[0]}; values must be below {_LARGEST_VALUE:g} in size"
+        )
+    return values, spent
+
+
+def scheme(
+    name: str,
+    function: Callable[..., ArrayLike],
+    process: object,
+    t: float,
+    steps: Sequence[int],
+    *,
+    x0: float = 0.0,
+    cost: float | None = None,
+    floor: float = 0.0,
+) -> Method:
+    """A function of `rbmcore.schemes` as a method."""
+
+    def draw(size: int, rng: np.random.Generator, steps: int) -> ArrayLike:
+        return function(process, t, steps=steps, x0=x0, size=size, rng=rng)
+
+    return Method(name, draw, steps=steps, cost=cost, floor=floor)

@@ -1,0 +1,107 @@
+"""The two figures of a study."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rbmcheck._style import GREY, looks
+from rbmcheck.studies._analysis import clear_rungs, error_at, fitted_bias, projected
+from rbmcheck.studies._method import Rung
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rbmcheck.studies._result import StudyResult
+
+Ladders = Mapping[str, Sequence[Rung]]
+
+# How far past the last measurement the dotted lines may run, as factors of its time.
+_LEAST_REACH, _MOST_REACH = 10.0, 1e4
+
+
+def draw_error(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
+    study, lines, labels = result.study, [], []
+    look = looks([method.name for method in study.methods])
+    end = _last_second(result, ladders)
+    for method, fit in zip(study.methods, result.slopes.to_dict("records"), strict=True):
+        colour, marker = look[method.name]
+        rows = result.table[result.table["method"] == method.name]
+        seconds, rmse = rows["seconds"].to_numpy(), rows["rmse"].to_numpy()
+        axes.vlines(seconds, rows["rmse_low"], rows["rmse_high"], color=colour, linewidth=0.9)
+        lines += axes.plot(seconds, rmse, color=colour, marker=marker)
+        labels.append(_label(method.name, fit, "slope"))
+        beyond = np.geomspace(seconds[-1], end, 60)
+        ladder = projected(ladders[method.name], method.floor)
+        axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
+        if method.floor:
+            axes.axhline(abs(method.floor), color=GREY, linewidth=0.6, linestyle="--", zorder=1)
+            axes.annotate(
+                f"floor of {method.name}",
+                (0.01, abs(method.floor)),
+                xycoords=("axes fraction", "data"),
+                xytext=(0, 2),
+                textcoords="offset points",
+                color=GREY,
+                fontsize=7.5,
+            )
+    axes.set(xscale="log", xlabel="processor time (seconds)", ylabel=f"RMSE of {study.quantity}")
+    if result.table["rmse"].max() > 0:
+        axes.set_yscale("log")
+    axes.set_xlim(right=end)
+    _legend(axes, lines, labels)
+
+
+def draw_bias(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
+    study, lines, labels = result.study, [], []
+    look = looks([method.name for method in study.methods])
+    for method, fit in zip(study.methods, result.slopes.to_dict("records"), strict=True):
+        if method.steps is None:
+            continue
+        colour, marker = look[method.name]
+        rungs = ladders[method.name]
+        steps, bias, error = np.array([(r.steps, abs(r.bias), 1.96 * r.bias_se) for r in rungs]).T
+        hidden = np.array([rung.below_noise for rung in rungs])
+        low, high = bias - error, bias + error
+        axes.vlines(steps[~hidden], low[~hidden], high[~hidden], color=colour, linewidth=0.9)
+        lines += axes.plot(steps[~hidden], bias[~hidden], color=colour, marker=marker, linestyle="")
+        labels.append(_label(method.name, fit, "order"))
+        if hidden.any():
+            top = high[hidden]
+            axes.errorbar(steps[hidden], top, 0.3 * top, uplims=True, fmt="_", color=colour, lw=0.9)
+        if not math.isnan(fit["order"]):
+            clear = clear_rungs(rungs, method.floor)
+            span = np.geomspace(clear[0].steps, clear[-1].steps, 30)
+            fitted = fitted_bias(rungs, method.floor, fit["order"], span)
+            axes.plot(span, np.abs(fitted), color=colour, linewidth=1)
+    axes.set(xscale="log", xlabel="steps a path", ylabel=f"|bias| of {study.quantity}")
+    if axes.dataLim.y1 > 0:
+        axes.set_yscale("log")
+    _legend(axes, lines, labels)
+
+
+def _last_second(result: StudyResult, ladders: Ladders) -> float:
+    """Far enough to show every crossover, and the exact method passing every floor."""
+    exact = ladders[result.study.methods[0].name][-1]
+    floors = [abs(method.floor) for method in result.study.methods if method.floor]
+    wanted = [exact.variance * exact.seconds / floor**2 for floor in floors]
+    wanted += result.crossovers["seconds"].dropna().tolist()
+    measured = float(result.table["seconds"].max())
+    return min(_LEAST_REACH * max([measured, *wanted]), _MOST_REACH * measured)
+
+
+def _label(name: str, fit: Mapping[str, float], kind: str) -> str:
+    if math.isnan(fit[kind]):
+        return name
+    margin = max(fit[f"{kind}_high"] - fit[kind], 0.01)
+    return f"{name}: {kind} " + f"{fit[kind]:z.2f} ± {margin:.2f}".replace("-", "−")
+
+
+def _legend(axes: Axes, lines: Sequence[Any], labels: Sequence[str]) -> None:
+    # matplotlib drops a label that starts with an underscore, so the labels go in afterwards.
+    legend = axes.legend(lines, ["?"] * len(lines), frameon=True, edgecolor="none", framealpha=0.9)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
