@@ -116,7 +116,7 @@ class _BareCdf(Law):
         return values[()]
 
     def cdf_left(self, x: ArrayLike) -> Array:
-        endless = np.isposinf(x)
+        endless = np.equal(x, np.inf)
         values = self.cdf(np.where(endless, np.inf, just_below(x)))
         if not endless.any():
             return values

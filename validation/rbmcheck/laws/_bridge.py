@@ -131,7 +131,7 @@ class _GivenMaximum(_Bridge):
 
 
 class BridgeMaximumTime(_GivenMaximum):
-    """The time of a bridge's maximum, given the `maximum`. Negate all three heights for a minimum."""
+    """The time of a bridge's `maximum`, given its value. For a minimum, negate the heights."""
 
     def _cdf(self, x: Array) -> Array:
         return _peak_before(x, self._duration - x, self._first, self._last)

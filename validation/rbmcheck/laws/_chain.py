@@ -47,7 +47,7 @@ class Chain:
     least_variance: float | Array = 0.0
 
     def start(self, points: Array, order: int) -> Array:
-        """Masses, perhaps negative, on `order` nodes that share their first moments with a point."""
+        """Signed masses on `order` nodes, with the same first moments as each point."""
         first = np.clip(
             np.searchsorted(self.nodes, points) - order // 2, 0, self.nodes.size - order
         )
@@ -137,12 +137,15 @@ class Chain:
 
 
 class _Average:
-    """The chain with its rates averaged over a period, whose slow modes are nearly the true ones."""
+    """The chain with its rates averaged over a period: its slow modes are nearly the true ones."""
 
     def __init__(self, chain: Chain, edges: Array) -> None:
-        up, down = sum(
-            np.outer(steps, _TABLEAU[-1]).ravel() @ np.array(rates)
-            for steps, *rates in chain._blocks(edges)
+        up, down = np.sum(
+            [
+                np.outer(steps, _TABLEAU[-1]).ravel() @ np.array(rates)
+                for steps, *rates in chain._blocks(edges)
+            ],
+            axis=0,
         )
         extra = np.maximum(-np.minimum(up, down), 0) + 1e-14 * np.abs(up + down)
         self._up, self._down = (up + extra)[:-1], (down + extra)[1:]
@@ -151,7 +154,7 @@ class _Average:
         self.balance: Array = weights / weights.sum()
 
     def correction(self, residual: Array) -> Array:
-        """Nearly (I - P)⁻¹ residual, for the period map P, as 1 / (1 - exp(-z)) is nearly 1 + 1/z."""
+        """Nearly (I - P)⁻¹ residual, for the period map P, since 1 / (1 - exp(-z)) ≈ 1 + 1/z."""
         residual = residual - self.balance * residual.sum()  # any net mass is rounding
         middle = np.append(self._up, 0) + np.append(0, self._down)
         # The generator is singular. A leak at the mode fixes that, and takes no net mass.

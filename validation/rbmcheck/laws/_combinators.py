@@ -18,10 +18,10 @@ class Censored(Law):
         self.continuous, self.error = law.continuous, law.error
 
     def cdf(self, x: ArrayLike) -> Array:
-        return np.where(np.isposinf(x), 1.0, self.law.cdf(np.minimum(x, self.horizon)))[()]
+        return np.where(np.equal(x, np.inf), 1.0, self.law.cdf(np.minimum(x, self.horizon)))[()]
 
     def sf(self, x: ArrayLike) -> Array:
-        return np.where(np.isposinf(x), 0.0, self.law.sf(np.minimum(x, self.horizon)))[()]
+        return np.where(np.equal(x, np.inf), 0.0, self.law.sf(np.minimum(x, self.horizon)))[()]
 
     def cdf_left(self, x: ArrayLike) -> Array:
         late = np.greater(x, self.horizon)

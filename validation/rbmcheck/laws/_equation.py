@@ -70,7 +70,7 @@ class Equation:
         return lower - stretch * start, stretch
 
     def coefficients(self, t: Array, z: Array) -> tuple[Array, Array]:
-        """The drift and the variance rate, with a row for each time, before the frame's own speed."""
+        """The drift and the variance rate, a row for each time, without the frame's own speed."""
         column, x, stretch = t.reshape(-1, 1), z, np.ones(())
         if self.moving:
             shift, stretch = self.frame(column)

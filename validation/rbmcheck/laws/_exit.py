@@ -16,7 +16,7 @@ from rbmcheck.laws._law import Continuous
 
 # At this time the first image left out weighs exp(-40), and so does the first mode left out.
 _SHORT = 0.1
-_MODES = np.pi * np.arange(1, 10)
+_MODES: Array = np.pi * np.arange(1, 10)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(36)
 _WINDOW = 8.5  # deviations that hold all but 1e-15 of a position's law
 _BLOCK = 2048  # draws whose quadrature nodes fit in the cache together
@@ -132,8 +132,8 @@ class PositionGivenExit(Continuous):
         nearer = np.empty(columns.shape[1])
         for first in range(0, nearer.size, _BLOCK):
             nearer[first : first + _BLOCK] = _nearer_than(*columns[:, first : first + _BLOCK])
-        nearer = nearer.reshape(arrays[0].shape)
-        return np.where(self._rising, 1 - nearer, nearer)
+        chance = nearer.reshape(arrays[0].shape)
+        return np.where(self._rising, 1 - chance, chance)
 
 
 def _interval(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array, Array]:
@@ -168,7 +168,7 @@ def _nearer_than(distance: Array, start: Array, before: Array, after: Array) -> 
     masses = []
     for lower, upper in ((least, cut), (cut, most)):
         y = lower + (upper - lower) * (1 + _NODES) / 2
-        # Each factor leaves out its Gaussian when short; joined in one exponent they cannot underflow.
+        # For short times each factor leaves out its Gaussian, which alone could underflow.
         exponent = np.where(before < _SHORT, (y - start) ** 2 / before, 0)
         exponent += np.where(after < _SHORT, y**2 / after, 0)
         exponent -= np.where(np.maximum(before, after) < _SHORT, start**2 / (before + after), 0)
@@ -200,7 +200,7 @@ def _leaves(y: Array, time: Array) -> Array:
 
 
 def _sine_series(y: Array, time: Array, weights: Array) -> Array:
-    """Modes that have decayed for `time`, relative to the first, summed by Clenshaw's recurrence."""
+    """Modes decayed for `time`, relative to the first, summed by Clenshaw's recurrence."""
     terms = weights * np.exp((np.pi**2 - _MODES**2) * time / 2)
     double_cosine = 2 * np.cos(np.pi * y)
     total = previous = np.zeros(y.shape)

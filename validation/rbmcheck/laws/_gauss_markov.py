@@ -1,4 +1,4 @@
-"""Transition laws of Gauss–Markov processes, free or reflected (Buonocore, Nobile, Pirozzi 2017)."""
+"""Laws of Gauss–Markov processes, free or reflected (Buonocore, Nobile, Pirozzi 2017)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,7 +29,7 @@ _ROUNDING = 1e-12
 
 
 class GaussMarkov:
-    """The laws of Y(t) = m(t) + h2(t) W(h1(t) / h2(t)). Each of the three is a number or callable."""
+    """The laws of Y(t) = m(t) + h2(t) W(h1(t) / h2(t)), from three numbers or functions."""
 
     def __init__(self, m: Curve, h1: Curve, h2: Curve) -> None:
         self._curves = {"m": m, "h1": h1, "h2": h2}

@@ -25,7 +25,7 @@ _MOST_PHASES = 2048
 class Kolmogorov:
     """The laws of dX = drift(t, X) dt + volatility(t, X) dW, solved numerically.
 
-    Each law measures its own `error`, which is within `tolerance`; otherwise `ValueError` is raised.
+    Each law measures its own `error`. Where `tolerance` is out of reach, `ValueError` is raised.
 
     Args:
         drift: A number, or a function of `(t, x)`. It is fastest if it takes arrays.

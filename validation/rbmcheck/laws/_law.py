@@ -119,7 +119,7 @@ class Continuous(Law):
         if np.any(where):
             self._lower = np.where(where, point, self._lower)
             self._upper = np.where(where, point, self._upper)
-            self._never = np.where(where, np.isposinf(point), self._never)
+            self._never = np.where(where, np.equal(point, np.inf), self._never)
             self.continuous = not np.any(np.isfinite(point) & where)
 
     def _piecewise(
@@ -140,7 +140,7 @@ class Continuous(Law):
         for outside, value in reversed(ends) if left else ends:
             if outside.any():
                 values = np.where(outside, value, values)
-        return values[()]
+        return np.asarray(values)[()]
 
 
 def just_below(x: ArrayLike) -> Array:

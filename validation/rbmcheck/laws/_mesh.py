@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
 from rbmcheck.laws._arguments import Array
@@ -17,6 +18,7 @@ Survey = Callable[[Chain], tuple[Array, Array]]
 _DENSITY = 16.0  # about eighty cells across a bell curve
 _GROWTH = 0.15
 _PARTS = 4  # samples to a cell, for smoothing
+_SMOOTHING = 2  # cells over which the spacing is blurred
 _MOST_SURVEYS = 8
 # Central differences stay accurate far beyond 1. This only calms the empty outskirts.
 _PECLET = 50.0
@@ -31,7 +33,7 @@ class Mesh:
         self.equation = equation
         rough = spread(points, spacing, _GROWTH, _PARTS)
         self.cells = max((rough.size - 1) // _PARTS, 8)
-        reach = min(5 * _PARTS, rough.size - 1)
+        reach = min(5 * _SMOOTHING * _PARTS, rough.size - 1)
         bell = np.exp(-0.5 * np.linspace(-5, 5, 2 * reach + 1) ** 2)
         # Odd reflection makes the mesh symmetric about each end, as a mirror there needs.
         padded = np.pad(rough, reach, "reflect", reflect_type="odd")
@@ -49,10 +51,9 @@ class Mesh:
 
     def cdf(self, masses: Array, count: int) -> Array:
         """Each row's CDF at `points(count)`. A node's mass reaches halfway to its neighbours."""
-        cells = masses.shape[1] - 1
-        between = (np.arange(cells) + 0.5) / cells
+        between = self.points(2 * (masses.shape[1] - 1))[1::2]
         spline = make_interp_spline(between, np.cumsum(masses[:, :-1], axis=1), k=5, axis=1)
-        return np.asarray(spline(np.linspace(0, 1, count + 1)))
+        return np.asarray(spline(self.points(count)))
 
     def spilt(self, masses: Array) -> float:
         """The most mass in the last cell at a natural end: it stands for what was cut off."""
@@ -90,7 +91,7 @@ class Region:
         return np.array([start, start + 0.37 * np.sign(room) * min(abs(room), self.reach())])
 
     def wide_nodes(self) -> Array:
-        """Nodes at all scales around the start and the finite ends, as far as the model is finite."""
+        """Nodes at all scales around the start and the finite ends, while the model is finite."""
         centre, reach = float(np.median(self.starts)), self.reach() + np.ptp(self.starts)
         sides = []
         for end, bound in zip(self.equation.ends, self.equation.bounds, strict=True):
@@ -116,6 +117,15 @@ class Region:
             keep = beyond < beyond[~usable & (beyond > 0)].min(initial=np.inf)
             nodes, usable = nodes[keep], usable[keep]
         return nodes
+
+    def around_starts(self, nodes: Array) -> NDArray[np.bool_]:
+        """The nodes that a path may visit against its drift, sooner than any survey looks."""
+        extremes = self.starts[[0, -1]]
+        drift, variance = self.equation.coefficients(np.array([self.equation.t0]), extremes)
+        with np.errstate(all="ignore"):
+            upstream = np.fmin(12 * variance[0] / np.abs(drift[0]), 6 * self.reach())
+        margin = np.minimum(upstream, np.abs(extremes - self.equation.bounds) / 2)
+        return np.asarray((nodes >= extremes[0] - margin[0]) & (nodes <= extremes[1] + margin[1]))
 
     def layers(self, nodes: Array) -> list[float]:
         """The thickness of the layer in which the solution may turn sharply, at each end."""
@@ -148,11 +158,11 @@ def fit_mesh(
         masses = np.abs(masses)
         for end, bound, node in zip(ends, region.equation.bounds, (0, -1), strict=True):
             masses[..., node] *= end.kind != "absorbing"
-            if np.isinf(bound) and masses[..., node].max() > 1e-3:
+            if not attempt and np.isinf(bound) and masses[..., node].max() > 1e-3:
                 raise ValueError(f"the process must not explode, but passes {nodes[node]:.3g}")
         below, above = np.cumsum(masses, axis=-1), np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
         occupied = np.minimum(below.max(axis=(0, 1)), above.max(axis=(0, 1))) > negligible
-        first, last = np.flatnonzero(occupied)[[0, -1]]
+        first, last = np.flatnonzero(occupied | region.around_starts(nodes))[[0, -1]]
         first = max(first - 2, 0) if ends[0].kind == "natural" else 0
         last = min(last + 2, nodes.size - 1) if ends[1].kind == "natural" else nodes.size - 1
 

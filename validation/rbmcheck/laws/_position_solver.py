@@ -14,8 +14,9 @@ from rbmcheck.laws._solved import SolvedLaw, Transition, extrapolate
 from rbmcheck.laws._spacing import subdivide
 
 NEGLIGIBLE = 1e-4  # the share of the tolerance that a mesh may leave outside
+APERIODIC = 3e-3  # the share by which a cycle may fail to close
 START_ORDER = 6  # nodes that carry a point start: its error is then beyond the extrapolation's
-_START_COUNTS = (33, 65, 129, 257)
+_START_COUNTS = np.array([33, 65, 129, 257])
 _SURFACE_POINTS = 1024
 
 
@@ -68,7 +69,9 @@ def transient(equation: Equation, t: float, x0: float, tolerance: float) -> Solv
 def transition(
     equation: Equation, t: float, least: float, most: float, tolerance: float
 ) -> Transition:
-    for count in _START_COUNTS:
+    reach = Region(equation, np.array([least, most]), t - equation.t0).reach()
+    # Starts must be a fraction of a deviation apart, so fewer are not worth a try.
+    for count in _START_COUNTS[min(5 * (most - least) / reach, _START_COUNTS[-1]) <= _START_COUNTS]:
         starts = np.linspace(least, most, count)
         points, cdf, errors = _forward(equation, t, starts, tolerance, _SURFACE_POINTS)
         # A surface through a quarter of the values has about 64 times the error of the whole.
@@ -86,10 +89,10 @@ def periodic(equation: Equation, period: float, phases: Array, tolerance: float)
     mesh = periodic_mesh(region, edges, tolerance)
     chosen = np.abs(edges - phases[:, None]).argmin(axis=1)
 
-    def solve(refinement: int) -> tuple[Array, float]:
-        steps = subdivide(edges, refinement)
-        history, residual = mesh.chain(refinement).cycle(steps, NEGLIGIBLE * tolerance)
-        return mesh.cdf(history[chosen * refinement, 0], size), mesh.spilt(history) + 2 * residual
+    def solve(refinement: int, pace: int) -> tuple[Array, float]:
+        steps = subdivide(edges, pace)
+        history, residual = mesh.chain(refinement).cycle(steps, APERIODIC * tolerance)
+        return mesh.cdf(history[chosen * pace, 0], size), mesh.spilt(history) + 2 * residual
 
     # Each solve goes round the cycle several times.
     cdfs, errors = extrapolate(solve, 3 * mesh.cells * edges.size, tolerance)
@@ -106,11 +109,11 @@ def _forward(
     edges = Clock(equation, t, region.probes()).edges(first=region.duration / 16)
     mesh = forward_mesh(region, edges, tolerance)
 
-    def solve(refinement: int) -> tuple[Array, float]:
+    def solve(refinement: int, pace: int) -> tuple[Array, float]:
         chain, spilt = mesh.chain(refinement), 0.0
         masses = chain.start(starts, START_ORDER)
-        for step, masses in enumerate(chain.walk(masses, subdivide(edges, refinement))):  # noqa: B020
-            if step and step % refinement == 0:
+        for step, masses in enumerate(chain.walk(masses, subdivide(edges, pace))):  # noqa: B020
+            if step and step % pace == 0:
                 spilt = max(spilt, mesh.spilt(masses))
         return mesh.cdf(masses, size), spilt
 

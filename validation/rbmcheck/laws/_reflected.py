@@ -1,4 +1,4 @@
-"""Brownian motion with constant coefficients, reflected at 0, and the maximum that shares its law."""
+"""Reflected Brownian motion with constant coefficients, and the maximum that shares its law."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -5,6 +5,8 @@ transform from x is exp(ν (1 - x)) (γ cosh γx + ν sinh γx) / (γ cosh γ + 
 the series for long times, and its first two exponentials the formula for short ones.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -80,7 +82,7 @@ def _modes(tilt: float, distance: Array) -> list[tuple[float, Array]]:
     edges = (np.pi * np.arange(_MODE_COUNT + 1)) ** 2
     edges[0] = -((min(tilt, 0) - 1) ** 2)
     modes = []
-    for lower, upper in zip(edges[:-1], edges[1:], strict=True):
+    for lower, upper in pairwise(edges):
         square = brentq(denominator, lower, upper, xtol=1e-15, rtol=1e-15)
         rate = (tilt**2 + square) / 2 if square > 0 else float(0.5 / sinc(square) ** 2)
         slope = sinc(square) + tilt * special.hyp0f1(2.5, -square / 4) / 3

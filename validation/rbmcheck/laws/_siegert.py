@@ -21,7 +21,7 @@ _PARTIAL = legendre.legval(
     _NODES, legendre.legint(np.linalg.inv(legendre.legvander(_NODES, _NODES.size - 1)), lbnd=-1)
 )
 _AGREEMENT = 1e-9
-_PANEL_COUNTS = 2 ** np.arange(4, 14)
+_PANEL_COUNTS = [2**power for power in range(4, 14)]
 _HIGHEST_ORDER = 100
 
 

@@ -12,6 +12,9 @@ from rbmcheck.laws._law import Continuous
 # Nodes times steps of one solve, past which the solver gives up: several seconds' work.
 MOST_WORK = 2e7
 
+# From the parts to a cell and to a step: CDFs, and a bound on the mass that was cut off.
+Solve = Callable[[int, int], tuple[Array, float]]
+
 
 class SolvedLaw(Continuous):
     """A law from the Kolmogorov solver. Its CDF is a table, and costs one linear interpolation."""
@@ -78,21 +81,19 @@ class _Slice(Continuous):
         return self._transition.surface(start, points)
 
 
-def extrapolate(
-    solve: Callable[[int], tuple[Array, float]], work: float, tolerance: float
-) -> tuple[Array, Array]:
+def extrapolate(solve: Solve, work: float, tolerance: float) -> tuple[Array, Array]:
     """CDFs and their errors, from solves whose cells and steps are halved again and again.
 
-    `solve(refinement)` gives CDFs, and a bound on what it cut off. Richardson's rule removes the
-    error of order width², and then that of order width⁴. The error reported is half the distance
-    between two results of the first stage. That is eight times the error of the better one, and
-    covers it even if convergence is no faster than width^1.6.
+    Richardson's rule removes the error of order width², and then that of order width⁴ and step⁴.
+    The error reported is half the distance between two results of the first stage. That is seven
+    times the error of the better one, and covers it even if convergence is only like width^1.6.
     """
-    refinement, error = 1, np.inf
-    previous = improved = None
-    while work * max(refinement, 4) ** 2 <= MOST_WORK:
-        cdf, cut_off = solve(refinement)
-        if previous is not None:
+    error = np.inf
+    if 16 * work <= MOST_WORK:
+        pace, previous = _balance(solve, work, tolerance)
+        refinement, improved = 2, None
+        while work * pace * refinement**2 <= MOST_WORK:
+            cdf, cut_off = solve(refinement, pace * refinement)
             earlier, improved = improved, cdf + (cdf - previous) / 3
             if earlier is not None:
                 errors = np.abs(improved - earlier) / 2 + cut_off
@@ -101,8 +102,21 @@ def extrapolate(
                     return improved + (improved - earlier) / 15, errors
                 if stalled:
                     break
-        previous, refinement = cdf, 2 * refinement
+            previous, refinement = cdf, 2 * refinement
     reached = f"stopped at an error of {error:.2g}" if error < np.inf else "needs too many steps"
     raise ValueError(
-        f"tolerance {tolerance:g} is out of reach: the solver {reached}. Loosen it, or shorten the time"
+        f"tolerance {tolerance:g} is out of reach: the solver {reached}. "
+        "Loosen it, or shorten the time"
     )
+
+
+def _balance(solve: Solve, work: float, tolerance: float) -> tuple[int, Array]:
+    """Split the steps while the mesh is still cheap: how many times, and the CDFs with them."""
+    pace, cdf = 1, solve(1, 1)[0]
+    while pace < 16 and 32 * pace * work <= MOST_WORK:
+        finer = solve(1, 2 * pace)[0]
+        # An eighth of this difference will show in the reported error.
+        if np.abs(finer - cdf).max() < 5 * tolerance:
+            break
+        pace, cdf = 2 * pace, finer
+    return pace, cdf

@@ -1,6 +1,6 @@
 """The laws of times: until a diffusion is absorbed, and since it was last on its floor."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from rbmcheck.laws._clock import Clock
 from rbmcheck.laws._equation import Equation
 from rbmcheck.laws._mesh import Mesh, Region, fit_mesh
 from rbmcheck.laws._position_solver import (
+    APERIODIC,
     NEGLIGIBLE,
     START_ORDER,
     forward_mesh,
@@ -20,7 +21,7 @@ from rbmcheck.laws._position_solver import (
     periodic_region,
     table_size,
 )
-from rbmcheck.laws._solved import MOST_WORK, SolvedLaw, extrapolate
+from rbmcheck.laws._solved import MOST_WORK, Solve, SolvedLaw, extrapolate
 from rbmcheck.laws._spacing import subdivide
 
 _FINISHED = 3e-3  # the share of the tolerance that may be left when a table ends
@@ -38,13 +39,13 @@ def absorption(
     ]
     finished = edges[-1] < equation.t0 + horizon and unsettled is None
 
-    def solve(refinement: int) -> tuple[Array, float]:
+    def solve(refinement: int, pace: int) -> tuple[Array, float]:
         chain = mesh.chain(refinement)
         start = chain.start(np.array([x0]), START_ORDER)
         ends, spilt = [], 0.0
-        for step, masses in enumerate(chain.walk(start, subdivide(edges, refinement))):
+        for step, masses in enumerate(chain.walk(start, subdivide(edges, pace))):
             ends.append(masses[0, [0, -1]])
-            if step and step % refinement == 0:
+            if step and step % pace == 0:
                 spilt = max(spilt, mesh.spilt(masses))
         absorbed = np.array(ends)[:, absorbing].sum(axis=1)
         cut_off = spilt + (abs(1 - absorbed[-1]) if finished else unsettled or 0.0)
@@ -66,10 +67,10 @@ def age(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
     shortest = _shortest_step(mesh, t)
     edges = clock.edges(shortest, shortest, at_breaks=_AT_BREAKS)
 
-    def solve(refinement: int) -> tuple[Array, float]:
-        chain, steps = mesh.chain(refinement), subdivide(edges, refinement)
+    def solve(refinement: int, pace: int) -> tuple[Array, float]:
+        chain, steps = mesh.chain(refinement), subdivide(edges, pace)
         history = chain.history(chain.start(region.starts, START_ORDER), steps)
-        return 1 - next(_survival(chain, [(history, steps)])), mesh.spilt(history[refinement:])
+        return 1 - next(_survival(chain, [(history, steps)])), mesh.spilt(history[pace:])
 
     return _tabulate(
         solve, t - edges[::-1], t - clock.breaks[::-1], mesh, tolerance, proper=on_floor
@@ -86,13 +87,13 @@ def periodic_age(equation: Equation, period: float, tolerance: float) -> SolvedL
     )
     latest = clock.edges(plain[1] - plain[0], _shortest_step(mesh, stop), at_breaks=_AT_BREAKS)
 
-    def sweep(refinement: int, most: int, enough: float) -> tuple[list[Array], float]:
+    def sweep(refinement: int, pace: int, most: int, enough: float) -> tuple[list[Array], float]:
         """The survival function through each period, going back until it falls below `enough`."""
         chain = mesh.chain(refinement)
-        steps, last_steps = subdivide(plain, refinement), subdivide(latest, refinement)
-        cycle, residual = chain.cycle(steps, NEGLIGIBLE * tolerance)
+        steps, last_steps = subdivide(plain, pace), subdivide(latest, pace)
+        cycle, residual = chain.cycle(steps, APERIODIC * tolerance)
         legs = [(chain.history(cycle[0], last_steps), last_steps)] + [(cycle, steps)] * (most - 1)
-        pieces = []
+        pieces: list[Array] = []
         for piece in _survival(chain, legs):
             pieces.append(piece[1:] if pieces else piece)
             if piece[-1] < enough:
@@ -100,11 +101,13 @@ def periodic_age(equation: Equation, period: float, tolerance: float) -> SolvedL
         return pieces, mesh.spilt(cycle) + 2 * residual + abs(pieces[-1][-1])
 
     count = len(
-        sweep(1, int(MOST_WORK / 16 / mesh.cells / plain.size) + 1, 10 * _FINISHED * tolerance)[0]
+        sweep(1, 1, int(MOST_WORK / 16 / mesh.cells / plain.size) + 1, 10 * _FINISHED * tolerance)[
+            0
+        ]
     )
 
-    def solve(refinement: int) -> tuple[Array, float]:
-        pieces, cut_off = sweep(refinement, count, -np.inf)
+    def solve(refinement: int, pace: int) -> tuple[Array, float]:
+        pieces, cut_off = sweep(refinement, pace, count, -np.inf)
         return 1 - np.concatenate(pieces), cut_off
 
     def ages(first: Array, later: Array) -> Array:
@@ -155,7 +158,8 @@ def _survey_absorption(
     region: Region, edges: Array, door: float, tolerance: float
 ) -> tuple[Mesh, Array, Array]:
     """A mesh, and at each edge roughly how much mass is alive and how far it is from `door`."""
-    ends, found = region.equation.ends, []
+    ends = region.equation.ends
+    found: list[Array] = []
 
     def survey(chain: Chain) -> tuple[Array, Array]:
         history = chain.history(chain.start(region.starts, 2), edges)
@@ -196,7 +200,7 @@ def _survival(chain: Chain, legs: list[tuple[Array, Array]]) -> Iterator[Array]:
 
 
 def _tabulate(
-    solve: Callable[[int], tuple[Array, float]],
+    solve: Solve,
     edges: Array,
     breaks: Array,
     mesh: Mesh,
@@ -209,12 +213,12 @@ def _tabulate(
     parts = 2 * max(size // edges.size, size // 160)
     points, corners = subdivide(edges, parts), np.searchsorted(edges, breaks)
 
-    def interpolated(refinement: int) -> tuple[Array, float]:
-        values, cut_off = solve(refinement)
-        times, table = subdivide(edges, refinement), np.empty(points.size)
+    def interpolated(refinement: int, pace: int) -> tuple[Array, float]:
+        values, cut_off = solve(refinement, pace)
+        times, table = subdivide(edges, pace), np.empty(points.size)
         for first, last in pairwise(corners):
-            known, wanted = (slice(first * n, last * n + 1) for n in (refinement, parts))
-            degree = min(5, (last - first) * refinement)
+            known, wanted = (slice(first * n, last * n + 1) for n in (pace, parts))
+            degree = min(5, (last - first) * pace)
             table[wanted] = make_interp_spline(times[known], values[known], degree)(points[wanted])
         return table, cut_off
 
