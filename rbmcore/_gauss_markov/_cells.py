@@ -7,12 +7,12 @@ import math
 
 from rbmcore._arguments import Floats
 from rbmcore._compile import inlined, kernel
-from rbmcore._curved import BEND_BOUND, CELL, cell_excess, curved_crossing, curved_point
+from rbmcore._curved import BEND_BOUND, CELL, bulge, cell_excess, curved_crossing, curved_point
 from rbmcore._stream import Stream, interrupted
-from rbmcore._variates import NEGLIGIBLE
+from rbmcore._variates import bridge_crosses, bridge_passage
 
-#: Over a clock h, Brownian motion ranges over SWING √h with probability under 8 Φ(-SWING) < 2^-60.
-SWING = 9.2
+#: Over a clock h, Brownian motion rises by SWING √h with probability 2 Φ(-SWING) < 2^-60.
+SWING = 8.9
 # A crossing needs no thinning, so it can take several of a curve's cells at once.
 _CELLS_IN_A_CROSSING = 8.0
 
@@ -25,11 +25,21 @@ def safe_cell(gap: float, slope: float) -> float:
 
 
 @inlined
-def within_reach(gap: float, end_gap: float, width: float, bend: float) -> bool:
-    """Whether a bridge over a clock `width` has more than a negligible chance to touch."""
-    sag = 0.125 * bend * width * width
-    gap, end_gap = gap - sag, end_gap - sag
-    return gap <= 0.0 or 2.0 * gap * end_gap <= NEGLIGIBLE * width
+def approach(
+    stream: Stream, curve: Floats, start: float, stop: float, gap: float, end_gap: float
+) -> tuple[float, float]:
+    """When the bridge first meets a line that screens the boundary, or inf; and the gap then.
+
+    Most cells need no more than this one exponential.
+    """
+    width = stop - start
+    slope = 0.5 * curve[BEND_BOUND] * width
+    if gap <= 0.0 or width == 0.0:
+        return start, gap
+    if not bridge_crosses(stream, gap, end_gap - slope * width, width):
+        return math.inf, gap
+    hit = min(start + bridge_passage(stream, gap, end_gap - slope * width, width), stop)
+    return hit, slope * (hit - start) - bulge(curve, start, hit, stop)
 
 
 @inlined
@@ -83,4 +93,4 @@ def crossing(
             if hit < math.inf:
                 return hit
         start, gap = edge, edge_gap
-    return start if gap <= 0.0 else math.inf
+    return start if min(gap, end_gap) <= 0.0 else math.inf

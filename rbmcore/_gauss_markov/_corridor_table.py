@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rbmcore._arguments import Floats
 from rbmcore._gauss_markov._boundaries import Boundary
+from rbmcore._gauss_markov._cells import SWING
 from rbmcore._gauss_markov._dynamics import Dynamics
 from rbmcore._gauss_markov._pieces import (
     TOLERANCE,
@@ -16,6 +17,9 @@ from rbmcore._gauss_markov._pieces import (
     powers,
     slope_bound,
 )
+
+# A width that swells by less than this share of itself is walked in equal cells.
+_EVEN = 0.25
 
 
 def corridor_table(
@@ -49,10 +53,24 @@ def corridor_table(
     fitted = fit_pieces(read, edges[:-1], edges[1:], [False, True, True], limit)
     growth, shift, _ = dynamics.transition(fitted.first, fitted.last)
     clock, levels, floors = fitted.clock, fitted.series[:, 1], fitted.series[:, 2]
-    closing = slope_bound(floors, clock) + slope_bound(levels - floors, clock)
+    widths = levels - floors
+    steepest = np.maximum(slope_bound(levels, clock), slope_bound(floors, clock))
+    closing = steepest + 0.5 * slope_bound(widths, clock)
+    step = _even_step(widths, steepest, clock) if floor and side > 0 else clock
     polynomials = powers(fitted.series, fitted.origin).reshape(len(clock), -1)
-    pieces = np.column_stack([clock, growth, side * shift, closing, polynomials])
+    pieces = np.column_stack([clock, growth, side * shift, closing, step, polynomials])
     return pieces, np.stack([bends(-levels, clock), bends(floors, clock)], axis=1)
+
+
+def _even_step(widths: Floats, slope: Floats, clock: Floats) -> Floats:
+    """One cell for all of a piece, which spares the kernel two roots a cell; or 0."""
+    swell = np.abs(widths[:, 1:]).sum(axis=1)
+    least = widths[:, 0] - swell
+    with np.errstate(all="ignore"):
+        cell = (2.0 * least / (SWING + np.sqrt(SWING**2 + 4.0 * slope * least))) ** 2
+        # A hair longer, so that rounding leaves no sliver at the end.
+        step = clock / np.maximum(np.ceil(clock / cell), 1.0) * (1.0 + TOLERANCE)
+    return np.where((swell < _EVEN * least) & (step > 0.0), step, 0.0)
 
 
 def hidden(level: ArrayLike, floor: ArrayLike) -> np.ndarray:

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from rbmcore._arguments import Floats
 from rbmcore._compile import entry
-from rbmcore._curved import BEND_BOUND
 from rbmcore._gauss_markov._boundaries import GivenBoundary
-from rbmcore._gauss_markov._cells import SWING, overshoot, within_reach
+from rbmcore._gauss_markov._cells import SWING, approach, overshoot
 from rbmcore._gauss_markov._dynamics import Dynamics
 from rbmcore._gauss_markov._pieces import Readings, bends, fit_pieces
 from rbmcore._gauss_markov._steps import FLOOR, free_step, step_table
@@ -129,8 +128,9 @@ def fill_curved_paths(
                 gap = highest - noise - piece[_LATER]
                 noise += math.sqrt(piece[_CLOCK]) * normal(stream)
                 end_gap = highest - noise - piece[_EARLIER]
-                if within_reach(gap, end_gap, piece[_CLOCK], curve[BEND_BOUND]):
-                    highest += overshoot(stream, curve, 0.0, piece[_CLOCK], gap, end_gap)
+                near, gap = approach(stream, curve, 0.0, piece[_CLOCK], gap, end_gap)
+                if near < math.inf:
+                    highest += overshoot(stream, curve, near, piece[_CLOCK], gap, end_gap)
             paths[row, k] = x = max(highest, free_step(steps[k], x, noise))
             if interrupted(stream):
                 return

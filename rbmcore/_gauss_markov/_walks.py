@@ -1,7 +1,8 @@
 """Kernels for the first passage up to a level, above a floor or without one.
 
-A cell is so short that the path cannot meet both the floor and the level in it. So the level is
-checked against the free bridge, and the floor's push is that bridge's overshoot.
+A cell is so short that only one of the two can matter in it: the one that is nearer to the free
+bridge's ends. To touch the other, the path would have to travel the corridor's whole width. So
+either the level is checked against the free bridge, or the floor's push is that bridge's overshoot.
 """
 
 import math
@@ -9,16 +10,16 @@ import math
 from rbmcore._arguments import Floats
 from rbmcore._chebyshev import DEGREE, EPSILON
 from rbmcore._compile import entry, inlined
-from rbmcore._curved import BEND_BOUND, polynomial
-from rbmcore._gauss_markov._cells import crossing, overshoot, safe_cell, within_reach
+from rbmcore._curved import polynomial
+from rbmcore._gauss_markov._cells import approach, crossing, overshoot, safe_cell
 from rbmcore._gauss_markov._route import EXHAUSTED
 from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream, variates
-from rbmcore._variates import bridge_crosses, bridge_maximum, bridge_passage, passage_time
+from rbmcore._variates import bridge_passage, passage_time
 
 # A piece's columns. Within a piece X = growth(t) Z + shift(t), where Z is a Brownian motion that
-# starts at X. CLOSING bounds how fast the level can near any earlier point of the floor, in Z.
-# The last three are polynomials in the fraction of the clock.
-CLOCK, GROWTH, SHIFT, CLOSING, TIME = range(5)
+# starts at X. CLOSING is the slope that narrows a cell, and STEP a cell that serves throughout,
+# or 0 if the width varies too much. The last three are polynomials in the fraction of the clock.
+CLOCK, GROWTH, SHIFT, CLOSING, STEP, TIME = range(6)
 LEVEL = TIME + DEGREE + 1
 FLOOR = LEVEL + DEGREE + 1
 # A corridor this narrow beside its height has closed, as far as doubles can tell.
@@ -37,23 +38,24 @@ def _cross_piece(
     while z < level and level - floor > _CLOSED * abs(level):
         if start >= length or variates(stream) > deadline or interrupted(stream):
             return math.inf, z
-        width, stop = length - start, length
-        if floored:
-            cell = safe_cell(level - floor, piece[CLOSING])
-            if cell < width:
-                width, stop = cell, start + cell
+        width = piece[STEP] or safe_cell(level - floor, piece[CLOSING])
+        stop = start + width
+        if stop >= length:
+            width, stop = length - start, length
         end = z + math.sqrt(width) * normal(stream)
         end_level = polynomial(piece, LEVEL, stop / length)
-        if within_reach(level - z, end_level - end, width, curves[0, BEND_BOUND]):
-            hit = crossing(stream, curves[0], start, stop, level - z, end_level - end)
+        end_floor = polynomial(piece, FLOOR, stop / length) if floored else -math.inf
+        low = (z - floor) + (end - end_floor) < (level - z) + (end_level - end)
+        gap, end_gap = (z - floor, end - end_floor) if low else (level - z, end_level - end)
+        curve = curves[int(low)]
+        near, gap = approach(stream, curve, start, stop, gap, end_gap)
+        if near < math.inf and low:
+            end += overshoot(stream, curve, near, stop, gap, end_gap)
+        elif near < math.inf:
+            hit = crossing(stream, curve, near, stop, gap, end_gap)
             if hit < math.inf:
                 return hit, z
-        if floored:
-            end_floor = polynomial(piece, FLOOR, stop / length)
-            if within_reach(z - floor, end - end_floor, width, curves[1, BEND_BOUND]):
-                end += overshoot(stream, curves[1], start, stop, z - floor, end - end_floor)
-            floor = end_floor
-        start, z, level = stop, end, end_level
+        start, z, level, floor = stop, end, end_level, end_floor
     return start, z
 
 
@@ -120,7 +122,8 @@ def walk_lines(
 ) -> int:
     """Between two straight lines. `drift` is the height's, and slopes are against the clock."""
     stream = open_stream(job, first)
-    closing, clock_limit = abs(drift) + max(-widening, 0.0), (horizon - origin) * rate
+    closing = max(abs(drift), abs(widening - drift)) + 0.5 * abs(widening)
+    clock_limit = (horizon - origin) * rate
     for row in range(first, last):
         height = max(starts[min(row, starts.size - 1)] - floor, 0.0)
         width, clock, cell, deviation = first_width, 0.0, 0.0, 0.0
@@ -133,12 +136,17 @@ def walk_lines(
                 clock = math.inf
                 break
             rise, end_width = drift * cell + deviation * normal(stream), width + widening * cell
-            gap, end_gap = width - height, end_width - height - rise
-            if within_reach(gap, end_gap, cell, 0.0) and bridge_crosses(stream, gap, end_gap, cell):
-                clock += bridge_passage(stream, gap, end_gap, cell)
-                break
-            height = max(height + rise, bridge_maximum(stream, rise, cell))
-            width, clock = end_width, clock + cell
+            end = height + rise
+            gap, end_gap = width - height, end_width - end
+            low = height + end < gap + end_gap
+            # One exponential says whether the bridge touches, and how far past the floor it goes.
+            spread = 0.5 * cell * exponential(stream)
+            if spread >= (height * end if low else gap * end_gap):
+                if not low:
+                    clock += bridge_passage(stream, gap, end_gap, cell)
+                    break
+                end = max(rise, 0.0) + spread / (math.sqrt(0.25 * rise**2 + spread) + 0.5 * abs(rise))
+            height, width, clock = end, end_width, clock + cell
             if variates(stream) > deadline or interrupted(stream):
                 return EXHAUSTED
         time = origin + clock / rate
