@@ -18,6 +18,8 @@ _MOST_DRAWS = 10**8
 _LEAST_VARIANCE = 1e-10
 _SUSPECTS = 8
 
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
 
 def plan(
     rates: pd.DataFrame | StrPath,
@@ -29,7 +31,7 @@ def plan(
     threshold: float | None = None,
     tolerance: float = 0.01,
     size: int = 100_000,
-    rng: int | np.random.SeedSequence | np.random.Generator | None = None,
+    rng: Seed = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
     """The steady-state length of a queue at each time in a table of rates, and its warm-up time.
@@ -65,7 +67,7 @@ def plan(
     for name, value in (("service_rate", service_rate), ("threshold", threshold)):
         if value is not None:
             _require(name, value, 0, LARGEST)
-    table, generator = read_rates(rates, period, service_rate, decimal), np.random.default_rng(rng)
+    table, generator = read_rates(rates, period, service_rate, decimal), _generator(rng)
     drifts = table.arrivals - table.services
     variances = arrival_scv * table.arrivals + service_scv * table.services
     if not variances.any():
@@ -110,6 +112,15 @@ def _advance(
         return np.maximum(queue + drift * duration, 0.0)
     row = rbmcore.ReflectedBrownianMotion(drift, math.sqrt(variance))
     return row.sample(duration, x0=queue, size=len(queue), rng=rng)
+
+
+def _generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a seed, a SeedSequence or a Generator, not {rng!r}"
+        ) from None
 
 
 def _require(name: str, value: object, low: float, high: float, kind: type = Real) -> None:

@@ -2,29 +2,26 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-import rbmcore
+from rbmcore import ReflectedBrownianMotion, Warmup
 
 LEAST_TOLERANCE = 1e-5
 
-# So long after an empty start, no queue that can be planned remembers it.
-_CYCLES = 2**30
 _GRID, _REFINEMENTS = 24, 40
 # The search only ranks the phases, so it needs few draws in the tail, and no extreme tail.
 _SEARCH_TAIL, _SEARCH_TOLERANCE, _FINAL_TAIL = 50, 0.005, 100
 
 
 def slowest_warmup(
-    model: "rbmcore.ReflectedBrownianMotion",
+    model: ReflectedBrownianMotion,
     period: float,
     suspects: Iterable[float],
     tolerance: float,
     size: int,
     rng: np.random.Generator,
-) -> tuple[float, Any]:
+) -> tuple[float, Warmup]:
     """The phase that needs the longest warm-up, and fresh draws' estimate of that warm-up.
 
     The search starts from a grid and the `suspects`. The time since the queue was empty grows no
@@ -32,8 +29,8 @@ def slowest_warmup(
     halves the gap between phases in which that bound is highest.
     """
 
-    def at(phase: float, tolerance: float, size: int) -> Any:
-        return model.warmup(_CYCLES * period + phase, tolerance=tolerance, size=size, rng=rng)
+    def at(phase: float, tolerance: float, size: int) -> Warmup:
+        return model.warmup(math.inf, phase=phase, tolerance=tolerance, size=size, rng=rng)
 
     coarse = max(tolerance, _SEARCH_TOLERANCE)
     draws = max(math.ceil(_SEARCH_TAIL / coarse), 1000)
