@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry, kernel
+from rbmcore._compile import allocating_entry, kernel, macro
 from rbmcore._orthant._layers import deepest_dip
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import Path, append, draw_noise, draw_rise, new_path, restart
@@ -56,7 +56,7 @@ def _shrink(stream: Stream, network: Network, path: Path, rise: Floats, width: f
     """Keep the middle quarter of the cell around t, and give what lies before it to the path."""
     part = path.noise
     _draw_part(stream, network, rise, width, 3.0 / 8.0, part)
-    append(stream, network, path, 0, 3.0 / 8.0 * width, part)
+    append(stream, network, path, len(path.targets) - 1, 3.0 / 8.0 * width, part)
     for i in range(len(rise)):
         rise[i] -= part[i]
     _draw_part(stream, network, rise, 5.0 / 8.0 * width, 2.0 / 5.0, part)
@@ -64,31 +64,32 @@ def _shrink(stream: Stream, network: Network, path: Path, rise: Floats, width: f
         rise[i] = part[i]
 
 
-@allocating_entry
+@macro
 def _isolate(
     stream: Stream,
     network: Network,
     path: Path,
     t: float,
     rounding: float,
-    budget: int,
     rise: Floats,
 ) -> tuple[Path, float, bool]:
     """Step 1. Sets the cell's `rise`; returns the path, the cell's width and whether it will do."""
-    quietest = math.inf
+    quietest, loudest = math.inf, 0.0
     for volatility in network.volatility:
-        quietest = min(quietest, volatility)
+        quietest, loudest = min(quietest, volatility), max(loudest, volatility)
     draw_rise(stream, network, 0.5 * t, rise)
-    append(stream, network, path, 0, 0.5 * t, rise)
+    append(stream, network, path, len(path.targets) - 1, 0.5 * t, rise)
     width = t
     draw_rise(stream, network, width, rise)
     while True:
         tolerance = max(quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
-        path, error = tighten(stream, network, path, tolerance, rounding, budget)
+        path, error = tighten(stream, network, path, tolerance, rounding)
         if _is_interior(network, path, rise, width, rounding):
             return path, width, True
-        spent = error > tolerance or path.tally[0].made >= budget or interrupted(stream)
-        if spent or network.volatility.max() * math.sqrt(width) < rounding:
+        spent = (
+            error > tolerance or path.tally[0].made >= path.tally[0].budget or interrupted(stream)
+        )
+        if spent or loudest * math.sqrt(width) < rounding:
             return path, width, False
         _shrink(stream, network, path, rise, width)
         width *= 0.25
@@ -109,7 +110,7 @@ def _whitened_bounds(
     return centre / deviation, radius / deviation, error
 
 
-@allocating_entry
+@macro
 def _accept_reject(
     stream: Stream,
     network: Network,
@@ -118,7 +119,6 @@ def _accept_reject(
     origin: Floats,
     deviation: float,
     rounding: float,
-    budget: int,
 ) -> tuple[Path, float, float]:
     """Step 2 for whitened coordinate k. Returns the path, the draw, and its error: 0 if decided."""
     centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
@@ -130,7 +130,7 @@ def _accept_reject(
             if abs(proposal - centre) + radius < reach:
                 return path, proposal, 0.0
             tolerance = max(_TIGHTER * error, LEAST_TOLERANCE * rounding)
-            path, _ = tighten(stream, network, path, tolerance, rounding, budget)
+            path, _ = tighten(stream, network, path, tolerance, rounding)
             before = error
             centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
             if error >= before or interrupted(stream):
@@ -157,32 +157,33 @@ def fill_exact(
 ) -> None:
     """Draw X(t), with error 0 if the draw finished and a bound on its error if not."""
     stream, dimension = open_stream(job, first), len(network.drift)
-    path = new_path(dimension, 1, most)
+    path = new_path(dimension, 1, most, budget)
     rise, origin, doubt = np.empty(dimension), np.empty(dimension), np.empty(dimension)
     for row in range(first, last):
         restart(path, starts[min(row, len(starts) - 1)])
-        path, width, interior = _isolate(stream, network, path, t, rounding, budget, rise)
+        path, width, interior = _isolate(stream, network, path, t, rounding, rise)
         if interrupted(stream):
             return
         if not interior:  # bound this path's own X(t)
             cells[row] = path.tally[0].made
             _draw_part(stream, network, rise, width, 0.5, path.noise)
-            append(stream, network, path, 0, 0.5 * width, path.noise)
+            append(stream, network, path, len(path.targets) - 1, 0.5 * width, path.noise)
             error[row] = sweep_forward(stream, network, path) + rounding
             for i in range(dimension):
                 value[row, i] = 0.5 * (path.targets[0, i].lower + path.targets[0, i].upper)
             continue
-        deviation = 0.5 * math.sqrt(width)
+        deviation, error[row] = 0.5 * math.sqrt(width), 0.0
         for i in range(dimension):
             origin[i], doubt[i] = path.targets[0, i].lower, 0.0
             value[row, i] = origin[i] + 0.5 * rise[i]
         for k in range(dimension):
             path, white, radius = _accept_reject(
-                stream, network, path, k, origin, deviation, rounding, budget
+                stream, network, path, k, origin, deviation, rounding
             )
             for i in range(k, dimension):
                 value[row, i] += deviation * network.factor[i, k] * white
                 doubt[i] += deviation * abs(network.factor[i, k]) * radius
             value[row, k] = max(value[row, k], 0.0)
-        error[row] = doubt.max() + rounding if doubt.max() > 0.0 else 0.0
+            if doubt[k] > 0.0:
+                error[row] = max(error[row], doubt[k] + rounding)
         cells[row] = path.tally[0].made

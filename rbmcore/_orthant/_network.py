@@ -20,7 +20,7 @@ _MOST_VISITS = 1e12
 _STRAY = 10.0
 # Feeders are allowed (1 / their weight) ** this times the uncertainty of the station they feed.
 # At 0 the tolerance would never loosen along a chain; at 1 the cell itself would be allowed none.
-_LOOSENING = 0.8
+_LOOSENING = 0.85
 
 
 class Network(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry, kernel
+from rbmcore._compile import kernel, macro
 from rbmcore._orthant._layers import (
     DEAD,
     LAYER,
@@ -30,7 +30,7 @@ from rbmcore._stream import Stream, normal
 _CELL = np.dtype([("root", float), ("slot", np.int32), ("alive", bool), ("marked", bool)], True)
 # One station at one of the times asked for: Y, a lower bound on L, and bounds on X.
 _TARGET = np.dtype([(name, float) for name in ("free", "regulator", "lower", "upper")])
-_TALLY = np.dtype([(name, np.int64) for name in ("held", "made", "most")])
+_TALLY = np.dtype([(name, np.int64) for name in ("held", "most", "made", "budget")])
 
 # With the quarter-size arrays that it replaces, and the targets, a path stays under 200 MB.
 _PATH_BYTES = 140e6
@@ -45,7 +45,7 @@ class Path(NamedTuple):
     cells: Records
     layers: Records  # [cell, station]
     targets: Records  # [slot, station]
-    tally: Records  # one element: cells now held, made so far, and the most that may be held
+    tally: Records  # one element: cells held and made so far, each with its limit
     tip: Floats  # the free path at the end of the last cell, and its rounding residue
     residue: Floats
     noise: Floats
@@ -66,11 +66,11 @@ def _capacity(most: int, needed: int) -> int:
     return most
 
 
-@allocating_entry
-def new_path(dimension: int, slots: int, most: int) -> Path:
+@macro
+def new_path(dimension: int, slots: int, most: int, budget: int) -> Path:
     capacity = _capacity(most, slots)
     tally = np.empty(1, _TALLY)
-    tally[0].most = most
+    tally[0].most, tally[0].budget = most, budget
     return Path(
         np.empty(capacity, _CELL),
         np.empty((capacity, dimension), LAYER),
@@ -85,7 +85,7 @@ def new_path(dimension: int, slots: int, most: int) -> Path:
     )
 
 
-@allocating_entry
+@macro
 def enlarged(path: Path, needed: int) -> Path:
     """The same path, with room for `needed` cells and `SPARE` more."""
     capacity = _capacity(path.tally[0].most, needed)

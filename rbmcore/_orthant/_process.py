@@ -11,6 +11,7 @@ from rbmcore._arguments import (
     finite_array,
     nonnegative,
     positive,
+    real,
     time_grid,
     whole_number,
 )
@@ -24,13 +25,12 @@ from rbmcore._orthant._network import (
 )
 from rbmcore._orthant._path import most_cells
 from rbmcore._orthant._skorokhod import reflect_path
-from rbmcore._orthant._tolerance import LEAST_TOLERANCE, fill_within
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, fill_within
 from rbmcore._process import Process
 from rbmcore._run import Seed, run
 
 # The first cells, one for each time, may take this part of a draw's memory.
 _CELLS_PER_TIME = 4
-_LARGEST_BUDGET = 1 << 62
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +149,7 @@ class OrthantRBM(Process):
         in total variation.
         """
         t, size = nonnegative("t", t), whole_number("size", size)
-        budget = min(whole_number("budget", budget, least=1), _LARGEST_BUDGET)
+        budget = min(whole_number("budget", budget, least=1), NO_BUDGET)
         starts, highest = starting_points(x0, size, self.dimension)
         rounding = rounding_bound(self._network, np.array([t]), highest)
         value, error, cells = allocate(size, self.dimension), allocate(size), allocate(size)
@@ -211,7 +211,7 @@ class OrthantRBM(Process):
 def starting_points(x0: ArrayLike, size: int, dimension: int) -> tuple[Floats, float]:
     """`x0` as one row, or one for each draw; and its largest entry."""
     if isinstance(x0, float | int):
-        highest = nonnegative("x0", x0)
+        lowest = highest = real("x0", x0)
         starts = np.full((1, dimension), highest)
     else:
         starts = finite_array("x0", x0)
@@ -224,9 +224,10 @@ def starting_points(x0: ArrayLike, size: int, dimension: int) -> tuple[Floats, f
                 f"x0 must be a number, or have shape ({dimension},) or ({size}, {dimension}), "
                 f"but has shape {starts.shape}"
             )
-        if (lowest := starts.min(initial=0.0)) < 0.0:
-            raise ValueError(f"x0 must lie in the orthant, 0 or more, but holds {lowest:g}")
-        starts, highest = starts.reshape(-1, dimension), float(starts.max(initial=0.0))
+        starts = starts.reshape(-1, dimension)
+        lowest, highest = float(starts.min(initial=0.0)), float(starts.max(initial=0.0))
+    if lowest < 0.0:
+        raise ValueError(f"x0 must lie in the orthant, 0 or more, but holds {lowest:g}")
     if highest > LARGEST:
         raise ValueError(f"x0 must be at most {LARGEST:g}, but holds {highest:g}")
     return starts, highest

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry, inlined, kernel
+from rbmcore._compile import allocating_entry, inlined, kernel, macro
 
 
 class Solver(NamedTuple):
@@ -22,7 +22,7 @@ class Solver(NamedTuple):
     system: Floats
 
 
-@allocating_entry
+@macro
 def new_solver(dimension: int) -> Solver:
     return Solver(
         np.empty(dimension), np.empty(dimension, np.int64), np.empty((dimension, dimension + 1))

@@ -4,8 +4,12 @@ The path is fixed from the start, and each step only reveals more of it, from it
 that is known. So no rule for choosing cells or for stopping can bias the draw.
 """
 
+from typing import cast
+
+import numba
+
 from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry
+from rbmcore._compile import F, allocating_entry
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import (
     SPARE,
@@ -28,13 +32,21 @@ LEAST_TOLERANCE = 3.0
 OUT_OF_ROOM = 1
 # Each round aims at this part of the present error, so that it spends nothing on cells that
 # a coarser look will rule out.
-_FOCUS = 0.25
-_NO_BUDGET = 1 << 62
+_FOCUS = 0.1
+# With less than this part of its memory free, a draw would sweep for ever to gain a few cells.
+_CRAMPED = 8
+NO_BUDGET = 1 << 62
 
 
-@allocating_entry
+def _allocating_kernel(function: F) -> F:
+    """A `kernel` that may allocate. Unlike an entry, it spares the compiler a Python wrapper."""
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**options, _nrt=True)(function))
+
+
+@_allocating_kernel
 def tighten(
-    stream: Stream, network: Network, path: Path, tolerance: float, rounding: float, budget: int
+    stream: Stream, network: Network, path: Path, tolerance: float, rounding: float
 ) -> tuple[Path, float]:
     """Refine until the error at every target is within `tolerance`, or cells or room run out.
 
@@ -43,12 +55,15 @@ def tighten(
     tally = path.tally[0]
     while True:
         error = sweep_forward(stream, network, path) + rounding
-        if error <= tolerance or tally.made >= budget or interrupted(stream):
+        if error <= tolerance or tally.made >= tally.budget or interrupted(stream):
             return path, error
         aim = max(tolerance - 2.0 * rounding, _FOCUS * error)
         sweep_backward(network, path, network.gap_per_error * aim, rounding)
         marked, drawn = compact(stream, network, path)
-        count = min(marked, budget - tally.made, tally.most - SPARE - tally.held)
+        room = tally.most - SPARE - tally.held
+        if room < min(marked, tally.most // _CRAMPED):
+            return path, error
+        count = min(marked, room, tally.budget - tally.made)
         if count > 0:
             if tally.held + count + SPARE > len(path.cells):
                 path = enlarged(path, tally.held + count)
@@ -74,7 +89,7 @@ def fill_within(
 ) -> int:
     """Draw paths, and report each at every tolerance: value[tolerance, draw, time, station]."""
     stream = open_stream(job, first)
-    path = new_path(len(network.drift), len(times), most)
+    path = new_path(len(network.drift), len(times), most, NO_BUDGET)
     for row in range(first, last):
         restart(path, starts[min(row, len(starts) - 1)])
         for slot in range(len(times)):
@@ -82,7 +97,7 @@ def fill_within(
             draw_rise(stream, network, width, path.noise)
             append(stream, network, path, slot, width, path.noise)
         for stage in range(len(tolerances)):
-            path, reached = tighten(stream, network, path, tolerances[stage], rounding, _NO_BUDGET)
+            path, reached = tighten(stream, network, path, tolerances[stage], rounding)
             if interrupted(stream):
                 return 0
             if reached > tolerances[stage]:
