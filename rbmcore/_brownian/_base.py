@@ -1,18 +1,19 @@
 """What free and reflected Brownian motion share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from rbmcore._arguments import Floats, allocate, choice
 from rbmcore._brownian._closed import fill_final_peaks, fill_peaks
 from rbmcore._brownian._horizon import last_return
-from rbmcore._brownian._model import Model
+from rbmcore._brownian._model import Model, Way
 from rbmcore._brownian._varying import BLOCK, Windows, fill_suprema
 from rbmcore._coefficient import CoefficientLike
 from rbmcore._process import Process
 from rbmcore._records import Extreme
-from rbmcore._run import Seed, run
+from rbmcore._run import Seed, path_block, run
 
 ORIGIN = np.zeros(1)
 UNWANTED = np.empty(0)
@@ -49,56 +50,67 @@ class BrownianProcess(Process):
         size: int,
         rng: Seed,
         workers: int | None,
-        *,
         method: str,
-        sign: float = 1.0,
-        backwards: bool = False,
-        phase: float = 0.0,
+        way: Way,
+        *,
         timed: bool = True,
     ) -> Extreme:
-        """The maximum of sign * Y over `t`. Run backwards, an endless window starts at `phase`."""
+        """The maximum of Y over `t`, taken that `way`. If not `timed`, only its value."""
         model, method = self._model, choice("method", method, METHODS)
         results = allocate(3 if timed else 1, size)
         values = results[0]
         times, ends = (results[1], results[2]) if timed else (UNWANTED, UNWANTED)
         if t == 0.0:
             results.fill(0.0)
-        elif method != "auto":
-            from rbmcore._brownian._localization import localized_supremum
-
-            key = "localized", t, sign, backwards, phase
-            results[:] = localized_supremum(self, key, method, size, rng, workers)[: len(results)]
-        elif model.constants and t == math.inf:
+        elif method != "auto" or not model.constants:
+            outputs = values.reshape(size, 1), times, ends
+            self._search(np.array([t]), ORIGIN, outputs, rng, workers, method, way)
+        elif t == math.inf:
             drift, rate = model.constants
             arguments = abs(drift) / rate, rate, values, times
             run(fill_final_peaks, *arguments, size=size, rng=rng, workers=workers)
-        elif model.constants:
-            mean, variance = np.array([sign * model.constants[0] * t]), model.constants[1] * t
+        else:
+            mean, variance = np.array([way.sign * model.constants[0] * t]), model.constants[1] * t
             path = ORIGIN, mean, math.sqrt(variance), variance, t, 1.0
             run(fill_peaks, *path, values, times, ends, size=size, rng=rng, workers=workers)
-        else:
-            key = "window", t, sign, backwards, phase
-            windows = self._table(key, lambda: self._window(t, sign, backwards, phase))
-            outputs = values.reshape(size, 1), times, ends
-            search = fill_suprema, windows, ORIGIN, *outputs
-            run(*search, size=size, rng=rng, workers=workers, block=BLOCK)
         if t == math.inf:
             ends.fill(-math.inf)
         else:
             np.minimum(times, t, out=times)  # a sum of durations can round past it
         return Extreme(values, times, ends)
 
-    def _window(self, t: float, sign: float, backwards: bool, phase: float) -> Windows:
-        if t == math.inf and self.period is not None:
-            return self._model.endless_window(phase, backwards=backwards, sign=sign)
-        stop = self._finite_horizon(t, sign)
-        return self._model.windows(np.array([stop]), backwards=backwards, sign=sign)
+    def _search(
+        self,
+        times: Floats,
+        x0: Floats,
+        outputs: tuple[Floats, Floats, Floats],
+        rng: Seed,
+        workers: int | None,
+        method: str,
+        way: Way,
+    ) -> None:
+        """Fill the outputs of `fill_suprema`, by either route."""
+        key, size = (times.tobytes(), way, method == "auto"), len(outputs[0])
+        if method == "auto":
+            windows = self._table(key, lambda: self._windows(times, way))
+            search: tuple[Any, ...] = fill_suprema, windows
+        else:
+            from rbmcore._brownian._algorithms import fill_localized_suprema
+            from rbmcore._brownian._course import course
 
-    def _finite_horizon(self, t: float, sign: float) -> float:
-        stop = t if t < math.inf else last_return(self._model, sign)
-        if stop is None:
+            table = self._table(key, lambda: course(self._model, times, way))
+            search = fill_localized_suprema, table, 1 if method == "algorithm1" else 2
+        block = path_block(times.size, BLOCK)
+        run(*search, x0, *outputs, size=size, rng=rng, workers=workers, block=block)
+
+    def _windows(self, times: Floats, way: Way) -> Windows:
+        if times[-1] < math.inf:
+            return self._model.windows(times, way)
+        if self.period is not None:
+            return self._model.endless_window(way)
+        if (stop := last_return(self._model, way.sign)) is None:
             raise ValueError(
-                f"t=inf needs a drift that takes the path {'down' if sign > 0 else 'up'} for good, "
-                "and this one cannot be shown to: give a finite t, or period= if it is periodic"
+                f"t=inf needs a drift that takes the path {'down' if way.sign > 0 else 'up'} for "
+                "good, and this one cannot be shown to: give a finite t, or period= if it repeats"
             )
-        return stop
+        return self._model.windows(np.array([stop]), way)

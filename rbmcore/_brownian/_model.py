@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from rbmcore._variates import NEGLIGIBLE
 MAX_CYCLES = 2.0**52  # past this, a double cannot tell one period from the next
 _MOST_DOUBLINGS = 200  # of an endless window; the depth of the tree must fit the search's pool
 _VARIANCE_RANGE = 1e150  # so that a product of two variances is still a double
+
+
+class Way(NamedTuple):
+    """How a window is travelled: in which direction, for sign * Y, and if endless, from where."""
+
+    backwards: bool = False
+    sign: float = 1.0
+    phase: float = 0.0
 
 
 class Model:
@@ -67,23 +76,34 @@ class Model:
             rise, variance = rise + laps * self.cycle_rise, variance + laps * variances.sum()
         return rise, np.sqrt(np.maximum(variance, 0.0))
 
-    def windows(self, times: Floats, *, backwards: bool, sign: float = 1.0) -> Windows:
-        """For sign * Y, the window from each time to the one before, or the other way round."""
-        cycles, phases, edges = self._cut(np.concatenate([[0.0], times]))
-        builder, at = self._builder(edges, phases, backwards, sign)
-        direction = -1 if backwards else 1
-        places = [
-            direction * int(cycle) * builder.count + leaf
-            for cycle, leaf in zip(cycles.tolist(), at, strict=True)
-        ]
-        spans = itertools.pairwise(places)
-        return finish(builder, [self._root(builder, min(s), max(s), sign) for s in spans])
+    def spans(self, times: Floats, way: Way) -> tuple[Leaves, list[tuple[int, int]]]:
+        """The leaves, and those between each time and the one before, from 0.
 
-    def endless_window(self, phase: float, *, backwards: bool, sign: float = 1.0) -> Windows:
-        """From `phase` until the falling path is below its start for good, but for 2^-60."""
-        phases = np.array([phase])
-        builder, [at] = self._builder(np.union1d(self.cycle_edges, phases), phases, backwards, sign)
-        cycle = builder.cycle(at % builder.count, sign * self.cycle_rise)
+        The indices run on through later periods.
+        """
+        cycles, phases, edges = self._cut(np.concatenate([[0.0], times]))
+        leaves, at = self._leaves(edges, phases, way)
+        lap = -leaves.start.size if way.backwards else leaves.start.size
+        places = [int(cycle) * lap + leaf for cycle, leaf in zip(cycles.tolist(), at, strict=True)]
+        return leaves, [(min(span), max(span)) for span in itertools.pairwise(places)]
+
+    def cycle(self, way: Way) -> tuple[Leaves, int]:
+        """The leaves of one period, and the one that starts at the phase."""
+        phases = np.array([way.phase])
+        leaves, [at] = self._leaves(np.union1d(self.cycle_edges, phases), phases, way)
+        return leaves, at % leaves.start.size
+
+    def windows(self, times: Floats, way: Way) -> Windows:
+        """The window from each time to the one before, or the other way round."""
+        leaves, spans = self.spans(times, way)
+        builder = TreeBuilder(leaves, self.load)
+        return finish(builder, [self._root(builder, *span, way.sign) for span in spans])
+
+    def endless_window(self, way: Way) -> Windows:
+        """From the phase until the falling path is below its start for good, but for 2^-60."""
+        leaves, first = self.cycle(way)
+        builder = TreeBuilder(leaves, self.load)
+        cycle = builder.cycle(first, way.sign * self.cycle_rise)
         node = builder.nodes[cycle]
         times = cycles_to_clear(node.slack, -node.rise, node.variance)
         return finish(builder, [builder.repeat(cycle, times)])
@@ -96,21 +116,19 @@ class Model:
 
     def _cut(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Each time's whole periods and phase, and edges that include every phase."""
-        if self.period is None:
+        if self.period is None or self.constants:
             return np.zeros(times.size), times, np.union1d(self.edges(times[-1]), times)
         if times[-1] > MAX_CYCLES * self.period:
             raise ValueError(f"t must be at most {MAX_CYCLES:.2g} periods, not {times[-1]:g}")
         cycles, phases = np.divmod(times, self.period)
         return cycles, phases, np.union1d(self.cycle_edges, phases)
 
-    def _builder(
-        self, edges: Floats, phases: Floats, backwards: bool, sign: float
-    ) -> tuple[TreeBuilder, list[int]]:
+    def _leaves(self, edges: Floats, phases: Floats, way: Way) -> tuple[Leaves, list[int]]:
         """The leaves in the order travelled, and the leaf that starts at each phase."""
-        direction = -1 if backwards else 1
-        leaves = signed(tabulate(self.drift, self.volatility, edges[::direction]), sign)
+        direction = -1 if way.backwards else 1
+        leaves = signed(tabulate(self.drift, self.volatility, edges[::direction]), way.sign)
         at = np.searchsorted(direction * leaves.start, direction * phases)
-        return TreeBuilder(leaves, self.load), at.tolist()
+        return leaves, at.tolist()
 
     def _root(self, builder: TreeBuilder, start: int, stop: int, sign: float) -> int:
         if self.period is None:

@@ -9,6 +9,7 @@ from rbmcore._arguments import Floats, allocate, nonnegative, time_grid, whole_n
 from rbmcore._brownian._base import ORIGIN, BrownianProcess
 from rbmcore._brownian._closed import fill_passage_times, fill_walks
 from rbmcore._brownian._horizon import passage_window
+from rbmcore._brownian._model import Way
 from rbmcore._brownian._varying import BLOCK, fill_passages
 from rbmcore._coefficient import Coefficient, CoefficientLike
 from rbmcore._records import Exit, Extreme
@@ -59,7 +60,7 @@ class BrownianMotion(BrownianProcess):
         t = nonnegative("t", t, infinite=True)
         if t == math.inf:
             self._require_falling("maximum(inf)")
-        return self._supremum(t, whole_number("size", size), rng, workers, method=method)
+        return self._supremum(t, whole_number("size", size), rng, workers, method, Way())
 
     def minimum(
         self,
@@ -74,7 +75,7 @@ class BrownianMotion(BrownianProcess):
         t = nonnegative("t", t, infinite=True)
         if t == math.inf:
             self._require_falling("minimum(inf)", -1.0)
-        peak = self._supremum(t, whole_number("size", size), rng, workers, method=method, sign=-1.0)
+        peak = self._supremum(t, whole_number("size", size), rng, workers, method, Way(sign=-1.0))
         for mirrored in (peak.value, peak.end):
             np.subtract(0.0, mirrored, out=mirrored)
         return peak
@@ -88,7 +89,7 @@ class BrownianMotion(BrownianProcess):
         rng: Seed = None,
         workers: int | None = None,
     ) -> Floats:
-        """When Y first reaches `level`, from the side on which it starts; `inf` if not by `horizon`.
+        """When Y first reaches `level`, from above or below; `inf` if not by `horizon`.
 
         The level may move and jump. If a path outlasts all that can be tabulated, and cannot be
         shown never to arrive, a `ValueError` asks for a horizon.

@@ -17,11 +17,13 @@ from rbmcore._arguments import (
 )
 from rbmcore._brownian._base import METHODS, UNWANTED, BrownianProcess
 from rbmcore._brownian._closed import fill_reflected_walks
-from rbmcore._brownian._varying import BLOCK, fill_suprema
+from rbmcore._brownian._model import Way
 from rbmcore._brownian._warmup import age_bound, age_quantile, warmup_size
 from rbmcore._coefficient import CoefficientLike
 from rbmcore._records import Extreme, State, Warmup
 from rbmcore._run import Seed, path_block, run
+
+_PAST = Way(backwards=True)
 
 
 class ReflectedBrownianMotion(BrownianProcess):
@@ -54,18 +56,12 @@ class ReflectedBrownianMotion(BrownianProcess):
         """X at time `t`, or jointly at increasing times, with shape (size, len(t))."""
         size, (times, single) = whole_number("size", size), time_grid(t)
         values, starts = allocate(size, times.size), per_draw("x0", x0, size, least=0.0)
-        if choice("method", method, METHODS) != "auto":
-            from rbmcore._brownian._localization import fill_localized_path
-
-            fill_localized_path(self, times, starts, method, values, rng, workers)
-        elif self._model.constants or not times.size or times[-1] == 0.0:
+        closed = choice("method", method, METHODS) == "auto" and self._model.constants
+        if closed or not times.size or times[-1] == 0.0:
             walk = fill_reflected_walks, *self._increments(times), starts, values
             run(*walk, size=size, rng=rng, workers=workers, block=path_block(times.size))
         else:
-            key = "path", times.tobytes()
-            windows = self._table(key, lambda: self._model.windows(times, backwards=True))
-            search = fill_suprema, windows, starts, values, UNWANTED, UNWANTED
-            run(*search, size=size, rng=rng, workers=workers, block=path_block(times.size, BLOCK))
+            self._search(times, starts, (values, UNWANTED, UNWANTED), rng, workers, method, _PAST)
         return values[:, 0] if single else values
 
     def state(
@@ -81,7 +77,7 @@ class ReflectedBrownianMotion(BrownianProcess):
         """X(t) together with its age: the time since X was last 0, or `inf` if it never was."""
         size, t = whole_number("size", size), nonnegative("t", t)
         starts = per_draw("x0", x0, size, least=0.0)
-        peak = self._supremum(t, size, rng, workers, method=method, backwards=True)
+        peak = self._supremum(t, size, rng, workers, method, _PAST)
         # Mousavi and Glynn's (2.3) and (2.4).
         free = np.add(peak.end, starts, out=peak.end)
         peak.time[free > peak.value] = math.inf
@@ -156,7 +152,5 @@ class ReflectedBrownianMotion(BrownianProcess):
         if self._model.mean_drift() is None:
             raise ValueError(f"{caller} needs constant coefficients, or their period=")
         self._require_falling(caller)
-        phase = real("phase", phase) % (self.period or 1.0)
-        return self._supremum(
-            math.inf, size, rng, workers, method=method, backwards=True, phase=phase, timed=timed
-        )
+        way = Way(True, 1.0, real("phase", phase) % (self.period or 1.0))
+        return self._supremum(math.inf, size, rng, workers, method, way, timed=timed)

@@ -70,7 +70,7 @@ def age_bound(model: Model, t: float, phase: float, x0: float, tolerance: float)
 
 
 def _past(model: Model, t: float, phase: float) -> tuple[Floats, Floats, Floats, float]:
-    """Time, clock and Γ on a fine grid, back from `t` for a period, and how far Γ strays between."""
+    """Time, clock and Γ on a fine grid going back from `t`, and how far Γ strays between."""
     if model.constants:
         grid = np.array([0.0, 1.0])
         return grid, grid * model.constants[1], grid * model.constants[0], 0.0
