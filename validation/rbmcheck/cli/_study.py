@@ -13,7 +13,7 @@ def command(
     name: Annotated[
         str | None, typer.Argument(help="The study to run. Leave it out to list them.")
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Do a sixteenth of the work.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Take fewer draws.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Repeats every number but the times.")] = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the tables, figures and a page here.")

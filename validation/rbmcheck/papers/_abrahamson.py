@@ -48,7 +48,7 @@ def section(*, quick: bool, seed: int) -> Section:
         "mean-maximum",
         "Mean of the maximum given the end point",
         "The paper prints no numbers, so its column is the mean of its equation (5) as written. "
-        "Ours is within a few standard errors of the true mean, that of density (3), at every drift.",
+        "The true mean is that of density (3), and does not depend on the drift.",
         rows,
         dict.fromkeys(["(5) as printed", "ours", "true"], matching("our s.e."))
         | {"our s.e.": significant(2), "end": significant(2), "drift": significant(2)},

@@ -4,7 +4,8 @@ import numpy as np
 
 from rbmcheck._exhibits import Section
 from rbmcheck.papers._mousavi_glynn_memory import path_figure, warmup_exhibits
-from rbmcheck.papers._mousavi_glynn_tables import table_1, table_2_and_figure_3
+from rbmcheck.papers._mousavi_glynn_table_1 import table_1
+from rbmcheck.papers._mousavi_glynn_table_2 import table_2_and_figure_3
 from rbmcheck.studies._periodic import HORIZON, queue_law
 
 

@@ -135,8 +135,8 @@ def warmup_exhibits(quick: bool, rng: Generator) -> list[Table | Figure]:
     table = Table(
         "warm-up-times",
         title,
-        f"Each time is from {size:,} draws of the time since the queue was last empty. Low and high "
-        "bound a 95% interval, and the margin is half its width. The paper prints no values.",
+        f"Each time is from {size:,} draws of the time since the queue was last empty. Low and "
+        "high bound a 95% interval; the margin is half its width. The paper prints no values.",
         rows,
         formats | {"tolerance": significant(1), "margin": significant(2)},
     )

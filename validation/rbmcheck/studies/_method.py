@@ -75,7 +75,7 @@ def step_cost(method: Method) -> float:
 
 @dataclass(frozen=True)
 class Rung:
-    """What `paths` paths of `steps` steps showed. `variance` and `seconds` are those of one path."""
+    """What `paths` paths of `steps` steps showed. `variance` and `seconds` are for one path."""
 
     steps: int
     paths: int

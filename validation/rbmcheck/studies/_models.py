@@ -107,8 +107,8 @@ def tandem(name: str) -> Study:
         return schemes.euler(process, 1, steps=steps, x0=start, size=size, rng=rng)
 
     methods = [
-        Method("the tolerance route", enclosed, cost=3000),
-        Method("Euler", euler, steps=_DOUBLINGS, cost=2),
+        Method("the tolerance route", enclosed, cost=600),
+        Method("Euler", euler, steps=_DOUBLINGS, cost=3),
     ]
     true = float(laws.Exponential(2.0).mean() + laws.TandemSecond().mean())
     text = (

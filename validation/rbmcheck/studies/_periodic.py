@@ -44,16 +44,16 @@ def steady_state(name: str) -> Study:
     methods = [
         Method("exact", lambda size, rng: process.stationary(size=size, rng=rng), cost=170),
         scheme(
-            f"Euler, T = {HORIZON}",
+            f"Euler (T = {HORIZON})",
             schemes.euler,
             process,
             HORIZON,
-            [HORIZON * 2**k for k in range(13)],
+            [HORIZON * 2**k for k in range(1, 13)],
             cost=0.5,
         ),
         *(
             scheme(
-                f"Lépingle, T = {t}",
+                f"Lépingle (T = {t})",
                 schemes.lepingle,
                 process,
                 t,

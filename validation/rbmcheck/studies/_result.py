@@ -50,8 +50,8 @@ class StudyResult:
         ladder: A row for each method and number of steps tried, with the bias measured there.
         slopes: A row for each method: the `slope` of RMSE against steps and the `order` of the bias
             in the step, each with `_low` and `_high`. NaN where there is too little to fit.
-        crossovers: A row for each method but the first: the `rmse` below which the first is cheaper,
-            the `seconds` that it takes there, and the `basis` of that figure.
+        crossovers: A row for each method but the first: the `rmse` below which the first is
+            cheaper, the `seconds` that it takes there, and the `basis` of that figure.
         answer: The same in words.
     """
 
@@ -131,7 +131,9 @@ class StudyResult:
                 "slopes",
                 "Fitted slopes",
                 "The slope of RMSE against steps, and the order of the bias in the step, with 95% "
-                "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2.",
+                "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2. These are "
+                "limits for small steps: an interval covers the noise, not the distance from its "
+                "limit.",
                 self.slopes,
             ),
         ]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rbmcheck.studies._method import Array, Method, Rung, Target, climb, require_number
 from rbmcheck.studies._result import StudyResult
 
-_QUICK_SHARE = 1 / 16
+_QUICK_SHARE = 1 / 32
 _MOST_WORK = 1e13
 
 
@@ -25,7 +25,7 @@ class Study:
         quantity: What is estimated, in words or symbols.
         true: Its true value.
         methods: The first is the exact one, against which the others' costs are set.
-        statistic: Turns an array of draws into the values to average. By default they are the draws.
+        statistic: Turns an array of draws into the values to average, by default the draws.
         true_error: The error of `true`. No smaller bias can be seen.
         work: The most to spend on each method at each number of steps, counted in normal variates.
             The largest budget reported is a twenty-fifth of it.
@@ -76,7 +76,7 @@ class Study:
         quick: bool = False,
         progress: Callable[[int, int], object] | None = None,
     ) -> StudyResult:
-        """Measure every method. `quick` does a sixteenth of the work.
+        """Measure every method. `quick` does about 3% of the work.
 
         One seed gives the same numbers, apart from seconds and the crossovers that rest on them.
         `progress(done, total)` is called after each number of steps.

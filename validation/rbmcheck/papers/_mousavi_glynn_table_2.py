@@ -1,49 +1,30 @@
-"""Mousavi and Glynn's section 8: Tables 1 and 2, and Figure 3."""
+"""Mousavi and Glynn's Table 2 and Figure 3: estimates of the steady-state mean."""
 
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special, stats
 
-from rbmcheck import laws
 from rbmcheck._exhibits import (
-    AGREEMENT_ERRORS,
     Figure,
     Table,
     comparison,
     comparison_table,
     fixed,
-    p_value,
     significant,
 )
 from rbmcheck._style import colour, marker
-from rbmcheck.studies._method import Array
-from rbmcheck.studies._periodic import HORIZON, queue, queue_law
-from rbmcore import schemes
+from rbmcheck.papers._mousavi_glynn_table_1 import timed_draws
+from rbmcheck.studies._periodic import HORIZON, queue_law
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
 _SCHEME, _EXACT = "Lépingle", "exact"
-
-# Table 1: steps a period, then the p-value and seconds as printed.
-_TABLE_1 = (
-    (2, 1e-152, 21),
-    (4, 1e-20, 29),
-    (16, 0.007, 62),
-    (64, 0.002, 221),
-    (1024, 0.145, 2305),
-    (4096, 0.231, 11200),
-)
-_TABLE_1_DRAWS, _TABLE_1_EXACT_SECONDS = 200_000, 1305
-# With more steps a period than this, the scheme's law is within 1e-4 of its limit.
-_FINEST_SOLVED = 16
 
 
 @dataclass(frozen=True)
@@ -57,6 +38,11 @@ class _Printed:
     bias: str | None
     rmse: float
     seconds: int
+
+    @property
+    def steps(self) -> int | None:
+        # The text has 5 in place of 50, but the table's own steps follow this rule.
+        return round(HORIZON * 50 * self.trials**0.25) if self.method == _SCHEME else None
 
 
 _TABLE_2 = (
@@ -79,94 +65,20 @@ _TABLE_2 = (
 _BIAS_TRIALS = (800_000, 2_000_000)
 
 
-def _timed(size: int, steps: int | None, most_steps: float, rng: Generator) -> tuple[Array, float]:
-    """As many of `size` draws as `most_steps` allow, and the processor time that all would take."""
-
-    def draw(count: int) -> Array:
-        if steps is None:
-            return queue().stationary(size=count, rng=rng)
-        return schemes.lepingle(queue(), HORIZON, steps=steps, size=count, rng=rng)
-
-    draw(1)  # Compiling is not timed.
-    start = time.process_time()
-    draws = draw(min(size, int(most_steps / (steps or 1))))
-    return draws, (time.process_time() - start) * size / draws.size
-
-
-def _true_distance(steps_a_period: int) -> float:
-    """The largest gap between the CDFs of the scheme and of the steady state."""
-    law: laws.Law = queue_law(HORIZON)
-    if steps_a_period <= _FINEST_SOLVED:
-        edges = np.linspace(0, 1, steps_a_period + 1)
-        means = np.diff(np.sin(2 * np.pi * edges)) / (2 * np.pi) * steps_a_period - 0.5
-        law = laws.Kolmogorov(
-            lambda t, x: means[np.floor(t * steps_a_period).astype(int) % steps_a_period],
-            floor=0.0,
-            period=1,
-            breaks=edges[1:-1],
-            tolerance=5e-5,
-        ).transient(HORIZON)
-    x = np.linspace(0, 12, 2401)
-    return float(np.abs(law.cdf(x) - queue_law(np.inf).cdf(x)).max())
-
-
-def table_1(quick: bool, rng: Generator) -> Table:
-    most_steps = 3e7 if quick else 1e9
-    exact, exact_seconds = _timed(_TABLE_1_DRAWS, None, most_steps, rng)
-    scale = math.sqrt(_TABLE_1_DRAWS / 2)
-    noise = special.kolmogi(2 * special.ndtr(-AGREEMENT_ERRORS)) / scale
-    rows: list[dict[str, Any]] = []
-    for steps_a_period, published, their_seconds in _TABLE_1:
-        draws, seconds = _timed(_TABLE_1_DRAWS, HORIZON * steps_a_period, most_steps, rng)
-        test = stats.ks_2samp(draws, exact, method="asymp")
-        implied, true = special.kolmogi(published) / scale, _true_distance(steps_a_period)
-        agrees = abs(implied - true) <= noise
-        rows.append(
-            {
-                "step": f"1/{steps_a_period}",
-                "published p": published,
-                "our p": test.pvalue,
-                "our draws": draws.size,
-                "published D": implied,
-                "our D": test.statistic,
-                "true D": true,
-                "agrees": agrees,
-                "reason": "" if agrees else "not explained",
-                "published seconds": their_seconds,
-                "our seconds": seconds,
-            }
-        )
-    times = {"published seconds": _TABLE_1_EXACT_SECONDS, "our seconds": exact_seconds}
-    rows.append({"step": _EXACT, "our draws": exact.size, **times})
-    if not any(row.get("reason") for row in rows):
-        rows = [{key: cell for key, cell in row.items() if key != "reason"} for row in rows]
-    formats = {
-        **dict.fromkeys(["published p", "our p"], p_value()),
-        **dict.fromkeys(["published D", "our D", "true D"], fixed(4)),
-        "our seconds": significant(2),
-    }
-    caption = (
-        "The scheme against exact draws, by the two-sample Kolmogorov–Smirnov test. D is the "
-        "largest gap between CDFs; the published D is the one that its p-value implies, and agrees "
-        f"if within {noise:.4f} of the true D. From a step of 1/16 down, the true D is far below "
-        "that noise, so the paper's p-values of 0.007 and 0.002 are not explained by the step. "
-        f"Seconds are for {_TABLE_1_DRAWS:,} draws, on different machines."
-    )
-    title = "Table 1: when does the scheme look exact?"
-    return Table("table-1", title, caption, rows, formats, footnoted="reason")
-
-
 def table_2_and_figure_3(quick: bool, rng: Generator) -> list[Table | Figure]:
-    most_steps = 1e7 if quick else 3e8
+    most_steps = 5e6 if quick else 3e8
     steady = queue_law(np.inf)
     floor = queue_law(HORIZON).mean() - steady.mean()
     bias_error = math.sqrt(steady.variance() * sum(1 / trials for trials in _BIAS_TRIALS))
     means, biases, costs = [], [], []
-    for row in _TABLE_2:
-        # The text has 5 in place of 50, but the table's own steps follow this rule.
-        steps = round(HORIZON * 50 * row.trials**0.25) if row.bias else None
-        draws, seconds = _timed(row.trials, steps, most_steps, rng)
-        mean, variance = float(draws.mean()), float(draws.var(ddof=1))
+    runs = {row: timed_draws(row.trials, row.steps, most_steps, rng) for row in _TABLE_2}
+    # The step is too fine to move the variance, so a method's rows are pooled for it.
+    pooled = {
+        method: np.concatenate([runs[row][0] for row in runs if row.method == method]).var(ddof=1)
+        for method in (_SCHEME, _EXACT)
+    }
+    for row, (draws, seconds) in runs.items():
+        steps, mean, variance = row.steps, float(draws.mean()), float(pooled[row.method])
         error, bias = math.sqrt(variance / draws.size), floor if steps else 0.0
         labels = {"method": row.method, "trials": row.trials}
         means.append(
@@ -225,7 +137,8 @@ def _table_2_exhibits(
             "Table 2: the bias of the scheme",
             f"At these steps the whole bias is that of stopping at T = {HORIZON}. It is negative, "
             "the same in every row, and below the noise of both the paper's estimates and ours. "
-            "The paper's standard error is that of the sample sizes given in its text.",
+            "The published column is each row's mean less 1.0462, so it shows noise. Its standard "
+            "error here is that of the sample sizes given in the paper's text.",
             biases,
             {"true": fixed(5)},
         ),

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from rbmcheck import papers
+
+
+def test_our_means_are_true_and_the_printed_formula_is_not():
+    rows = papers.section("abrahamson", quick=True, seed=3).exhibits[1].rows()
+    uniform = (np.arange(100_000) + 0.5) / 100_000
+    assert len(rows) == 9
+    for row in rows:
+        printed = (row["end"] + np.sqrt(row["end"] ** 2 + 2 * uniform * 0.8**2 * 2)) / 2
+        assert row["(5) as printed"] == pytest.approx(printed.mean())
+        assert abs(row["ours"] - row["true"]) < 5 * row["our s.e."]
+        assert not row["agrees"]
+
+
+def test_an_unknown_paper_is_refused():
+    with pytest.raises(ValueError, match=r"abrahamson.*not 'knuth'"):
+        papers.section("knuth")
