@@ -123,18 +123,19 @@ def tally_moments(law: Moments, column: Column, size: int, budget: Budget, rng: 
             # Half the squared difference of two draws has the variance as its mean.
             centred = (x[1::2] - x[:-1:2]) / math.sqrt(2)
             reach, size = (reach[1::2] + reach[:-1:2]) / math.sqrt(2), max(1, size // 2)
-        y, reach = (
-            np.clip(v / (deviation or 1e-300), -_LARGEST, _LARGEST) for v in (centred, reach)
+        y, least, most = (
+            np.clip(each / (deviation or 1e-300), -_LARGEST, _LARGEST)
+            for each in (centred, centred - reach, centred + reach)
         )
     stake = math.sqrt(2 * math.log(1 / (_SHARE * budget.total)) / size)
     evidence = np.zeros(3 + len(_SPREADS))
     if law.mean is not None:
-        evidence[:2] = _catoni(y - reach, stake), _catoni(-y - reach, stake)
+        evidence[:2] = _catoni(least, stake), _catoni(-most, stake)
     if law.variance is not None:
         spread = math.sqrt(max(_kurtosis(law) - 1, 1e-6))
         if math.isfinite(spread):
-            evidence[2] = _catoni((1 - (np.abs(y) + reach) ** 2) / spread, stake)
-        excess = np.maximum(np.abs(y) - reach, 0.0) ** 2 - 1
+            evidence[2] = _catoni((1 - np.maximum(most, -least) ** 2) / spread, stake)
+        excess = np.maximum(np.maximum(least, -most), 0.0) ** 2 - 1
         evidence[3:] = [np.log1p(min(stake / guess, 0.9) * excess).sum() for guess in _SPREADS]
     order = None
     if "dependence" in budget and x.size:

@@ -77,9 +77,14 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
     stored = {"float32": _SINGLE, "float16": _HALF}.get(draws.dtype.name, DOUBLE)
     if rounding != "auto":
         return replace(stored, note=f"rounded to multiples of {rounding:g}", step=rounding)
-    head = draws[:8].astype(float)
-    if stored is DOUBLE and any(_is_long(value) and not _is_single(value) for value in head):
+    # Most draws are not rounded, and their first few show it.
+    head = draws[:16][np.isfinite(draws[:16])]
+    if stored is DOUBLE and any(
+        _is_long(value) and not _is_single(value) for value in head.astype(float)
+    ):
         return DOUBLE
+    if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:, None]) >= 6:
+        return _SINGLE
     values = ascending(np.abs(draws[np.isfinite(draws)].astype(float)))
     values = values[np.diff(values, prepend=0.0) > 0]
     if stored is _HALF or not values.size:
@@ -144,7 +149,7 @@ def _places(sample: Draws) -> tuple[int, int]:
 
 
 def _is_long(value: float) -> bool:
-    return bool(np.isfinite(value)) and float(f"{value:.{_MOST_DIGITS}g}") != value
+    return float(f"{value:.{_MOST_DIGITS}g}") != value
 
 
 def _is_single(values: Array | np.float64) -> bool:

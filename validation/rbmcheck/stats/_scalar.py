@@ -23,6 +23,7 @@ from rbmcheck.stats._smooth import smooth
 from rbmcheck.stats._transform import ROUNDOFF, Bracket, BrokenLaw, bracket, plain_bracket
 from rbmcheck.stats._types import Array, Tally
 
+_LATTICE = 2.0**-40
 _FALL = 1e-6  # a CDF made by quadrature wobbles, but by less than this
 
 
@@ -61,6 +62,7 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     tolerance, blur = (
         _by_value(each, missing, ranking) for each in (column.tolerance, column.blur)
     )
+    blur = blur + _lattice_blur(law, values)
     tied = np.empty(0, int) if copies is None else np.flatnonzero(copies > 1)
     try:
         found = None
@@ -100,11 +102,12 @@ def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Sca
     nothing = np.zeros(missing.size), np.ones(missing.size)
     if nans:
         return Scalar(nans), *nothing
+    blur = column.blur + _lattice_blur(law, column.x)
     try:
-        found = bracket(law, column.x, precision, column.tolerance, column.blur)
+        found = bracket(law, column.x, precision, column.tolerance, blur)
     except BrokenLaw as fault:
         return Scalar(faults=(str(fault),)), *nothing
-    error, reach = law.error + column.error, precision.reach(column.x) + column.tolerance
+    error, reach = law.error + column.error, precision.reach(column.x) + column.tolerance + blur
     low, high = found.realise(None, rng)
     margin = error + precision.noise + ROUNDOFF
     low, high = low - margin, high + margin
@@ -113,6 +116,11 @@ def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Sca
         ends=tally_ends(law, column.x, reach, error, precision.noise),
     )
     return tally + _count(low, high, 0.0, size), low, high
+
+
+def _lattice_blur(law: Law, x: Array) -> float:
+    """A CDF that shifts whole numbers would round away the small step that finds an atom at 0."""
+    return 0.0 if law.continuous or np.any(x != np.rint(x)) else _LATTICE
 
 
 def _by_value(radius: Array | float, missing: NDArray[np.bool_], ranking: Ranking) -> Array | float:

@@ -49,7 +49,13 @@ class Bracket:
         if self.low_jump is None or self.high_jump is None:
             return low, high
         v = rng.random(low.size)
-        return low + v * spread(self.low_jump), high + v * spread(self.high_jump)
+        low = low + v * spread(self.low_jump)
+        if (
+            np.max(np.abs(self.high - self.low) + np.abs(self.high_jump - self.low_jump))
+            <= ROUNDOFF / 2
+        ):
+            return low, low
+        return low, high + v * spread(self.high_jump)
 
 
 def bracket(

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaln
 
 from rbmcheck.stats._bounds import hypergeometric_tail
 from rbmcheck.stats._counts import Counts
@@ -26,6 +27,9 @@ from rbmcheck.stats._types import Array, Integers
 
 _MODE_BOUND = 0.4689  # deviation times largest mass of a sum of Bernoullis (Baillon et al. 2016)
 _TILTS = np.geomspace(1 / 8, 4, 11)
+
+# The distance between two CDFs, whether that of a is the lower, and the index of the level.
+Gap = tuple[float, bool, int]
 
 
 @dataclass
@@ -77,41 +81,61 @@ def pair_band(n: int, m: int, budget: float, steps: int) -> float:
 
 def pair_detectable(n: int, m: int, budget: float, miss: float) -> float:
     """A band, plus the mass between two thresholds, plus the noise at the point of widest gap."""
-    band = min(
-        pair_band(n, m, budget, steps) + 3 / steps for steps in _resolutions(bins_for(n + m))
-    )
+    bins = bins_for(n + m)
+    band = min(pair_band(n, m, budget, steps) + 3 / steps for steps in _resolutions(bins))
+    if n == m:
+        band = math.sqrt((n + 0.5) * math.log(2 / budget)) / n + 3 / bins  # see _log_reflection
     return band + math.sqrt(math.log(2 / miss) * (1 / n + 1 / m) / 2)
 
 
 def pair_kolmogorov_smirnov(counts: PairCounts, budget: float) -> Finding:
-    a, b, grid = counts.a, counts.b, counts.grid
-    resolutions, (few, many) = _resolutions(grid.bins), sorted((a.size, b.size))
-    candidates = []
-    for steps in resolutions:
-        at = grid.body[:: grid.bins // steps][1:-1]
-        gaps = np.array(
-            [
-                a.surely[at] / a.size - b.possibly[at] / b.size,
-                b.surely[at] / b.size - a.possibly[at] / a.size,
-            ]
-        )
-        low, widest = divmod(int(gaps.argmax()), at.size)
-        distance = max(0.0, float(gaps[low, widest]))
-        serfling = -2 * few * (many * distance) ** 2 / ((many + 1) * (few + many))
-        exact = float(counts.log_p(np.array([0]), at[[widest]])[low, 0])
-        comparisons = math.log(2 * steps * len(resolutions))
-        candidates.append((min(serfling, exact), comparisons, distance, low, int(at[widest])))
-    log_p, comparisons, distance, low, index = min(candidates, key=lambda c: c[0] + c[1])
-    level = math.log(budget) - comparisons
-    # The threshold is the distance that would just fail, if the log p-value goes as its square.
-    band = (
-        distance * math.sqrt(level / log_p) if log_p < -1 else pair_band(a.size, b.size, budget, 32)
-    )
+    test = _by_reflection if counts.a.size == counts.b.size else _by_union
+    log_p, band, (distance, low, index) = test(counts, budget)
     detail = ""
-    if log_p < level:
-        seen = counts.describe(0, index, bool(low))
+    if distance > band:
+        seen = counts.describe(0, index, low)
         detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
-    return Finding("KS", distance, band, min(0.0, log_p + comparisons), budget, detail)
+    return Finding("KS", distance, band, min(0.0, log_p), budget, detail)
+
+
+def _widest(counts: PairCounts, at: Integers) -> Gap:
+    a, b = counts.a, counts.b
+    high = a.surely[at] / a.size - b.possibly[at] / b.size
+    gaps = np.array([high, b.surely[at] / b.size - a.possibly[at] / a.size])
+    low, widest = divmod(int(gaps.argmax()), at.size)
+    return max(0.0, float(gaps[low, widest])), bool(low), int(at[widest])
+
+
+def _log_reflection(n: int, leads: Integers) -> Array:
+    """The chance that either of two samples of n ever leads by so many: 2 C(2n, n - k) / C(2n, n).
+
+    It is at most 2 exp(-k² / (n + 1/2)), and ties only lower it.
+    """
+    ratio = 2 * gammaln(n + 1) - gammaln(n - leads + 1) - gammaln(n + leads + 1)
+    return np.asarray(math.log(2) + ratio)
+
+
+def _by_reflection(counts: PairCounts, budget: float) -> tuple[float, float, Gap]:
+    n, gap = counts.a.size, _widest(counts, np.arange(counts.grid.levels.size))
+    leads = np.arange(1, min(n, math.isqrt(int((n + 1) * math.log(2 / budget))) + 1) + 1)
+    allowed = np.count_nonzero(_log_reflection(n, leads) >= math.log(budget))
+    return float(_log_reflection(n, np.array(round(gap[0] * n)))), (allowed + 0.5) / n, gap
+
+
+def _by_union(counts: PairCounts, budget: float) -> tuple[float, float, Gap]:
+    grid, (few, many) = counts.grid, sorted((counts.a.size, counts.b.size))
+    resolutions, candidates = _resolutions(grid.bins), []
+    for steps in resolutions:
+        distance, low, index = gap = _widest(counts, grid.body[:: grid.bins // steps][1:-1])
+        serfling = -2 * few * (many * distance) ** 2 / ((many + 1) * (few + many))
+        exact = float(counts.log_p(np.array([0]), np.array([index]))[int(low), 0])
+        candidates.append((min(serfling, exact), math.log(2 * steps * len(resolutions)), gap))
+    log_p, comparisons, gap = min(candidates, key=lambda each: each[0] + each[1])
+    # The band is the distance that would just fail, if the log p-value goes as its square.
+    band = pair_band(few, many, budget, 32)
+    if log_p < -1:
+        band = gap[0] * math.sqrt((math.log(budget) - comparisons) / log_p)
+    return log_p + comparisons, band, gap
 
 
 def pair_smooth(counts: PairCounts, budget: float) -> list[Finding]:
