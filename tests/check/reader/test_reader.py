@@ -56,6 +56,7 @@ SPELLINGS = {
     "title with a number": "Seed,42\nrun,x\n1,1.5\n2,-0.25\n3,3\n4,0.125\n",
     "labels": 'who\tx\nann\t1.5\n"b\nob"\t−0.25\ncy\t+3\ndi\t 0.125 \n',
     "title and gap": 'Report\n""\nx\n１．５\n-0.25\n3\n0.125\n',
+    "all quoted": '"i","x"\n"1","1.5"\n"2","-0.25"\n"3","3"\n"4","0.125"\n',
     "comments": "# seed: 3\n# machine: a, b\nx\n1.5\n-0.25\n# half way\n3\n0.125\n",
 }
 

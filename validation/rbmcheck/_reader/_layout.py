@@ -91,7 +91,7 @@ def _top(text: str, first_line: int, delimiter: str, source: str) -> list[Row]:
 
 
 def _delimiter(lines: list[str], source: str, decimal: str | None, header: bool | None) -> str:
-    bare = [_QUOTED.sub("0", line) for line in lines]
+    bare = [_QUOTED.sub('"0"', line) for line in lines]
     body = [line for line in bare[len(bare) // 2 :] if re.search(r"\d", line)] or bare
 
     def usual(pattern: str) -> bool:

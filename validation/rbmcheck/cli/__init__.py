@@ -3,26 +3,33 @@
 Each command imports what is slow to load inside its function, so that `rbm --help` stays quick.
 """
 
-import importlib
-import importlib.util
 import io
 import os
 import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from rbmcheck.cli import _check, _history, _plan, _report, _sample, _study, _validate
 from rbmcheck.cli._terminal import printable
 
 __all__ = ["main"]
 
-_COMMANDS = ("validate", "check", "study", "report", "history", "sample", "plan")
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "validate": _validate.command,
+    "check": _check.command,
+    "study": _study.command,
+    "report": _report.command,
+    "history": _history.command,
+    "sample": _sample.command,
+    "plan": _plan.command,
+}
 
 _BAD_INPUT = 2
 _OUR_BUG = 70  # Python's own status for a crash is 1, which here means that a check failed.
@@ -69,9 +76,8 @@ def _run(words: list[str]) -> int:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_options)
-    for name in _COMMANDS:
-        if importlib.util.find_spec(f"rbmcheck.cli._{name}"):
-            app.command(name)(importlib.import_module(f"rbmcheck.cli._{name}").command)
+    for name, function in _COMMANDS.items():
+        app.command(name)(function)
     group = typer.main.get_command(app)
     # typer's own `main` would turn a closed pipe into status 1.
     try:
