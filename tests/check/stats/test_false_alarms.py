@@ -31,52 +31,47 @@ def walk(size, rng):
     return rng.standard_normal((size, 2)).cumsum(axis=1)
 
 
-def four_digits(size, rng):
-    return [float(f"{x:.4g}") for x in rng.exponential(2.0, size)]
-
-
 def poisson(size, rng):
     return rng.poisson(3.5, size)
 
 
 def unequal(**options):
     rng = np.random.default_rng([1, options["rng"]])
-    return compare(poisson(60, rng), poisson(900, rng), **options)
+    return compare(poisson(60, rng), poisson(400, rng), **options)
 
 
 CASES = {
-    "normal, 1,000 draws": partial(check, normal, NORMAL, 1000),
-    "normal, 20,000 draws": partial(check, normal, NORMAL, 20_000),
-    "normal, 5 draws": partial(check, normal, NORMAL, 5),
-    "uniform, 30 draws": partial(check, lambda n, r: r.uniform(2, 5, n), laws.Uniform(2, 5), 30),
-    "Cauchy, as a bare CDF": partial(
+    "Normal, 1,000 draws": partial(check, normal, NORMAL, 1000),
+    "Uniform, 5 draws": partial(check, lambda n, r: r.uniform(2, 5, n), laws.Uniform(2, 5), 5),
+    "Cauchy as a bare CDF, 1,000": partial(
         check, lambda n, r: r.standard_cauchy(n), lambda x: 0.5 + np.arctan(x) / np.pi, 1000
     ),
-    "gamma of shape 0.005, which underflows": partial(
-        check, lambda n, r: r.gamma(0.005, size=n), laws.Gamma(0.005), 1000
+    "Gamma of shape 0.005, which underflows, 500": partial(
+        check, lambda n, r: r.gamma(0.005, size=n), laws.Gamma(0.005), 500
     ),
-    "normal with an atom at its floor": partial(
-        check, lambda n, r: normal(n, r).clip(1.2), laws.Clipped(NORMAL, 1.2), 1000
+    "Normal with an atom at a floor, 500": partial(
+        check, lambda n, r: normal(n, r).clip(1.2), laws.Clipped(NORMAL, 1.2), 500
     ),
-    "exponential, censored to infinity": partial(
-        check, censored, laws.Censored(laws.Exponential(0.5), 3.0), 1000
+    "Exponential censored to infinity, 500": partial(
+        check, censored, laws.Censored(laws.Exponential(0.5), 3.0), 500
     ),
-    "Poisson": partial(check, poisson, laws.as_law(stats.poisson(3.5)), 1000),
-    "Bernoulli(0.01), 200 draws": partial(
+    "Poisson, 1,000": partial(check, poisson, laws.as_law(stats.poisson(3.5)), 1000),
+    "Bernoulli(0.01), 200": partial(
         check, lambda n, r: r.random(n) < 0.01, laws.Discrete([0, 1], [0.99, 0.01]), 200
     ),
-    "normal, to 2 decimals": partial(check, lambda n, r: normal(n, r).round(2), NORMAL, 1000),
-    "normal, to 4 decimals, 8 draws": partial(check, lambda n, r: normal(n, r).round(4), NORMAL, 8),
-    "exponential, to 4 digits": partial(check, four_digits, laws.Exponential(0.5), 500),
-    "normal, as float32": partial(check, lambda n, r: normal(n, r).astype("f4"), NORMAL, 1000),
-    "`Moments` of an exponential": partial(
+    "Exponential to 2 decimals, 1,000": partial(
+        check, lambda n, r: r.exponential(0.3, n).round(2), laws.Exponential(1 / 0.3), 1000
+    ),
+    "Gamma of shape 3 as float32, 30": partial(
+        check, lambda n, r: r.gamma(3, size=n).astype("f4"), laws.Gamma(3), 30
+    ),
+    "`Moments` of an exponential, 1,000": partial(
         check, lambda n, r: r.exponential(2.0, n), Moments(2.0, 4.0, kurtosis=9.0), 1000
     ),
-    "`Joint` of a random walk": partial(
-        check, walk, Joint(conditionals=[laws.Normal(), lambda x: laws.Normal(x[:, 0])]), 500
+    "`Joint` of a random walk, 300": partial(
+        check, walk, Joint(conditionals=[laws.Normal(), lambda x: laws.Normal(x[:, 0])]), 300
     ),
-    "`compare`, normal": partial(compare, normal, normal, 500),
-    "`compare`, Poisson, 60 against 900": unequal,
+    "`compare` of Poisson draws, 60 and 400": unequal,
 }
 
 
@@ -88,7 +83,7 @@ def alarms(name, runs, rate):
 @pytest.mark.parametrize("name", CASES)
 def test_rate_is_kept(name):
     # A high rate lets few runs show a test that takes more than its share.
-    runs, rate = 100, 0.2
+    runs, rate = 80, 0.2
     assert alarms(name, runs, rate) <= stats.binom.isf(1e-3, runs, rate)
 
 

@@ -17,7 +17,7 @@ from rbmcheck.stats._types import Array, Tally
 
 _LENGTH = 128  # long enough to be improbable even for tosses of a coin
 _KEPT = 2048
-_LEAST_RATE, _MOST_RATE = 2.0**-14, 2.0**-3
+_LEAST_RATE, _MOST_RATE = 2.0**-14, 2.0**-4
 _BASE, _MIXER = 0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93  # odd, so invertible modulo 2^64
 _RUN = np.dtype(
     [("hash", "u8"), ("check", "u8"), ("log_chance", "f8"), ("first", "f8"), ("length", "i8")]

@@ -11,7 +11,7 @@ from rbmcheck.stats._types import Array
 
 def binomial_tail(count: ArrayLike, trials: float, chance: ArrayLike) -> Array:
     """P(Binomial(trials, chance) >= count)."""
-    k, p = np.asarray(count, dtype=float), np.clip(chance, 0.0, 1.0)
+    k, p = np.asarray(count, dtype=float), np.minimum(np.maximum(chance, 0.0), 1.0)
     with np.errstate(all="ignore"):
         mass = _log_choose(trials, k) + xlogy(k, p) + xlog1py(trials - k, -p)
         return _geometric(mass, (trials - k) * p / ((k + 1) * (1 - p)), k > 0)

@@ -160,7 +160,7 @@ def _report(counts: PairCounts, budget: Budget, miss: float) -> Report:
     if "local" in budget:
         findings.append(windows(counts, budget["local"]))
     doubt = sum(int(np.max(each.possibly - each.surely)) / each.size for each in (a, b))
-    at = Curve.points(counts.grid)
+    at = counts.grid.sketch
     band = findings[0].threshold if "ks" in budget else pair_band(a.size, b.size, budget.total, 32)
     expected = (b.surely[at] + b.possibly[at]) / (2 * b.size)
     curve = Curve(expected, a.surely[at] / a.size, a.possibly[at] / a.size, a.size, band, "b")

@@ -21,6 +21,7 @@ SCORE_VARIANCE = CELLS**2 / 3
 
 _LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 100, 128, 256, 1000, 1024)
 _MAGNITUDE_LAGS = (1, 2, 3, 4)
+_EVEN = np.full(CELLS, 1 / CELLS)
 _LABELS = (
     *(f"draws at lag {lag}" for lag in _LAGS),
     "draws a quarter of a chunk apart",
@@ -48,7 +49,7 @@ class Dependence(Tally):
 def tally_dependence(x: Array, ranking: Ranking, total: int, rng: Generator) -> Dependence:
     n = x.size
     # Fresh sorted uniforms, dealt out by rank, are exactly independent (Bell and Doksum 1965).
-    dealt = np.repeat(np.arange(CELLS, dtype=np.uint8), rng.multinomial(n, [1 / CELLS] * CELLS))
+    dealt = np.repeat(np.arange(CELLS, dtype=np.uint8), rng.multinomial(n, _EVEN))
     cells = np.empty(n, dtype=np.uint8)
     cells[ranking.order] = dealt
     level, magnitude = cell_scores(cells)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbmcheck.laws import Law
 from rbmcheck.stats._findings import Finding, draws, forbid, judge
+from rbmcheck.stats._transform import ROUNDOFF, Bracket
 from rbmcheck.stats._types import Array, Tally
 
 _FLOOR = 2.0**-51  # 1 - cdf cannot resolve less, and nor can a sampler's uniforms
@@ -30,13 +31,6 @@ def tally_ends(law: Law, x: Array, reach: Array, error: Array | float, noise: fl
             # A short uniform is 0 far more often than it should be, which gives the support's edge.
             edge = (law.cdf(x - reach) <= 0) | (law.sf(x + reach) <= 0)
             error = error + noise * (edge & (below > 0) & (above > 0))
-
-    def rarest(chance: Array) -> tuple[End]:
-        chance = np.clip(np.nan_to_num(chance, nan=1.0), 0.0, 1.0)
-        allowed = chance + error + _FLOOR
-        at = int(allowed.argmin())
-        return ((float(allowed[at]), float(chance[at]), float(x[at])),)
-
     infinite = np.isinf(x)
     if infinite.any():
         # A law may put real mass beyond the largest double.
@@ -44,7 +38,22 @@ def tally_ends(law: Law, x: Array, reach: Array, error: Array | float, noise: fl
         with np.errstate(all="ignore"):
             overflow = np.where(x > 0, law.sf(beyond), law.cdf(beyond)) > _FLOOR
         infinite &= (np.where(x > 0, above, below) <= 0) & ~overflow
-    return Ends(rarest(below), rarest(above), int(np.count_nonzero(infinite)))
+    return Ends(_rarest(x, below, error), _rarest(x, above, error), int(np.count_nonzero(infinite)))
+
+
+def ordinary_ends(x: Array, found: Bracket, error: Array | float) -> Ends | None:
+    """The ends from the brackets alone, unless a draw needs the law's own tails."""
+    below, above = found.low + found.mass(), 1 - found.low
+    if min(below.min(), above.min()) < 100 * ROUNDOFF:
+        return None
+    return Ends(_rarest(x, below, error + ROUNDOFF), _rarest(x, above, error + ROUNDOFF), 0)
+
+
+def _rarest(x: Array, chance: Array, error: Array | float) -> tuple[End]:
+    chance = np.maximum(np.fmin(chance, 1.0), 0.0)  # a tail that is NaN says nothing
+    allowed = chance + error + _FLOOR
+    at = int(allowed.argmin())
+    return ((float(allowed[at]), float(chance[at]), float(x[at])),)
 
 
 def infinite_draws(ends: Ends) -> Finding:

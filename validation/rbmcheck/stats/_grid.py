@@ -12,6 +12,7 @@ TAIL_LEVELS = np.unique(np.outer([4, 5, 6, 7], 2.0 ** -np.arange(5, 39)))
 """Four levels an octave, from 2^-36 to 7/32. They are dyadic, so 1 - level is exact."""
 
 _FINEST_WINDOWS = 2**18
+_DRAWN = 1024
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class Grid:
             for part in (np.s_[:-1:2], np.s_[1::2], np.s_[2::2])
         )
         return start, middle, stop
+
+    @cached_property
+    def sketch(self) -> Integers:
+        """Enough of the levels to draw a figure."""
+        tails = self.index(np.concatenate([TAIL_LEVELS, 1 - TAIL_LEVELS]))
+        return np.union1d(self.body[:: max(1, self.bins // _DRAWN)], tails)
 
     def index(self, levels: Array) -> Integers:
         return np.searchsorted(self.levels, levels)

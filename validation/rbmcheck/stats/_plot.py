@@ -9,15 +9,15 @@ import numpy as np
 
 from rbmcheck._style import BLUE, GREY, VERMILION, styled
 from rbmcheck.stats._findings import Finding
-from rbmcheck.stats._grid import TAIL_LEVELS, Envelope, Grid
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._grid import Envelope, Grid
+from rbmcheck.stats._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_POINTS = 1024
 _MOST_BARS = 24
+_LAW = "the law"
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,12 @@ class Curve:
     most: Array
     size: int
     band: float
-    reference: str = "the law"
+    reference: str = _LAW
     view: str = ""
-
-    @staticmethod
-    def points(grid: Grid) -> Integers:
-        """The indices of the levels that are drawn."""
-        body = grid.body[:: max(1, grid.bins // _POINTS)]
-        return np.unique(
-            np.concatenate([body, grid.index(TAIL_LEVELS), grid.index(1 - TAIL_LEVELS)])
-        )
 
     @classmethod
     def against_law(cls, grid: Grid, envelope: Envelope, band: float) -> Curve:
-        at, size = cls.points(grid), envelope.size
+        at, size = grid.sketch, envelope.size
         return cls(
             grid.levels[at], envelope.surely[at] / size, envelope.possibly[at] / size, size, band
         )
@@ -85,15 +77,16 @@ def _tail(axes: Axes, side: str, expected: Array, least: Array, most: Array, cur
     seen = np.clip(expected, least, most)[shown]
     # Counts under one half stand for none, which a log scale cannot show.
     counts = np.maximum(np.rint(seen * curve.size), 0.3)
-    low, high = (np.maximum(binom.ppf(q, curve.size, chance), 0.3) for q in (5e-4, 1 - 5e-4))
-    axes.fill_between(chance, low, high, color=GREY, alpha=0.15, linewidth=0, label="99.9% range")
+    if curve.reference == _LAW:
+        low, high = (np.maximum(binom.ppf(q, curve.size, chance), 0.3) for q in (5e-4, 1 - 5e-4))
+        axes.fill_between(chance, low, high, color=GREY, alpha=0.15, lw=0, label="99.9% range")
     axes.plot(chance, chance * curve.size, color=GREY, linewidth=0.7, label="expected")
     axes.plot(chance, counts, color=BLUE, label="seen")
     axes.set(
         title=f"{side} tail", xlabel=f"tail probability of {curve.reference}", ylabel="draws beyond"
     )
-    if shown.any():
-        axes.set(xscale="log", yscale="log", ylim=(0.5, None))
+    axes.set(xlim=(0.01 / curve.size, 1), ylim=(0.5, curve.size + 10))
+    axes.set(xscale="log", yscale="log")
     if side == "Upper":
         axes.invert_xaxis()
     else:

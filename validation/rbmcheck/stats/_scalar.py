@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rbmcheck.laws import Law
 from rbmcheck.stats._counts import dkw_band, tails, windows
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
-from rbmcheck.stats._ends import Ends, extremes, infinite_draws, tally_ends
+from rbmcheck.stats._ends import Ends, extremes, infinite_draws, ordinary_ends, tally_ends
 from rbmcheck.stats._findings import SHARES, Budget, Finding, draws, forbid
 from rbmcheck.stats._fit import LawCounts, kolmogorov_smirnov, ripple
 from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
@@ -113,7 +113,8 @@ def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Sca
     low, high = low - margin, high + margin
     tally = Scalar(
         notes=(precision.note,) if precision.note and found.rounded else (),
-        ends=tally_ends(law, column.x, reach, error, precision.noise),
+        ends=ordinary_ends(column.x, found, error + precision.noise)
+        or tally_ends(law, column.x, reach, error, precision.noise),
     )
     return tally + _count(low, high, 0.0, size), low, high
 
