@@ -1,0 +1,167 @@
+"""Shapes, limits and errors. The laws are checked by the catalogue."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import rbmcheck
+from rbmcheck import laws
+from rbmcore import BrownianBridge, BrownianMotion, ReflectedBrownianMotion, Schedule, schemes
+from rbmcore._brownian._model import Model, Way
+
+PERIODIC = ReflectedBrownianMotion("cos(2*pi*t) - 0.5", period=1)
+QUEUES = [ReflectedBrownianMotion(-0.5), PERIODIC, ReflectedBrownianMotion("sin(t)", "1 + t")]
+
+
+@pytest.mark.parametrize("queue", QUEUES)
+def test_shapes_and_time_zero(queue):
+    assert queue.sample(1).shape == (1,)
+    assert queue.sample([1], size=3).shape == (3, 1)
+    assert queue.sample([1, 2], size=0).shape == (0, 2)
+    assert queue.sample([], size=2).shape == (2, 0)
+    assert queue.sample(0, x0=[1, 2], size=2).tolist() == [1, 2]
+    path = queue.sample([0, 1, 1], x0=3, size=5)
+    assert (path[:, 0] == 3).all()
+    assert (path[:, 1] == path[:, 2]).all()
+    assert queue.state(0, x0=[0, 2], size=2).age.tolist() == [0, math.inf]
+
+
+def test_a_bridge_is_pinned_at_each_draws_own_ends():
+    bridge = BrownianBridge([1, 2], [-3, 4], 2.5)
+    assert bridge.sample([0, 1, 2.5], size=2)[:, [0, 2]].tolist() == [[1, -3], [2, 4]]
+    assert (bridge.maximum(size=2).value > [1, 4]).all()
+    assert (bridge.minimum(size=2).value < [-3, 2]).all()
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(
+    st.floats(-20, 20),
+    st.floats(0, 30),
+    st.floats(0, 0.95),
+    st.floats(1e-6, 1e4),
+    st.sampled_from([1.0, -1.0]),
+)
+def test_an_extreme_bounds_both_ends(mean, swing, wobble, t, sign):
+    motion = BrownianMotion(f"{mean} + {swing}*sin(t)", f"1 + {wobble}*cos(t)", period=math.tau)
+    peak = (motion.maximum if sign > 0 else motion.minimum)(t, size=200, rng=0)
+    assert (sign * peak.value >= np.maximum(sign * peak.end, 0)).all()
+    assert ((peak.time >= 0) & (peak.time <= t)).all()
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(st.lists(st.floats(1e-3, 50), min_size=1, max_size=5), st.booleans(), st.booleans())
+def test_windows_hold_the_integrals(steps, backwards, periodic):
+    times = np.cumsum(steps)
+    model = Model("2*cos(t) - 0.3", "sqrt(2 + sin(t))", math.tau if periodic else None)
+    windows, edges = model.windows(times, Way(backwards)), np.append(0, times)
+    roots, (rises, deviations) = windows.nodes[windows.roots], model.increments(times)
+    for found in (roots["rise"], rises):
+        np.testing.assert_allclose(found, np.diff(2 * np.sin(edges) - 0.3 * edges), atol=1e-10)
+    for found in (roots["variance"], deviations**2):
+        np.testing.assert_allclose(found, np.diff(2 * edges - np.cos(edges)), atol=1e-10)
+    np.testing.assert_allclose(roots["duration"], steps, atol=1e-10)
+
+
+def test_a_tiny_time_keeps_its_spread():
+    rbmcheck.assert_follows(PERIODIC.sample(1e-20, size=10**4, rng=0), stats.halfnorm(scale=1e-10))
+
+
+def test_a_volatility_may_touch_zero():
+    # In the clock t² / 2 this has drift -1.
+    draws = ReflectedBrownianMotion("-t", "sqrt(t)").sample(2, size=10**5, rng=0)
+    rbmcheck.assert_follows(draws, laws.ReflectedBrownian(-1, t=2), rng=0)
+
+
+def test_a_jump_in_a_callable_is_the_schedule():
+    jumping = ReflectedBrownianMotion(lambda t: 2.0 if t < 0.7 else -3.0)
+    scheduled = ReflectedBrownianMotion(Schedule([0, 0.7], [2, -3]))
+    draws = [queue.sample(1, size=99, rng=0) for queue in (jumping, scheduled)]
+    np.testing.assert_allclose(*draws, rtol=1e-9)
+
+
+def test_heavy_traffic_takes_the_exponential_limit():
+    draws = ReflectedBrownianMotion("cos(2*pi*t) - 1e-7", period=1).stationary(size=10**5, rng=0)
+    rbmcheck.assert_follows(draws, stats.expon(scale=5e6), rng=0, tolerance=1 / math.pi)
+
+
+def test_passage_edge_cases():
+    assert BrownianMotion(-1).first_passage(0, size=2).tolist() == [0, 0]
+    assert BrownianMotion().first_passage("t", size=1).tolist() == [0]
+    assert BrownianMotion().first_passage(1, horizon=0).tolist() == [math.inf]
+    drop = Schedule([0, 0.3], [100, -100])
+    assert BrownianMotion().first_passage(drop, horizon=0.3) == pytest.approx(0.3)
+    assert BrownianMotion().first_passage(drop, horizon=0.29) == math.inf
+
+
+def test_a_passage_that_cannot_be_decided_asks_for_a_horizon():
+    with pytest.raises(ValueError, match="horizon="):
+        BrownianMotion("cos(t) - 0.5").first_passage(3, size=100, rng=0)
+
+
+@pytest.mark.parametrize("t", [200, math.inf])
+def test_warmup_brackets_the_true_quantile(t):
+    warmup = PERIODIC.warmup(t, tolerance=0.011713, size=10**6, rng=0)  # P(age > 16)
+    low, high = warmup.interval
+    assert low < warmup.time < high < warmup.bound
+    assert abs(warmup.time - 16) < 1.5 * (high - low)  # six standard errors
+
+
+def test_warmup_bound_is_the_papers():
+    bound = ReflectedBrownianMotion(-0.5, 2).warmup(1e6, tolerance=0.05, size=10).bound
+    assert bound == pytest.approx((stats.norm.isf(0.025) * 2 / 0.5) ** 2)
+
+
+def test_no_warmup_suffices_for_a_queue_that_has_not_emptied():
+    warmup = PERIODIC.warmup(2, x0=50, rng=0)
+    assert (warmup.time, warmup.bound) == (math.inf, math.inf)
+
+
+def test_schemes_take_the_papers_steps():
+    nearly_still = ReflectedBrownianMotion("1 - t", 1e-9)
+    assert schemes.euler(nearly_still, 1, steps=2, x0=1) == pytest.approx(1.75)
+    assert schemes.lepingle(nearly_still, 1, steps=2, x0=1) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: BrownianMotion(math.nan), "drift must be a finite number"),
+        (lambda: BrownianMotion(None), "drift must be a finite number"),
+        (lambda: BrownianMotion(0, -1), "volatility must be positive, not -1"),
+        (lambda: BrownianMotion(0, "1 - t").sample(2), "volatility must be positive"),
+        (lambda: BrownianMotion(0, "max(1 - t, 0)").maximum(2), "volatility must be positive"),
+        (lambda: BrownianMotion(period=0), "period must be positive"),
+        (lambda: BrownianMotion(Schedule([1], [1])).sample(2), "starts at 1"),
+        (lambda: BrownianMotion().sample([2, 1]), "t must be increasing"),
+        (lambda: BrownianMotion().sample(-1), "t must be 0 or more"),
+        (lambda: BrownianMotion().sample(math.inf), "t must be a finite"),
+        (lambda: BrownianMotion().maximum(math.inf), "negative mean drift"),
+        (lambda: BrownianMotion("cos(t) - 0.5").maximum(math.inf), "period="),
+        (lambda: BrownianMotion("cos(t)").maximum(1e9), "period="),
+        (lambda: BrownianMotion().maximum(1, "grid"), "method must be one of"),
+        (lambda: BrownianMotion("t").first_exit(-1, 1), "constant drift"),
+        (lambda: BrownianBridge().sample(2), "at most the duration"),
+        (lambda: BrownianBridge([1, 2]).maximum(size=3), "one for each of size=3"),
+        (lambda: PERIODIC.sample(1, x0=-1), "x0 must be 0 or more"),
+        (lambda: PERIODIC.sample(1e30), "periods"),
+        (lambda: PERIODIC.warmup(1, tolerance=0), "tolerance must be"),
+        (lambda: ReflectedBrownianMotion("-1 - t").stationary(), "period="),
+        (
+            lambda: ReflectedBrownianMotion("cos(2*pi*t) + 0.12", period=1).stationary(),
+            "the mean over one period is 0.12",
+        ),
+        (
+            lambda: ReflectedBrownianMotion("sin(2*pi*t)", period=1).stationary(),
+            "the mean over one period is 0$",
+        ),
+        (lambda: schemes.euler(PERIODIC, 1, steps=0), "steps must be"),
+        (lambda: schemes.lepingle(BrownianMotion(), 1, steps=1), "ReflectedBrownianMotion"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
