@@ -11,7 +11,7 @@ from rbmcore._diffusion._feller import Edge
 from rbmcore._diffusion._plan import WIDEST_WINDOW, Plans, make_plans
 from rbmcore._diffusion._survey import Survey, survey
 
-MAX_CELLS = 1 << 18
+MAX_CELLS = 1 << 17
 
 
 class Table(NamedTuple):

@@ -45,8 +45,8 @@ Cells: TypeAlias = NDArray[Any]
 _PENDING = np.dtype(
     [(name, "f8") for name in ("low", "high", "panel_low", "panel_high", "floor", "error")]
 )
-_BEND = 0.1  # the most that |alpha'| width² may be: a step then spans a few cells
-_BATCH = 128
+_BEND = 0.025  # the most that |alpha'| width² may be: a step then spans a few cells
+_BATCHES = 128, 4096  # the fewest and the most intervals tested at once
 _NEWTON_STEPS = 5
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - k)) for k in range(TERMS + 1)]
@@ -80,7 +80,7 @@ def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -
         if settled.size >= count or not pending.size:
             settled = settled[np.argsort(side * settled[near])]
             return Run(settled, None if pending.size else fault)
-        batch = max(_BATCH, (count - settled.size) // 4)
+        batch = int(np.clip((count - settled.size) // 4, *_BATCHES))
         with np.errstate(all="ignore"):
             passed, halved, broken = _examine(equation, survey, pending[:batch].copy())
             for piece in broken[:1]:

@@ -5,7 +5,6 @@ dY = alpha(Y) dt + dW with alpha = mu / sigma - sigma' / 2. A is the integral of
 potential is phi = (alpha² + alpha') / 2.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -120,4 +119,4 @@ def subdivide(knots: Floats, halvings: int) -> Floats:
 
 def place(x: float) -> str:
     """A point, for an error message."""
-    return f"x = {0.0 if math.fabs(x) < 1e-70 else x:.7g}"
+    return f"x = {0.0 if abs(x) < 1e-50 else x:.7g}"

@@ -27,7 +27,8 @@ PLAN = np.dtype(
 Plans: TypeAlias = NDArray[Any]
 
 WIDEST_WINDOW = 256  # cells
-_POINT_COST = 1.0  # of a Poisson point, against the rest of an attempt
+_POINT_COST = 0.25  # against the rest of an attempt: most points are never reached
+_PATIENCE = 0.7  # the logarithm of the most attempts that a negative potential may cost
 _HOPELESS = 3.0  # stop widening once a step costs this many times the best found
 
 
@@ -44,13 +45,19 @@ def potential_shift(mean: float, drift: float) -> float:
     return 0.5 * (mean - drift) * (mean + drift)
 
 
+@inlined
+def likely_survival(radius: float, drift: float) -> float:
+    """A time for which a proposal stays within `radius` about once in ten tries, or more often."""
+    return radius / max(0.5 / radius, abs(drift))
+
+
 @kernel
 def _cost(
     radius: float, drift: float, peak: float, least: float, rate: float
 ) -> tuple[float, float]:
     """Rough work for each unit of time, and the horizon that it assumes."""
     # The paper lets a step run to the final time T, and pays exp(-least T) attempts for it.
-    horizon = radius / max(1.0 / radius, abs(drift), -least * radius)
+    horizon = min(likely_survival(radius, drift), _PATIENCE / max(-least, 0.0))
     push = max(abs(drift) * radius, 1e-8)
     mean_exit = radius * (radius * math.tanh(push) / push)
     duration = horizon / math.sqrt(1.0 + 0.7 * (horizon / mean_exit) ** 2)

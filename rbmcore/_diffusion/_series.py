@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rbmcore._arguments import Floats
 from rbmcore._chebyshev import EPSILON
+from rbmcore._compile import entry
 
 Mask = NDArray[np.bool_]
 
@@ -47,7 +48,17 @@ class Fit(NamedTuple):
 
 def transform(matrix: Floats, rows: Floats) -> Floats:
     """`matrix` times each row."""
-    return np.asarray((np.ascontiguousarray(rows)[:, None, :] * matrix.copy()).sum(axis=2))
+    out = np.zeros((len(rows), len(matrix)))
+    _add_products(matrix.T.copy(), np.ascontiguousarray(rows), out)
+    return out
+
+
+@entry
+def _add_products(columns: Floats, rows: Floats, out: Floats) -> None:
+    for row in range(rows.shape[0]):
+        for j in range(columns.shape[0]):
+            for k in range(columns.shape[1]):
+                out[row, k] += columns[j, k] * rows[row, j]
 
 
 def points(low: Floats, high: Floats, nodes: Floats = NODES) -> Floats:

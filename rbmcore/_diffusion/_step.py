@@ -18,7 +18,7 @@ from rbmcore._diffusion._exit import (
     survivor,
     survivor_point,
 )
-from rbmcore._diffusion._plan import Plans
+from rbmcore._diffusion._plan import Plans, likely_survival
 from rbmcore._diffusion._position import climb, distance, from_x, potential, settle, to_x
 from rbmcore._stream import Job, Stream, exponential, interrupted, open_stream, uniform, variates
 
@@ -63,7 +63,7 @@ def _step(
     """
     drift = cells[home].mean
     push, unit = drift * radius, radius * radius
-    longest = min(longest, plan.horizon, unit / max(1.0, abs(push)))
+    longest = min(longest, plan.horizon, likely_survival(radius, drift))
     horizon = longest / unit
     ceiling = plan.peak + max(-plan.least, 0.0) * longest
     while not interrupted(stream):

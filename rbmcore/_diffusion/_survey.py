@@ -58,9 +58,11 @@ def survey(equation: Equation) -> Survey:
 
         fit_sigma = functools.partial(_series.fit_volatility, equation.volatility)
         _refuse_zeros(equation, grid)
-        sigma_marks = _marks(equation, equation.volatility, fit_sigma, *roots, probes)
-        _refuse_corners(fit_sigma, roots, sigma_marks)
-        drift_marks = _marks(equation, equation.tilt, fit_tilt, *roots, probes)
+        sigma_marks, trusted = _marks(equation, equation.volatility, fit_sigma, *roots, probes)
+        for x in _corners(fit_sigma, roots, sigma_marks):
+            if remoteness(equation, np.array([x]))[0] <= trusted:
+                raise _corner(x)
+        drift_marks, _ = _marks(equation, equation.tilt, fit_tilt, *roots, probes)
         keep = np.ones(knots.size, dtype=bool)
         if knots[0] < 0.0 < knots[-1]:
             marks = np.abs(np.concatenate([sigma_marks, drift_marks]))
@@ -121,8 +123,11 @@ def _marks(
     low: Floats,
     high: Floats,
     probes: Floats,
-) -> Floats:
-    """Halve each interval until its series fits. Return the cuts, or raise at what never fits."""
+) -> tuple[Floats, float]:
+    """Halve each interval until its series fits, or raise at what never fits.
+
+    Gives the cuts, and the remoteness at which waves or noise set in.
+    """
     remote, root = remoteness(equation, 0.5 * (low + high)), np.arange(low.size)
     at_probes, marks, trusted = function(probes), [np.empty(0)], np.inf
     faults: list[tuple[float, float, float]] = []
@@ -152,7 +157,7 @@ def _marks(
     # Farther out than noise, a step is likely to be more of it.
     if faults and min(faults)[0] <= trusted:
         raise ValueError(fault_at(equation, min(faults)[2]))
-    return np.unique(np.concatenate(marks))
+    return np.unique(np.concatenate(marks)), trusted
 
 
 def _end_slopes(fit: Fit, widths: Floats) -> tuple[Floats, Floats]:
@@ -170,14 +175,13 @@ def _corner(x: float) -> ValueError:
     )
 
 
-def _refuse_corners(fitter: Fitter, roots: tuple[Floats, Floats], marks: Floats) -> None:
+def _corners(fitter: Fitter, roots: tuple[Floats, Floats], marks: Floats) -> Floats:
+    """Where the slopes of neighbouring series differ, or where the cuts crowd together."""
     low, high = np.union1d(roots[0], marks), np.union1d(roots[1], marks)
     slopes, noise = _end_slopes(fitter(low, high), high - low)
     bends = np.abs(slopes[1:, 0] - slopes[:-1, 1]) > noise[1:] + noise[:-1]
-    for x in low[1:][bends & (low[1:] == high[:-1])][:1]:
-        raise _corner(x)
-    for x in marks[1:][np.diff(marks) < _CORNER_WIDTH * np.abs(marks[1:])][:1]:
-        raise _corner(x)
+    crowded = np.diff(marks) < _CORNER_WIDTH * np.abs(marks[1:])
+    return np.append(low[1:][bends & (low[1:] == high[:-1])], marks[1:][crowded])
 
 
 def _centre(equation: Equation, fit_tilt: Fitter, knots: Floats, widest: float) -> float:
