@@ -74,10 +74,10 @@ class _Scipy(Law):
         return self._call("pdf", x) if self.continuous else super().pdf(x)
 
     def ppf(self, q: ArrayLike) -> Array:
-        return np.maximum(self._call("ppf", probability(q)), self._distribution.support()[0])
+        return self._inverse("ppf", q)
 
     def isf(self, q: ArrayLike) -> Array:
-        return np.maximum(self._call("isf", probability(q)), self._distribution.support()[0])
+        return self._inverse("isf", q)
 
     def mean(self) -> float | Array:
         return self._call("mean")
@@ -87,6 +87,11 @@ class _Scipy(Law):
 
     def _quantile(self, below: Array, above: Array) -> Array:
         return np.where(below <= 0.5, self.ppf(below), self.isf(above))[()]
+
+    def _inverse(self, name: str, q: ArrayLike) -> Array:
+        # On the integers, scipy puts the 0 quantile one step below the support.
+        least = self._distribution.support()[0]
+        return np.asarray(np.maximum(self._call(name, probability(q)), least))[()]
 
     def _point(self, x: ArrayLike) -> ArrayLike:
         if self.continuous:

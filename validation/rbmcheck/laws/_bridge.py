@@ -143,7 +143,9 @@ class BridgeMaximumTime(_GivenMaximum):
         share, rest = x / self._duration, 1 - x / self._duration
         root = np.sqrt(share * rest)
         weight = self._first * self._last / (self._first + self._last) / self._duration
-        return weight * normal_pdf((self._last * share - self._first * rest) / root) / root**3
+        return np.asarray(
+            weight * normal_pdf((self._last * share - self._first * rest) / root) / root**3
+        )
 
 
 class BridgeMinimumGivenMaximum(_GivenMaximum):
@@ -181,7 +183,7 @@ def _sum_images(term: Callable[..., Array], width: Array, *parameters: Array) ->
     arrays = np.broadcast_arrays(np.minimum(width, 1e100), *parameters)
     shape = arrays[0].shape
     arrays = tuple(array.ravel() for array in arrays)
-    total = np.heaviside(_NARROWEST - arrays[0], 1.0)
+    total: Array = np.heaviside(_NARROWEST - arrays[0], 1.0)
     active, k = np.flatnonzero(total == 0), 1
     while active.size:
         chosen = [array[active] for array in arrays]

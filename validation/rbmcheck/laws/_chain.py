@@ -24,6 +24,7 @@ _TABLEAU = np.array(
         [25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4],
     ]
 )
+_WEIGHTS = _TABLEAU[-1]
 # The last stage stops just short of the step's end, on the near side of any jump there.
 _STAGES = np.minimum(_TABLEAU.sum(axis=1), 1 - 1e-8)
 # Each stage's right-hand side, as a blend of the step's start and the earlier stages.
@@ -104,8 +105,8 @@ class Chain:
 
     def for_cycles(self, edges: Array) -> "Chain":
         """A chain that adds variance for the mean drift alone: for the whole, it would drown it."""
-        drift = self.equation.motion(self.nodes, edges, _STAGES)[0]
-        mean = np.outer(np.diff(edges) / np.ptp(edges), _TABLEAU[-1]).ravel() @ drift
+        drift = self.equation.motion(self.nodes, edges, _STAGES, _WEIGHTS)[0]
+        mean = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS).ravel() @ drift
         least = np.abs(mean) * np.gradient(self.nodes) / self.peclet
         return Chain(self.equation, self.nodes, np.inf, least)
 
@@ -117,7 +118,7 @@ class Chain:
         size = max(1, _BLOCK // self.nodes.size)
         for first in range(0, edges.size - 1, size):
             block = edges[first : first + size + 1]
-            motion = self.equation.motion(self.nodes, block, _STAGES)
+            motion = self.equation.motion(self.nodes, block, _STAGES, _WEIGHTS)
             yield np.diff(block), *self._rates(*motion)
 
     def _rates(self, drift: Array, variance: Array) -> tuple[Array, Array]:
@@ -142,7 +143,7 @@ class _Average:
     def __init__(self, chain: Chain, edges: Array) -> None:
         up, down = np.sum(
             [
-                np.outer(steps, _TABLEAU[-1]).ravel() @ np.array(rates)
+                np.outer(steps, _WEIGHTS).ravel() @ np.array(rates)
                 for steps, *rates in chain._blocks(edges)
             ],
             axis=0,

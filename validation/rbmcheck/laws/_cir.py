@@ -29,7 +29,7 @@ class CoxIngersollRoss(Continuous):
         self._degrees = 4 * single("a", a, positive) / variance
         self._scale = variance * growth(-rate, time) / 4
         require(np.isfinite(self._scale), "t", t, "small enough for the mean to be finite")
-        self._remembered = start * np.exp(-rate * time)
+        self._remembered: Array = start * np.exp(-rate * time)
         self._collapse(time == 0, start)
         self._centrality = self._remembered / (self._scale if time else 1.0)
         self._large = self._degrees + 2 * self._centrality > _LARGE

@@ -10,7 +10,7 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.laws._equation import Equation
 from rbmcheck.laws._spacing import spread
 
-_SAMPLE_COUNTS = (4099, 32_771, 262_147)  # primes, so that no round period hides between samples
+_SAMPLE_COUNTS = (2**12, 2**15, 2**18)
 _RESOLVED = 0.3  # radians of a coefficient's oscillation from one sample to the next
 _RADIANS = 0.7  # the same, over one step of the coarsest solve
 _GROWTH = 0.4
@@ -27,16 +27,18 @@ class Clock:
     ) -> None:
         def signals(t: Array) -> Array:
             ends = [equation.position(end, t) for end in equation.ends if callable(end.position)]
-            return np.nan_to_num(np.column_stack([*equation.coefficients(t, probes), *ends]))
+            columns = np.column_stack([*equation.coefficients(t, probes), *ends])
+            # What is not finite is refused later, where the place is known.
+            return np.asarray(np.nan_to_num(columns, posinf=0.0, neginf=0.0))
 
         start, known = equation.t0, np.append(_declared_breaks(equation, stop), marks)
         for count in _SAMPLE_COUNTS:
             t = np.linspace(start, stop, count + 1)
             values = signals(t)
-            sizes = np.ptp(values, axis=0) + 1e-6 * np.abs(values).max(axis=0) + 1e-300
+            sizes = _sizes(values, probes.size, stop - start)
             jumps, columns = _jumps(signals, t, values, sizes)
             self.breaks = _distinct(np.append(known, jumps), start, stop)
-            bends = np.sqrt(np.abs(np.diff(values, 2, axis=0) / sizes).max(axis=1))
+            bends = _bends(signals, t, values, sizes)
             beside = np.searchsorted(t, np.append(self.breaks, jumps))[:, None] + np.arange(-3, 2)
             bends[np.clip(beside, 0, bends.size - 1)] = 0.0
             if bends.max() < _RESOLVED:
@@ -88,6 +90,24 @@ def _distinct(times: Array, start: float, stop: float) -> Array:
     if inner.size > 2 * _MOST_BREAKS:
         raise ValueError(f"the coefficients jump too often to follow from t = {start} to {stop}")
     return np.concatenate([[start], inner[np.diff(inner, prepend=start) > close], [stop]])
+
+
+def _sizes(values: Array, probes: int, duration: float) -> Array:
+    """The range of each signal: drifts, variance rates, then ends. Mere rounding has no range."""
+    variance = values[:, probes : 2 * probes].max()
+    units = np.full(values.shape[1], np.sqrt(variance * duration))
+    units[: 2 * probes] = np.repeat([np.sqrt(variance / duration), variance], probes)
+    return np.asarray(np.ptp(values, axis=0) + 1e-6 * (np.abs(values).max(axis=0) + units) + 1e-300)
+
+
+def _bends(signals: Callable[[Array], Array], t: Array, values: Array, sizes: Array) -> Array:
+    """The radians by which the signals turn around each inner sample."""
+    # Points off the grid, at golden-ratio offsets, expose a period that hides between samples.
+    shares = np.arange(t.size - 2) * (np.sqrt(5) - 1) / 2 % 1
+    chords = values[1:-1] + shares[:, None] * np.diff(values[1:], axis=0)
+    hidden = signals(t[1:-1] + shares * (t[1] - t[0])) - chords
+    curvature = np.maximum(np.abs(np.diff(values, 2, axis=0)), np.abs(hidden))
+    return np.asarray(np.sqrt((curvature / sizes).max(axis=1)))
 
 
 def _jumps(

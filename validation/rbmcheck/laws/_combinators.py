@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from rbmcheck.laws._arguments import Array, extended, finite, require
 from rbmcheck.laws._elementary import proportions
-from rbmcheck.laws._law import Law
+from rbmcheck.laws._law import Law, integrated_moments
 
 
 class Censored(Law):
@@ -67,6 +67,12 @@ class Clipped(Law):
         inside = np.where(np.less_equal(x, self.lower), 1.0, self.law.sf_left(x))
         return np.where(np.greater(x, self.upper), 0.0, inside)[()]
 
+    def mean(self) -> float:
+        return integrated_moments(self)[0]
+
+    def variance(self) -> float:
+        return integrated_moments(self)[1]
+
     def _quantile(self, below: Array, above: Array) -> Array:
         return np.clip(self.law._quantile(below, above), self.lower, self.upper)
 
@@ -115,7 +121,7 @@ class Affine(Law):
                 # Rounding must not carry a point to the wrong side of its own atom.
                 size = np.where(np.isfinite(points), np.abs(points), 0.0) + np.abs(self.shift)
                 moved = moved + side * 4 * np.finfo(float).eps * size
-            return moved / self.scale
+            return np.asarray(moved / self.scale)
 
 
 class Mixture(Law):

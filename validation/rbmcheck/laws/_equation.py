@@ -20,6 +20,7 @@ Field = float | Callable[[Any, Any], Any]
 # The speed of an end comes from a polynomial through these points of each step, which never
 # looks across a break or before the start.
 _STENCIL = chebyshev.chebpts2(7)
+_CHORD = np.array([-0.5, 0, 0, 0, 0, 0, 0.5])
 _SLOPES = chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(_STENCIL, _STENCIL.size - 1)))
 
 
@@ -54,7 +55,9 @@ class Equation:
 
     def position(self, end: End, t: Array) -> Array:
         if callable(end.position):
-            return finite(end.name, evaluate(end.position, self._phase(t)))
+            # A level is part of the question, not of the model, and so need not be periodic.
+            times = self._phase(t) if end.kind == "reflecting" else t
+            return finite(end.name, evaluate(end.position, times))
         return np.full(t.shape, end.position)
 
     def frame(self, t: Array) -> tuple[Array, Array]:
@@ -84,7 +87,9 @@ class Equation:
         shape = t.size, z.size
         return np.broadcast_to(drift, shape), np.broadcast_to(variance, shape)
 
-    def motion(self, nodes: Array, edges: Array, stages: Array) -> tuple[Array, Array]:
+    def motion(
+        self, nodes: Array, edges: Array, stages: Array, weights: Array
+    ) -> tuple[Array, Array]:
         """The drift and the variance rate against the mesh, a row for each stage of each step."""
         starts, steps = edges[:-1, None], np.diff(edges)[:, None]
         t = starts + steps * stages
@@ -92,6 +97,8 @@ class Equation:
         if self.moving:
             shift, stretch = self.frame(starts + steps * (1 + _STENCIL) / 2)
             slopes = chebyshev.chebval(2 * stages - 1, _SLOPES)
+            # Make the stages' `weights` add up to the true displacement, even across a kink.
+            slopes += (_CHORD - slopes @ weights)[:, None]
             speed, growth = (
                 ((curve - curve[:, :1]) @ slopes * 2 / steps / self.frame(t)[1]).reshape(-1, 1)
                 for curve in (shift, stretch)

@@ -16,7 +16,7 @@ from rbmcheck.laws._law import Continuous
 
 # At this time the first image left out weighs exp(-40), and so does the first mode left out.
 _SHORT = 0.1
-_MODES: Array = np.pi * np.arange(1, 10)
+_MODES = np.linspace(np.pi, 9 * np.pi, 9)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(36)
 _WINDOW = 8.5  # deviations that hold all but 1e-15 of a position's law
 _BLOCK = 2048  # draws whose quadrature nodes fit in the cache together

@@ -38,7 +38,7 @@ def returned(z: Array, gap: Array) -> Array:
     far_side = 0.5 * special.erfcx(np.abs(mirror) / np.sqrt(2)) * np.exp(-0.5 * z * z)
     if np.all(mirror >= 0):
         return np.asarray(far_side)
-    return np.where(mirror >= 0, far_side, np.exp(gap * (gap / 2 - z)) - far_side)
+    return np.asarray(np.where(mirror >= 0, far_side, np.exp(gap * (gap / 2 - z)) - far_side))
 
 
 def reached(z: Array, gap: Array) -> Array:

@@ -145,7 +145,7 @@ class Continuous(Law):
 
 def just_below(x: ArrayLike) -> Array:
     with np.errstate(all="ignore"):
-        return np.nextafter(np.asarray(x, dtype=float), -np.inf)
+        return np.asarray(np.nextafter(np.asarray(x, dtype=float), -np.inf))
 
 
 def probability(q: ArrayLike) -> Array:

@@ -56,11 +56,14 @@ class Mesh:
         return np.asarray(spline(self.points(count)))
 
     def spilt(self, masses: Array) -> float:
-        """The most mass in the last cell at a natural end: it stands for what was cut off."""
+        """Mass lost to rounding, or in the last cell at a natural end and so perhaps cut off."""
         width = (masses.shape[-1] - 1) // self.cells
         outer = masses[..., :width], masses[..., -width:]
         pairs = zip(self.equation.ends, outer, strict=True)
-        return sum(float(np.abs(m).sum(axis=-1).max()) for end, m in pairs if end.kind == "natural")
+        rounding = float(np.abs(masses.sum(axis=-1) - 1).max())
+        return rounding + sum(
+            float(np.abs(m).sum(axis=-1).max()) for end, m in pairs if end.kind == "natural"
+        )
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ class Region:
             beyond = (nodes - centre) * np.sign(bound - centre) * (end.kind == "natural")
             keep = beyond < beyond[~usable & (beyond > 0)].min(initial=np.inf)
             nodes, usable = nodes[keep], usable[keep]
-        return nodes
+        return np.asarray(nodes)
 
     def around_starts(self, nodes: Array) -> NDArray[np.bool_]:
         """The nodes that a path may visit against its drift, sooner than any survey looks."""
@@ -131,7 +134,7 @@ class Region:
         """The thickness of the layer in which the solution may turn sharply, at each end."""
         t = self.equation.t0 + self.duration * (np.arange(101) + 0.5) / 101
         edges = np.append(self.equation.t0, t)
-        drift, variance = self.equation.motion(nodes[[0, -1]], edges, np.full(1, 0.5))
+        drift, variance = self.equation.motion(nodes[[0, -1]], edges, np.full(1, 0.5), np.ones(1))
         with np.errstate(over="ignore"):
             balanced = (variance / (np.abs(drift) + 1e-300)).min(axis=0)
         thicknesses = []
@@ -159,7 +162,10 @@ def fit_mesh(
         for end, bound, node in zip(ends, region.equation.bounds, (0, -1), strict=True):
             masses[..., node] *= end.kind != "absorbing"
             if not attempt and np.isinf(bound) and masses[..., node].max() > 1e-3:
-                raise ValueError(f"the process must not explode, but passes {nodes[node]:.3g}")
+                raise ValueError(
+                    "the process must neither explode nor go where its coefficients are not "
+                    f"finite, but passes {nodes[node]:.3g}"
+                )
         below, above = np.cumsum(masses, axis=-1), np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
         occupied = np.minimum(below.max(axis=(0, 1)), above.max(axis=(0, 1))) > negligible
         first, last = np.flatnonzero(occupied | region.around_starts(nodes))[[0, -1]]

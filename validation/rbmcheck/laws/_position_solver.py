@@ -13,7 +13,7 @@ from rbmcheck.laws._mesh import Mesh, Region, fit_mesh
 from rbmcheck.laws._solved import SolvedLaw, Transition, extrapolate
 from rbmcheck.laws._spacing import subdivide
 
-NEGLIGIBLE = 1e-4  # the share of the tolerance that a mesh may leave outside
+NEGLIGIBLE = 1e-3  # the share of the tolerance that a mesh may leave outside
 APERIODIC = 3e-3  # the share by which a cycle may fail to close
 START_ORDER = 6  # nodes that carry a point start: its error is then beyond the extrapolation's
 _START_COUNTS = np.array([33, 65, 129, 257])

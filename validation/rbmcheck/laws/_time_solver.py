@@ -180,8 +180,8 @@ def _survey_absorption(
 def _shortest_step(mesh: Mesh, t: float) -> float:
     """An age's CDF rises like a square root, so steps shrink until the floor's cell is felt."""
     nodes = mesh.points(mesh.cells)[:2]
-    variance = mesh.equation.coefficients(np.array([t]), nodes)[1].max()
-    return float((nodes[1] - nodes[0]) ** 2 / variance)
+    variance = mesh.equation.coefficients(np.linspace(mesh.equation.t0, t, 17), nodes)[1].max()
+    return float((nodes[1] - nodes[0]) ** 2 / variance) if variance else np.inf
 
 
 def _survival(chain: Chain, legs: list[tuple[Array, Array]]) -> Iterator[Array]:
