@@ -54,7 +54,14 @@ TRUE = {
         lambda n, r: r.poisson(4, n) - 3,
         lambda x: stats.poisson.cdf(x + 3, 4),
     ),
-    "bound method": (lambda n, r: r.binomial(1, 0.3, n) - 1, stats.bernoulli(0.3, loc=-1).cdf),
+    "bare CDF that shifts 0": (
+        lambda n, r: r.binomial(1, 0.3, n) - 1,
+        lambda x: stats.bernoulli.cdf(x + 1, 0.3),
+    ),
+    "method that is NaN off its lattice": (
+        lambda n, r: r.hypergeometric(12, 18, 6, n),
+        stats.hypergeom(30, 12, 6).cdf,
+    ),
     "constant": (lambda n, r: np.full(n, 2.5), laws.Discrete([2.5], [1])),
     "narrow": (lambda n, r: r.normal(1e9, 1e-6, n), laws.Normal(1e9, 1e-6)),
     "tiny": (lambda n, r: r.normal(0, 1e-200, n), laws.Normal(0, 1e-200)),

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws import Law, as_law
+from rbmcheck.laws import Law
 from rbmcheck.stats._moments import Moments
+from rbmcheck.stats._reference import adopt, parameter_shape
 from rbmcheck.stats._types import Array
 
 
@@ -38,7 +39,7 @@ class Joint:
                 raise ValueError(f"{name} must be a list, but is {getattr(self, name)!r:.60}")
         marginals = tuple(None if law is None else _shared(law) for law in self.marginals)
         projections = tuple(_projection(pair) for pair in self.projections)
-        conditionals = (*map(as_law, self.conditionals[:1]), *self.conditionals[1:])
+        conditionals = (*map(adopt, self.conditionals[:1]), *self.conditionals[1:])
         for k, given in enumerate(conditionals[1:], start=1):
             if not callable(given):
                 raise ValueError(
@@ -52,20 +53,10 @@ class Joint:
         object.__setattr__(self, "conditionals", conditionals)
 
 
-def parameter_shape(law: Any) -> tuple[int, ...]:
-    """The shape of the parameters of a law or a CDF: () unless each draw has a law of its own."""
-    cdf = as_law(law).cdf if hasattr(law, "cdf") else law
-    try:
-        with np.errstate(all="ignore"):
-            return np.shape(cdf(np.float64(0.5)))
-    except (TypeError, ValueError, IndexError, ArithmeticError):
-        return ()  # a CDF that cannot take this point has no array of parameters to show
-
-
 def _shared(law: object) -> Law | Moments:
     if isinstance(law, Moments):
         return law
-    found = as_law(law)
+    found = adopt(law)
     if shape := parameter_shape(law):
         raise ValueError(
             "a marginal or projection must have one law for all draws, "
