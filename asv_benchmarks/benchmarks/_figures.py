@@ -66,6 +66,10 @@ def _memory(name: str, batches: int) -> float:
     return measure.overhead(case, batches * case.batch)
 
 
+def _memory_growth(name: str) -> float:
+    return max(_memory(name, 20) - _memory(name, 1), 0.0)
+
+
 @cache
 def _exact_orthant() -> tuple[float, float]:
     """Seconds for 1,000 exact draws of the tandem queue, and the share that did not finish."""
@@ -80,6 +84,8 @@ _FAMILIES = [_STEADY, "gauss/passage-table-1", "diffusion/double-well", "orthant
 _QUICK_DRAWS = ["bridge/maximum", "motion/passage", "reflected/constant", *_FAMILIES[:3]]
 # A ratio that should be 1 gets this much room for noise.
 _LINEAR = 1.3
+# Megabytes: less than a byte for each added draw, in all but the orthant's small batches.
+_NO_GROWTH = 0.1
 
 # fmt: off
 _FIGURES = [
@@ -111,8 +117,8 @@ _FIGURES = [
     Figure("duration", "diffusion/new-formula",
            partial(warm_start, CASES["diffusion/ou"], NEW_FORMULA), 3),
     Figure("duration", "orthant/exact-1000-draws", lambda: _exact_orthant()[0], 60),
-    *(Figure("memory", f"{name}-size-x{batches}", partial(_memory, name, batches))
-      for name in _FAMILIES[:3] for batches in (1, 20)),
+    *(Figure("memory", f"{name}-growth", partial(_memory_growth, name), _NO_GROWTH)
+      for name in ("reflected/constant", *_FAMILIES)),
     *(Figure("memory", name, partial(_memory, name, 1), 200)
       for name in ("orthant/tandem-1e-9", "orthant/2-stations-1e-6", "orthant/5-stations-1e-3")),
     *(Figure("memory", f"battery/check-size-x{batches}", partial(_memory, "battery/check", batches),

@@ -22,6 +22,11 @@ def solving(solve) -> Draw:
     return lambda size, rng, workers: [solve() for _ in range(size)]
 
 
+def periodic_solution():
+    solver = laws().Kolmogorov(lambda t, x: np.cos(2 * np.pi * t) - 0.5, floor=0.0, period=1.0)
+    return solver.stationary()
+
+
 def uniforms(size: int, rng: np.random.Generator) -> np.ndarray:
     return rng.random(size)
 
@@ -57,6 +62,8 @@ HARNESS_CASES = [
     Case("law/tandem", lambda: cdf(laws().TandemSecond(), 3.0), 20_000),
     Case("law/siegert-moments",
          lambda: solving(lambda: laws().passage_moments(lambda x: -0.1 * x, level=4.5, x0=3.0)), 2),
+    Case("law/kolmogorov-cdf", lambda: cdf(periodic_solution(), 8.0), 100_000),
+    Case("law/kolmogorov-solve", lambda: solving(periodic_solution), 1),
     Case("battery/check", battery, 10**6, 8, 4),
     Case("battery/compare", two_samples, 10**6),
     Case("battery/scipy-kstest", kstest, 10**6),

@@ -128,8 +128,8 @@ def thread_ratio(case: Case) -> float:
 def latency(case: Case) -> float:
     """Microseconds for a call with `size=1` on a process already built, the draw included."""
     draw, generator, calls = ready(case), np.random.default_rng(1), 2 if SMALL else 200
-    times = timeit.repeat(lambda: draw(size=1, rng=generator), number=calls, repeat=REPEATS)
-    return 1e6 * statistics.median(times) / calls
+    timer = timeit.Timer(lambda: draw(size=1, rng=generator), timer=time.process_time)
+    return 1e6 * statistics.median(timer.repeat(REPEATS, calls)) / calls
 
 
 def overhead(case: Case, size: int) -> float:

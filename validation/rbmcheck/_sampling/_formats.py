@@ -3,7 +3,7 @@
 import io
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,14 @@ Array = NDArray[Any]
 
 
 def as_array(draws: Any) -> Array:
-    """A record of arrays becomes a structured array, with a field for each column."""
-    if not is_dataclass(draws):
-        return np.asarray(draws)
-    columns = _columns({item.name: getattr(draws, item.name) for item in fields(draws)})
+    """A record of arrays becomes a structured array. A list of records adds a first index."""
+    if isinstance(draws, np.ndarray):
+        return draws
+    if isinstance(draws, list):
+        names = [item.name for item in fields(draws[0])]
+        columns = _columns({n: np.stack([getattr(d, n) for d in draws], axis=1) for n in names})
+    else:
+        columns = _columns({item.name: getattr(draws, item.name) for item in fields(draws)})
     table = np.empty(len(next(iter(columns.values()))), [(name, float) for name in columns])
     for name, column in columns.items():
         table[name] = column

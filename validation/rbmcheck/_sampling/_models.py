@@ -38,6 +38,7 @@ _METHODS = (
     "first-passage",
     "first-exit",
     "sample-exact",
+    "refine",
 )
 _RUN_ARGUMENTS = ("size", "rng", "workers")
 

@@ -67,6 +67,7 @@ PARSERS: Parsers = {
     **dict.fromkeys(["drift", "volatility", "level", "boundary", "m", "h1", "h2"], coefficient),
     **dict.fromkeys(["covariance", "routing"], matrix),
     "t": numbers,
+    "tolerances": vector,
     "domain": _domain,
     "size": count,
     "budget": count,

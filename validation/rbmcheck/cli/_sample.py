@@ -41,6 +41,7 @@ def command(
     upper: Annotated[Text, _option("upper", "X", "For first-exit.")] = None,
     method: Annotated[Text, _option("method", "NAME", "auto, or a paper's algorithm.")] = None,
     tolerance: Annotated[Text, _option("tolerance", "X", "For the orthant, and warmup.")] = None,
+    tolerances: Annotated[Text, _option("tolerances", "LIST", "For refine: falling.")] = None,
     budget: Annotated[Text, _option("budget", "N", "For sample-exact.")] = None,
     start: Annotated[Text, _option("start", "X", "A bridge's first value.")] = None,
     end: Annotated[Text, _option("end", "X", "A bridge's last value.")] = None,
@@ -73,7 +74,7 @@ def command(
     gauss-markov, wiener,
       ornstein-uhlenbeck (or ou)     first-passage
     diffusion, cir, cev, double-well first-exit
-    orthant                          sample-exact
+    orthant                          sample-exact, refine
 
     Options are named as in Python. A COEF is a number, an expression in t (in x for a diffusion),
     or a schedule of TIME:VALUE pairs such as 0:-1,6:0.5.
