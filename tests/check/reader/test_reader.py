@@ -57,6 +57,7 @@ SPELLINGS = {
     "labels": 'who\tx\nann\t1.5\n"b\nob"\t−0.25\ncy\t+3\ndi\t 0.125 \n',
     "title and gap": 'Report\n""\nx\n１．５\n-0.25\n3\n0.125\n',
     "all quoted": '"i","x"\n"1","1.5"\n"2","-0.25"\n"3","3"\n"4","0.125"\n',
+    "doubled returns": "x\r\r\n1.5\r\r\n-0.25\r\r\n3\r\r\n0.125\r\r\n",
     "comments": "# seed: 3\n# machine: a, b\nx\n1.5\n-0.25\n# half way\n3\n0.125\n",
 }
 
@@ -95,6 +96,7 @@ def test_special_values_and_marks(table, content, expected):
         ("x\n\n", "no rows"),
         ("x\n1\noops\n2\n", "line 3: 'oops' in column 'x' is not a number"),
         ("x\nabout 7.5\n1\n2\n", "line 2: 'about 7.5'"),
+        pytest.param("a\n" + "1" * 50000 + ".5x y\n1\n2\n", "line 2: '111", id="endless number"),
         ("1.2.3\n1\n2\n", "line 1: '1.2.3'"),
         ("1\n1_0\n2\n", "line 2"),
         ("x\n1\n2\nx\n3\n", "line 4"),

@@ -38,7 +38,10 @@ def decode(data: bytes, source: str) -> tuple[str, list[str]]:
     text = text.removesuffix("\x1a")  # The end-of-file mark of DOS.
     if "\0" in text:
         raise ValueError(f"{source} is binary, and not .npy; save the numbers as CSV or .npy")
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")
+    # The first ending is what Python's csv module writes on Windows, to a file in text mode.
+    for ending in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
+        text = text.replace(ending, "\n")
     return text if text.endswith("\n") else text + "\n", notes
 
 

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rbmcheck._reader._numbers import is_missing, parse, standardise
+from rbmcheck._reader._numbers import LONGEST, is_missing, parse, standardise
 from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, rows
 from rbmcheck._reader._table import counts_rows
 
 _HEAD_ROWS = 200  # Enough to outvote any title, and to tell row numbers from draws.
+_HEAD_COLUMNS = 200  # A row vector may have millions.
 _CHANCE_RUN = 5  # So few whole parts may count 0, 1, 2, ... by chance.
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter.
 _QUOTED = re.compile(r'"[^"]*"')
@@ -67,12 +68,15 @@ def shortened(text: str) -> str:
 
 def is_figure(cell: str) -> bool:
     """Whether `cell` is a number, a missing number, or meant as something of the kind."""
-    return bool(cell) and (parse(cell) is not None or _FIGURES.fullmatch(cell) is not None)
+    return bool(cell) and (
+        parse(cell) is not None or _FIGURES.fullmatch(cell[:LONGEST]) is not None
+    )
 
 
 def figure_columns(head: list[Row]) -> list[int]:
     """The columns that hold figures in most of these rows."""
-    counts = Counter(k for row in head for k, cell in enumerate(row.cells) if is_figure(cell))
+    cells = (pair for row in head for pair in enumerate(row.cells[:_HEAD_COLUMNS]))
+    counts = Counter(k for k, cell in cells if is_figure(cell))
     return sorted(k for k, count in counts.items() if 2 * count > len(head))
 
 
@@ -91,7 +95,7 @@ def _top(text: str, first_line: int, delimiter: str, source: str) -> list[Row]:
 
 
 def _delimiter(lines: list[str], source: str, decimal: str | None, header: bool | None) -> str:
-    bare = [_QUOTED.sub('"0"', line) for line in lines]
+    bare = [_QUOTED.sub('"0"', line)[: _HEAD_COLUMNS * LONGEST] for line in lines]
     body = [line for line in bare[len(bare) // 2 :] if re.search(r"\d", line)] or bare
 
     def usual(pattern: str) -> bool:
@@ -147,7 +151,11 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     # A title may hold a number too, so the header is the last wordy row before a row of numbers.
     complete = next((k for k, row in enumerate(full) if all(figures(row))), len(full))
     wordy = [k for k, row in enumerate(full[:complete]) if any(row.cells) and not any(figures(row))]
-    if len(wordy) > 1 and header is None and _NUMBER_IN_WORDS.search(full[wordy[-1]].text):
+    if (
+        len(wordy) > 1
+        and header is None
+        and _NUMBER_IN_WORDS.search(full[wordy[-1]].text[:LONGEST])
+    ):
         wordy.pop()  # A spoilt first draw, such as `about 7.5`, under the real header.
     if not columns:
         wordy = [k for k, row in enumerate(full[:1]) if not all(map(is_missing, row.cells))]

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+LONGEST = 400  # Characters. The largest float, written out in full, takes 309 and a fraction.
+
 # The typographic minus, and the full-width forms of East Asian keyboards.
 _TO_ASCII = str.maketrans("−０１２３４５６７８９．＋－", "-0123456789.+-")
 _MISSING = {"", "na", "n/a", "<na>", "null", "none", "missing", "."}
@@ -28,6 +30,8 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def standardise(cell: str, mark: str) -> str | None:
     """`cell` as Python spells a float, with its digits kept. `None` if it is not a number."""
     cell = cell.translate(_TO_ASCII).strip().lower()
+    if len(cell) > LONGEST:
+        return None
     if match := _PATTERNS[mark].fullmatch(cell):
         sign, whole, fraction, exponent = match.groups()
         whole = re.sub(r"\D", "", whole)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 SPACES = " "  # As a delimiter: any run of white space.
 NO_DELIMITER = "\0"  # Never in the text, so each line is one cell.
@@ -14,8 +14,7 @@ _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|##+\s*$)")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [AaPp]\.?[Mm]\.?(?!\S))?)')
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """The trimmed cells that start on a line. A comment or an empty row has none."""
 
     line: int
@@ -48,7 +47,7 @@ def rows(block: str, first_line: int, delimiter: str, source: str) -> Iterator[R
     index = 0
     while index < len(lines):
         text, used = lines[index], 1
-        if _COMMENT.match(text):
+        if not text or _COMMENT.match(text):
             cells = []
         elif delimiter == SPACES:
             cells = [quoted or bare for quoted, bare in _WORD.findall(text)]

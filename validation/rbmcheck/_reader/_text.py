@@ -11,8 +11,6 @@ from rbmcheck._reader._layout import figure_columns, find_layout, is_figure, sho
 from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_column, rows
 from rbmcheck._reader._table import Numbers, Table, listed
 
-# The largest float, written out in full, takes 309 characters and a fraction.
-_LONGEST_NUMBER = 400
 _FULL_PRECISION = 15  # Digits that a float always keeps. Counting further would only cost time.
 _TAIL_CHARACTERS = 1 << 12
 
@@ -101,14 +99,14 @@ class TextTable(Table):
         """The cells in Python's spelling, and their values."""
         joined = "\0".join(cells)
         foreign = "_" in joined or not joined.isascii() or (mark == "," and "." in joined)
-        if not foreign and max(map(len, cells)) <= _LONGEST_NUMBER:
+        if not foreign and max(map(len, cells)) <= _numbers.LONGEST:
             usual = f"{joined}\0".replace("NA\0", "nan\0").replace(mark, ".").lower()[:-1]
             spelled = cells if usual == joined else usual.split("\0")
             with suppress(ValueError):  # Then some cell needs the full rules.
                 return spelled, np.fromiter(map(float, spelled), float, len(spelled))
         spelled = []
         for line, cell in zip(lines, cells, strict=True):
-            number = _numbers.standardise(cell, mark) if len(cell) <= _LONGEST_NUMBER else None
+            number = _numbers.standardise(cell, mark)
             if number is None:
                 other = "" if _numbers.parse(cell) is None else f" with the decimal mark {mark!r}"
                 raise ValueError(

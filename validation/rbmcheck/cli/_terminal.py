@@ -25,6 +25,8 @@ def brief(number: float | None) -> str:
     """A count in full, and any other number to three digits however small it is."""
     if number is None:
         return "-"
+    if number == sys.float_info.min:  # Where the battery stops a p-value that would underflow.
+        return "<1e-307"
     return f"{number:,}" if isinstance(number, int) else f"{number:.3g}"
 
 
@@ -38,7 +40,10 @@ def print_text(text: str, indent: str = "") -> None:
     for line in map(printable, text.splitlines() or [""]):
         if sys.stdout.isatty():
             width = shutil.get_terminal_size().columns - len(indent)
-            line = textwrap.fill(line, max(width, 20), break_on_hyphens=False)
+            hang = "    " if line.startswith(" ") else ""
+            line = textwrap.fill(
+                line, max(width, 20), subsequent_indent=hang, break_on_hyphens=False
+            )
         print(textwrap.indent(line, indent))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import sys
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
     from rbmcheck.stats import Result
     from rbmcheck.suite._power import Catch, Power
-    from rbmcheck.suite._validation import Validation
+    from rbmcheck.suite._validation import Validation, Verdict
 
 _MOST_FIGURES = 6  # Of failed checks. When more fail, they seldom have different causes.
 
@@ -28,7 +29,7 @@ def validation_section(run: Validation) -> Section:
             "statistic": row.statistic,
             "threshold": row.threshold,
             "detectable": row.detectable,
-            "p-value": row.p_value,
+            "p-value": _underflowed(row.p_value),
             "verdict": row.word,
         }
         for row in run.rows
@@ -43,11 +44,8 @@ def validation_section(run: Validation) -> Section:
         Table("verdicts", "Verdicts", caption, rows, formats | {"p-value": p_value()})
     ]
     failed = [row for row in run.rows if not row.passed]
-    for row in failed[:_MOST_FIGURES]:
-        if row.result is not None:
-            draw = partial(_paste, row.result)
-            exhibits.append(Figure(row.name, row.name, row.message, draw, (8.0, 4.5)))
-    text = "\n\n".join([run.summary, *(f"{row.name}: {row.message}" for row in failed)])
+    exhibits += [exhibit for row in failed[:_MOST_FIGURES] for exhibit in _evidence(row)]
+    text = "\n\n".join([run.summary, *(f"{row.name}: {_headline(row)}" for row in failed)])
     return Section("validate", "Every sampler against its laws", text, exhibits, run.passed)
 
 
@@ -85,6 +83,28 @@ def ks_text(row: Catch) -> str:
 
 def ratio_text(row: Catch) -> str:
     return "-" if row.ratio is None else f"{'' if row.ks_rejects else '<'}{row.ratio:.2g}"
+
+
+def _evidence(row: Verdict) -> list[Table | Figure]:
+    if row.result is None:
+        return []
+    tests = [test | {"p_value": _underflowed(test["p_value"])} for test in row.result.rows]
+    formats = {"p_value": p_value(), "statistic": significant(3), "threshold": significant(3)}
+    caption = "A test fails when its p-value is below its budget."
+    draw = partial(_paste, row.result)
+    return [
+        Figure(row.name, f"Draws of {row.name}", _headline(row), draw, (8.0, 4.5)),
+        Table(f"{row.name} tests", f"Tests of {row.name}", caption, tests, formats),
+    ]
+
+
+def _headline(row: Verdict) -> str:
+    return row.message.partition("\n")[0]
+
+
+def _underflowed(p: float | None) -> float | None:
+    """The battery stops p-values at the smallest double. A table prints 0 as a bound."""
+    return 0.0 if p == sys.float_info.min else p
 
 
 def _paste(result: Result, figure: matplotlib.figure.Figure) -> None:
