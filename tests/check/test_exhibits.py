@@ -69,6 +69,8 @@ def test_a_method_keeps_its_colour_and_a_new_one_gets_its_own():
     chosen = looks(["exact", "Euler", "my Euler", "true to life", "other"])
     assert chosen["Euler"][0] == colour("Euler")
     assert len({look[0] for look in chosen.values()}) == 5
+    long, short = looks(["Lépingle (T = 35)", "Lépingle (T = 8)"]).values()
+    assert (long[0] == short[0], long[1] == short[1]) == (True, False)
 
 
 def test_styling_leaves_global_settings_alone_and_labels_as_text():

@@ -76,9 +76,16 @@ def marker(method: str) -> str:
 
 
 def looks(methods: list[str]) -> dict[str, tuple[str, str]]:
-    """A colour and a marker for each method of one figure. A later method gives way in a clash."""
+    """A colour and a marker for each method of one figure. A later method gives way in a clash.
+
+    Names that differ only in a remark in brackets are one method, and differ only in the marker.
+    """
     chosen: dict[str, tuple[str, str]] = {}
     for index, method in enumerate(methods):
+        kin = [name for name in chosen if name.split(" (")[0] == method.split(" (")[0]]
+        if kin:
+            chosen[method] = chosen[kin[0]][0], "dX<>"[(len(kin) - 1) % 4]
+            continue
         taken = {look[0] for look in chosen.values()}
         free = [look for look in (_look(method), *_OTHERS) if look[0] not in taken and look[1]]
         chosen[method] = free[0] if free else (PALETTE[index % len(PALETTE)], "<>d"[index % 3])

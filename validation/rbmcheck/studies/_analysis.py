@@ -203,4 +203,5 @@ def projected(rungs: Sequence[Rung], floor: float) -> list[Rung]:
 def error_at(rungs: Sequence[Rung], seconds: Array) -> Array:
     """The least RMSE that each of `seconds` buys."""
     noise = _column(rungs, "variance") * _column(rungs, "seconds") / seconds[:, None]
-    return np.sqrt(np.min(_column(rungs, "bias") ** 2 + noise, axis=1))
+    least: Array = np.sqrt(np.min(_column(rungs, "bias") ** 2 + noise, axis=1))
+    return least

@@ -58,7 +58,7 @@ class Method:
             require_number("cost", self.cost, "at least 0.01", lambda cost: cost >= 0.01)
         require_number("floor", self.floor, "a finite number", math.isfinite)
         if self.steps is not None:
-            counts = [self.steps] if isinstance(self.steps, Real) else self.steps
+            counts = np.ravel(np.array(self.steps, dtype=object)).tolist()
             if not 0 < len(counts) <= _MOST_RUNGS or not all(
                 isinstance(count, Integral) and 1 <= count <= _MOST_STEPS for count in counts
             ):

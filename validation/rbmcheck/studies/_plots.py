@@ -38,22 +38,29 @@ def draw_error(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
         ladder = projected(ladders[method.name], method.floor)
         axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
         if method.floor:
-            axes.axhline(abs(method.floor), color=GREY, linewidth=0.6, linestyle="--", zorder=1)
-            axes.annotate(
-                f"floor of {method.name}",
-                (0.01, abs(method.floor)),
-                xycoords=("axes fraction", "data"),
-                xytext=(0, -3),
-                verticalalignment="top",
-                textcoords="offset points",
-                color=GREY,
-                fontsize=7.5,
-            )
+            _draw_floor(axes, method.name, abs(method.floor), float(result.table["rmse"].min()))
     axes.set(xscale="log", xlabel="processor time (seconds)", ylabel=f"RMSE of {study.quantity}")
     if result.table["rmse"].max() > 0:
         axes.set_yscale("log")
     axes.set_xlim(right=end)
-    _legend(axes, lines, labels)
+    dotted = axes.plot([], [], color=GREY, linestyle=":", linewidth=1.2)
+    _legend(axes, [*lines, *dotted], [*labels, "extrapolated"])
+
+
+def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None:
+    axes.axhline(floor, color=GREY, linewidth=0.6, linestyle="--", zorder=1)
+    # The curves fall, so there is room on the right above them and on the left below them.
+    place, side = (0.99, "right") if floor > least_error else (0.01, "left")
+    axes.annotate(
+        f"floor of {name}",
+        (place, floor),
+        xycoords=("axes fraction", "data"),
+        xytext=(0, 3),
+        textcoords="offset points",
+        horizontalalignment=side,
+        color=GREY,
+        fontsize=7.5,
+    )
 
 
 def draw_bias(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
@@ -103,6 +110,6 @@ def _label(name: str, fit: Mapping[str, float], kind: str) -> str:
 
 def _legend(axes: Axes, lines: Sequence[Any], labels: Sequence[str]) -> None:
     # matplotlib drops a label that starts with an underscore, so the labels go in afterwards.
-    legend = axes.legend(lines, ["?"] * len(lines), frameon=True, edgecolor="none", framealpha=0.9)
+    legend = axes.figure.legend(lines, ["?"] * len(lines), loc="outside lower center", ncols=2)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)

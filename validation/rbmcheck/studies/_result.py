@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
     from rbmcheck.studies._study import Study
 
+# An unbiased method strays this many standard errors less than once in a million runs.
+_ALARM_ERRORS = 5.0
+_SIZE = (6.5, 4.4)
+
 _HEADINGS = {
     "steps_per_path": "steps a path",
     "bias_se": "bias s.e.",
@@ -33,7 +37,7 @@ _HEADINGS = {
 _FORMATS = {
     "bias": matching("bias s.e."),
     **dict.fromkeys(["bias s.e.", "s.e.", "seconds", "seconds a path"], significant(2)),
-    **dict.fromkeys(["RMSE", "RMSE low", "RMSE high"], significant(2)),
+    **dict.fromkeys(["RMSE", "RMSE low", "RMSE high"], significant(3)),
     **{f"{fit}{end}": fixed(3) for fit in ("slope", "order") for end in ("", " low", " high")},
 }
 
@@ -78,7 +82,7 @@ class StudyResult:
             {"rmse": float, "seconds": float}
         )
         self.answer = " ".join(sentence(result, first.name) for result in found)
-        if not exact.below_noise:
+        if abs(exact.bias) > _ALARM_ERRORS * exact.bias_se:
             self.answer += (
                 f" Beware: this takes {first.name} to be unbiased, but its measured bias is "
                 f"{exact.bias:.2g}, with standard error {exact.bias_se:.2g}."
@@ -89,7 +93,7 @@ class StudyResult:
 
     def plot(self) -> matplotlib.figure.Figure:
         """RMSE against seconds, on log-log axes."""
-        return styled(self._draw_error)
+        return styled(self._draw_error, _SIZE)
 
     def section(self) -> Section:
         """The figures and tables, for `rbmcheck.render.write_report`."""
@@ -102,6 +106,7 @@ class StudyResult:
                 "paths. Points are measured, with 95% intervals; dotted lines continue them from "
                 "the fitted bias. Slopes are fitted against steps.",
                 self._draw_error,
+                _SIZE,
             )
         ]
         if any(method.steps for method in study.methods):
@@ -110,7 +115,7 @@ class StudyResult:
                 "bias below the noise, and starts at its 95% upper bound."
             )
             exhibits.append(
-                Figure("bias", "Bias against steps", caption, self._draw_bias, (6.5, 3.4))
+                Figure("bias", "Bias against steps", caption, self._draw_bias, (6.5, 3.8))
             )
         exhibits += [
             _table(
@@ -131,9 +136,9 @@ class StudyResult:
                 "slopes",
                 "Fitted slopes",
                 "The slope of RMSE against steps, and the order of the bias in the step, with 95% "
-                "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2. These are "
-                "limits for small steps: an interval covers the noise, not the distance from its "
-                "limit.",
+                "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2. These "
+                "are limits for small steps: an interval covers the noise, not the distance from "
+                "the limit.",
                 self.slopes,
             ),
         ]
