@@ -149,7 +149,7 @@ def _jumps(
 
     # Measure each change across an edge over a short and a long gap: only a jump keeps its size.
     inner = edges[1:-1]
-    reach = 2.0 * _ROUNDING * np.abs(inner)
+    reach = 64.0 * _ROUNDING * np.abs(inner)  # bisection stops at least this near to a jump
     low, high = np.maximum(inner - reach, first), np.minimum(inner + reach, last)
     wide_low, wide_high = np.clip([inner - 64.0 * reach, inner + 64.0 * reach], first, last)
     change = np.abs(function(high) - function(low))
@@ -158,7 +158,7 @@ def _jumps(
     jumping &= change > 0.5 * np.ptp(function(np.array([wide_low, low, high, wide_high])), axis=0)
     low, high = low[jumping], high[jumping]
     at_low, at_high = function(low), function(high)
-    for _ in range(8):  # down to neighbouring doubles
+    for _ in range(16):  # down to neighbouring doubles
         middle = 0.5 * (low + high)
         value = function(middle)
         before = np.abs(value - at_low) < np.abs(value - at_high)
