@@ -77,6 +77,7 @@ def test_every_spelling_gives_the_same_draws(table, name, encoding):
         (pd.DataFrame({"x": [NAN, 1.5, NAN, 2]}).to_csv(index=False), [NAN, 1.5, NAN, 2]),
         (pd.DataFrame({"x": [NAN, 1.5, NAN, 2]}).to_csv(), [NAN, 1.5, NAN, 2]),
         ('""\n1.5\n2.5\n', [NAN, 1.5, 2.5]),
+        ('x\n0,5\n0,0\n0,0\n""\n', [0.5, 0, 0, NAN]),
         ("0\n1.5\n0\n", [0, 1.5, 0]),
         ('x\n"1,234.5"\n"2,000"\n', [1234.5, 2000]),
         ("i;x\n1;1.234\n2;1.234,5\n", [1234, 1234.5]),

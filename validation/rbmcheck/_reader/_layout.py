@@ -95,7 +95,8 @@ def _top(text: str, first_line: int, delimiter: str, source: str) -> list[Row]:
 
 
 def _delimiter(lines: list[str], source: str, decimal: str | None, header: bool | None) -> str:
-    bare = [_QUOTED.sub('"0"', line)[: _HEAD_COLUMNS * LONGEST] for line in lines]
+    # Quotes hide delimiters. A lone "" is a missing value, and shows nothing.
+    bare = [_QUOTED.sub('"0"', line)[: _HEAD_COLUMNS * LONGEST] for line in lines if line != '""']
     body = [line for line in bare[len(bare) // 2 :] if re.search(r"\d", line)] or bare
 
     def usual(pattern: str) -> bool:

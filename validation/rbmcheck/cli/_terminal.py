@@ -13,8 +13,6 @@ from rbmcheck._files import to_json
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for programs.")]
 
-_GAP = "  "
-
 
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that a name cannot steer the terminal."""
@@ -54,15 +52,17 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str
     """
     cells = [[printable(cell) for cell in row] for row in [header, *rows]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    if sys.stdout.isatty():
-        room = shutil.get_terminal_size().columns - sum(widths[1:]) - len(_GAP) * len(widths[1:])
+    gap, columns = "  ", shutil.get_terminal_size().columns
+    if sys.stdout.isatty() and sum(widths) + len(gap) * len(widths[1:]) > columns:
+        gap = " "
+        room = columns - sum(widths[1:]) - len(widths[1:])
         widths[0] = min(widths[0], max(room, len(cells[0][0])))
     for row in cells:
         if len(row[0]) > widths[0]:
             print(row[0])
             row[0] = ""
         padded = (f"{c:{side}{width}}" for c, side, width in zip(row, align, widths, strict=True))
-        print(_GAP.join(padded).rstrip())
+        print(gap.join(padded).rstrip())
 
 
 @contextmanager
