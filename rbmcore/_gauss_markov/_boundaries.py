@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rbmcore._arguments import Floats
-from rbmcore._chebyshev import EPSILON
+from rbmcore._chebyshev import EPSILON, MAX_PIECES, TableTooLargeError
 from rbmcore._coefficient import Coefficient
 from rbmcore._gauss_markov._dynamics import Linear, Triple
 from rbmcore._gauss_markov._settling import Line, final_line
@@ -41,7 +41,13 @@ class GivenBoundary(Boundary):
         return self.coefficient(t)
 
     def edges(self, start: float, stop: float) -> Floats:
-        return self.coefficient.fit(start, stop).edges
+        try:
+            return self.coefficient.fit(start, stop).edges
+        except TableTooLargeError:  # its advice, to give a period, does not apply here
+            raise ValueError(
+                f"{self.coefficient.name} varies too fast, or is too noisy, to tabulate from "
+                f"{start:g} to {stop:g} in {MAX_PIECES:,} pieces"
+            ) from None
 
 
 class PaperBoundary(Boundary):

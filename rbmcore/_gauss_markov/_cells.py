@@ -6,6 +6,7 @@ A *gap* is the distance to the boundary, and `curve` is the bend of minus the ga
 import math
 
 from rbmcore._arguments import Floats
+from rbmcore._chebyshev import EPSILON
 from rbmcore._compile import inlined, kernel
 from rbmcore._curved import BEND_BOUND, CELL, bulge, cell_excess, curved_crossing, curved_point
 from rbmcore._stream import Stream, interrupted
@@ -56,10 +57,12 @@ def _advance(
     left, safe = stop - start, 0.0
     if left > cell and gap > 0.0:
         safe = safe_cell(gap, abs(gap - end_gap) / left + 0.5 * curve[BEND_BOUND] * left)
-    edge = start + max(safe, cell)
+    # Where a cell is below the clock's rounding, the noise in it is below the boundary's.
+    finest = 4.0 * EPSILON * stop
+    edge, close = start + max(safe, cell, finest), max(safe, finest) < cell
     if edge >= stop:
-        return stop, end_gap, safe < cell
-    return edge, gap - curved_point(stream, curve, start, edge, stop, gap - end_gap), safe < cell
+        return stop, end_gap, close
+    return edge, gap - curved_point(stream, curve, start, edge, stop, gap - end_gap), close
 
 
 @kernel
@@ -86,9 +89,9 @@ def crossing(
 ) -> float:
     """The clock at which the path first meets the boundary, or inf."""
     cell = _CELLS_IN_A_CROSSING * curve[CELL]
-    while start < stop and not interrupted(stream):
+    while gap > 0.0 and start < stop and not interrupted(stream):
         edge, edge_gap, close = _advance(stream, curve, start, stop, gap, end_gap, cell)
-        if close or edge_gap <= 0.0:
+        if close:
             hit = curved_crossing(stream, curve, start, edge, gap, edge_gap)
             if hit < math.inf:
                 return hit

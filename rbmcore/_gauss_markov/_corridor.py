@@ -14,7 +14,7 @@ from rbmcore._coefficient import Coefficient
 from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
 from rbmcore._gauss_markov._corridor_table import corridor_table, hidden, hidden_level
 from rbmcore._gauss_markov._dynamics import Linear
-from rbmcore._gauss_markov._escape import point_of_no_return, widening_escape
+from rbmcore._gauss_markov._escape import corridor_escape, point_of_no_return
 from rbmcore._gauss_markov._pieces import TOLERANCE
 from rbmcore._gauss_markov._route import Route, Stage
 from rbmcore._gauss_markov._walks import (
@@ -32,10 +32,12 @@ from rbmcore._run import CHEAP_BLOCK
 MAX_PIECES, MAX_TIME = 1 << 16, 1e40
 # A stage aims at the first number of pieces, and is shortened if it needs more than the second.
 _USUAL_PIECES, _STAGE_PIECES = 1024, 8192
-_FASTEST_GROWTH, _SHORTEST_STAGE = 64.0, 1e-100
+_FASTEST_GROWTH = 64.0
 # A lap many stages long would resolve an early passage poorly.
 _LONGEST_LAP = 1024.0
 _LAP_BLOCK = 256
+# Enough to halve the distance to a fault down to the tables' tolerance.
+_MOST_FAULTS = 48
 
 # An infinitely distant level that recedes.
 _NEVER = Stage(reach_line, (1.0, math.inf, -1.0, 0.0, 1.0, 0.0), math.inf, CHEAP_BLOCK)
@@ -46,9 +48,9 @@ class Corridor(Route):
 
     def build(self, side: int, previous: Stage | None) -> Stage:
         tail, period = self.dynamics.tail, self.dynamics.period
-        start, span, rows = 0.0, period or 1.0, 0
-        if previous:
-            start, span, rows = previous.stop, previous.span, previous.rows
+        first_span = period or 1.0 / max(abs(tail.alpha) if tail else 0.0, 1.0)
+        previous = previous or _NEVER._replace(stop=0.0, span=first_span)
+        start, span = previous.stop, previous.span
         if start >= self.horizon:
             return _NEVER
         if start >= (settles := self._settles()):
@@ -59,9 +61,9 @@ class Corridor(Route):
             if tail and abs(tail.alpha) * span * _LONGEST_LAP >= 1.0:
                 return self._laps(side, start, 1.0 / abs(tail.alpha))
             settles = math.inf
-        if rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
+        if previous.rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
             raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}")
-        return self._stretch(side, start, min(start + span, settles, self.horizon), rows)
+        return self._stretch(side, previous, min(start + span, settles, self.horizon))
 
     def at_horizon(self, x: Floats, side: int) -> Floats:
         # The level or the floor may jump at the horizon itself.
@@ -84,27 +86,30 @@ class Corridor(Route):
             return period * math.ceil(since / period)
         return since if tail else math.inf
 
-    def _stretch(self, side: int, start: float, stop: float, rows: int) -> Stage:
-        """A stage towards `stop`. A fault in the model further on matters only to draws that last."""
-        failures: list[ValueError] = []
-        while stop - start > max(TOLERANCE * start, _SHORTEST_STAGE) or not failures:
+    def _stretch(self, side: int, previous: Stage, stop: float) -> Stage:
+        """A stage towards `stop`, or short of a fault, which matters only to draws that last."""
+        start, faults = previous.stop, previous.faults
+        while len(faults) < _MOST_FAULTS and (stop - start > TOLERANCE * start or not faults):
             try:
                 pieces, curves = corridor_table(
                     self.dynamics, self.floor, self.level, side, start, stop, _STAGE_PIECES
                 )
             except ValueError as error:
-                failures.append(error)
+                faults += ((stop, str(error)),)
                 stop = start + (stop - start) * (0.5 if start else 0.125)
                 continue
+            faults = tuple(fault for fault in faults if fault[0] > stop)
             growth = min(max(_USUAL_PIECES / len(pieces), 1.0), _FASTEST_GROWTH)
             span = max((stop - start) * growth, TOLERANCE * stop)
+            if faults:
+                span = min(span, faults[-1][0] - stop)
             tables = pieces, curves, float(side), self._floored(side), 0.0, 0.0, -math.inf, math.inf
-            return Stage(walk_pieces, tables, stop, span=span, rows=rows + len(pieces))
+            rows = previous.rows + len(pieces)
+            return Stage(walk_pieces, tables, stop, span=span, rows=rows, faults=faults)
         if start >= self.horizon * (1.0 - 4.0 * TOLERANCE):  # a bridge's triple fails at its end
             return _NEVER
-        if self.horizon == math.inf and start > 0.0:
-            raise ValueError(f"{failures[0]}; a draw lasted that long, so give an earlier horizon")
-        raise failures[0]
+        advice = "; a draw lasted that long, so give an earlier horizon" if start else ""
+        raise ValueError(faults[0][1] + advice)
 
     def _lines(self, process: Linear, side: int, start: float) -> Stage:
         rate, horizon = process.sigma * process.sigma, self.horizon
@@ -113,8 +118,9 @@ class Corridor(Route):
             floor, widening = self.floor.at(start), level_slope - _slope(self.floor)
             if side > 0:
                 drift, widening = (process.beta - _slope(self.floor)) / rate, widening / rate
-                lines = floor, level - floor, drift, widening, widening_escape(drift, widening)
-                return Stage(walk_lines, (*lines, start, rate, horizon), math.inf)
+                escape = corridor_escape(drift, widening, (horizon - start) * rate)
+                lines = floor, level - floor, drift, widening, escape, start, rate, horizon
+                return Stage(walk_lines, lines, math.inf)
             if hidden(level, floor):
                 if widening > 0.0:
                     raise hidden_level(start)

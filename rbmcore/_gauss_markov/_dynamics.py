@@ -4,7 +4,6 @@ Between times s and t every one of them moves as Y(t) = growth Y(s) + shift + âˆ
 Only such local quantities are formed: the paper's clock h1/h2 overflows long before they do.
 """
 
-import contextlib
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -23,6 +22,8 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE + 1)
 _PROBES = 1024
 # A clock that rises by less than this, relatively, between probes may stall by rounding alone.
 _STALLING = 1e-9
+# Beyond this exponent a triple is near overflow, which matters only if a draw gets there.
+_LARGEST_EXPONENT = 300.0
 
 
 class Transition(NamedTuple):
@@ -45,6 +46,10 @@ class Dynamics(ABC):
     def steps(self, times: Floats) -> Transition:
         """From each time to the next."""
         return self.transition(times[:-1], times[1:])
+
+    def screen(self, horizon: float) -> None:
+        """Refuse at once a fault that a quick look finds before the horizon."""
+        return
 
     def edges(self, start: float, stop: float) -> Floats:
         """Check the coefficients, and give times between which they are smooth."""
@@ -127,18 +132,27 @@ class Triple(Dynamics):
             return self.m(t) + a * self.h1(t) + b * self.h2(t)
 
     def steps(self, times: Floats) -> Transition:
-        if times[-1] > times[0]:
-            # A triple too intricate to tabulate still has exact steps.
-            with contextlib.suppress(TableTooLargeError):
-                self.edges(times[0], times[-1])
+        start, stop = times[0], times[-1]
+        if start < stop:
+            self._require_rising(np.linspace(start, stop, _PROBES + 1), strictly=True)
+            for coefficient in (self.m, self.h1, self.h2):
+                # Steps need no table, so fit only a formula that may have a pole, to refuse it.
+                if coefficient.tree and np.isinf(coefficient.bounds(times[:1], times[-1:])).any():
+                    _edges(coefficient, start, stop)
         self._require_rising(times, strictly=False)
         return super().steps(times)
 
+    def screen(self, horizon: float) -> None:
+        t = np.linspace(0.0, horizon, _PROBES, endpoint=False)
+        with np.errstate(all="ignore"):
+            held = np.abs(np.log(np.abs(self.h2.unchecked(t)))) < _LARGEST_EXPONENT
+        if (t := t[np.logical_and.accumulate(held)]).size > 1:
+            self._require_rising(t, strictly=True)
+
     def edges(self, start: float, stop: float) -> Floats:
-        self._require_rising(np.linspace(start, stop, _PROBES + 1), strictly=True)
-        edges = np.unique(
-            np.concatenate([c.fit(start, stop).edges for c in (self.m, self.h1, self.h2)])
-        )
+        self._require_rising(np.linspace(start, stop, _PROBES + 1), strictly=not start)
+        cuts = [_edges(coefficient, start, stop) for coefficient in (self.m, self.h1, self.h2)]
+        edges = np.unique(np.concatenate(cuts))
         self._require_rising(nodes_between(edges[:-1], edges[1:]).ravel(), strictly=False)
         return edges
 
@@ -202,6 +216,16 @@ class Integrated(Dynamics):
             where = noise.edges[silent.argmax()]
             raise ValueError(f"volatility must be positive, but is 0 from t = {where:.6g}")
         return np.union1d(self.drift.fit(start, stop).edges, noise.edges)
+
+
+def _edges(coefficient: Coefficient, start: float, stop: float) -> Floats:
+    try:
+        return coefficient.fit(start, stop).edges
+    except TableTooLargeError:
+        # Noise such as that of exp(t) - exp(-t) near 0, which `fit_pieces` can judge better.
+        if coefficient.schedule:
+            raise
+        return np.array([start, stop])
 
 
 def _last(coefficient: Coefficient, line: Line) -> float:

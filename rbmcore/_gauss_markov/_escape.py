@@ -18,14 +18,17 @@ def point_of_no_return(process: Linear, side: int, level: float) -> float:
     return -math.inf
 
 
-def widening_escape(drift: float, widening: float) -> float:
+def corridor_escape(drift: float, widening: float, clock: float) -> float:
     """The same as a distance, for a level that rises at `widening` from a straight floor.
 
     The level leaves the free path at a speed c, so exp(-2 c distance) is a martingale but for the
-    floor's pushes. Their mean by clock u is under max(-drift, 0) u + √u.
+    floor's pushes. Their mean by clock u is under max(-drift, 0) u + √u. They stop counting at
+    the horizon's `clock`, and count for less as the corridor widens.
     """
-    speed = widening - drift
-    if widening <= 0.0 or speed <= 0.0:
+    speed, fall = widening - drift, max(-drift, 0.0)
+    if widening < 0.0 or speed <= 0.0:
         return math.inf
-    pushes = max(-drift, 0.0) / widening + math.sqrt(2.0 * speed / widening)
+    pushes = 2.0 * speed * (fall * clock + math.sqrt(clock)) if clock < math.inf else math.inf
+    if widening > 0.0:
+        pushes = min(pushes, fall / widening + math.sqrt(2.0 * speed / widening))
     return (NEGLIGIBLE + math.log1p(pushes)) / (2.0 * speed)

@@ -126,10 +126,7 @@ def fit_pieces(
 
     pieces = Pieces(*map(np.concatenate, zip(*found, strict=True)))
     order = np.lexsort((heading[pieces.interval] * pieces.first, pieces.interval))
-    pieces = Pieces(*(column[order] for column in pieces))
-    # Where the clock all but stops, noise below the tolerance keeps the cells of a bend finite.
-    bend = np.abs(pieces.series[:, spatial, 2:]).sum(axis=(1, 2))
-    return pieces._replace(clock=np.maximum(pieces.clock, (0.1 * TOLERANCE * bend) ** 2))
+    return Pieces(*(column[order] for column in pieces))
 
 
 def _interpolate(
@@ -151,12 +148,15 @@ def _interpolate(
     series = np.linalg.solve(chebyshev.chebvander(nodes, DEGREE), rises[:, ::2])
 
     scales = np.fmax(inherited, np.stack([clock, duration], axis=1))
-    blur = np.fmin(ROUNDING * (seen.clock_size / np.abs(clock) + np.abs(first) / duration), 1.0)
+    # A clock that is lost in rounding cannot follow a curve that still moves.
+    blur = np.fmin(ROUNDING * seen.clock_size / clock, 1.0)[:, None]
+    blur = np.where(spatial, np.minimum(blur, _NOISIEST * TOLERANCE), blur)
+    blur += np.fmin(ROUNDING * np.abs(first) / duration, 1.0)[:, None]
     # From the median step, since the greatest would let a jump excuse itself.
     travel = len(_NODES) * np.median(np.abs(np.diff(rises, axis=1)), axis=1)
     allowed = (
         TOLERANCE * np.where(spatial, np.sqrt(scales[:, :1]), scales[:, 1:])
-        + (TOLERANCE + blur[:, None]) * travel
+        + (TOLERANCE + blur) * travel
         + ROUNDING * (seen.curve_size + np.abs(seen.curves).min(axis=-1))
     )
     # Rounding must not pass for curvature: a straight line needs no thinning.

@@ -43,6 +43,7 @@ class Stage(NamedTuple):
     block: int = 1 << 10
     span: float = 0.0  # the length to try for the next stage
     rows: int = 0  # of this stage and all before it
+    faults: tuple[tuple[float, str], ...] = ()  # stops beyond this one that failed, and why
 
 
 class Route(ABC):
@@ -53,8 +54,9 @@ class Route(ABC):
     ) -> None:
         self.dynamics, self.floor, self.horizon = dynamics, floor, horizon
         self.level = GivenBoundary(Coefficient(level, "level"))
-        if horizon < math.inf:
+        if 0.0 < horizon < math.inf:
             self.level(np.linspace(0.0, horizon, _PROBES + 1))
+            dynamics.screen(horizon)
         self._first_level = self.level.at(0.0)
         self._first_floor = floor.at(0.0) if floor else -math.inf
         self._stages: dict[tuple[int, int], Stage] = {}
@@ -99,7 +101,9 @@ class Route(ABC):
             stage, ends = self._stages[side, index], np.empty(found.size)
             arguments = x, found, ends, budget, *stage.tables
             key, block = next(keys), stage.block
-            if run(stage.kernel, *arguments, size=found.size, rng=key, workers=workers, block=block):
+            if run(
+                stage.kernel, *arguments, size=found.size, rng=key, workers=workers, block=block
+            ):
                 raise self.out_of_reach(f"one draw took more than {budget:,} variates")
             if rows is not None:
                 times[rows] = found

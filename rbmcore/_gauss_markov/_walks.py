@@ -10,7 +10,7 @@ import math
 from rbmcore._arguments import Floats
 from rbmcore._chebyshev import DEGREE, EPSILON
 from rbmcore._compile import entry, inlined
-from rbmcore._curved import polynomial
+from rbmcore._curved import CELL, cell_excess, polynomial
 from rbmcore._gauss_markov._cells import approach, crossing, overshoot, safe_cell
 from rbmcore._gauss_markov._route import EXHAUSTED
 from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream, variates
@@ -48,13 +48,17 @@ def _cross_piece(
         low = (z - floor) + (end - end_floor) < (level - z) + (end_level - end)
         gap, end_gap = (z - floor, end - end_floor) if low else (level - z, end_level - end)
         curve = curves[int(low)]
-        near, gap = approach(stream, curve, start, stop, gap, end_gap)
-        if near < math.inf and low:
-            end += overshoot(stream, curve, near, stop, gap, end_gap)
-        elif near < math.inf:
-            hit = crossing(stream, curve, near, stop, gap, end_gap)
-            if hit < math.inf:
-                return hit, z
+        if low and width <= curve[CELL]:
+            excess, _ = cell_excess(stream, curve, start, width, gap - end_gap)
+            end += max(excess - min(gap, end_gap), 0.0)
+        else:
+            near, gap = approach(stream, curve, start, stop, gap, end_gap)
+            if near < math.inf and low:
+                end += overshoot(stream, curve, near, stop, gap, end_gap)
+            elif near < math.inf:
+                hit = crossing(stream, curve, near, stop, gap, end_gap)
+                if hit < math.inf:
+                    return hit, z
         start, z, level, floor = stop, end, end_level, end_floor
     return start, z
 
@@ -145,7 +149,8 @@ def walk_lines(
                 if not low:
                     clock += bridge_passage(stream, gap, end_gap, cell)
                     break
-                end = max(rise, 0.0) + spread / (math.sqrt(0.25 * rise**2 + spread) + 0.5 * abs(rise))
+                half = 0.5 * abs(rise)
+                end = max(rise, 0.0) + spread / (math.sqrt(half * half + spread) + half)
             height, width, clock = end, end_width, clock + cell
             if variates(stream) > deadline or interrupted(stream):
                 return EXHAUSTED
