@@ -1,0 +1,38 @@
+# Copy this to .github/workflows/. It expects a requirements-test.txt that lists pytest and rbmcore
+# (a wheel, or "rbmcore @ git+URL"), and tests that use the rbmcheck fixtures.
+name: Check the sampler
+
+on:
+  push:
+  pull_request:
+  schedule:
+    - cron: "17 3 * * 1"
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    env:
+      # Many more draws once a week.
+      LEVEL: ${{ github.event_name == 'schedule' && 'deep' || 'quick' }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+          cache: pip
+          cache-dependency-path: requirements-test.txt
+      - run: python -m pip install -r requirements-test.txt
+      # Any seed passes, so each run takes a new one. A failure prints it.
+      - run: python -m pytest --rbmcheck-seed=random --rbmcheck-level="$LEVEL"
+      # For a sampler in another language:
+      # - run: Rscript draw.R | rbm check - --law "gamma(2, scale=3)" --figure rbmcheck-failures/draws.png
+      - if: failure()
+        uses: actions/upload-artifact@v4
+        with:
+          name: rbmcheck-failures
+          path: rbmcheck-failures/
+          if-no-files-found: ignore
