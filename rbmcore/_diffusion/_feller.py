@@ -16,6 +16,7 @@ from rbmcore._diffusion._equation import Equation, subdivide
 _HALVINGS = 4  # 16 cells an octave, on each of which the drift counts as constant
 # Over the last quarter of the octaves, terms 1/k fall to 0.75 and terms 1/k² to 0.56.
 _CLEAR_DECAY = math.log(0.65)
+_STEEP = 1e3  # rise of A over the last cell
 _ROUNDING = 1e-3  # less decay than this is noise in a logarithmically divergent sum
 
 
@@ -28,6 +29,8 @@ class Edge(NamedTuple):
     """The process can tend to it without ever coming back."""
     entrance: bool
     """It is never reached, and a process started there leaves at once."""
+    steep: bool
+    """The drift there is too strong for cells to lead all the way from it."""
 
 
 def classify(equation: Equation, octaves: Floats) -> Edge:
@@ -47,6 +50,7 @@ def classify(equation: Equation, octaves: Floats) -> Edge:
             reachable=reachable,
             attracting=_converges(log_lengths - 2 * np.cumsum(rises)),
             entrance=not reachable and _converges(_log_crossing_times(-rises, log_lengths)),
+            steep=bool(abs(rises[-1]) > _STEEP),
         )
 
 

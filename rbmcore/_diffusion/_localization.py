@@ -34,6 +34,15 @@ def localized_paths(
     return out
 
 
+def paths_with_work(
+    atlas: Atlas, t: float, x0: float, size: int, rng: Seed
+) -> tuple[Floats, Floats]:
+    """Draws at `t` and the variates that each took, for studies of the impatient user."""
+    work = allocate(size)
+    paths = localized_paths(atlas, np.array([t]), np.array([x0]), size, rng, None, work)
+    return paths[:, 0], work
+
+
 def localized_exits(
     atlas: Atlas,
     lower: float,
@@ -86,6 +95,8 @@ def _usable(atlas: Atlas, starts: Floats) -> tuple[Floats, float, float]:
     for side, x, beyond in ((-1, low, low < first), (1, high, high > last)):
         if beyond and not atlas.edge(side).entrance:
             raise ValueError(f"x0 must be between {first:.15g} and {last:.15g}, not {x!r}")
+        if beyond and atlas.edge(side).steep:
+            raise ValueError(f"x0 must be farther from the edge than {x!r}: the drift is too steep")
     return _usable(atlas, starts.clip(first, last))
 
 

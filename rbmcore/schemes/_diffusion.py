@@ -116,6 +116,7 @@ def _euler(
         arguments = drift, volatility, process.domain, mirror, step, steps, x
         run(_fill_euler, *arguments, size=x.size, rng=rng, workers=workers, block=_block(steps))
     else:
+        whole_number("workers", 1 if workers is None else workers, least=1)
         _vector_euler(equation, mirror, step, steps, x, rng)
     return _finite(x, steps).clip(*process.domain)
 
