@@ -47,10 +47,10 @@ def run(problem: Problem, method: Method, steps: int, paths: int, rng: np.random
     """Estimate the answer from at least `paths` paths. A first call leaves compilation out."""
     size = min(paths, BATCH)
     method.draw(size, 1, rng)
-    started = time.perf_counter()
+    started = time.process_time()
     batches = range(math.ceil(paths / size))
     values = np.concatenate([problem.statistic(method.draw(size, steps, rng)) for _ in batches])
-    error, seconds = values.mean() - problem.truth, time.perf_counter() - started
+    error, seconds = values.mean() - problem.truth, time.process_time() - started
     return Run(abs(error), values.var(), len(values), seconds)
 
 
