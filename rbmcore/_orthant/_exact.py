@@ -21,7 +21,7 @@ from rbmcore._orthant._layers import deepest_dip
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import Path, append, draw_noise, draw_rise, new_path, restart
 from rbmcore._orthant._sweeps import sweep_forward
-from rbmcore._orthant._tolerance import LEAST_TOLERANCE, tighten
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Counts, tighten
 from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream, uniform
 from rbmcore._variates import NEGLIGIBLE
 
@@ -74,22 +74,19 @@ def _isolate(
     rise: Floats,
 ) -> tuple[Path, float, bool]:
     """Step 1. Sets the cell's `rise`; returns the path, the cell's width and whether it will do."""
-    quietest, loudest = math.inf, 0.0
-    for volatility in network.volatility:
-        quietest, loudest = min(quietest, volatility), max(loudest, volatility)
     draw_rise(stream, network, 0.5 * t, rise)
     append(stream, network, path, len(path.targets) - 1, 0.5 * t, rise)
     width = t
     draw_rise(stream, network, width, rise)
     while True:
-        tolerance = max(quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
+        tolerance = max(network.quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
         path, error = tighten(stream, network, path, tolerance, rounding)
         if _is_interior(network, path, rise, width, rounding):
             return path, width, True
         spent = (
             error > tolerance or path.tally[0].made >= path.tally[0].budget or interrupted(stream)
         )
-        if spent or loudest * math.sqrt(width) < rounding:
+        if spent or network.loudest * math.sqrt(width) < rounding:
             return path, width, False
         _shrink(stream, network, path, rise, width)
         width *= 0.25
@@ -153,7 +150,7 @@ def fill_exact(
     most: int,
     value: Floats,
     error: Floats,
-    cells: Floats,
+    cells: Counts,
 ) -> None:
     """Draw X(t), with error 0 if the draw finished and a bound on its error if not."""
     stream, dimension = open_stream(job, first), len(network.drift)

@@ -10,7 +10,9 @@ from rbmcore._arguments import Floats, finite_array
 
 MOST_STATIONS = 1000
 #: Magnitudes stay within this factor of 1, so that no product of them overflows.
-LARGEST = 1e100
+LARGEST = 1e50
+# Cells are up to 1e30 times shorter than t, and their widths must not underflow.
+_SHORTEST = 1e-250
 _UNIT_ROUNDOFF = 2.0**-53
 # The relative asymmetry that computing a covariance in floating point may leave.
 _ASYMMETRY = 1e-12
@@ -28,6 +30,9 @@ class Network(NamedTuple):
 
     drift: Floats
     volatility: Floats
+    quietest: float  # the least and greatest volatility, and the greatest drift in size
+    loudest: float
+    fastest: float
     factor: Floats  # lower triangular, with factor @ factor.T the covariance
     whitening: Floats  # its inverse
     correlated: NDArray[np.bool_]  # for each pair of distinct stations
@@ -121,7 +126,7 @@ def build_network(drift: Floats, covariance: Floats, routing: Floats) -> Network
     # Scaling a column of the reflection matrix scales L and leaves X as it was.
     feed = np.ascontiguousarray(routing.T * distinct / (1.0 - routing.diagonal()))
     symmetric = 0.5 * (covariance + covariance.T)
-    factor = np.linalg.cholesky(symmetric)
+    factor, volatility = np.linalg.cholesky(symmetric), np.sqrt(covariance.diagonal())
     # In the norm weighted by `visits`, row i of feed has the weight 1 - 1 / visits[i].
     visits = np.linalg.solve(np.eye(dimension) - feed, np.ones(dimension))
     weight = np.clip(1.0 - 1.0 / visits, _UNIT_ROUNDOFF, None)
@@ -129,7 +134,10 @@ def build_network(drift: Floats, covariance: Floats, routing: Floats) -> Network
     roundings = 4.0 + (np.count_nonzero(feed, axis=1).max() + 1.0) * visits.max()
     return Network(
         drift=drift.copy(),
-        volatility=np.sqrt(covariance.diagonal()),
+        volatility=volatility,
+        quietest=float(volatility.min()),
+        loudest=float(volatility.max()),
+        fastest=float(np.abs(drift).max()),
         factor=np.ascontiguousarray(factor),
         whitening=np.ascontiguousarray(np.linalg.inv(factor)),
         correlated=np.ascontiguousarray((symmetric != 0.0) & distinct),
@@ -146,9 +154,9 @@ def rounding_bound(network: Network, times: Floats, highest_start: float) -> flo
     """A bound on the rounding error of a draw at `times`, from the size of its free path."""
     if not times.size or (horizon := float(times[-1])) == 0.0:
         return 0.0
-    if not 1.0 / LARGEST <= horizon <= LARGEST:
-        raise ValueError(f"t must be 0, or from {1.0 / LARGEST:g} to {LARGEST:g}, not {horizon:g}")
+    if not _SHORTEST <= horizon <= LARGEST:
+        raise ValueError(f"t must be 0, or from {_SHORTEST:g} to {LARGEST:g}, not {horizon:g}")
     # Each first cell rounds its own rise, and their lengths add up to at most the second term.
     deviations = _STRAY * math.sqrt(horizon) + math.sqrt(times.size * horizon)
-    sizes = np.abs(network.drift) * horizon + network.volatility * deviations
-    return network.rounding * (highest_start + float(sizes.max()))
+    size = highest_start + network.fastest * horizon + network.loudest * deviations
+    return network.rounding * size

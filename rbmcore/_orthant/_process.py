@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rbmcore._arguments import (
     Floats,
@@ -25,7 +25,7 @@ from rbmcore._orthant._network import (
 )
 from rbmcore._orthant._path import most_cells
 from rbmcore._orthant._skorokhod import reflect_path
-from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, fill_within
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, Counts, fill_within
 from rbmcore._process import Process
 from rbmcore._run import Seed, run
 
@@ -46,7 +46,7 @@ class Enclosure:
 
     value: Floats
     error: Floats
-    cells: NDArray[np.int64]
+    cells: Counts
 
 
 class OrthantRBM(Process):
@@ -152,21 +152,15 @@ class OrthantRBM(Process):
         budget = min(whole_number("budget", budget, least=1), NO_BUDGET)
         starts, highest = starting_points(x0, size, self.dimension)
         rounding = rounding_bound(self._network, np.array([t]), highest)
-        value, error, cells = allocate(size, self.dimension), allocate(size), allocate(size)
+        value, error = allocate(size, self.dimension), allocate(size)
+        cells = np.zeros(size, np.int64)
         if t == 0.0:
-            value[:], error[:], cells[:] = starts, 0.0, 0.0
-        arguments = starts, t, budget, rounding, most_cells(self.dimension), value, error, cells
+            value[:], error[:] = starts, 0.0
+        most = most_cells(self.dimension)
+        arguments = self._network, starts, t, budget, rounding, most, value, error, cells
         rows = size if t else 0
-        run(
-            fill_exact,
-            self._network,
-            *arguments,
-            size=rows,
-            rng=rng,
-            workers=workers,
-            block=self._block,
-        )
-        return Enclosure(value, error, cells.astype(np.int64))
+        run(fill_exact, *arguments, size=rows, rng=rng, workers=workers, block=self._block)
+        return Enclosure(value, error, cells)
 
     def _within(
         self,
@@ -192,18 +186,17 @@ class OrthantRBM(Process):
                 f"what doubles can hold for this network, t and x0, not {tolerances[-1]:g}"
             )
         value = allocate(tolerances.size, size, times.size, self.dimension)
-        error, cells = allocate(tolerances.size, size), allocate(tolerances.size, size)
-        arguments = starts, times, tolerances, rounding, most, value, error, cells
+        error = allocate(tolerances.size, size)
+        cells = np.empty(error.shape, np.int64)
+        arguments = self._network, starts, times, tolerances, rounding, most, value, error, cells
         block = max(1, self._block // max(1, times.size))
-        if run(
-            fill_within, self._network, *arguments, size=size, rng=rng, workers=workers, block=block
-        ):
+        if run(fill_within, *arguments, size=size, rng=rng, workers=workers, block=block):
             raise ValueError(
                 f"tolerance {tolerances[-1]:g} is too small for this network and t: a draw needs "
                 f"more than {most:,} cells at once, which would pass 200 MB; use a larger one"
             )
         return [
-            Enclosure(value[k, :, 0] if single else value[k], error[k], cells[k].astype(np.int64))
+            Enclosure(value[k, :, 0] if single else value[k], error[k], cells[k])
             for k in range(tolerances.size)
         ]
 

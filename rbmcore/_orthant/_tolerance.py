@@ -4,9 +4,11 @@ The path is fixed from the start, and each step only reveals more of it, from it
 that is known. So no rule for choosing cells or for stopping can bias the draw.
 """
 
-from typing import cast
+from typing import TypeAlias, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 from rbmcore._arguments import Floats
 from rbmcore._compile import F, allocating_entry
@@ -24,6 +26,8 @@ from rbmcore._orthant._path import (
 )
 from rbmcore._orthant._sweeps import sweep_backward, sweep_forward
 from rbmcore._stream import Job, Stream, interrupted, open_stream
+
+Counts: TypeAlias = NDArray[np.int64]
 
 #: The least tolerance, in rounding bounds: one is part of the error, one may widen the computed
 #: bounds, and one is left to aim at.
@@ -85,7 +89,7 @@ def fill_within(
     most: int,
     value: Floats,
     error: Floats,
-    cells: Floats,
+    cells: Counts,
 ) -> int:
     """Draw paths, and report each at every tolerance: value[tolerance, draw, time, station]."""
     stream = open_stream(job, first)
