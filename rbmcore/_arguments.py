@@ -67,7 +67,7 @@ def finite_array(name: str, values: Any) -> Floats:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError
-        array = np.require(array, np.float64, "CAWE")
+        array = np.require(array, np.float64, ["C", "A", "W", "E"])
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be numbers, not {reprlib.repr(values)}") from None
     if array.size and not (math.isfinite(array.min()) and math.isfinite(array.max())):

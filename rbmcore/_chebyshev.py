@@ -11,7 +11,7 @@ from rbmcore._arguments import Floats
 
 DEGREE = 12  # even, for `polynomial`
 #: Interpolation points in (-1, 1), increasing. None is on an edge, where a jump may sit.
-NODES: Floats = chebyshev.chebpts1(DEGREE + 1)
+NODES: Floats = chebyshev.chebpts1(DEGREE + 1).astype(float)
 #: `values @ TO_SERIES` is the Chebyshev series through the values at `NODES`.
 TO_SERIES: Floats = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T
 #: `series @ TO_POWERS` is the same polynomial in increasing powers.
@@ -43,7 +43,7 @@ class Pieces(NamedTuple):
 
 def nodes_between(low: Floats, high: Floats) -> Floats:
     """The interpolation points of each piece, one row for each."""
-    return low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * NODES)
+    return np.asarray(low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * NODES))
 
 
 def evaluate(series: Floats, x: Floats) -> Floats:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._brownian._leaves import Leaves, tabulate
-from rbmcore._brownian._model import Model, cycles_to_clear, finish, signed
+from rbmcore._brownian._leaves import Leaves
+from rbmcore._brownian._model import Model, cycles_to_clear, finish
 from rbmcore._brownian._tree import TreeBuilder
 from rbmcore._brownian._varying import Windows
 from rbmcore._chebyshev import EPSILON, TableTooLargeError
@@ -69,8 +69,7 @@ def passage_window(
 
     def leaves_until(stop: float) -> Leaves:
         stop *= 1.0 + 1024.0 * EPSILON  # a level that drops at the horizon is met by it
-        edges = model.edges(stop, level)
-        return signed(tabulate(model.drift, model.volatility, edges, level), sign)
+        return model.leaves(model.edges(stop, level), sign, level)
 
     # Look ever further, until the path must have crossed or can no longer do so.
     end = min(horizon, last_return(model, sign, level) or math.inf)
@@ -93,10 +92,7 @@ def passage_window(
 def _periodic(
     model: Model, period: float, level: Coefficient, sign: float, gap: float, horizon: float
 ) -> Windows:
-    edges = model.edges(period, level)
-    builder = TreeBuilder(
-        signed(tabulate(model.drift, model.volatility, edges, level), sign), model.load
-    )
+    builder = TreeBuilder(model.leaves(model.edges(period, level), sign, level), model.load)
     rise = sign * period * (model.mean_drift() or 0.0)
     cycle = builder.cycle(0, rise)
     node = builder.nodes[cycle]

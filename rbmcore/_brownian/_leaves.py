@@ -114,7 +114,7 @@ def _in_own_clock(
     x = np.tile(NODES, (low.size, 1))  # where the clock reaches each of its own nodes
     if np.ptp(rates, axis=1).any():
         clock /= mean_rate[:, None]
-        slope = chebyshev.chebder(clock, axis=1)
+        slope = np.asarray(chebyshev.chebder(clock, axis=1), dtype=float)
         for _ in range(_NEWTON_STEPS):
             step = (evaluate(clock, x) - _FRACTIONS) / np.maximum(evaluate(slope, x), EPSILON)
             x = np.clip(x - step, -1.0, 1.0)

@@ -13,11 +13,13 @@ from rbmcore._brownian._tree import NONE, TreeBuilder
 from rbmcore._brownian._varying import Windows
 from rbmcore._chebyshev import RESOLUTION
 from rbmcore._coefficient import Coefficient, CoefficientLike
-from rbmcore._curved import LOAD
+from rbmcore._curved import CELL, LOAD, curve_table
 from rbmcore._variates import NEGLIGIBLE
 
 MAX_CYCLES = 2.0**52  # past this, a double cannot tell one period from the next
 _MOST_DOUBLINGS = 200  # of an endless window; the depth of the tree must fit the search's pool
+# The search bisects a node faster than a leaf, but a large tree falls out of the cache.
+_MOST_CELLS = 4096
 _VARIANCE_RANGE = 1e150  # so that a product of two variances is still a double
 
 
@@ -76,6 +78,18 @@ class Model:
             rise, variance = rise + laps * self.cycle_rise, variance + laps * variances.sum()
         return rise, np.sqrt(np.maximum(variance, 0.0))
 
+    def leaves(self, edges: Floats, sign: float, level: Coefficient | None = None) -> Leaves:
+        """The leaves of sign * (Y - level) between `edges`, cut into cells if those are few."""
+        leaves = tabulate(self.drift, self.volatility, edges, level)
+        longest = curve_table(leaves.height, leaves.variance, self.load)[:, CELL]
+        counts = np.ceil(np.maximum(leaves.variance / longest, 1.0))
+        if counts.size < counts.sum() <= _MOST_CELLS:
+            marks = np.append(0.0, np.cumsum(counts))
+            cuts = np.interp(np.arange(marks[-1] + 1), marks, [*leaves.start, edges[-1]])
+            cuts = np.unique(cuts)[:: 1 if edges[-1] > edges[0] else -1]
+            leaves = tabulate(self.drift, self.volatility, cuts, level)
+        return leaves._replace(rise=sign * leaves.rise, height=sign * leaves.height)
+
     def spans(self, times: Floats, way: Way) -> tuple[Leaves, list[tuple[int, int]]]:
         """The leaves, and those between each time and the one before, from 0.
 
@@ -126,7 +140,7 @@ class Model:
     def _leaves(self, edges: Floats, phases: Floats, way: Way) -> tuple[Leaves, list[int]]:
         """The leaves in the order travelled, and the leaf that starts at each phase."""
         direction = -1 if way.backwards else 1
-        leaves = signed(tabulate(self.drift, self.volatility, edges[::direction]), way.sign)
+        leaves = self.leaves(edges[::direction], way.sign)
         at = np.searchsorted(direction * leaves.start, direction * phases)
         return leaves, at.tolist()
 
@@ -145,11 +159,6 @@ def variance_rate(volatility: float) -> float:
     if not 1.0 / _VARIANCE_RANGE < volatility * volatility < _VARIANCE_RANGE:
         raise ValueError(f"volatility must be between 1e-75 and 1e75, not {volatility:g}")
     return volatility * volatility
-
-
-def signed(leaves: Leaves, sign: float) -> Leaves:
-    """The leaves of sign * Y."""
-    return leaves._replace(rise=sign * leaves.rise, height=sign * leaves.height)
 
 
 def finish(builder: TreeBuilder, roots: list[int]) -> Windows:
@@ -172,6 +181,6 @@ def _sums_between(parts: Floats, at: np.ndarray) -> Floats:
     """The sum between each pair of indices, signed. Running sums would lose a short step."""
     low, high = np.minimum(at[:-1], at[1:]), np.maximum(at[:-1], at[1:])
     if (high - low).sum() > 64 * parts.size:  # many long steps, so none is small
-        return np.diff(np.append(0.0, np.cumsum(parts))[at])
+        return np.asarray(np.diff(np.append(0.0, np.cumsum(parts))[at]))
     sums = np.add.reduceat(np.append(parts, 0.0), np.column_stack([low, high]).ravel())[::2]
     return np.asarray(np.sign(np.diff(at)) * sums)

@@ -25,12 +25,12 @@ from rbmcore._curved import (
 from rbmcore._stream import Scratch, Stream, exponential, interrupted, normal
 from rbmcore._variates import bridge_argmax, bridge_passage, bridge_point
 
-# Stretches wait in a ring. Breadth first finds a high point early, which rules out the most. Past
-# _BREADTH the search goes depth first, and then adds no more than the depth of the tree.
-_SLOTS, _BREADTH, _FIELDS = 1024, 256, 6
-POOL = _SLOTS * _FIELDS
+# Stretches wait on two stacks. Breadth first finds a high point early, which rules out the most.
+# When _CROWD are waiting the search goes depth first, and adds no more than the tree's depth.
+_SLOTS, _BREADTH, _CROWD, _FIELDS = 1024, 32, 256, 7
+POOL = 2 * _SLOTS * _FIELDS
 # Resuming costs several bisections, so it is risked only at a chance below exp(-_UNLIKELY).
-_UNLIKELY = 2.0
+_UNLIKELY = 1.0
 
 
 class Stretch(NamedTuple):
@@ -40,6 +40,7 @@ class Stretch(NamedTuple):
     first: float  # Z at `start`
     last: float  # Z at `stop`
     elapsed: float  # the time before the node
+    slack: float
 
 
 class Peak(NamedTuple):
@@ -53,32 +54,41 @@ class Peak(NamedTuple):
 
 @inlined
 def _put(pool: Scratch, slot: int, stretch: Stretch) -> int:
-    at = (slot & (_SLOTS - 1)) * _FIELDS
-    pool[at], pool[at + 1], pool[at + 2], pool[at + 3], pool[at + 4], pool[at + 5] = stretch
+    at = slot * _FIELDS
+    pool[at], pool[at + 1], pool[at + 2] = stretch[:3]
+    pool[at + 3], pool[at + 4], pool[at + 5], pool[at + 6] = stretch[3:]
     return slot + 1
 
 
 @inlined
 def _get(pool: Scratch, slot: int) -> Stretch:
-    at = (slot & (_SLOTS - 1)) * _FIELDS
-    return Stretch(
-        int(pool[at]), pool[at + 1], pool[at + 2], pool[at + 3], pool[at + 4], pool[at + 5]
-    )
+    at = slot * _FIELDS
+    node, start, stop = int(pool[at]), pool[at + 1], pool[at + 2]
+    return Stretch(node, start, stop, pool[at + 3], pool[at + 4], pool[at + 5], pool[at + 6])
 
 
 @inlined
-def _whole(tree: Tree, node: int, first: float, last: float, elapsed: float) -> Stretch:
-    return Stretch(node, 0.0, tree.nodes[node].variance, first, last, elapsed)
+def _whole(tree: Tree, index: int, first: float, last: float, elapsed: float) -> Stretch:
+    node = tree.nodes[index]
+    return Stretch(index, 0.0, node.variance, first, last, elapsed, node.slack)
 
 
 @inlined
-def _gaps(tree: Tree, stretch: Stretch, level: float) -> tuple[float, float, bool]:
-    """The level, less the slack, above each end, and whether the bridge is unlikely to reach it."""
-    width, slack = stretch.stop - stretch.start, tree.nodes[stretch.node].slack
-    if tree.nodes[stretch.node].left == NONE:
-        slack = 0.125 * tree.curves[stretch.node, BEND_BOUND] * width * width
-    gap, end_gap = level - stretch.first - slack, level - stretch.last - slack
-    return gap, end_gap, 2.0 * max(gap, 0.0) * end_gap > _UNLIKELY * width
+def _part(
+    tree: Tree, leaf: int, start: float, stop: float, first: float, last: float, elapsed: float
+) -> Stretch:
+    slack = 0.125 * tree.curves[leaf, BEND_BOUND] * (stop - start) * (stop - start)
+    return Stretch(leaf, start, stop, first, last, elapsed, slack)
+
+
+@inlined
+def _sift(stream: Stream, stretch: Stretch, level: float) -> tuple[bool, bool]:
+    """Whether the stretch is near the level, and if it is not, whether it must be resumed."""
+    gap, end_gap = level - stretch.first - stretch.slack, level - stretch.last - stretch.slack
+    width, exponent = stretch.stop - stretch.start, 2.0 * max(gap, 0.0) * end_gap
+    # The draw is made either way: a branch on this would cost more than the draw.
+    beyond = exponent - _UNLIKELY * width
+    return beyond <= 0.0, min(beyond, exponential(stream) * width - exponent) > 0.0
 
 
 @inlined
@@ -91,37 +101,36 @@ def _is_cell(tree: Tree, stretch: Stretch) -> bool:
 
 @inlined
 def _bisect(stream: Stream, tree: Tree, stretch: Stretch) -> tuple[Stretch, Stretch]:
-    index, start, stop, first, last, elapsed = stretch
+    index, start, stop, first, last, elapsed, _ = stretch
     node = tree.nodes[index]
     if node.left == NONE:
         half = 0.5 * (start + stop)
         z = first + curved_point(stream, tree.curves[index], start, half, stop, last - first)
         return (
-            Stretch(index, start, half, first, z, elapsed),
-            Stretch(index, half, stop, z, last, elapsed),
+            _part(tree, index, start, half, first, z, elapsed),
+            _part(tree, index, half, stop, z, last, elapsed),
         )
     z = first + node.share * (last - first) + node.bulge + node.spread * normal(stream)
     later = elapsed + tree.nodes[node.left].duration
     return _whole(tree, node.left, first, z, elapsed), _whole(tree, node.right, z, last, later)
 
 
-@kernel
+@inlined
 def _resume(
     stream: Stream,
     tree: Tree,
     stretch: Stretch,
-    gap: float,
-    end_gap: float,
+    level: float,
     pool: Scratch,
     tail: int,
 ) -> tuple[int, float]:
-    """Pool, latest first, what is left of a stretch after its plain bridge has closed the gap.
+    """Pool, latest first, what is left of a stretch after its plain bridge has reached the level.
 
     Returns the new tail, and the highest Z that was drawn at an edge.
     """
-    index, start, stop, first, last, elapsed = stretch
-    hit = start + bridge_passage(stream, gap, end_gap, stop - start)
-    plain, highest = first + gap, -math.inf  # Z at `hit`, but for Γ's bulge over the stretch
+    index, start, stop, first, last, elapsed, slack = stretch
+    hit = start + bridge_passage(stream, level - first - slack, level - last - slack, stop - start)
+    plain, highest = level - slack, -math.inf  # Z at `hit`, but for Γ's bulge over the stretch
     while tree.nodes[index].left != NONE:
         node = tree.nodes[index]
         left = tree.nodes[node.left]
@@ -137,7 +146,7 @@ def _resume(
             index, stop, last, highest = node.left, left.variance, z, max(highest, z)
     if hit < stop:
         z = plain + bulge(tree.curves[index], start, hit, stop)
-        tail = _put(pool, tail, Stretch(index, hit, stop, z, last, elapsed))
+        tail = _put(pool, tail, _part(tree, index, hit, stop, z, last, elapsed))
     return tail, highest
 
 
@@ -147,38 +156,36 @@ def draw_end(stream: Stream, tree: Tree, root: int) -> float:
     return float(tree.nodes[root].rise + math.sqrt(tree.nodes[root].variance) * normal(stream))
 
 
-@kernel
+@inlined
 def search_maximum(
     stream: Stream, tree: Tree, root: int, end: float, floor: float, pool: Scratch
 ) -> Peak:
     """The greater of `floor` and the maximum of Z over the window, given its end."""
     level = max(floor, 0.0, end)
-    best, best_excess, best_offset = Stretch(NONE, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0
-    head, tail = 0, _put(pool, 0, _whole(tree, root, 0.0, end, 0.0))
-    while head < tail:
-        if tail - head < _BREADTH:
-            stretch, head = _get(pool, head), head + 1
-        else:
-            stretch, tail = _get(pool, tail - 1), tail - 1
-        width = stretch.stop - stretch.start
-        gap, end_gap, unlikely = _gaps(tree, stretch, level)
-        if unlikely:
-            if exponential(stream) * width >= 2.0 * gap * end_gap:
-                tail, highest = _resume(stream, tree, stretch, gap, end_gap, pool, tail)
+    best = Peak(level, Stretch(NONE, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0)
+    near, fresh = _put(pool, 0, _whole(tree, root, 0.0, end, 0.0)), _SLOTS
+    while near and not interrupted(stream):
+        for _ in range(min(near, _BREADTH) if near < _CROWD else 1):
+            stretch, near = _get(pool, near - 1), near - 1
+            if _is_cell(tree, stretch):
+                width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
+                curve = tree.curves[stretch.node]
+                excess, offset = cell_excess(stream, curve, stretch.start, width, rise)
+                if max(stretch.first, stretch.last) + excess >= level:
+                    level = max(stretch.first, stretch.last) + excess
+                    best = Peak(level, stretch, excess, offset)
+            else:
+                left, right = _bisect(stream, tree, stretch)
+                level, fresh = max(level, left.last), _put(pool, _put(pool, fresh, left), right)
+        while fresh > _SLOTS:
+            stretch, fresh = _get(pool, fresh - 1), fresh - 1
+            is_near, reaches = _sift(stream, stretch, level)
+            _put(pool, near, stretch)
+            near += is_near
+            if reaches:
+                fresh, highest = _resume(stream, tree, stretch, level, pool, fresh)
                 level = max(level, highest)
-        elif interrupted(stream, 1):
-            break
-        elif _is_cell(tree, stretch):
-            rise, curve = stretch.last - stretch.first, tree.curves[stretch.node]
-            excess, offset = cell_excess(stream, curve, stretch.start, width, rise)
-            if max(stretch.first, stretch.last) + excess >= level:
-                level = max(stretch.first, stretch.last) + excess
-                best, best_excess, best_offset = stretch, excess, offset
-        else:
-            left, right = _bisect(stream, tree, stretch)
-            level = max(level, left.last)
-            tail = _put(pool, _put(pool, tail, right), left)
-    return Peak(level, best, best_excess, best_offset)
+    return best
 
 
 @kernel
@@ -199,14 +206,15 @@ def search_passage(stream: Stream, tree: Tree, root: int, gap: float, pool: Scra
     """When Z first reaches `gap`, or inf if it does not within the window."""
     # Z is counted from the level, so that it is precise where that matters.
     tail = _put(pool, 0, _whole(tree, root, -gap, draw_end(stream, tree, root) - gap, 0.0))
-    while tail > 0 and not interrupted(stream, 1):
+    while tail > 0 and not interrupted(stream):
         stretch, tail = _get(pool, tail - 1), tail - 1
-        gap, end_gap, unlikely = _gaps(tree, stretch, 0.0)
-        if unlikely:
-            if exponential(stream) * (stretch.stop - stretch.start) >= 2.0 * gap * end_gap:
-                tail, _ = _resume(stream, tree, stretch, gap, end_gap, pool, tail)
+        is_near, reaches = _sift(stream, stretch, 0.0)
+        if reaches:
+            tail, _ = _resume(stream, tree, stretch, 0.0, pool, tail)
+        elif not is_near:
+            continue
         elif _is_cell(tree, stretch):
-            index, start, stop, first, last, _ = stretch
+            index, start, stop, first, last, _, _ = stretch
             hit = curved_crossing(stream, tree.curves[index], start, stop, -first, -last)
             if hit < math.inf or last >= 0.0:  # or the level has jumped past the path
                 return _time_at(tree, stretch, min(hit, stop))

@@ -96,7 +96,8 @@ class TreeBuilder:
         The short blocks lie where the answer is expected, at the start unless `late`, so that a
         search meets the same few nodes however many cycles there are.
         """
-        powers, blocks = [cycle], []
+        powers = [cycle]
+        blocks: list[int] = []
         while times >= 1 << len(blocks):
             times -= 1 << len(blocks)
             blocks.append(powers[-1])
