@@ -22,12 +22,12 @@ from rbmcore import schemes
 
 # Table 1: steps a period, then the p-value and seconds as printed.
 _TABLE_1 = (
-    (2, 1e-152, 21),
-    (4, 1e-20, 29),
-    (16, 0.007, 62),
-    (64, 0.002, 221),
-    (1024, 0.145, 2305),
-    (4096, 0.231, 11200),
+    (2, "1e-152", 21),
+    (4, "1e-20", 29),
+    (16, "0.007", 62),
+    (64, "0.002", 221),
+    (1024, "0.145", 2305),
+    (4096, "0.231", 11200),
 )
 _TABLE_1_DRAWS, _TABLE_1_EXACT_SECONDS = 200_000, 1305
 # With more steps a period than this, the scheme's law is within 1e-4 of its limit.
@@ -85,7 +85,7 @@ def table_1(quick: bool, rng: Generator) -> Table:
     for steps_a_period, published, their_seconds in _TABLE_1:
         draws, seconds = timed_draws(_TABLE_1_DRAWS, HORIZON * steps_a_period, most_steps, rng)
         test = stats.ks_2samp(draws, exact, method="asymp")
-        implied, true = special.kolmogi(published) / scale, _true_distance(steps_a_period)
+        implied, true = special.kolmogi(float(published)) / scale, _true_distance(steps_a_period)
         agrees = abs(implied - true) <= noise
         rows.append(
             {

@@ -1,5 +1,6 @@
 """A figure as PDF and PNG."""
 
+import base64
 import io
 import warnings
 
@@ -11,6 +12,8 @@ from rbmcheck._style import style, styled
 
 # Sharp on a dense screen. For print there is the PDF.
 _DOTS_PER_INCH = 200
+# A plot has few colours, and a palette makes its file a fraction of the size.
+_COLOURS = 64
 
 
 def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
@@ -26,7 +29,13 @@ def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
         drawing.savefig(pdf, format="pdf", dpi=_DOTS_PER_INCH, metadata=about)
     info = PngInfo()
     info.add_text("Comment", origin)
-    # A plot has few colours, and a palette makes its file a third of the size.
-    image = Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    image.save(png, "png", pnginfo=info, dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    image = Image.open(raw).convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    image.save(png, "png", optimize=True, pnginfo=info, dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     return pdf.getvalue(), png.getvalue()
+
+
+def to_data_url(png: bytes) -> str:
+    """The same pixels for embedding in a page, as lossless WebP, which is a quarter smaller."""
+    webp = io.BytesIO()
+    Image.open(io.BytesIO(png)).save(webp, "webp", lossless=True)
+    return f"data:image/webp;base64,{base64.b64encode(webp.getvalue()).decode()}"

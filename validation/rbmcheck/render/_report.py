@@ -1,6 +1,5 @@
 """Sections as a folder of files, with a page and a Markdown index over them."""
 
-import base64
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any
 
 from rbmcheck._exhibits import Figure, Section, Table
 from rbmcheck._files import StrPath, comment_lines, provenance
+from rbmcheck.render._figures import to_data_url, to_images
 from rbmcheck.render._folder import INDEX, PAGE, prepare_folder, publish
 from rbmcheck.render._latex import to_latex
 from rbmcheck.render._tables import markdown_text, one_line, paragraphs, to_csv, to_markdown
@@ -106,8 +106,6 @@ def _origin_line(origin: Mapping[str, Any]) -> str:
 
 def _exhibit_files(stem: str, item: Table | Figure, origin: Mapping[str, Any]) -> dict[str, bytes]:
     if isinstance(item, Figure):
-        from rbmcheck.render._figures import to_images  # Slow to load, and not every page has one.
-
         pdf, png = to_images(item, _origin_line(origin))
         return {f"{stem}.pdf": pdf, f"{stem}.png": png}
     texts = {
@@ -151,5 +149,5 @@ def _page(
         title=title,
         outline=outline,
         origin=_origin_line(origin),
-        image=lambda stem: base64.b64encode(files[f"{stem}.png"]).decode(),
+        image=lambda stem: to_data_url(files[f"{stem}.png"]),
     )

@@ -163,7 +163,8 @@ def bias_order(rungs: Sequence[Rung], floor: float) -> Slope | None:
     if len(clear) < _FEWEST_POINTS:
         return None
     line = _power_law(clear, floor)
-    return Slope(line.slope, max(line.noise, line.scatter))
+    misfit = line.p_value < _MISFIT_LEVEL
+    return Slope(line.slope, max(line.noise, line.scatter) if misfit else line.noise)
 
 
 def fitted_bias(rungs: Sequence[Rung], floor: float, order: float, steps: Array) -> Array:

@@ -36,7 +36,9 @@ def draw_error(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
         labels.append(_label(method.name, fit, "slope"))
         beyond = np.geomspace(seconds[-1], end, 60)
         ladder = projected(ladders[method.name], method.floor)
-        axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
+        # A scheme with no fitted order gives nothing to extrapolate by.
+        if method.steps is None or ladder[-1].paths == 0:
+            axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
         if method.floor:
             _draw_floor(axes, method.name, abs(method.floor), float(result.table["rmse"].min()))
     axes.set(xscale="log", xlabel="processor time (seconds)", ylabel=f"RMSE of {study.quantity}")
@@ -85,7 +87,9 @@ def draw_bias(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
             span = np.geomspace(clear[0].steps, clear[-1].steps, 30)
             fitted = fitted_bias(rungs, method.floor, fit["order"], span)
             axes.plot(span, np.abs(fitted), color=colour, linewidth=1)
-    axes.set(xscale="log", xlabel="steps a path", ylabel=f"|bias| of {study.quantity}")
+    axes.set(xlabel="steps a path", ylabel=f"|bias| of {study.quantity}")
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:,g}")
     if axes.dataLim.y1 > 0:
         axes.set_yscale("log")
     _legend(axes, lines, labels)
