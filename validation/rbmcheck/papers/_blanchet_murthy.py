@@ -97,7 +97,7 @@ def _tandem_law(size: int, rng: Generator) -> list[Figure | Table]:
     ]
     edges = np.linspace(0, 2.5, 26)
     marginals = [np.histogram(column, edges)[0] / (size * edges[1]) for column in exact.value.T]
-    joint = np.histogram2d(*exact.value.T, bins=(edges, edges))[0] / (size * edges[1] ** 2)
+    joint = np.histogramdd(exact.value, (edges, edges))[0] / (size * edges[1] ** 2)
     return [
         Figure(
             "tandem-law",
