@@ -53,8 +53,8 @@ _TO_POWERS = np.array(
 ).T
 # phi has twice alpha's degree, so it takes twice the nodes to give its series exactly.
 _FINE_NODES = chebyshev.chebpts2(2 * TERMS - 1)
-_AT_FINE_NODES = chebyshev.chebvander(_FINE_NODES, TERMS - 1)
-_FINE_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_FINE_NODES, 2 * TERMS - 2))
+_AT_FINE_NODES = chebyshev.chebvander(_FINE_NODES, TERMS - 1).astype(float)
+_FINE_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_FINE_NODES, 2 * TERMS - 2)).astype(float)
 
 
 class Run(NamedTuple):

@@ -57,7 +57,7 @@ def _cost(
 ) -> tuple[float, float]:
     """Rough work for each unit of time, and the horizon that it assumes."""
     # The paper lets a step run to the final time T, and pays exp(-least T) attempts for it.
-    horizon = min(likely_survival(radius, drift), _PATIENCE / max(-least, 0.0))
+    horizon = min(likely_survival(radius, drift), -_PATIENCE / least if least < 0.0 else math.inf)
     push = max(abs(drift) * radius, 1e-8)
     mean_exit = radius * (radius * math.tanh(push) / push)
     duration = horizon / math.sqrt(1.0 + 0.7 * (horizon / mean_exit) ** 2)

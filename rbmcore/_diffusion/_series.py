@@ -27,9 +27,9 @@ VOLATILITY_RANGE = 3.0  # the most that sigma may vary on one interval, as a rat
 
 _NARROWEST = 2.0**-42  # relative to x: about a thousand floats
 _IDENTITY = np.eye(TERMS)
-TO_SERIES: Floats = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
+TO_SERIES: Floats = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1)).astype(float)
 DERIVATIVE: Floats = np.vstack([chebyshev.chebder(_IDENTITY), np.zeros(TERMS)])
-INTEGRAL: Floats = chebyshev.chebint(_IDENTITY, lbnd=-1)
+INTEGRAL: Floats = chebyshev.chebint(_IDENTITY, lbnd=-1).astype(float)
 
 
 class Fit(NamedTuple):

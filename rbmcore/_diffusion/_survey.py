@@ -81,7 +81,7 @@ def _floors(equation: Equation, knots: Floats) -> Floats:
         lengths[k] = min(lengths[k], lengths[k - 1] + widths[k - 1])
     for k in range(len(lengths) - 2, -1, -1):
         lengths[k] = min(lengths[k], lengths[k + 1] + widths[k + 1])
-    return 1.0 / np.array(lengths, dtype=float)
+    return np.array([1.0 / length for length in lengths])
 
 
 def _dips(

@@ -109,7 +109,7 @@ def impatience(size: int, rng: Generator) -> tuple[Table, Figure]:
     )
     rows = []
     for least, most, published in _TABLE_2:
-        count = np.count_nonzero((work >= least) & (work < most))
+        count = int(np.count_nonzero((work >= least) & (work < most)))
         span = f"{least:,} or more" if math.isinf(most) else f"{least:,} to {most - 1:,}"
         rows.append(
             comparison(
