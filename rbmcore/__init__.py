@@ -16,6 +16,7 @@ _MODULES = {
     "BrownianMotion": "_brownian",
     "ReflectedBrownianMotion": "_brownian",
     "GaussMarkov": "_gauss_markov",
+    "ReflectedGaussMarkov": "_gauss_markov",
     "Diffusion": "_diffusion",
     "OrthantRBM": "_orthant",
     "Schedule": "_schedule",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from rbmcore._brownian import ReflectedBrownianMotion as ReflectedBrownianMotion
     from rbmcore._diffusion import Diffusion as Diffusion
     from rbmcore._gauss_markov import GaussMarkov as GaussMarkov
+    from rbmcore._gauss_markov import ReflectedGaussMarkov as ReflectedGaussMarkov
     from rbmcore._orthant import Enclosure as Enclosure
     from rbmcore._orthant import OrthantRBM as OrthantRBM
     from rbmcore._records import Exit as Exit
