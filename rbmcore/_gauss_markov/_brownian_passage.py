@@ -26,7 +26,7 @@ def reflected_brownian_passage(
     rng: Seed,
     workers: int | None,
 ) -> Floats:
-    """When the process reflected at 0 first meets `level`, from either side; inf after `horizon`."""
+    """When the process reflected at 0 first meets `level`, from either side, or else inf."""
     horizon = nonnegative("horizon", horizon, infinite=True)
     build = _corridor if is_fixed(level) else _corridor.__wrapped__
     return build(drift, volatility, period, level, horizon).passage_times(x0, size, rng, workers)

@@ -13,7 +13,7 @@ from rbmcore._arguments import Floats
 from rbmcore._coefficient import Coefficient
 from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
 from rbmcore._gauss_markov._corridor_table import corridor_table, hidden, hidden_level
-from rbmcore._gauss_markov._dynamics import Linear
+from rbmcore._gauss_markov._dynamics import FallingClockError, Linear
 from rbmcore._gauss_markov._escape import corridor_escape, point_of_no_return
 from rbmcore._gauss_markov._pieces import TOLERANCE
 from rbmcore._gauss_markov._route import Route, Stage
@@ -38,6 +38,8 @@ _LONGEST_LAP = 1024.0
 _LAP_BLOCK = 256
 # Enough to halve the distance to a fault down to the tables' tolerance.
 _MOST_FAULTS = 48
+# What a failed table counts against MAX_PIECES, so that retries end too.
+_PIECES_IN_A_FAULT = 512
 
 # An infinitely distant level that recedes.
 _NEVER = Stage(reach_line, (1.0, math.inf, -1.0, 0.0, 1.0, 0.0), math.inf, CHEAP_BLOCK)
@@ -88,14 +90,16 @@ class Corridor(Route):
 
     def _stretch(self, side: int, previous: Stage, stop: float) -> Stage:
         """A stage towards `stop`, or short of a fault, which matters only to draws that last."""
-        start, faults = previous.stop, previous.faults
+        start, faults, rows = previous.stop, previous.faults, previous.rows
         while len(faults) < _MOST_FAULTS and (stop - start > TOLERANCE * start or not faults):
             try:
                 pieces, curves = corridor_table(
                     self.dynamics, self.floor, self.level, side, start, stop, _STAGE_PIECES
                 )
+            except FallingClockError:
+                raise
             except ValueError as error:
-                faults += ((stop, str(error)),)
+                faults, rows = (*faults, (stop, str(error))), rows + _PIECES_IN_A_FAULT
                 stop = start + (stop - start) * (0.5 if start else 0.125)
                 continue
             faults = tuple(fault for fault in faults if fault[0] > stop)
@@ -104,7 +108,7 @@ class Corridor(Route):
             if faults:
                 span = min(span, faults[-1][0] - stop)
             tables = pieces, curves, float(side), self._floored(side), 0.0, 0.0, -math.inf, math.inf
-            rows = previous.rows + len(pieces)
+            rows += len(pieces)
             return Stage(walk_pieces, tables, stop, span=span, rows=rows, faults=faults)
         if start >= self.horizon * (1.0 - 4.0 * TOLERANCE):  # a bridge's triple fails at its end
             return _NEVER

@@ -26,6 +26,10 @@ _STALLING = 1e-9
 _LARGEST_EXPONENT = 300.0
 
 
+class FallingClockError(ValueError):
+    """A triple's h1/h2 does not increase."""
+
+
 class Transition(NamedTuple):
     growth: Floats
     shift: Floats
@@ -139,7 +143,7 @@ class Triple(Dynamics):
                 # Steps need no table, so fit only a formula that may have a pole, to refuse it.
                 if coefficient.tree and np.isinf(coefficient.bounds(times[:1], times[-1:])).any():
                     _edges(coefficient, start, stop)
-        self._require_rising(times, strictly=False)
+            self._require_rising(times, strictly=False)
         return super().steps(times)
 
     def screen(self, horizon: float) -> None:
@@ -177,7 +181,7 @@ class Triple(Dynamics):
             wrong = stalled & (brisk[:-2] | brisk[2:] | everywhere) & (np.diff(t) > 0.0)
         if wrong.any():
             at = wrong.argmax()
-            raise ValueError(
+            raise FallingClockError(
                 f"h1/h2 must increase, but goes from {ratio[at]:.9g} at t = {t[at]:.6g} "
                 f"to {ratio[at + 1]:.9g} at t = {t[at + 1]:.6g}"
             )

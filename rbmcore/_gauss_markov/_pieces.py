@@ -5,7 +5,7 @@ times, and checked halfway between them.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
@@ -61,7 +61,7 @@ def powers(series: Floats, origin: Floats) -> Floats:
     """The polynomials as coefficients of 1, s, s², ... on [0, 1], starting exactly at `origin`."""
     coefficients = series @ _TO_POWERS
     coefficients[..., 0] = origin
-    return coefficients
+    return np.asarray(coefficients)
 
 
 def slope_bound(series: Floats, clock: Floats) -> Floats:
@@ -110,7 +110,7 @@ def fit_pieces(
         broken = ~np.isfinite(flat).all(axis=(1, 2)) | (done & ~np.isfinite(clock))
         if broken.any():
             raise ValueError(f"the model overflows floating point at t = {first[broken].min():.6g}")
-        columns = interval, first, last, clock, series, flat[..., 0]
+        columns: tuple[Any, ...] = interval, first, last, clock, series, flat[..., 0]
         found.append(Pieces(*(column[done] for column in columns)))
 
         count += int((~done).sum())
@@ -126,7 +126,7 @@ def fit_pieces(
 
     pieces = Pieces(*map(np.concatenate, zip(*found, strict=True)))
     order = np.lexsort((heading[pieces.interval] * pieces.first, pieces.interval))
-    return Pieces(*(column[order] for column in pieces))
+    return Pieces._make(column[order] for column in pieces)
 
 
 def _interpolate(
@@ -154,8 +154,9 @@ def _interpolate(
     blur += np.fmin(ROUNDING * np.abs(first) / duration, 1.0)[:, None]
     # From the median step, since the greatest would let a jump excuse itself.
     travel = len(_NODES) * np.median(np.abs(np.diff(rises, axis=1)), axis=1)
+    wanted = TOLERANCE * np.where(spatial, np.sqrt(scales[:, :1]), scales[:, 1:])
     allowed = (
-        TOLERANCE * np.where(spatial, np.sqrt(scales[:, :1]), scales[:, 1:])
+        wanted
         + (TOLERANCE + blur) * travel
         + ROUNDING * (seen.curve_size + np.abs(seen.curves).min(axis=-1))
     )
@@ -164,6 +165,7 @@ def _interpolate(
     series[:, 2:] *= tail[:, 2:] > 0.5 * allowed[:, None]
     misfit = np.abs(chebyshev.chebvander(at, DEGREE) @ series - rises).max(axis=1)
     error = np.where(misfit == 0, 0.0, misfit / allowed).max(axis=1)
+    error[(misfit > allowed + _NOISIEST * wanted).any(axis=1)] += _NOISIEST
     error[~np.isfinite(error + clock + np.log(seen.growth) + allowed.sum(axis=1))] = np.inf
 
     flat = np.zeros((*seen.curves.shape[:2], DEGREE + 1))

@@ -79,11 +79,12 @@ class _Sampler(Process):
         def build() -> tuple[float, Callable[..., None], tuple[Any, ...], int]:
             grid, floor = np.append(t0, times), self._floor
             lowest = floor.at(t0) if floor else -math.inf
-            if mode is None and isinstance(floor, GivenBoundary):
+            if mode is None and isinstance(floor, GivenBoundary) and grid[-1] > t0:
                 tables = floor_tables(self._dynamics, floor, grid)
                 work = int(np.diff(tables[1]).sum())
                 return lowest, fill_curved_paths, tables, work
-            return lowest, fill_paths, (step_table(self._dynamics, floor, grid), mode), times.size
+            steps = step_table(self._dynamics, floor, grid)
+            return lowest, fill_paths, (steps, PUSH if mode is None else mode), times.size
 
         lowest, fill, tables, work = self._table((t0, mode, times.tobytes()), build)
         starts = starts_above(x0, size, lowest, t0)

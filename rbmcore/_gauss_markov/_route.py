@@ -27,8 +27,11 @@ OPEN_BUDGET, BOUNDED_BUDGET = 1 << 27, 1 << 32
 EXHAUSTED = 1
 # Small batches go first, so that a level out of reach is refused after a few draws, not all.
 _BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10, 1 << 15), 1 << 20
+# Any odd number will do that is not the stride between a key's own streams.
 _KEY_STRIDE = 0xD1342543DE82EF95
 _PROBES = 256
+# Later stages are rebuilt when needed, which bounds the memory that a process holds.
+_ROWS_KEPT = 1 << 17
 
 
 class Stage(NamedTuple):
@@ -96,9 +99,10 @@ class Route(ABC):
         budget = OPEN_BUDGET if self.horizon == math.inf else BOUNDED_BUDGET
         found, rows, stage = times, None, None
         for index in itertools.count():
-            if (side, index) not in self._stages:
-                self._stages[side, index] = self.build(side, stage)
-            stage, ends = self._stages[side, index], np.empty(found.size)
+            stage = self._stages.get((side, index)) or self.build(side, stage)
+            if stage.rows <= _ROWS_KEPT:
+                self._stages[side, index] = stage
+            ends = np.empty(found.size)
             arguments = x, found, ends, budget, *stage.tables
             key, block = next(keys), stage.block
             if run(

@@ -145,13 +145,15 @@ def walk_lines(
             low = height + end < gap + end_gap
             # One exponential says whether the bridge touches, and how far past the floor it goes.
             spread = 0.5 * cell * exponential(stream)
-            if spread >= (height * end if low else gap * end_gap):
+            # With no drift the floor needs none: the mirror image of the free path will do.
+            to_floor = height * end if drift else math.inf
+            if spread >= (to_floor if low else gap * end_gap):
                 if not low:
                     clock += bridge_passage(stream, gap, end_gap, cell)
                     break
                 half = 0.5 * abs(rise)
                 end = max(rise, 0.0) + spread / (math.sqrt(half * half + spread) + half)
-            height, width, clock = end, end_width, clock + cell
+            height, width, clock = abs(end), end_width, clock + cell
             if variates(stream) > deadline or interrupted(stream):
                 return EXHAUSTED
         time = origin + clock / rate

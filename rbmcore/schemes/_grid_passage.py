@@ -105,7 +105,7 @@ class _Grid(Route):
             raise self.out_of_reach(f"a draw had not passed it in {done:,} steps")
         count = lap or int(min(max(done, _FIRST_STAGE), _LONGEST_STAGE, self.last_step - done)) or 1
         while True:
-            times = self.step * np.arange(done, done + count + 1)
+            times = self.step * np.arange(done, done + count + 1, dtype=np.float64)
             try:
                 steps, levels = step_table(self.dynamics, self.floor, times), self.level(times[1:])
                 break

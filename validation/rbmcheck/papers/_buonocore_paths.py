@@ -81,7 +81,7 @@ _FIGURES = (
 
 
 def path_figures(rng: Generator) -> list[Figure]:
-    """The six figures. A path that kept above the boundary would show nothing, so is passed over."""
+    """The six figures. A path that keeps above the boundary shows nothing, so is passed over."""
     figures = []
     for number, (title, caption, *panels) in enumerate(_FIGURES, start=1):
         while True:

@@ -119,7 +119,6 @@ CHECKS = [
         calls(OU.reflected_at("0.6*sin(4*t)").sample, 2.2, 0.2),
         lambda: ou_solver(floor=lambda t: 0.6 * np.sin(4 * t)).transient(2.2, x0=0.2),
         cost=200,
-        level="standard",
     ),
     Check(
         "gauss-markov/ou-stationary-above-a-half",

@@ -144,6 +144,13 @@ CHECKS = [
         level="standard",
     ),
     Check(
+        "passage/ou-to-a-wave",
+        calls(OU.first_passage, "1 + 0.5*sin(5*t)", 0.2, 2.0),
+        lambda: ou_solver().passage(lambda t: 1 + 0.5 * np.sin(5 * t), x0=0.2, horizon=2.0),
+        cost=150,
+        level="standard",
+    ),
+    Check(
         "passage/ou-between-waves",
         calls(OU.reflected_at("0.3*sin(4*t)").first_passage, "1.2 + 0.3*cos(3*t)", 0.2, 4.0),
         lambda: ou_solver(floor=lambda t: 0.3 * np.sin(4 * t)).passage(

@@ -22,6 +22,11 @@ from rbmcheck.suite._catalogue._gauss_markov_models import (
 )
 from rbmcheck.suite._entries import Mutant
 from rbmcore import GaussMarkov
+from rbmcore._coefficient import Coefficient
+from rbmcore._curved import HEIGHT
+from rbmcore._gauss_markov._boundaries import GivenBoundary
+from rbmcore._gauss_markov._curved_floor import fill_curved_paths, floor_tables
+from rbmcore._run import run
 
 _QUEUE = GaussMarkov.wiener(-0.6, 1.4).reflected_at(0)
 
@@ -41,7 +46,7 @@ def _folded_on_a_slope(size: int, rng: Generator) -> Array:
 
 
 def _sign_of_h2_ignored(size: int, rng: Generator) -> Array:
-    """Algorithm 4.2 with Ã = -A although h2 < 0: the height above the boundary drifts the wrong way."""
+    """Algorithm 4.2 with Ã = -A although h2 < 0: the height drifts the wrong way."""
     wrong = FLIPPED.reflected(-0.2, -0.3).sample(0.8, 1.0, size=size, rng=rng)
     floors = [FLIPPED_LAWS.boundary(0.8, a=a, b=-0.3) for a in (0.2, -0.2)]
     return np.asarray(wrong + floors[0] - floors[1])
@@ -58,6 +63,16 @@ def _chord_for_the_floor(size: int, rng: Generator) -> Array:
     """The paper's boundary that is 0 at both ends of the step, in place of the constant 0."""
     mean, with_h1 = (OU_LAWS.boundary(0.8, a=a) for a in (0.0, 1.0))
     return OU.reflected(float(mean / (mean - with_h1))).sample(0.8, 1.0, size=size, rng=rng)
+
+
+def _floor_bent_the_wrong_way(size: int, rng: Generator) -> Array:
+    """The floor is right at the ends of each piece, and the sign of its bend is wrong."""
+    floor = GivenBoundary(Coefficient("0.6*sin(4*t)", "boundary"))
+    *tables, curves = floor_tables(OU._dynamics, floor, np.array([0.0, 2.2]))
+    curves[:, HEIGHT:] *= -1.0
+    paths = np.empty((size, 1))
+    run(fill_curved_paths, paths, np.array([0.2]), *tables, curves, size=size, rng=rng, workers=1)
+    return paths[:, 0]
 
 
 def _crossing_placed_at_random(size: int, rng: Generator) -> Array:
@@ -103,6 +118,12 @@ MUTANTS = [
         "gauss-markov/chord-for-the-floor",
         _chord_for_the_floor,
         lambda: ou_solver(floor=0.0).transient(0.8, x0=1.0),
+    ),
+    Mutant(
+        "gauss-markov/floor-bent-the-wrong-way",
+        _floor_bent_the_wrong_way,
+        lambda: ou_solver(floor=lambda t: 0.6 * np.sin(4 * t)).transient(2.2, x0=0.2),
+        cost=200,
     ),
     Mutant("passage/crossing-placed-at-random", _crossing_placed_at_random, _queue_passage, 120),
     Mutant("passage/slow-draws-restarted", _slow_draws_restarted, _queue_passage, 120),
