@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from rbmcheck import stats
@@ -28,7 +28,9 @@ from rbmcheck.suite._run import (
 )
 from rbmcheck.suite._sections import power_section
 
-TRIES = 5  # Seeds at each size. Odd, so that there is always a majority.
+# Seeds at each size: odd, so that there is a majority. Either number finds the size at which half
+# of all seeds reject. The smaller serves where one try costs over a tenth of KS's allowance.
+_TRIES, _COSTLY_TRIES = 5, 3
 _RUNGS = 8  # Sizes in each doubling, 9% apart.
 _FEWEST_DRAWS = 4
 # The most work in one try, in units. A mutant that survives is a failure, so the battery may go
@@ -100,7 +102,7 @@ class Power(Run[Catch]):
         )
 
     def section(self) -> Section:
-        return power_section(self, TRIES)
+        return power_section(self)
 
     def to_record(self) -> dict[str, Any]:
         ratios = {"worst_ratio": self.worst_ratio, "median_ratio": self.median_ratio}
@@ -133,30 +135,36 @@ def measure_power(
 def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:
     law, cost = mutant.law(), mutant.cost + BATTERY_COST
 
-    @cache
-    def attempt(tests: str | None, size: int, number: int) -> stats.Result:
-        rng = named_seed(seed, mutant.name, number)
-        options: dict[str, Any] = {"tolerance": mutant.tolerance, "tests": tests, "client": client}
-        return stats.check(mutant.draw, law, size, rng, FALSE_ALARM, rounding=None, **options)
+    results: dict[tuple[int, int], stats.Result] = {}
+
+    def attempt(size: int, number: int, tests: str | None = None) -> stats.Result:
+        """The battery's tries come first, and include KS, which then need not repeat them."""
+        if (size, number) not in results:
+            rng = named_seed(seed, mutant.name, number)
+            options: dict[str, Any] = {"tolerance": mutant.tolerance, "client": client}
+            results[size, number] = stats.check(
+                mutant.draw, law, size, rng, FALSE_ALARM, rounding=None, tests=tests, **options
+            )
+        return results[size, number]
 
     def battery_rejects(size: int, number: int) -> bool:
-        result = attempt(None, size, number)
+        result = attempt(size, number)
         if not result.passed and not objections(result):
             raise RuntimeError(result.message)
         return not result.passed
 
     def ks_rejects(size: int, number: int) -> bool:
-        # Whoever runs KS alone would notice a NaN too, since it spoils the statistic.
-        return any(kind_of(row) in ("KS", "NaN") for row in objections(attempt("ks", size, number)))
+        return _ks_alone_rejects(attempt(size, number, "ks"))
 
-    draws, caught = draws_needed(battery_rejects, _BATTERY_UNITS / cost)
+    needed = partial(draws_needed, costly=_KS_UNITS[level] / 10 / cost)
+    draws, caught = needed(battery_rejects, _BATTERY_UNITS / cost)
     if not caught:
         return Catch(name=mutant.name, message=f"It survived {draws:,} draws.")
-    witness = next(attempt(None, draws, k) for k in range(TRIES) if battery_rejects(draws, k))
+    witness = next(attempt(draws, k) for k in range(_TRIES) if battery_rejects(draws, k))
     strongest = objections(witness)[0]
     ks_draws, rejected = None, False
     if any(kind_of(row) == "KS" for row in witness.rows):
-        ks_draws, rejected = draws_needed(ks_rejects, max(_KS_UNITS[level] / cost, 2 * draws))
+        ks_draws, rejected = needed(ks_rejects, max(_KS_UNITS[level] / cost, 2 * draws))
     return Catch(
         name=mutant.name,
         passed=True,
@@ -168,19 +176,30 @@ def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:
     )
 
 
-def draws_needed(rejects: Callable[[int, int], bool], most: float) -> tuple[int, bool]:
+def _ks_alone_rejects(result: stats.Result) -> bool:
+    """Whether KS would reject these draws if it had the whole false-alarm rate to itself."""
+    p_values = [row["p_value"] for row in result.rows if kind_of(row) == "KS"]
+    # Whoever runs KS alone would notice a NaN too, since it spoils the statistic.
+    spoilt = any(kind_of(row) == "NaN" for row in objections(result))
+    return spoilt or any(p * len(p_values) < FALSE_ALARM for p in p_values)
+
+
+def draws_needed(
+    rejects: Callable[[int, int], bool], most: float, costly: float = math.inf
+) -> tuple[int, bool]:
     """Where `rejects(size, number of the try)` becomes true for most tries, and whether it does.
 
     The size doubles until then, and the last doubling is bisected. If `most` comes first, the
-    result is the last size tried.
+    result is the last size tried. Sizes above `costly` get fewer tries.
     """
 
     def size(rung: int) -> int:
         return round(_FEWEST_DRAWS * math.pow(2, rung / _RUNGS))
 
     def majority(rung: int) -> bool:
+        tries = _COSTLY_TRIES if size(rung) > costly else _TRIES
         votes: list[bool] = []
-        while max(votes.count(True), votes.count(False)) <= TRIES // 2:
+        while max(votes.count(True), votes.count(False)) <= tries // 2:
             votes.append(rejects(size(rung), len(votes)))
         return votes[-1]
 

@@ -49,7 +49,7 @@ def validation_section(run: Validation) -> Section:
     return Section("validate", "Every sampler against its laws", text, exhibits, run.passed)
 
 
-def power_section(run: Power, tries: int) -> Section:
+def power_section(run: Power) -> Section:
     rows = [
         {
             "mutant": row.name,
@@ -62,7 +62,7 @@ def power_section(run: Power, tries: int) -> Section:
         for row in run.rows
     ]
     caption = (
-        f"The draws with which most of {tries} seeds reject each mutant. The battery and KS see "
+        "The draws with which most seeds reject each mutant. The battery and KS see "
         "the same draws, at the same false-alarm rate."
     )
     formats = dict.fromkeys(("KS alone", "ratio"), significant())
