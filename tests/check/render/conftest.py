@@ -57,7 +57,7 @@ def report(tmp_path_factory):
     names = [{"name": text, "p": 1e-300} for text in AWKWARD]
     exhibits = [
         Table("names", everything, everything, names, {"p": p_value()}),
-        Table("headings", "Wide", "", [dict.fromkeys(AWKWARD, -1234.5)]),
+        Table("headings", "Wide", "", [dict.fromkeys(AWKWARD, -123456789012)]),
         Table(
             "long", "Long", "", [{"n": n, "why": everything} for n in range(90)], footnoted="why"
         ),

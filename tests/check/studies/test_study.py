@@ -112,7 +112,7 @@ def test_a_first_method_that_is_biased_is_pointed_out():
 def test_a_users_method_joins_the_plot_and_the_report(tmp_path):
     study = toy(work=1e6).with_method("_my $x^$ & co", scheme(1), steps=[1, 4, 16])
     result = study.with_method("constant", lambda size, rng: np.full(size, TRUE)).run()
-    labels = [text.get_text() for text in result.plot().axes[0].get_legend().get_texts()]
+    labels = [text.get_text() for text in result.plot().legends[0].get_texts()[:3]]
     assert [label.split(":")[0] for label in labels] == ["exact", "_my $x^$ & co", "constant"]
     page = write_report(tmp_path, [result.section()], title="Mine")
     assert "_my $x^$ &amp; co" in page.read_text(encoding="utf-8")

@@ -60,7 +60,7 @@ class Method:
         if self.steps is not None:
             counts = np.ravel(np.array(self.steps, dtype=object)).tolist()
             if not 0 < len(counts) <= _MOST_RUNGS or not all(
-                isinstance(count, Integral) and 1 <= count <= _MOST_STEPS for count in counts
+                isinstance(count, Integral) and 1 <= int(count) <= _MOST_STEPS for count in counts
             ):
                 raise ValueError(
                     f"steps must be at most {_MOST_RUNGS} whole numbers from 1 to "
