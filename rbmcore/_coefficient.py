@@ -26,7 +26,9 @@ CoefficientLike: TypeAlias = float | str | Schedule | Callable[[Any], Any]
 _PROBES = 2048
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)  # probes off any grid that the function could share
 _SCOUTED = 1e-3  # the smallest hidden spike that is looked for, relative to the function
-_PERIOD_TOLERANCE = 1e-8
+_PERIOD_TOLERANCE = 1e-8  # over a hundred periods; in proportion after that
+# The periods that are compared with the first: each of the early ones, and then ever fewer.
+_LAPS = np.concatenate([np.repeat([1, 2, 101], 256), np.arange(3, 2048), 2 ** np.arange(11, 27)])
 
 
 class Coefficient:
@@ -69,6 +71,15 @@ class Coefficient:
         if self.constant is not None or self.tree:
             return self.constant if self.constant is not None else self.source
         return self.source if self.schedule else object()
+
+    def repeating(self, period: float) -> "Coefficient | None":
+        """Itself with that period, if it has it. A formula must show so by its form as well."""
+        if self.tree and not _repeats(self.tree):
+            return None
+        try:
+            return Coefficient(self.source, self.name, self.variable, period=period)
+        except ValueError:
+            return None
 
     def __call__(self, x: Floats) -> Floats:
         values = self.unchecked(x)
@@ -187,15 +198,20 @@ class Coefficient:
                 first = self.schedule(0.0) if times[0] < 0.0 else values[-1]
                 starts, values = np.append(0.0, starts), np.append(first, values)
             # Rows outside the first period are allowed only if they repeat it.
-            later, expected = times[~inside], self.schedule.values[~inside]
-            self.schedule = Schedule(starts, values)
-            phases = np.mod(later + _PERIOD_TOLERANCE * period, period)
-            actual = self.schedule(phases)
+            # Compare at each row, and at the next change that the period calls for.
+            nudge, changes = _PERIOD_TOLERANCE * period, starts[values != np.roll(values, 1)]
+            laps, phases = np.divmod(times + nudge, period)
+            changes = np.concatenate([changes, changes[:1] + period, [math.inf]])
+            due = laps * period + changes[np.searchsorted(changes, phases, side="right")]
+            later = np.append(times[~inside], due[due < times[-1]])
+            expected, self.schedule = self.schedule(later + nudge), Schedule(starts, values)
+            actual, allowed = self.schedule(np.mod(later + nudge, period)), np.ones(later.size)
         else:
-            phases = np.tile((np.arange(256) + _GOLDEN) * period / 256, 3)
-            later = phases + np.repeat([1.0, 2.0, 101.0], 256) * period
+            phases = np.mod(np.arange(1, _LAPS.size + 1) * _GOLDEN, 1.0) * period
+            later, allowed = phases + _LAPS * period, np.maximum(_LAPS / 101.0, 1.0)
             actual, expected = self(phases), self.unchecked(later)
-        differs = ~(np.abs(actual - expected) <= _PERIOD_TOLERANCE * np.abs(actual).max(initial=0))
+        allowed *= _PERIOD_TOLERANCE * np.abs(actual).max(initial=0)
+        differs = ~(np.abs(actual - expected) <= allowed)
         if differs.any():
             at = np.argmax(differs)
             raise ValueError(
@@ -203,3 +219,18 @@ class Coefficient:
                 f"t = {later[at] % period:.6g} but {expected[at]:.9g} at t = {later[at]:.6g}"
             )
         self.period = period
+
+
+def _repeats(node: Node) -> bool:
+    """Whether the variable enters only through periodic functions of a multiple of it."""
+    if node.operation in ("sin", "cos", "tan", "mod") and _is_linear(node.operands[0]):
+        return all(map(_repeats, node.operands[1:]))
+    return node.operation != "variable" and all(map(_repeats, node.operands))
+
+
+def _is_linear(node: Node) -> bool:
+    varying = [operand for operand in node.operands if operand.operation != "number"]
+    if node.operation in ("*", "/"):
+        allowed = node.operands if node.operation == "*" else node.operands[:1]
+        return len(varying) == 1 and varying[0] in allowed and _is_linear(varying[0])
+    return node.operation in ("variable", "+", "-", "negative") and all(map(_is_linear, varying))

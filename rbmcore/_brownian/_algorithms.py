@@ -14,6 +14,7 @@ from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_
 from rbmcore._variates import bridge_crosses, bridge_passage, bridge_point, passage_time
 
 TIME, CLOCK, CLIMB, WIDTH, STEEPEST, CHORD = range(6)
+_JUST_OVER = 1.0 + 1e-12  # what is left of the last leaf and of the window round differently
 
 
 class Course(NamedTuple):
@@ -86,9 +87,9 @@ def _walk(
         leaf, gap = _leaf(course, place.leaf), record - z - course.slack
         if pinned:
             # Steps shrink towards the pin, until the chance of a record is 0 in doubles.
-            slack = 2.0 * leaf.steepest * left
+            slack = 2.0 * leaf.steepest * left if left <= _JUST_OVER * room else course.slack
             margin = max(record - z - slack, 0.0) * max(record - end - slack, 0.0)
-            if left <= 2.0 * room and 2.0 * margin > UNDERFLOW * left:
+            if 2.0 * margin > UNDERFLOW * left:
                 break
         elif gap > 0.0 and (gap * abs(speed) > 0.25 or 4.0 * gap * gap > left):
             # Far below the record, jump to where the dominating process reaches it, if it does.

@@ -7,7 +7,7 @@ import numpy as np
 
 from rbmcore._arguments import Floats, allocate, choice
 from rbmcore._brownian._closed import fill_final_peaks, fill_peaks
-from rbmcore._brownian._horizon import last_return
+from rbmcore._brownian._horizon import last_return, peak_window
 from rbmcore._brownian._model import Model, Way
 from rbmcore._brownian._varying import BLOCK, Windows, fill_suprema
 from rbmcore._coefficient import CoefficientLike
@@ -70,6 +70,7 @@ class BrownianProcess(Process):
             arguments = abs(drift) / rate, rate, values, times
             run(fill_final_peaks, *arguments, size=size, rng=rng, workers=workers)
         else:
+            model.require_in_range(t)
             mean, variance = np.array([way.sign * model.constants[0] * t]), model.constants[1] * t
             path = ORIGIN, mean, math.sqrt(variance), variance, t, 1.0
             run(fill_peaks, *path, values, times, ends, size=size, rng=rng, workers=workers)
@@ -105,7 +106,9 @@ class BrownianProcess(Process):
 
     def _windows(self, times: Floats, way: Way) -> Windows:
         if times[-1] < math.inf:
-            return self._model.windows(times, way)
+            if way.backwards or self.period is not None:
+                return self._model.windows(times, way)
+            return peak_window(self._model, float(times[-1]), way)
         if self.period is not None:
             return self._model.endless_window(way)
         if (stop := last_return(self._model, way.sign)) is None:

@@ -7,7 +7,7 @@ of time over which Γ, and time itself, are polynomials in s.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from rbmcore._arguments import Floats
 from rbmcore._chebyshev import (
@@ -20,11 +20,13 @@ from rbmcore._chebyshev import (
     TableTooLargeError,
     evaluate,
     halves,
-    nodes_between,
 )
 from rbmcore._coefficient import Coefficient
 
+#: Volatilities are within this factor of 1, so that a product of two variances is a double.
+VOLATILITY_RANGE = 1e75
 _NEWTON_STEPS = 8
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 1)  # exact for the square of a series
 # `values @ _INTEGRAL` is the series of the integral from the piece's start, per unit of duration.
 _INTEGRAL = 0.5 * chebyshev.chebint(TO_SERIES, lbnd=-1.0, axis=1)
 _AT_START = (-1.0) ** np.arange(DEGREE + 1)
@@ -83,9 +85,24 @@ def tabulate(
 
 def integrals(drift: Coefficient, volatility: Coefficient, edges: Floats) -> tuple[Floats, Floats]:
     """∫μ and ∫σ² between each pair of increasing edges, which resolve both coefficients."""
-    times, weights = nodes_between(edges[:-1], edges[1:]), _INTEGRAL.sum(axis=1)
-    durations = np.diff(edges)
-    return drift(times) @ weights * durations, volatility(times) ** 2 @ weights * durations
+    times, half = _inside(edges[:-1], edges[1:], _GAUSS_NODES), 0.5 * np.diff(edges)
+    return drift(times) @ _GAUSS_WEIGHTS * half, _rates(volatility, times) @ _GAUSS_WEIGHTS * half
+
+
+def _inside(low: Floats, high: Floats, nodes: Floats = NODES) -> Floats:
+    """Each piece's nodes. Even in a sliver none rounds to the later edge, where a jump may be."""
+    times = low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * nodes)
+    return np.minimum(times, np.nextafter(np.maximum(low, high), -np.inf)[:, None])
+
+
+def _rates(volatility: Coefficient, times: Floats) -> Floats:
+    values = volatility(times)
+    if (large := values >= VOLATILITY_RANGE).any():
+        raise ValueError(
+            f"{volatility.name} must be below {VOLATILITY_RANGE:g}, but is {values[large][0]:g} "
+            f"at t = {times[large][0]:.6g}"
+        )
+    return values * values
 
 
 def _in_own_clock(
@@ -96,8 +113,8 @@ def _in_own_clock(
     high: Floats,
 ) -> tuple[Leaves, Floats]:
     """One leaf for each piece, resolved or not, and the scale of space on each."""
-    duration, times = np.abs(high - low), nodes_between(low, high)
-    rates, drifts = volatility(times) ** 2, drift(times)
+    duration, times = np.abs(high - low), _inside(low, high)
+    rates, drifts = _rates(volatility, times), drift(times)
     clock, climb = rates @ _INTEGRAL, drifts @ _INTEGRAL * duration[:, None]
     mean_rate = clock.sum(axis=1)
     variance = mean_rate * duration
@@ -126,9 +143,10 @@ def _in_own_clock(
 
 def _with_jumps(leaves: Leaves, level: Coefficient, end: float) -> Leaves:
     edges = np.append(leaves.start, end)
-    series = level(nodes_between(edges[:-1], edges[1:])) @ TO_SERIES
+    series = level(_inside(edges[:-1], edges[1:])) @ TO_SERIES
     outer = level(edges[[0, -1]])
     before, after = np.append(outer[0], series.sum(axis=1)), np.append(series @ _AT_START, outer[1])
-    where = np.flatnonzero(np.abs(before - after) > _SMALLEST_JUMP * np.abs(before).max())
+    sizes = np.pad(np.abs(series).sum(axis=1), 1)
+    where = np.flatnonzero(np.abs(before - after) > _SMALLEST_JUMP * (sizes[1:] + sizes[:-1]))
     jumps = Leaves(edges[where], 0.0, 0.0, (before - after)[where], 0.0, 0.0)  # type: ignore[arg-type]
     return Leaves(*(np.insert(a, where, b, axis=0) for a, b in zip(leaves, jumps, strict=True)))

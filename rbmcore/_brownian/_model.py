@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcore._arguments import Floats, positive
-from rbmcore._brownian._leaves import Leaves, integrals, tabulate
+from rbmcore._brownian._leaves import VOLATILITY_RANGE, Leaves, integrals, tabulate
 from rbmcore._brownian._tree import NONE, TreeBuilder
 from rbmcore._brownian._varying import Windows
 from rbmcore._chebyshev import RESOLUTION
@@ -20,7 +20,7 @@ MAX_CYCLES = 2.0**52  # past this, a double cannot tell one period from the next
 _MOST_DOUBLINGS = 200  # of an endless window; the depth of the tree must fit the search's pool
 # The search bisects a node faster than a leaf, but a large tree falls out of the cache.
 _MOST_CELLS = 4096
-_VARIANCE_RANGE = 1e150  # so that a product of two variances is still a double
+_SPACE_RANGE = 1e150  # so that the square of a distance is still a double
 
 
 class Way(NamedTuple):
@@ -66,6 +66,7 @@ class Model:
         """The mean and the standard deviation of Y's step to each time, starting from 0."""
         times = np.concatenate([[0.0], times])
         if self.constants:
+            self.require_in_range(float(times[-1]))
             durations = times[1:] - times[:-1]
             return self.constants[0] * durations, np.sqrt(self.constants[1] * durations)
         if times[-1] == 0.0:
@@ -77,6 +78,15 @@ class Model:
         if self.period is not None:
             rise, variance = rise + laps * self.cycle_rise, variance + laps * variances.sum()
         return rise, np.sqrt(np.maximum(variance, 0.0))
+
+    def require_in_range(self, t: float) -> None:
+        """Refuse a time at which, with constant coefficients, Y² would leave the doubles."""
+        if self.constants and t:
+            mean, deviation = self.constants[0] * t, math.sqrt(self.constants[1] * t)
+            if max(abs(mean), deviation) > _SPACE_RANGE or deviation < 1.0 / _SPACE_RANGE:
+                raise ValueError(
+                    f"t must keep the path between 1e-150 and 1e150 in size, not {t:g}"
+                )
 
     def leaves(self, edges: Floats, sign: float, level: Coefficient | None = None) -> Leaves:
         """The leaves of sign * (Y - level) between `edges`, cut into cells if those are few."""
@@ -156,7 +166,7 @@ class Model:
 
 def variance_rate(volatility: float) -> float:
     """σ², which must leave room for arithmetic."""
-    if not 1.0 / _VARIANCE_RANGE < volatility * volatility < _VARIANCE_RANGE:
+    if not 1.0 / VOLATILITY_RANGE < volatility < VOLATILITY_RANGE:
         raise ValueError(f"volatility must be between 1e-75 and 1e75, not {volatility:g}")
     return volatility * volatility
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from rbmcore._arguments import Floats
 from rbmcore._brownian._tree import NONE, Tree
+from rbmcore._chebyshev import EPSILON
 from rbmcore._compile import inlined, kernel
 from rbmcore._curved import (
     BEND_BOUND,
@@ -31,6 +32,7 @@ _SLOTS, _BREADTH, _CROWD, _FIELDS = 1024, 32, 256, 7
 POOL = 2 * _SLOTS * _FIELDS
 # Resuming costs several bisections, so it is risked only at a chance below exp(-_UNLIKELY).
 _UNLIKELY = 1.0
+_ROOT_EPSILON = math.sqrt(EPSILON)
 
 
 class Stretch(NamedTuple):
@@ -92,11 +94,24 @@ def _sift(stream: Stream, stretch: Stretch, level: float) -> tuple[bool, bool]:
 
 
 @inlined
+def _is_short(tree: Tree, stretch: Stretch) -> bool:
+    return bool(stretch.stop - stretch.start <= tree.curves[stretch.node, CELL])
+
+
+@inlined
 def _is_cell(tree: Tree, stretch: Stretch) -> bool:
-    return bool(
-        tree.nodes[stretch.node].left == NONE
-        and stretch.stop - stretch.start <= tree.curves[stretch.node, CELL]
+    """Whether it is part of a leaf, and short or with a bend that is lost in rounding."""
+    return tree.nodes[stretch.node].left == NONE and (
+        _is_short(tree, stretch)
+        or stretch.slack <= EPSILON * abs(stretch.first)
+        or stretch.stop - stretch.start <= _ROOT_EPSILON * stretch.stop
     )
+
+
+@inlined
+def _curve_row(tree: Tree, cell: Stretch) -> int:
+    """The cell's own curve, or the straight one if its bend is lost."""
+    return cell.node if _is_short(tree, cell) else len(tree.curves) - 1
 
 
 @inlined
@@ -169,7 +184,7 @@ def search_maximum(
             stretch, near = _get(pool, near - 1), near - 1
             if _is_cell(tree, stretch):
                 width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
-                curve = tree.curves[stretch.node]
+                curve = tree.curves[_curve_row(tree, stretch)]
                 excess, offset = cell_excess(stream, curve, stretch.start, width, rise)
                 if max(stretch.first, stretch.last) + excess >= level:
                     level = max(stretch.first, stretch.last) + excess
@@ -214,8 +229,9 @@ def search_passage(stream: Stream, tree: Tree, root: int, gap: float, pool: Scra
         elif not is_near:
             continue
         elif _is_cell(tree, stretch):
-            index, start, stop, first, last, _, _ = stretch
-            hit = curved_crossing(stream, tree.curves[index], start, stop, -first, -last)
+            _, start, stop, first, last, _, _ = stretch
+            curve = tree.curves[_curve_row(tree, stretch)]
+            hit = curved_crossing(stream, curve, start, stop, -first, -last)
             if hit < math.inf or last >= 0.0:  # or the level has jumped past the path
                 return _time_at(tree, stretch, min(hit, stop))
         else:

@@ -36,7 +36,10 @@ _NODE = np.dtype(list(Node.__annotations__.items()), align=True)
 
 
 class Tree(NamedTuple):
-    """What the kernels read: the nodes, and each leaf's curve and lag (in powers)."""
+    """What the kernels read: the nodes, and each leaf's curve and lag (in powers).
+
+    One more curve comes last: a straight one.
+    """
 
     nodes: Any
     curves: Floats
@@ -48,8 +51,9 @@ class TreeBuilder:
 
     def __init__(self, leaves: Leaves, load: float) -> None:
         self.leaves, self.count = leaves, leaves.start.size
-        self.curves = curve_table(leaves.height, leaves.variance, load)
-        slack = self.curves[:, BEND_BOUND] * leaves.variance * leaves.variance / 8.0
+        heights = np.pad(leaves.height, ((0, 1), (0, 0)))
+        self.curves = curve_table(heights, np.append(leaves.variance, 1.0), load)
+        slack = self.curves[:-1, BEND_BOUND] * leaves.variance * leaves.variance / 8.0
         rows = np.column_stack([leaves.duration, leaves.variance, leaves.rise, slack]).tolist()
         self.nodes = [Node(NONE, NONE, *row) for row in rows]
         self._spans: dict[tuple[int, int], int] = {}

@@ -11,7 +11,7 @@ from rbmcore._brownian._search import POOL, draw_end, peak_time, search_maximum,
 from rbmcore._brownian._tree import NONE, Tree
 from rbmcore._chebyshev import RESOLUTION
 from rbmcore._compile import entry
-from rbmcore._stream import Job, interrupted, open_stream, scratch
+from rbmcore._stream import Job, interrupted, normal, open_stream, scratch
 
 #: Searches in a block: about a millisecond.
 BLOCK = 2048
@@ -24,6 +24,9 @@ class Windows(NamedTuple):
     curves: Floats
     lags: Floats
     roots: NDArray[np.int64]
+    # The step from the last window to the end of the path, where that is not worth searching.
+    rise_after: float = 0.0
+    deviation_after: float = 0.0
 
 
 @entry
@@ -52,6 +55,7 @@ def fill_suprema(
                 peak = search_maximum(stream, tree, root, end, x + end, pool)
                 x = peak.value
                 if times.size:
+                    end += windows.rise_after + windows.deviation_after * normal(stream)
                     times[row], ends[row] = peak_time(stream, tree, peak), end
             values[row, column] = x
         if interrupted(stream):

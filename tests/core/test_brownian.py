@@ -97,6 +97,70 @@ def test_passage_edge_cases():
     assert BrownianMotion().first_passage(drop, horizon=0.29) == math.inf
 
 
+@pytest.mark.parametrize(("drift", "t"), [("1 - t", 1e9), ("2 - exp(t)", 100)])
+def test_a_late_plunge_leaves_the_maximum_alone(drift, t):
+    motion = BrownianMotion(drift)
+    peak, early = motion.maximum(t, size=10**4, rng=0), motion.maximum(8, size=10**4, rng=1)
+    assert rbmcheck.compare(peak.value, early.value).passed
+    assert rbmcheck.compare(motion.maximum(math.inf, size=10**4, rng=2).value, early.value).passed
+    assert peak.end == pytest.approx(motion.sample(t)[0], rel=1e-9)
+
+
+def test_the_end_after_a_plunge_keeps_its_noise():
+    ends = BrownianMotion("t - 1", 2).minimum(1e4, size=10**4, rng=0).end
+    rbmcheck.assert_follows(ends, stats.norm(5e7 - 1e4, 200))
+
+
+@pytest.mark.parametrize(
+    ("drift", "level", "time"), [("t", 5e7, 1e4), ("exp(t)", 1e6, math.log(1e6 + 1))]
+)
+def test_passage_under_a_growing_drift(drift, level, time):
+    times = BrownianMotion(drift).first_passage(level, size=10**4, rng=0)
+    speed = time if drift == "t" else level
+    rbmcheck.assert_follows(times, stats.norm(time, math.sqrt(time) / speed))
+
+
+@pytest.mark.parametrize("level", [1, 100])
+def test_passage_under_a_growing_volatility(level):
+    times = BrownianMotion(0, "exp(t)").first_passage(level, size=10**4, rng=0)
+    rbmcheck.assert_follows(np.expm1(2 * times) / 2, stats.levy(scale=level**2))
+
+
+def test_noise_below_rounding_ends_the_search():
+    assert BrownianMotion("cos(t)", 1e-30).maximum(3, rng=0).value == pytest.approx(1)
+    assert BrownianMotion("cos(t)", 1e-30).first_passage(0.5, 3) == pytest.approx(math.pi / 6)
+    peak = BrownianMotion("exp(-t)", "exp(-2*t)").maximum(50, size=10**3, rng=0)
+    rbmcheck.assert_follows(peak.end, stats.norm(1, 0.5))
+
+
+@pytest.mark.parametrize("level", ["50 - 100*(t >= 365)", lambda t: 50 - 100 * (t >= 365)])
+def test_a_level_that_changes_late_is_not_periodic(level):
+    motion = BrownianMotion("cos(2*pi*t)", 0.1, period=1)
+    assert motion.first_passage(level, 400, size=5, rng=0) == pytest.approx(365)
+
+
+def test_jumps_one_rounding_apart():
+    motion = BrownianMotion(Schedule([0, 0.3], [0, 1]), 0.01)
+    level = Schedule([0, 0.1 + 0.2], [1, 1000])
+    assert (motion.first_passage(level, 1, size=20, rng=0) == math.inf).all()
+
+
+def test_a_callable_is_not_read_far_past_the_horizon():
+    motion = BrownianMotion(lambda t: [1.0, 2.0, 3.0][int(t)], 1e-9)
+    assert motion.first_passage(2, horizon=2.5, rng=0) == pytest.approx(1.5)
+
+
+def test_the_variance_of_a_polynomial_volatility():
+    _, [deviation] = Model(0, "t^11", None).increments(np.ones(1))
+    assert deviation**2 == pytest.approx(1 / 23, rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["auto", "algorithm1", "algorithm2"])
+def test_a_surge_after_a_calm_holds_the_maximum(method):
+    motion = BrownianMotion(Schedule([0, 1, 2, 2.4], [-30, 0, 100, -100]))
+    assert motion.maximum(2.8, method, size=20, rng=0).time == pytest.approx(2.4, abs=0.01)
+
+
 def test_a_passage_that_cannot_be_decided_asks_for_a_horizon():
     with pytest.raises(ValueError, match="horizon="):
         BrownianMotion("cos(t) - 0.5").first_passage(3, size=100, rng=0)
@@ -144,6 +208,12 @@ def test_schemes_take_the_papers_steps():
         (lambda: BrownianMotion("cos(t)").maximum(1e9), "period="),
         (lambda: BrownianMotion().maximum(1, "grid"), "method must be one of"),
         (lambda: BrownianMotion("t").first_exit(-1, 1), "constant drift"),
+        (lambda: ReflectedBrownianMotion(-1).sample(1e200), "t must keep the path"),
+        (lambda: BrownianMotion(-1).maximum(1e200), "t must keep the path"),
+        (lambda: BrownianMotion(0, "exp(t)").sample(400), "volatility must be below"),
+        (lambda: BrownianMotion("sqrt(1 - t)").first_passage(5, 2), "drift must be finite"),
+        (lambda: BrownianMotion("-1 + (t > 365)", period=1), "does not have period"),
+        (lambda: BrownianMotion(Schedule([0, 12, 30], [1, 2, 1]), period=24), "not have period"),
         (lambda: BrownianBridge().sample(2), "at most the duration"),
         (lambda: BrownianBridge([1, 2]).maximum(size=3), "one for each of size=3"),
         (lambda: PERIODIC.sample(1, x0=-1), "x0 must be 0 or more"),
