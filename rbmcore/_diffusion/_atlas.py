@@ -34,6 +34,8 @@ class Atlas:
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
         self.latest: Table | None = None
+        #: The last table ends and exit barriers between which no deep well was found.
+        self.shallow: tuple[float, float, tuple[float, float]] | None = None
 
     @functools.cached_property
     def survey(self) -> Survey:

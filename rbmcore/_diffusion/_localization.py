@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from rbmcore._arguments import Floats, allocate
-from rbmcore._diffusion._atlas import Atlas
+from rbmcore._diffusion._atlas import Atlas, Table
 from rbmcore._diffusion._step import VIOLATED, fill
 from rbmcore._records import Exit
 from rbmcore._run import Seed, run, seed_key
 
 _BLOCK = 1024
+_DEEPEST_WELL = 30.0  # the logarithm of the steps that one exit may be expected to take
 _NO_WORK = np.empty(0)
 _FOR_EVER = np.array([math.inf])
 
@@ -84,6 +85,27 @@ def _refuse_reachable(atlas: Atlas, side: int) -> None:
         )
 
 
+def _refuse_trap(
+    atlas: Atlas, table: Table, barriers: tuple[float, float], starts: tuple[float, float]
+) -> None:
+    """The mean exit time is about exp(depth), for the deepest well of -2A that a path enters."""
+    cells = table.cells[(table.cells["low"] >= barriers[0]) & (table.cells["high"] <= barriers[1])]
+    height = -2.0 * np.cumsum(np.append(0.0, cells["mean"] * cells["width"]))
+    below, above = np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1]
+    if (np.minimum(below, above) - height).max() <= _DEEPEST_WELL:
+        atlas.shallow = table.low, table.high, barriers
+        return
+    for start in np.searchsorted(cells["low"], starts):
+        # The exponent of Green's function, which discounts a well that lies behind a hill.
+        left, right = np.minimum(below, below[start]), np.minimum(above, above[start])
+        depth = (np.minimum(left, right) - height + (np.maximum(left, right) - below[-1])).max()
+        if depth > _DEEPEST_WELL:
+            raise ValueError(
+                f"lower and upper are too far out, at {barriers[0]:g} and {barriers[1]:g}: against "
+                f"this drift an exit would take some 1e{depth / math.log(10):.0f} steps or more"
+            )
+
+
 def _usable(atlas: Atlas, starts: Floats) -> tuple[Floats, float, float]:
     """The starts, with any on an entrance edge moved just inside it, and their range."""
     low = high = float(starts[0])
@@ -117,6 +139,8 @@ def _run(
     table = atlas.covering(low, high)
     block = max(_BLOCK // max(times.size, 1), 1)
     while True:
+        if times is _FOR_EVER and atlas.shallow != (table.low, table.high, barriers):
+            _refuse_trap(atlas, table, barriers, (low, high))
         entrances = (
             table.faults[0] == "" and atlas.edge(-1).entrance,
             table.faults[1] == "" and atlas.edge(1).entrance,

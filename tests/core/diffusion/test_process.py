@@ -120,6 +120,11 @@ def test_exit_from_next_to_a_side():
     assert (exits.time.tolist(), exits.side.tolist()) == ([0, 0], [-1, 1])
 
 
+def test_a_deep_well_behind_a_higher_hill_is_no_obstacle():
+    exits = Diffusion("-100 * x * (x + 1) * (x - 3)").first_exit(-2, 2.5, 2.0, size=100, rng=0)
+    assert (exits.side == 1).all()
+
+
 def test_an_explosive_process_still_exits():
     exits = Diffusion("x^3").first_exit(-2, 2, size=4000, rng=0)
     assert abs(exits.side.mean()) < 5 / math.sqrt(4000)

@@ -108,6 +108,8 @@ def test_a_path_that_leaves_the_range_of_floats_is_an_error():
         (lambda: Diffusion("-x").first_exit(1, -1), "lower and upper must be increasing"),
         (lambda: Diffusion("-x").first_exit(*LINE), "a part of the domain"),
         (lambda: Diffusion("-x").first_exit(1, 2), "x0 must be in the interval"),
+        (lambda: Diffusion("-x").first_exit(-10, 10), "some 1e43 steps"),
+        (lambda: Diffusion("-x").first_exit(-math.inf, 7), "too far out"),
         (lambda: Diffusion(-1).first_exit(-math.inf, 2), "never exit"),
     ],
 )
