@@ -73,8 +73,13 @@ def bulge(curve: Floats, start: float, s: float, stop: float) -> float:
     """How far P(s) lies above P's chord from `start` to `stop`."""
     if curve[BEND_BOUND] == 0.0:
         return 0.0
-    base = height(curve, start)
-    return height(curve, s) - base - (s - start) / (stop - start) * (height(curve, stop) - base)
+    # Horner's rule for the second divided difference: three heights would cancel on a short chord.
+    scale, value, slope, bend = curve[SCALE], 0.0, 0.0, 0.0
+    for power in range(DEGREE, -1, -1):
+        bend = bend * (stop * scale - 1.0) + slope
+        slope = slope * (s * scale - 1.0) + value
+        value = value * (start * scale - 1.0) + curve[HEIGHT + power]
+    return float(bend * ((start - s) * scale) * ((stop - s) * scale))
 
 
 @inlined

@@ -18,6 +18,7 @@ from rbmcore._variates import NEGLIGIBLE
 _FUTURE = np.append(0.0, 2.0 ** (np.arange(-100 * 8, 400 * 8) / 8.0))
 # With no drift, a path has not crossed after this many times gap² / σ² with chance below 2^-60.
 _DRIFTLESS = 2.0**122
+_SHORTEST = 1e-100  # first window: the square of a tiny gap could be 0
 _GROWTH, _LEAST_GROWTH, _RETREATS, _MOST_TRIES = 16.0, 1.1, 8, 48
 # Z is rounded relative to all of its window, so a fall this many times the rest is left out.
 _PLUNGE = 1e3
@@ -90,6 +91,7 @@ def passage_window(
     pause = _first_negligible(*_chances_above(model, -sign, level, horizon)) or end
     volatility = float(model.volatility(np.zeros(1))[0])
     further = (gap / volatility) * (gap / volatility) if volatility else 1.0
+    further = min(max(further, _SHORTEST), _FUTURE[-1])
     leaves, stop, growth, settled = None, 0.0, _GROWTH, False
     for tries in range(_MOST_TRIES):
         further = min(further, end, pause if stop < pause else end)

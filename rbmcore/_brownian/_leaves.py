@@ -25,6 +25,8 @@ from rbmcore._coefficient import Coefficient
 
 #: Volatilities are within this factor of 1, so that a product of two variances is a double.
 VOLATILITY_RANGE = 1e75
+#: A step this many times the scale of the path before it would round that path away.
+MOST_CONTRAST = 1e9
 _NEWTON_STEPS = 8
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 1)  # exact for the square of a series
 # `values @ _INTEGRAL` is the series of the integral from the piece's start, per unit of duration.
@@ -148,5 +150,11 @@ def _with_jumps(leaves: Leaves, level: Coefficient, end: float) -> Leaves:
     before, after = np.append(outer[0], series.sum(axis=1)), np.append(series @ _AT_START, outer[1])
     sizes = np.pad(np.abs(series).sum(axis=1), 1)
     where = np.flatnonzero(np.abs(before - after) > _SMALLEST_JUMP * (sizes[1:] + sizes[:-1]))
+    scale = np.minimum(np.abs(before), np.abs(after)) + np.sqrt(leaves.variance.sum())
+    if (vast := np.abs(before - after) > MOST_CONTRAST * scale).any():
+        raise ValueError(
+            f"{level.name} jumps from {before[vast][0]:g} to {after[vast][0]:g}, but a jump must "
+            f"be within {MOST_CONTRAST:g} times the scale of the path"
+        )
     jumps = Leaves(edges[where], 0.0, 0.0, (before - after)[where], 0.0, 0.0)  # type: ignore[arg-type]
     return Leaves(*(np.insert(a, where, b, axis=0) for a, b in zip(leaves, jumps, strict=True)))

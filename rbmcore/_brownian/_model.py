@@ -121,7 +121,10 @@ class Model:
         """The window from each time to the one before, or the other way round."""
         leaves, spans = self.spans(times, way)
         builder = TreeBuilder(leaves, self.load)
-        return finish(builder, [self._root(builder, *span, way.sign) for span in spans])
+        roots = [self._root(builder, *span, way.sign) for span in spans]
+        for root in roots:
+            builder.require_precision(root)
+        return finish(builder, roots)
 
     def endless_window(self, way: Way) -> Windows:
         """From the phase until the falling path is below its start for good, but for 2^-60."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbmcore._arguments import Floats
-from rbmcore._brownian._leaves import Leaves
+from rbmcore._brownian._leaves import MOST_CONTRAST, Leaves
 from rbmcore._chebyshev import TO_POWERS
 from rbmcore._curved import BEND_BOUND, curve_table
 
@@ -74,6 +74,16 @@ class TreeBuilder:
             Node(left, right, a.duration + b.duration, variance, rise, slack, share, bulge, spread)
         )
         return len(self.nodes) - 1
+
+    def require_precision(self, root: int) -> None:
+        """Refuse a window whose later fall would round away its start, where the maximum is."""
+        while root != NONE and (node := self.nodes[root]).left != NONE:
+            root, early = node.left, self.nodes[node.left]
+            if node.bulge > MOST_CONTRAST * (abs(early.rise) + math.sqrt(early.variance)):
+                raise ValueError(
+                    f"drift must not vary by more than {MOST_CONTRAST:g} times the scale of the "
+                    "path: doubles cannot hold both, so give a shorter t"
+                )
 
     def span(self, first: int, last: int) -> int:
         """Leaves `first` to `last - 1`, wrapping round at most once."""

@@ -126,6 +126,15 @@ def test_passage_under_a_growing_volatility(level):
     rbmcheck.assert_follows(np.expm1(2 * times) / 2, stats.levy(scale=level**2))
 
 
+def test_a_steep_fall_keeps_the_queue_exponential():
+    draws = ReflectedBrownianMotion("-exp(t)").sample(100, size=10**4, rng=0)
+    rbmcheck.assert_follows(draws * 2 * math.exp(100), stats.expon())
+
+
+def test_a_level_whose_square_underflows():
+    assert BrownianMotion("1 + t").first_passage(1e-200, rng=0) == 0
+
+
 def test_noise_below_rounding_ends_the_search():
     assert BrownianMotion("cos(t)", 1e-30).maximum(3, rng=0).value == pytest.approx(1)
     assert BrownianMotion("cos(t)", 1e-30).first_passage(0.5, 3) == pytest.approx(math.pi / 6)
@@ -214,6 +223,8 @@ def test_schemes_take_the_papers_steps():
         (lambda: BrownianMotion("sqrt(1 - t)").first_passage(5, 2), "drift must be finite"),
         (lambda: BrownianMotion("-1 + (t > 365)", period=1), "does not have period"),
         (lambda: BrownianMotion(Schedule([0, 12, 30], [1, 2, 1]), period=24), "not have period"),
+        (lambda: BrownianMotion().first_passage(Schedule([0, 1], [1, 1e30])), "level jumps"),
+        (lambda: ReflectedBrownianMotion("-exp(99 - t)").sample(99), "drift must not vary"),
         (lambda: BrownianBridge().sample(2), "at most the duration"),
         (lambda: BrownianBridge([1, 2]).maximum(size=3), "one for each of size=3"),
         (lambda: PERIODIC.sample(1, x0=-1), "x0 must be 0 or more"),
