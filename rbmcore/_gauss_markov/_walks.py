@@ -127,6 +127,9 @@ def walk_lines(
     """Between two straight lines. `drift` is the height's, and slopes are against the clock."""
     stream = open_stream(job, first)
     closing = max(abs(drift), abs(widening - drift)) + 0.5 * abs(widening)
+    # With no drift the height is |W|, which has a corridor twice as wide and no floor.
+    mirrored = drift == 0.0
+    room = 2.0 if mirrored else 1.0
     clock_limit = (horizon - origin) * rate
     for row in range(first, last):
         height = max(starts[min(row, starts.size - 1)] - floor, 0.0)
@@ -134,20 +137,20 @@ def walk_lines(
         deadline = variates(stream) + budget
         while height < width:
             if widening or not cell:
-                cell = safe_cell(width, closing)
+                cell = safe_cell(room * width, room * closing)
                 deviation = math.sqrt(cell)
             if clock > clock_limit or width - height > escape:
                 clock = math.inf
                 break
             rise, end_width = drift * cell + deviation * normal(stream), width + widening * cell
             end = height + rise
+            if mirrored and height + end < 0.0:
+                height, end = -height, -end
             gap, end_gap = width - height, end_width - end
-            low = height + end < gap + end_gap
+            low = not mirrored and height + end < gap + end_gap
             # One exponential says whether the bridge touches, and how far past the floor it goes.
             spread = 0.5 * cell * exponential(stream)
-            # With no drift the floor needs none: the mirror image of the free path will do.
-            to_floor = height * end if drift else math.inf
-            if spread >= (to_floor if low else gap * end_gap):
+            if spread >= (height * end if low else gap * end_gap):
                 if not low:
                     clock += bridge_passage(stream, gap, end_gap, cell)
                     break

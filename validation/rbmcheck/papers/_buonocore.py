@@ -87,7 +87,7 @@ def section(*, quick: bool, seed: int) -> Section:
 
 def _draws(experiment: _Experiment, quick: bool, rng: Generator) -> dict[str, Array]:
     process = rbmcore.GaussMarkov.ornstein_uhlenbeck(experiment.alpha).reflected()
-    exact, gridded = (50_000, 1_500) if quick else (1_000_000, 10_000)
+    exact, gridded = (50_000, 1_500) if quick else (500_000, 10_000)
     draws = {"exact": process.first_passage(_LEVEL, _START, size=exact, rng=rng)}
     for name, method in _ALGORITHMS.items():
         draws[name] = rbmcore.schemes.grid_first_passage(

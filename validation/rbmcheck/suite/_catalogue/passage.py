@@ -69,7 +69,7 @@ CHECKS = [
         "passage/table-1-siegert",
         calls(_TABLE_1.first_passage, 4.5, 3.0),
         lambda: _siegert(0.0),
-        cost=50,
+        cost=25,
     ),
     Check(
         "passage/table-2",
