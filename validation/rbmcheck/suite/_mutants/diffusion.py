@@ -25,7 +25,7 @@ from rbmcheck.suite._entries import Mutant
 _CIR = (0.07, 0.25, 0.3)
 _cir_law = partial(laws.CoxIngersollRoss, *_CIR, t=1.0, x0=0.02)
 _ou_step = partial(ou_law, 0.6, 1.7, 0.9)
-_PATIENCE = 150  # variates, which about one path in twenty needs
+_PATIENCE = 150  # variates, which about one path in thirty needs
 
 
 def _impatient(size: int, rng: Generator) -> Draws:
