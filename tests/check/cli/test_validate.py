@@ -59,7 +59,7 @@ def test_files(tmp_path, capsys):
     assert set(table["seed"]) == {5}
     page = (out / "index.html").read_text()
     assert "&lt;b&gt;[red]" in page
-    assert page.count("data:image/png") == 1
+    assert page.count("<img ") == 1
     assert len(ElementTree.parse(junit).findall(".//failure")) == 1
 
 
