@@ -19,6 +19,9 @@ Array = NDArray[np.float64]
 PERIODIC = ReflectedBrownianMotion("cos(2*pi*t) - 0.5", period=1.0)
 PERIODIC_LAWS = laws.Kolmogorov(lambda t, x: np.cos(2 * np.pi * t) - 0.5, floor=0.0, period=1.0)
 
+# Made coarse, this is a single cell up to t = 1, so that all depends on the thinning.
+BENT = ReflectedBrownianMotion("0.3 - 0.2*t - 0.3*t^2")
+
 
 def wavy_drift(t: Array, x: object = None) -> Array:
     return 1.5 * np.sin(t) - 0.4
@@ -53,12 +56,17 @@ def periodic_steady_state() -> Any:
 
 
 @cache
+def bent_transient() -> laws.Law:
+    return laws.Kolmogorov(lambda t, x: 0.3 - 0.2 * t - 0.3 * t**2, floor=0.0).transient(1.0)
+
+
+@cache
 def wavy_transient() -> laws.Law:
     return WAVY_LAWS.transient(7.3, x0=1.2)
 
 
 def coarse(process: ReflectedBrownianMotion) -> ReflectedBrownianMotion:
-    """A copy with cells of a quarter period of `PERIODIC`. Fine cells hide faults of thinning."""
+    """A copy whose cells are far too long to be fast. Fine cells hide faults of thinning."""
     copy = ReflectedBrownianMotion(process.drift, process.volatility, period=process.period)
     copy._model.load = 8.0
     return copy

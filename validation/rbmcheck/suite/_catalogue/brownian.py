@@ -10,6 +10,7 @@ from numpy.random import Generator
 from rbmcheck import laws
 from rbmcheck.stats import Joint
 from rbmcheck.suite._catalogue._brownian_models import (
+    BENT,
     PERIODIC,
     PERIODIC_LAWS,
     RUSH_HOUR,
@@ -19,6 +20,7 @@ from rbmcheck.suite._catalogue._brownian_models import (
     WAVY_FREE_LAWS,
     WAVY_LAWS,
     Array,
+    bent_transient,
     coarse,
     columns,
     peak_law,
@@ -208,6 +210,12 @@ _VARYING = [
         lambda size, rng: coarse(PERIODIC).stationary(size=size, rng=rng),
         periodic_steady_state,
         cost=100,
+    ),
+    Check(
+        "rbm/one coarse cell",
+        lambda size, rng: coarse(BENT).sample(1.0, size=size, rng=rng),
+        bent_transient,
+        cost=300,
     ),
     Check("rbm/periodic, stays steady", _steady_start_later, periodic_steady_state, 120),
     Check(

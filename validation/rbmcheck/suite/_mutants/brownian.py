@@ -7,10 +7,12 @@ from numpy.random import Generator
 
 from rbmcheck import laws
 from rbmcheck.suite._catalogue._brownian_models import (
+    BENT,
     PERIODIC,
     PERIODIC_LAWS,
     WAVY,
     Array,
+    bent_transient,
     coarse,
     peak_law,
     periodic_steady_state,
@@ -31,7 +33,7 @@ def _with_wrong_table(spoil: Callable[[Windows], object]) -> Draw:
     """The real kernel, on coarse cells, with one column of its table spoilt."""
 
     def draw(size: int, rng: Generator) -> Array:
-        windows = coarse(PERIODIC)._model.endless_window(Way(backwards=True))
+        windows = coarse(BENT)._model.windows(np.ones(1), Way(backwards=True))
         spoil(windows)
         values, unwanted = np.empty((size, 1)), np.empty(0)
         search = fill_suprema, windows, np.zeros(1), values, unwanted, unwanted
@@ -82,14 +84,14 @@ MUTANTS = [
     Mutant(
         "rbm/wrong sign in the thinning",
         _with_wrong_table(lambda w: np.negative(w.curves[:, BEND:], out=w.curves[:, BEND:])),
-        periodic_steady_state,
-        cost=100,
+        bent_transient,
+        cost=300,
     ),
     Mutant(
         "rbm/no thinning",
         _with_wrong_table(lambda w: w.curves[:, BEND:].fill(0.0)),
-        periodic_steady_state,
-        cost=100,
+        bent_transient,
+        cost=300,
     ),
     Mutant(
         "rbm/time not reversed",
