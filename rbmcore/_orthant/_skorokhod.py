@@ -76,6 +76,8 @@ def _balance(feed: Floats, solver: Solver, size: int, regulator: Floats) -> None
     # Elimination in an M-matrix is stable without pivoting.
     for pivot in range(size):
         for row in range(pivot + 1, size):
+            if system[row, pivot] == 0.0:  # as most are, in a large network
+                continue
             ratio = system[row, pivot] / system[pivot, pivot]
             for column in range(pivot + 1, size + 1):
                 system[row, column] -= ratio * system[pivot, column]

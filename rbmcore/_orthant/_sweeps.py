@@ -65,7 +65,9 @@ def _bound_cell(feed: Floats, path: Path, layers: Records) -> None:
 
 
 @kernel
-def sweep_backward(network: Network, path: Path, gap: float, rounding: float) -> None:
+def sweep_backward(
+    stream: Stream, network: Network, path: Path, gap: float, rounding: float
+) -> None:
     """Kill the layers that cannot matter, and mark the cells that leave L uncertain by `gap`."""
     keep, aim = path.low, path.high
     for i in range(len(keep)):
@@ -76,6 +78,8 @@ def sweep_backward(network: Network, path: Path, gap: float, rounding: float) ->
             keep[i] = min(keep[i], path.targets[slot, i].regulator)
             aim[i] = min(aim[i], path.targets[slot, i].regulator + gap)
         while cell >= 0 and path.cells[cell].slot == slot:
+            if interrupted(stream, network.work):
+                return
             layers = path.layers[cell]
             alive = _prune(network.feed, layers, keep, rounding)
             path.cells[cell].alive = alive
@@ -93,12 +97,12 @@ def _prune(feed: Floats, layers: Records, keep: Floats, rounding: float) -> bool
     changed = True
     while changed:
         changed = False
-        for i in range(len(keep)):
+        for i in range(len(keep) - 1, -1, -1):  # feeders mostly come first, so one pass will do
             if layers[i].most + rounding >= max(keep[i], layers[i].entering):
                 for j in range(len(keep)):
                     if feed[i, j] > 0.0 and layers[j].entering < keep[j]:
                         keep[j] = layers[j].entering
-                        changed |= j < i
+                        changed |= j > i
     alive = False
     for i in range(len(keep)):
         if layers[i].most + rounding >= max(keep[i], layers[i].entering):
@@ -118,7 +122,7 @@ def _too_coarse(network: Network, layers: Records, aim: Floats) -> bool:
     coarse = False
     for _ in range(len(aim)):  # the room grows round every cycle, so d passes settle the aims
         changed = False
-        for i in range(len(aim)):
+        for i in range(len(aim) - 1, -1, -1):
             layer = layers[i]
             if layer.floor == DEAD or layer.most <= aim[i]:
                 continue
@@ -133,7 +137,7 @@ def _too_coarse(network: Network, layers: Records, aim: Floats) -> bool:
                 known = layers[j].entering if steady else layers[j].leaving
                 if network.feed[i, j] > 0.0 and known + network.passed[i, j] * room < aim[j]:
                     aim[j] = known + network.passed[i, j] * room
-                    changed |= j < i
+                    changed |= j > i
         if not changed:
             break
     return coarse

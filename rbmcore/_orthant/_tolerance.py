@@ -62,7 +62,9 @@ def tighten(
         if error <= tolerance or tally.made >= tally.budget or interrupted(stream):
             return path, error
         aim = max(tolerance - 2.0 * rounding, _FOCUS * error)
-        sweep_backward(network, path, network.gap_per_error * aim, rounding)
+        sweep_backward(stream, network, path, network.gap_per_error * aim, rounding)
+        if interrupted(stream):
+            return path, error
         marked, drawn = compact(stream, network, path)
         room = tally.most - SPARE - tally.held
         if room < min(marked, tally.most // _CRAMPED):

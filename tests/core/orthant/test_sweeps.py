@@ -52,6 +52,18 @@ def layered(free, spans, attained):
 
 
 @pytest.mark.usefixtures("uncompiled")
+def test_the_backward_sweep_heeds_ctrl_c(monkeypatch):
+    network, everyone = OrthantRBM(0, 1, 0)._network, np.ones(1, bool)
+    falling = -np.arange(KNOTS + 1.0)[:, None]
+    path = layered(falling, [(0, TARGETS[0], everyone), (*TARGETS, everyone)], everyone)
+    _sweeps.sweep_forward(None, network, path)
+    answers = iter([False, True])
+    monkeypatch.setattr(_sweeps, "interrupted", lambda *_: next(answers))
+    _sweeps.sweep_backward(None, network, path, 1e-3, ROUNDING)
+    assert path.cells.alive.tolist() == [False, True]
+
+
+@pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("seed", range(12))
 def test_bounds_hold_the_true_path_and_close_on_it(seed):
     rng = np.random.default_rng(seed)
@@ -73,7 +85,7 @@ def test_bounds_hold_the_true_path_and_close_on_it(seed):
         assert (truth <= path.targets.upper + ROUNDING).all()
         if error <= tolerance:
             break
-        _sweeps.sweep_backward(network, path, network.gap_per_error * tolerance, ROUNDING)
+        _sweeps.sweep_backward(None, network, path, network.gap_per_error * tolerance, ROUNDING)
         assert path.cells.marked.any(), "bounds that are too wide must have a cell to blame"
         finer, splits = [], 0
         for (first, last, _), cell, layers in zip(spans, path.cells, path.layers, strict=True):
