@@ -57,6 +57,40 @@ def test_the_tandem_breaks_the_papers_constant():
     assert TANDEM.lipschitz == 5
 
 
+def test_a_long_tandem_is_reflected_one_station_after_another():
+    dimension = 300
+    process = OrthantRBM(np.zeros(dimension), np.eye(dimension), np.eye(dimension, k=1))
+    free = np.random.default_rng(0).normal(size=(10, dimension)).cumsum(axis=0)
+    free -= free[0]
+    idle = 0.0
+    for column, reflected in zip(free.T, process.reflect(free).T, strict=True):
+        netput = column - idle
+        idle = np.maximum.accumulate(-netput)
+        np.testing.assert_allclose(reflected, netput + idle, atol=1e-10)
+
+
+@quick
+@cases
+def test_an_euler_step_is_the_reflection_of_a_straight_step(seed, dimension):
+    process, free, _ = network_and_path(seed, dimension)
+    start, far = free[0], 100.0
+    rises = schemes.euler(process, 1, steps=1, x0=far, size=20, rng=seed) - far
+    draws = schemes.euler(process, 1, steps=1, x0=start, size=20, rng=seed)
+    expected = [process.reflect([start, start + rise])[1] for rise in rises]
+    np.testing.assert_allclose(draws, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("steps", [3, 130])
+def test_euler_far_from_the_faces_is_the_free_path(steps):
+    size, t, drift = 20_000, 0.7, np.array([-1, 0.5, 2])
+    covariance = np.array([[2, 0, -0.9], [0, 0.5, 0.3], [-0.9, 0.3, 1.5]])
+    process = OrthantRBM(drift, covariance, np.eye(3, k=1))
+    rises = schemes.euler(process, t, steps, x0=100, size=size, rng=0) - 100
+    white = np.linalg.solve(np.linalg.cholesky(t * covariance), (rises - t * drift).T)
+    assert np.abs(white.mean(axis=1)).max() < 5.5 / np.sqrt(size)
+    assert np.abs(np.cov(white) - np.eye(3)).max() < 5.5 * np.sqrt(2 / size)
+
+
 def test_euler_is_the_fluid_path_when_noise_is_slight():
     fluid = OrthantRBM([-1, 0.25], 1e-30 * np.eye(2), [[0, 0.5], [0, 0]])
     draws = schemes.euler(fluid, 3, steps=7, x0=[[1, 2], [4, 0]], size=2, rng=0)
