@@ -15,6 +15,7 @@ MODULES = (
     "rbmcheck.laws",
     "rbmcheck.suite",
     "rbmcheck.studies",
+    "rbmcheck.papers",
     "rbmcheck.render",
 )
 TARGET = Path(__file__).with_name("api.md")
