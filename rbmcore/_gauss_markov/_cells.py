@@ -8,14 +8,20 @@ import math
 from rbmcore._arguments import Floats
 from rbmcore._chebyshev import EPSILON
 from rbmcore._compile import inlined, kernel
-from rbmcore._curved import BEND_BOUND, CELL, bulge, cell_excess, curved_crossing, curved_point
+from rbmcore._curved import (
+    _CELLS_IN_A_CROSSING,
+    BEND_BOUND,
+    CELL,
+    bulge,
+    cell_excess,
+    curved_crossing,
+    curved_point,
+)
 from rbmcore._stream import Stream, interrupted
 from rbmcore._variates import bridge_crosses, bridge_passage
 
-#: Over a clock h, Brownian motion rises by SWING √h with probability 2 Φ(-SWING) < 2^-60.
-SWING = 8.9
-# A crossing needs no thinning, so it can take several of a curve's cells at once.
-_CELLS_IN_A_CROSSING = 8.0
+#: Over a clock h, even a reflected motion rises by SWING √h with chance 4 Φ(-SWING) < 2^-60.
+SWING = 8.95
 
 
 @inlined

@@ -56,7 +56,7 @@ class Corridor(Route):
         if start >= self.horizon:
             return _NEVER
         if start >= (settles := self._settles()):
-            if tail and not tail.alpha:
+            if tail and not tail.alpha and self.level.line:
                 return self._lines(tail, side, start)
             if period:
                 return self._laps(side, start, period)
@@ -77,6 +77,8 @@ class Corridor(Route):
 
     def _settles(self) -> float:
         """When the last stage can start: inf if the model is not known to settle."""
+        if self.level.coefficient.period:  # after one cycle, where a fault can still be put off
+            return self.level.coefficient.period
         lines = [boundary.line for boundary in (self.level, self.floor) if boundary]
         since = max(0.0, *(line.since if line else math.inf for line in lines))
         tail, period = self.dynamics.tail, self.dynamics.period
@@ -85,7 +87,7 @@ class Corridor(Route):
         if since == math.inf or any(line and line.slope for line in lines):
             return math.inf
         if period:
-            return period * math.ceil(since / period)
+            return max(period * math.ceil(since / period), since)  # the product can round down
         return since if tail else math.inf
 
     def _stretch(self, side: int, previous: Stage, stop: float) -> Stage:
@@ -125,11 +127,12 @@ class Corridor(Route):
                 escape = corridor_escape(drift, widening, (horizon - start) * rate)
                 lines = floor, level - floor, drift, widening, escape, start, rate, horizon
                 return Stage(walk_lines, lines, math.inf)
+            parallel = abs(widening) <= TOLERANCE * (abs(level_slope) + abs(process.beta))
             if hidden(level, floor):
-                if widening > 0.0:
+                if widening > 0.0 and not parallel:
                     raise hidden_level(start)
                 return _NEVER
-            if widening < 0.0:
+            if widening < 0.0 and not parallel:
                 horizon = min(horizon, start + (floor - level) / widening)
         speed = side * (process.beta - level_slope) / rate
         line = float(side), level, speed, start, rate, horizon
@@ -139,20 +142,28 @@ class Corridor(Route):
         height = self.level.at(start)
         if side < 0 and self.floor and hidden(height, self.floor.at(start)):
             return _NEVER
-        floor, level = self.floor and _held(self.floor, start), _held(self.level, start)
+        floor = self.floor and _held(self.floor, start)
+        level = self.level if self.level.coefficient.period else _held(self.level, start)
         pieces, curves = corridor_table(self.dynamics, floor, level, side, 0.0, period, MAX_PIECES)
         if self._floored(side):
             escape = -math.inf
-        elif self.dynamics.tail:
+        elif self.dynamics.tail and self.level.line:
             escape = point_of_no_return(self.dynamics.tail, side, height)
         else:
-            mean, variance = side * pieces[:, SHIFT].sum(), pieces[:, CLOCK].sum()
-            # Within a lap the mean strays from that of the averaged process by no more than this.
-            wobble = np.abs(pieces[:, LEVEL + 1 : FLOOR]).sum() + abs(mean)
-            averaged = Linear(0.0, mean, math.sqrt(variance))
-            escape = float(point_of_no_return(averaged, side, height) - wobble)
+            escape = _periodic_escape(pieces)
         tables = pieces, curves, float(side), self._floored(side), start, period, escape
         return Stage(walk_pieces, (*tables, self.horizon), math.inf, _LAP_BLOCK)
+
+
+def _periodic_escape(pieces: Floats) -> float:
+    """The point of no return at the start of a lap, in the pieces' own direction."""
+    shifts = pieces[:, SHIFT]
+    lowest = pieces[:, LEVEL] - np.abs(pieces[:, LEVEL + 1 : FLOOR]).sum(axis=1)
+    # The least noise that passes in the first lap. Each later lap needs its fall more, which an
+    # even fall overstates by one lap's at most.
+    needed, fall = (lowest - (np.cumsum(shifts) - shifts)).min(), -shifts.sum()
+    averaged = Linear(0.0, -fall, math.sqrt(pieces[:, CLOCK].sum()))
+    return float(point_of_no_return(averaged, 1, needed - fall))
 
 
 def _slope(boundary: Boundary) -> float:

@@ -20,12 +20,12 @@ from rbmcore._gauss_markov._steps import FLOOR, free_step, step_table
 from rbmcore._stream import Job, interrupted, normal, open_stream
 
 MAX_PIECES = 1 << 18
-# A piece's columns, as they count at the end of its step: its clock; the mean restart from its
-# later and its earlier end; the deviation of it and all earlier pieces; their highest restart.
-_CLOCK, _LATER, _EARLIER, _REST, _CEILING = range(5)
+# A piece's columns, as they count at the end of its step: its deviation; the mean restart from
+# its later and its earlier end; the deviation of it and all before it; their highest restart.
+_DEVIATION, _LATER, _EARLIER, _REST, _CEILING = range(5)
 # After so many relaxation times, a distance of one deviation has decayed far below rounding.
 _MEMORY = 45.0
-# Noise this small beside the step's is lost in rounding, and its bend would overflow.
+# Noise this small beside what follows it in the step is lost in rounding.
 _SILENT = 1e-60
 
 Ranges = NDArray[np.intp]
@@ -34,7 +34,10 @@ Ranges = NDArray[np.intp]
 def floor_tables(
     dynamics: Dynamics, floor: GivenBoundary, times: Floats
 ) -> tuple[Floats, Ranges, Floats, Floats]:
-    """The steps between `times`, each step's range of pieces, the pieces and their bends."""
+    """The steps between `times`, each step's range of pieces, the pieces and their bends.
+
+    A bend is in units of its piece's deviation, since those of one step can span 150 decades.
+    """
     steps = step_table(dynamics, floor, times)
     memory = _memory(dynamics, floor, times)
     if dynamics.settles == -math.inf and floor.coefficient.constant is not None:
@@ -59,18 +62,18 @@ def floor_tables(
 
     fitted = fit_pieces(read, high[::-1], low[::-1], [True], MAX_PIECES + len(high))
     owner = owner[::-1][fitted.interval]
-    growth, shift, _ = dynamics.transition(fitted.first, end[owner])
+    growth, shift, following = dynamics.transition(fitted.first, end[owner])
     clock, series = fitted.clock * growth**2, fitted.series[:, 0] * growth[:, None]
-    silent = clock <= _SILENT * dynamics.transition(begin, end).variance[owner]
+    deviation = np.where(clock > _SILENT * following, np.sqrt(clock), 0.0)
     later = shift + growth * fitted.origin[:, 0]
     ceiling = shift + series[:, 0] + np.abs(series[:, 1:]).sum(axis=1)
     ranges = np.column_stack([np.searchsorted(-owner, -kind, side) for side in ("left", "right")])
     for first, last in np.unique(ranges[ranges[:, 1] - ranges[:, 0] > 1], axis=0):
         ceiling[first:last] = np.maximum.accumulate(ceiling[first:last][::-1])[::-1]
     rest = growth * np.sqrt(dynamics.transition(begin[owner], fitted.first).variance)
-    clock[silent] = 0.0
-    pieces = np.column_stack([clock, later, shift + series.sum(axis=1), rest, ceiling])
-    return steps, ranges, pieces, bends(series, clock)
+    pieces = np.column_stack([deviation, later, shift + series.sum(axis=1), rest, ceiling])
+    unit = np.where(deviation > 0.0, deviation, math.inf)
+    return steps, ranges, pieces, bends(series / unit[:, None], np.ones_like(clock))
 
 
 def _memory(dynamics: Dynamics, floor: GivenBoundary, times: Floats) -> float:
@@ -125,12 +128,15 @@ def fill_curved_paths(
                 if noise + piece[_CEILING] + SWING * piece[_REST] < highest:
                     noise += piece[_REST] * normal(stream)
                     break
-                gap = highest - noise - piece[_LATER]
-                noise += math.sqrt(piece[_CLOCK]) * normal(stream)
+                gap, unit = highest - noise - piece[_LATER], piece[_DEVIATION]
+                noise += unit * normal(stream)
                 end_gap = highest - noise - piece[_EARLIER]
-                near, gap = approach(stream, curve, 0.0, piece[_CLOCK], gap, end_gap)
+                if unit == 0.0:
+                    highest += max(0.0, -gap, -end_gap)
+                    continue
+                near, gap = approach(stream, curve, 0.0, 1.0, gap / unit, end_gap / unit)
                 if near < math.inf:
-                    highest += overshoot(stream, curve, near, piece[_CLOCK], gap, end_gap)
+                    highest += unit * overshoot(stream, curve, near, 1.0, gap, end_gap / unit)
             paths[row, k] = x = max(highest, free_step(steps[k], x, noise))
             if interrupted(stream):
                 return

@@ -193,7 +193,7 @@ class Integrated(Dynamics):
     def __init__(self, drift: Coefficient, volatility: Coefficient, period: float | None) -> None:
         self.drift, self.volatility, self.period = drift, volatility, period
         mean, noise = final_line(drift), final_line(volatility)
-        if mean and noise and mean.slope == noise.slope == 0.0:
+        if mean and noise and mean.slope == noise.slope == 0.0 and _last(volatility, noise):
             self.settles = max(mean.since, noise.since)
             self.tail = Linear(0.0, _last(drift, mean), _last(volatility, noise))
 

@@ -26,6 +26,8 @@ _SHORTEST = 2.0**-48
 _NODE_SHIFT = 0.3
 # Pieces fitted at a time, which bounds the memory.
 _BATCH = 4096
+# Over a longer clock, a bend that matters would underflow to 0.
+_LONGEST_CLOCK = 1e200
 
 _NODES = -np.cos(np.linspace(0.0, np.pi, 2 * DEGREE + 1))
 _TO_POWERS = np.array(
@@ -72,6 +74,8 @@ def slope_bound(series: Floats, clock: Floats) -> Floats:
 
 def bends(series: Floats, clock: Floats) -> Floats:
     """Curves for the bridge samplers, less the linear part, which would only add rounding."""
+    if series[clock > _LONGEST_CLOCK, 2:].any():
+        raise ValueError(f"the model overflows floating point: a variance is {clock.max():.3g}")
     return curve_table(np.where(np.arange(DEGREE + 1) < 2, 0.0, series), clock)
 
 

@@ -25,8 +25,9 @@ from rbmcore._gauss_markov._dynamics import Linear, Triple
 from rbmcore._gauss_markov._route import is_fixed, starts_above
 from rbmcore._gauss_markov._steps import FOLD, FREE, PUSH, fill_paths, step_table
 from rbmcore._process import Process
-from rbmcore._run import CHEAP_BLOCK, Seed, run
+from rbmcore._run import Seed, path_block, run
 
+METHODS = ("auto", "reflection", "skorokhod")
 # The square of sigma must be an ordinary double.
 _SMALLEST_SIGMA, _LARGEST_SIGMA = 1e-100, 1e100
 
@@ -88,7 +89,7 @@ class _Sampler(Process):
 
         lowest, fill, tables, work = self._table((t0, mode, times.tobytes()), build)
         starts = starts_above(x0, size, lowest, t0)
-        block = max(CHEAP_BLOCK // max(work, 1), 1)
+        block = path_block(work)
         run(fill, paths, starts, *tables, size=size, rng=rng, workers=workers, block=block)
         return paths[:, 0] if single else paths
 
@@ -202,7 +203,7 @@ class ReflectedGaussMarkov(_Sampler):
         return self._paths(t, x0, t0, self._mode(method), size, rng, workers)
 
     def _mode(self, method: str) -> int | None:
-        if choice("method", method, ("auto", "reflection", "skorokhod")) not in self._modes:
+        if choice("method", method, METHODS) not in self._modes:
             needs = "reflected(a=0, b)" if method == "reflection" else "reflected(a, b)"
             raise ValueError(f"method={method!r} needs a boundary from {needs}; use 'auto'")
         return self._modes[method]

@@ -26,7 +26,8 @@ OPEN_BUDGET, BOUNDED_BUDGET = 1 << 27, 1 << 32
 #: A kernel's status when a draw has used its budget.
 EXHAUSTED = 1
 # Small batches go first, so that a level out of reach is refused after a few draws, not all.
-_BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10, 1 << 15), 1 << 20
+# The largest bounds the memory used beyond the result.
+_BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10), 1 << 16
 # Any odd number will do that is not the stride between a key's own streams.
 _KEY_STRIDE = 0xD1342543DE82EF95
 _PROBES = 256
@@ -56,7 +57,7 @@ class Route(ABC):
         self, dynamics: Dynamics, floor: Boundary | None, level: CoefficientLike, horizon: float
     ) -> None:
         self.dynamics, self.floor, self.horizon = dynamics, floor, horizon
-        self.level = GivenBoundary(Coefficient(level, "level"))
+        self.level = GivenBoundary(_level(level, dynamics.period))
         if 0.0 < horizon < math.inf:
             self.level(np.linspace(0.0, horizon, _PROBES + 1))
             dynamics.screen(horizon)
@@ -124,18 +125,23 @@ class Route(ABC):
         return np.full(x.size, math.inf)
 
 
+def _level(source: CoefficientLike, period: float | None) -> Coefficient:
+    """The level, repeating if it has the process's period. Nothing is sure of a callable."""
+    level = Coefficient(source, "level")
+    repeating = level.repeating(period) if period and is_fixed(source) else None
+    return repeating or level
+
+
 def starts_above(x0: ArrayLike, size: int, floor: float, t0: float) -> Floats:
-    """The starts, none of them below the floor by more than its rounding."""
+    """The starts, none below the floor by more than its rounding, which the kernels mend."""
     starts = per_draw("x0", x0, size)
     lowest = starts[0] if starts.size == 1 else starts.min(initial=math.inf)
-    if lowest >= floor:
-        return starts
     if lowest < floor - 4.0 * EPSILON * abs(floor):
         raise ValueError(
             f"x0 must not be below the boundary, but is {lowest:.12g} "
             f"where the boundary is {floor:.12g}, at t = {t0:g}"
         )
-    return np.maximum(starts, floor)
+    return starts
 
 
 def is_fixed(level: CoefficientLike) -> bool:
@@ -143,9 +149,10 @@ def is_fixed(level: CoefficientLike) -> bool:
     return isinstance(level, float | int | str | Schedule)
 
 
-def _batch_edges(size: int) -> list[int]:
-    edges = itertools.chain(_BATCHES, range(_LARGEST_BATCH, size, _LARGEST_BATCH))
-    return [edge for edge in edges if edge < size] + [size]
+def _batch_edges(size: int) -> Iterator[int]:
+    yield from (edge for edge in _BATCHES if edge < size)
+    yield from range(_LARGEST_BATCH, size, _LARGEST_BATCH)
+    yield size
 
 
 def _keys(key: Key) -> Iterator[Key]:

@@ -12,11 +12,11 @@ from rbmcore._arguments import Floats, choice, nonnegative, positive
 from rbmcore._chebyshev import EPSILON
 from rbmcore._coefficient import CoefficientLike
 from rbmcore._compile import entry
-from rbmcore._gauss_markov import GaussMarkov, ReflectedGaussMarkov
 from rbmcore._gauss_markov._boundaries import Boundary
 from rbmcore._gauss_markov._brownian_passage import ZERO_FLOOR
 from rbmcore._gauss_markov._dynamics import Dynamics, Integrated
 from rbmcore._gauss_markov._escape import point_of_no_return
+from rbmcore._gauss_markov._processes import METHODS, GaussMarkov, ReflectedGaussMarkov
 from rbmcore._gauss_markov._route import EXHAUSTED, Route, Stage, is_fixed
 from rbmcore._gauss_markov._steps import (
     DEVIATION,
@@ -57,7 +57,7 @@ def grid_first_passage(
     A floor that is curved in the process's clock is replaced by its chord over each step.
     """
     step, horizon = positive("step", step), nonnegative("horizon", horizon, infinite=True)
-    method = choice("method", method, ("auto", "reflection", "skorokhod"))
+    method = choice("method", method, METHODS)
     kept = is_fixed(level) and type(process).__hash__
     route = (_route if kept else _route.__wrapped__)(process, level, step, horizon, method)
     return route.passage_times(x0, size, rng, workers)

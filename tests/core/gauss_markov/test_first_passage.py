@@ -3,6 +3,7 @@
 import math
 import signal
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from rbmcore import GaussMarkov, ReflectedBrownianMotion, Schedule
+from rbmcore import BrownianMotion, GaussMarkov, ReflectedBrownianMotion, Schedule
 from rbmcore._gauss_markov import _corridor, _route
 
 ou, wiener = GaussMarkov.ornstein_uhlenbeck, GaussMarkov.wiener
@@ -145,6 +146,47 @@ def test_a_level_that_jumps_past_the_path_is_met_then(level, horizon):
     assert (PERIODIC.first_passage(level, 0.0, horizon, size=20, rng=0) == 2.5).all()
 
 
+@pytest.mark.parametrize("drift", [1.0, "1 + cos(2*pi*t)/9"])
+@pytest.mark.parametrize("level", [Schedule([0, 0.5], [3.2, 9]), Schedule([0.5, 0.9], [9, 3.2])])
+def test_a_schedule_repeats_as_for_the_free_process(drift, level):
+    free, queue = (
+        kind(drift, 1e-6, period=1).first_passage(level, size=3, rng=0)
+        for kind in (BrownianMotion, ReflectedBrownianMotion)
+    )
+    assert ((queue > 3.1) & (queue < 3.3)).all()
+    np.testing.assert_allclose(queue, free, rtol=1e-4)
+
+
+@pytest.mark.parametrize("drift", [0.4, "0.4 + cos(2*pi*t)"])
+@pytest.mark.parametrize("level", [Schedule([0, 0.7], [0, 1]), "0.5 + sin(2*pi*t)/2"])
+def test_never_is_decided_under_a_repeating_level(drift, level):
+    queue = ReflectedBrownianMotion(drift, period=1).first_passage(level, 2, size=20_000, rng=0)
+    lowered = Schedule(level.times, level.values - 2) if callable(level) else f"{level} - 2"
+    free = BrownianMotion(drift, period=1).first_passage(lowered, size=20_000, rng=1)
+    assert_mean(np.exp(-queue / 9) - np.exp(-free / 9), 0.0)
+
+
+def test_a_last_change_on_the_edge_of_a_period_is_kept():
+    queue = ReflectedBrownianMotion("cos(2*pi*t/0.3) - 1", period=0.3)  # 3 * 0.3 < 0.9
+    assert queue.first_passage(Schedule([0, 0.9], [50, 0]), 0, 5, rng=0)[0] == 0.9
+
+
+def test_a_level_on_the_floor_but_for_rounding_is_reached():
+    times = wiener(0.1).reflected(0.2).first_passage("0.3*t", 1, size=10_000, rng=0)
+    assert_mean(times, 5.0)
+
+
+def test_memory_beyond_the_result_does_not_grow():
+    def extra(size):
+        tracemalloc.start()
+        times = wiener(1.0).first_passage(1, size=size, rng=0, workers=1)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak - times.nbytes
+
+    assert extra(200_000) + 10_000 > extra(2_000_000) < 1_000_000
+
+
 def test_a_bridge_is_followed_to_its_end():
     times = GaussMarkov(0, "t", "1 - t").first_passage(0.5, 0.0, 1.0, size=20_000, rng=0)
     assert_mean(np.isfinite(times), math.exp(-0.5))
@@ -203,6 +245,8 @@ def test_an_interrupt_stops_one_very_costly_draw():
         (lambda: wiener().first_passage(0, workers=0), "workers"),
         (lambda: wiener().first_passage("log(2 - t)", 0, 3), "level must be finite"),
         (lambda: wiener().first_passage("1/(1.1 - t)", size=99, rng=0), r"finite.* t = 1\.1"),
+        (lambda: ReflectedBrownianMotion(-1, "0*t").first_passage(1), "volatility must be pos"),
+        (lambda: wiener(0, 1e100).first_passage("1e110*(2 + cos(t/1e20))"), "horizon"),
         (lambda: PERIODIC.first_passage(1, -0.5), "x0 must not be below the boundary"),
         (lambda: PERIODIC.first_passage("cos(t)", 50), r"dip under .* t = 1\.\d"),
         (lambda: GaussMarkov(0, "sin(t)", 1).first_passage(1e-9, 0, 5), r"h1/h2 .* t = 1\.57"),

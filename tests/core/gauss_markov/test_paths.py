@@ -165,3 +165,20 @@ def test_a_clock_that_levels_off_is_valid():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("t", [5.0, 100.0])
+def test_an_explosive_process_held_at_its_floor_keeps_its_noise(t):
+    # Nothing escapes, and the height's density is proportional to exp(h² - 16 h).
+    heights = ou(1.0).reflected_at(-8).sample(t, -8, size=5000, rng=0) + 8
+    h = (np.arange(4000) + 0.5) / 1000
+    assert_mean(heights, np.average(h, weights=np.exp(h * h - 16 * h)))
+
+
+def test_a_bend_survives_a_huge_variance():
+    def draw(sigma, t):
+        unit = sigma * math.sqrt(t)
+        process = wiener(0, sigma).reflected_at(f"{unit}*sin(3*t/{t})")
+        return process.sample(t, size=10_000, rng=0) / unit
+
+    assert_mean(draw(1e100, 1e40) - draw(1.0, 1.0)[::-1], 0.0)

@@ -76,3 +76,8 @@ def test_an_undecided_level_asks_for_a_horizon(monkeypatch):
 def test_bad_input_is_named(process, options, message):
     with pytest.raises(ValueError, match=message):
         grid_first_passage(process, 1.0, **{"step": 0.1} | options)
+
+
+def test_a_schedule_repeats_with_the_period():
+    level, process = Schedule([0, 0.5], [3.1, 9]), BrownianMotion(1.0, 1e-9, period=1)
+    assert grid_first_passage(process, level, step=0.25, rng=0)[0] == 3.25
