@@ -4,8 +4,7 @@ import os
 import numpy as np
 import pytest
 
-from rbmcheck._files import comment_lines, open_whole, provenance, to_json, write_whole
-from rbmcheck._reader import read_table
+from rbmcheck._files import open_whole, provenance, to_json, write_whole
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -55,10 +54,7 @@ def test_json_has_no_special_tokens():
     assert json.loads(text) == {"x": [None, "Infinity", "-Infinity", 1e-300], "n": 3}
 
 
-def test_the_reader_skips_our_provenance(tmp_path):
+def test_provenance_has_the_documented_keys():
     record = provenance(7)
     assert set(record) == {"schema_version", "package_version", "seed", "machine"}
-    write_whole(tmp_path / "draws.csv", comment_lines(record) + "value\n1.5\n2.5\n")
-    table = read_table(tmp_path / "draws.csv")
-    assert table.numbers(table.column("value")).values.tolist() == [1.5, 2.5]
-    assert table.notes == ["skipped as comments: lines 1, 2, 3, 4"]
+    assert (record["schema_version"], record["seed"]) == (1, 7)

@@ -35,7 +35,7 @@ _HOMES = {
     "plan": "rbmcheck._planning",
     "step_changes": "rbmcheck._history",
 }
-_SUBPACKAGES = ("laws", "stats")
+_SUBPACKAGES = ("laws", "papers", "render", "stats", "studies", "suite")
 
 __all__ = ["__version__", "laws", *_HOMES]
 

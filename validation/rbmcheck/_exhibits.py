@@ -99,8 +99,8 @@ class Table:
     """A table. `name` is the stem of its files, and `caption` says what to see.
 
     `data` is a DataFrame (its index is ignored) or a list of dicts, keyed by the headings to print.
-    `formats` maps a heading to `significant`, `fixed`, `matching` or `p_value`. Without one, floats
-    get four digits and integers all of theirs. Booleans print as yes or no; None and NaN as a dash.
+    `formats` maps a heading to a function `(number, row) -> text`. Without one, floats get four
+    digits and integers all of theirs. Booleans print as yes or no; None and NaN as a dash.
     The text of the column named by `footnoted` is printed under the table, each distinct one once.
     """
 
@@ -172,8 +172,7 @@ class Table:
 class Figure:
     """A figure. `draw` fills an empty matplotlib figure of `size` inches, already styled.
 
-    `draw` should only plot: compute first. To look at the result, save
-    `rbmcheck._style.styled(figure.draw, figure.size)`.
+    `draw` should only plot: compute first.
     """
 
     name: str

@@ -105,11 +105,12 @@ def provenance(seed: int | None) -> dict[str, Any]:
     }
 
 
-def comment_lines(record: Mapping[str, Any], marker: str = "#") -> str:
-    """`record` as lines of `# key: value`, to go above the header of a CSV file."""
-    return "".join(
-        f"{marker} {key}: {' '.join(str(value).split())}\n" for key, value in record.items()
-    )
+def require_schema(found: object, path: StrPath) -> None:
+    """Refuse the result in `path` unless this release reads its schema version, `found`."""
+    if found != SCHEMA_VERSION:
+        raise ValueError(
+            f"{path} has schema version {found!r}, but this release reads version {SCHEMA_VERSION}"
+        )
 
 
 def to_json(value: Any) -> str:

@@ -31,10 +31,27 @@ def python(*arguments, **options):
 def test_help_lists_every_command_and_loads_nothing_heavy():
     done = python("-X", "importtime", "-m", "rbmcheck", "--help", capture_output=True, check=True)
     listed = [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()]
+    assert "..." not in done.stdout.partition("Commands:")[2]
     assert listed == ["validate", "check", "study", "report", "history", "sample", "plan"]
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numba", "pandas", "matplotlib", "scipy"}
+
+
+def test_a_figure_needs_no_home_folder(tmp_path):
+    draws, figure = tmp_path / "draws.txt", tmp_path / "figure.png"
+    draws.write_text("0.31\n0.72\n0.15\n")
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("MPL", "XDG"))}
+    environment["HOME"] = str(draws / "home")  # Not even root can make a folder inside a file.
+    words = ["check", str(draws), "--law=uniform", f"--figure={figure}"]
+    done = python("-m", "rbmcheck", *words, capture_output=True, env=environment)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert figure.read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_documented_subpackage_is_an_attribute():
+    program = "import rbmcheck as r; r.suite.load_run, r.studies.load, r.papers, r.render.Table"
+    assert python("-c", program).returncode == 0
 
 
 def test_version(capsys):

@@ -1,6 +1,7 @@
 import json
 import os
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -61,6 +62,32 @@ def test_files(tmp_path, capsys):
     assert "&lt;b&gt;[red]" in page
     assert page.count("<img ") == 1
     assert len(ElementTree.parse(junit).findall(".//failure")) == 1
+
+
+@pytest.mark.parametrize("name", ["checks.csv", "checks.json", "mutants.csv", "mutants.json"])
+def test_a_users_file_is_refused_before_the_work(tmp_path, capsys, name):
+    (tmp_path / name).write_text("mine")
+    assert main(["validate", f"--out={tmp_path}", *["--mutants"] * ("mutants" in name)]) == 2
+    out, err = capsys.readouterr()
+    assert (out, name in err) == ("", True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+
+
+def test_the_data_and_the_page_are_replaced_together(tmp_path, monkeypatch):
+    def run(seed):
+        status = main(["validate", "-k", "good", f"--seed={seed}", f"--out={tmp_path}"])
+        return status, {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    def interrupted(source, target):
+        if Path(target).name == "checks.json":
+            raise KeyboardInterrupt
+        os.replace(source, target)
+
+    run(1)
+    status, before = run(2)
+    assert (status, load_run(tmp_path / "checks.json").seed) == (0, 2)
+    monkeypatch.setattr(Path, "replace", interrupted)
+    assert run(3) == (130, before)
 
 
 def test_mutants(tmp_path, capsys):

@@ -18,3 +18,9 @@ def test_our_means_are_true_and_the_printed_formula_is_not():
 def test_an_unknown_paper_is_refused():
     with pytest.raises(ValueError, match=r"abrahamson.*not 'knuth'"):
         papers.section("knuth")
+
+
+@pytest.mark.parametrize("seed", [-1, 0.5, None])
+def test_a_bad_seed_is_named(seed):
+    with pytest.raises(ValueError, match="seed must be a whole number"):
+        papers.section("abrahamson", seed=seed)

@@ -3,7 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from rbmcheck.render import Figure, Section, Table, prepare_folder, write_report
+from rbmcheck.render import Figure, Section, Table, write_report
+from rbmcheck.render._folder import prepare_folder
+
+SAVED = Path(__file__).with_name("saved") / "results-v1.json"
 
 
 def write(folder, *names, value=1, title="Report"):
@@ -78,6 +81,21 @@ def test_the_refusal_can_come_before_the_work(tmp_path):
     (tmp_path / "index.html").write_text("my site")
     with pytest.raises(ValueError, match=r"index\.html"):
         prepare_folder(tmp_path)
+
+
+def test_a_folder_of_schema_1_is_still_recognised(tmp_path):
+    (tmp_path / "results.json").write_bytes(SAVED.read_bytes())
+    (tmp_path / "index.html").write_text("the earlier page")
+    assert "Fresh" in write(tmp_path, "Fresh").read_text()
+
+
+def test_a_folder_of_a_later_schema_is_left_alone(tmp_path):
+    record = json.loads(SAVED.read_text()) | {"schema_version": 2}
+    (tmp_path / "results.json").write_text(json.dumps(record))
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match="has schema version 2, but this release reads version 1"):
+        write(tmp_path, "a")
+    assert contents(tmp_path) == before
 
 
 def test_a_damaged_list_removes_nothing_outside_the_folder(tmp_path):

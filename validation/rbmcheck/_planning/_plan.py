@@ -9,7 +9,7 @@ import pandas as pd
 import rbmcore
 from rbmcheck._files import StrPath
 from rbmcheck._planning._estimates import FEWEST_DRAWS, estimates
-from rbmcheck._planning._rates import LARGEST, Floats, read_rates
+from rbmcheck._planning._rates import LARGEST, Array, read_rates
 from rbmcheck._planning._warmup import LEAST_TOLERANCE, slowest_warmup
 
 _MOST_DRAWS = 10**8
@@ -105,8 +105,8 @@ def plan(
 
 
 def _advance(
-    queue: Floats, drift: float, variance: float, duration: float, rng: np.random.Generator
-) -> Floats:
+    queue: Array, drift: float, variance: float, duration: float, rng: np.random.Generator
+) -> Array:
     """Carry each draw through one row. The steady state at one time leads to that at the next."""
     if variance == 0:
         return np.maximum(queue + drift * duration, 0.0)

@@ -25,21 +25,21 @@ MOST_ROWS = 20_000
 # Above any real rate in any unit, and far from overflow when squared.
 LARGEST = 1e30
 
-Floats = NDArray[np.float64]
+Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Rates:
     """Rows in order of time. Each holds until the next, and the last until the first recurs."""
 
-    times: Floats
-    arrivals: Floats
-    services: Floats
+    times: Array
+    arrivals: Array
+    services: Array
     period: float
     notes: list[str]
 
     @property
-    def durations(self) -> Floats:
+    def durations(self) -> Array:
         return np.diff(np.append(self.times - self.times[0], self.period))
 
     @property
@@ -99,8 +99,8 @@ def _column(table: Table, name: str, remedy: str = "") -> int:
     return found
 
 
-def _rates(table: Table, column: int) -> Floats:
-    values: Floats = table.numbers(column).values.astype(float)
+def _rates(table: Table, column: int) -> Array:
+    values: Array = table.numbers(column).values.astype(float)
     for row in np.flatnonzero(~((values >= 0) & (values <= LARGEST)))[:1]:
         value = values[row]
         fault = "missing" if math.isnan(value) else f"{value:g}, which is "
@@ -111,7 +111,7 @@ def _rates(table: Table, column: int) -> Floats:
     return values
 
 
-def _times(table: Table, column: int, period: float) -> Floats:
+def _times(table: Table, column: int, period: float) -> Array:
     cells = table.cells(column)
     if any(map(looks_like_clock, cells)):
         table.notes.append("clock times are read as hours, so the period and rates are in hours")

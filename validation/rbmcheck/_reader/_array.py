@@ -6,12 +6,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcheck._reader._table import Numbers, Table
+from rbmcheck._reader._table import HEAD_ROWS, Numbers, Table
 
 NPY_MAGIC = b"\x93NUMPY"
 
 _REAL_KINDS = "biuf"
-_HEAD_ROWS = 200
 
 
 class ArrayTable(Table):
@@ -58,7 +57,7 @@ class ArrayTable(Table):
         return f"{self.source}, row {row + 1}"
 
     def _first_values(self, column: int) -> list[float] | None:
-        head = self._columns[column][:_HEAD_ROWS]
+        head = self._columns[column][:HEAD_ROWS]
         return [float(value) for value in head] if _is_real(head) else None
 
 

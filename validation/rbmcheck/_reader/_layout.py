@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from rbmcheck._reader._numbers import LONGEST, is_missing, parse, standardise
 from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, rows
-from rbmcheck._reader._table import counts_rows
+from rbmcheck._reader._table import HEAD_ROWS, counts_rows
 
-_HEAD_ROWS = 200  # Enough to outvote any title, and to tell row numbers from draws.
 _HEAD_COLUMNS = 200  # A row vector may have millions.
 _CHANCE_RUN = 5  # So few whole parts may count 0, 1, 2, ... by chance.
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter.
@@ -87,7 +86,7 @@ def _top(text: str, first_line: int, delimiter: str, source: str) -> list[Row]:
         for row in rows(block, line, delimiter, source):
             top.append(row)
             count += bool(row.cells)
-            if count == _HEAD_ROWS:
+            if count == HEAD_ROWS:
                 return top
         if count > 1:  # Rows so long that few fit in a block.
             break

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+HEAD_ROWS = 200  # Enough to outvote any title, and to tell row numbers from draws.
 _LISTED = 8  # Names or lines in a message; more would bury the point.
 
 

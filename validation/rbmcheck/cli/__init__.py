@@ -4,6 +4,7 @@ Each command imports what is slow to load inside its function, so that `rbm --he
 """
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -45,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show √ or μ.
+    # With no home folder matplotlib makes do with a temporary cache, and says so at length.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         with _unwinding_on_sigterm():
             status = _run(words or ["--help"])

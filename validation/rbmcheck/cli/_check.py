@@ -1,12 +1,20 @@
 """`rbm check`: check anybody's draws."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rbmcheck._files import figure_format, prepare_file, provenance, write_figure
-from rbmcheck.cli._terminal import JsonFlag, brief, print_json, print_table, print_text, progress
+from rbmcheck.cli._terminal import (
+    DecimalMark,
+    JsonFlag,
+    brief,
+    print_json,
+    print_table,
+    print_text,
+    progress,
+)
 
 if TYPE_CHECKING:
     from rbmcheck._reader import Table
@@ -44,9 +52,7 @@ def command(
     any_order: Annotated[
         bool, typer.Option("--sorted", help="The draws were sorted: skip the tests of dependence.")
     ] = False,
-    decimal: Annotated[
-        Literal[".", ","] | None, typer.Option(help="The decimal mark, where a file is ambiguous.")
-    ] = None,
+    decimal: DecimalMark = None,
     header: Annotated[
         bool | None, typer.Option(help="Whether the first row is names, where that is ambiguous.")
     ] = None,
@@ -54,7 +60,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg."),
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Check anybody's draws against a law, or against other draws."""
     if (law is None) == (against is None):
@@ -94,7 +100,7 @@ def command(
             result = stats.compare(draws, others, **options)
         if figure:
             write_figure(figure, result.plot(), seed)
-    if json:
+    if as_json:
         print_json(_record(result, spelling, inputs))
     else:
         _show(result, spelling, inputs)

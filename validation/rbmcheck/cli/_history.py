@@ -1,4 +1,4 @@
-"""`rbm history`."""
+"""`rbm history`: asv's results over commits."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +13,7 @@ def command(
     results: Annotated[
         Path, typer.Argument(help="asv's results folder, or a project that holds it.")
     ] = Path(),
-    keyword: Annotated[
+    select: Annotated[
         str, typer.Option("-k", metavar="TEXT", help="Keep benchmarks whose names contain this.")
     ] = "",
     machine: Annotated[str | None, typer.Option(help="Keep one machine's results.")] = None,
@@ -25,11 +25,14 @@ def command(
     ] = None,
     threshold: Annotated[float, typer.Option(help="The least relative change to report.")] = 0.1,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the tables, the figure and a page.")
+        Path | None, typer.Option(metavar="DIR", help="Write the tables, a figure and a page here.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show any project's asv results over commits, and where they changed."""
+    """Show asv results over commits, and where they changed.
+
+    They may be those of any project.
+    """
     from rbmcheck._exhibits import Table
     from rbmcheck._history import describe, history, step_changes
     from rbmcheck.render import to_text, write_report
@@ -41,9 +44,9 @@ def command(
             raise ValueError(f"no results for machine {machine!r}; there are {', '.join(known)}")
         frame = frame[frame["machine"] == machine]
     names = frame["benchmark"] + "(" + frame["parameters"] + ")"
-    frame = frame[names.str.contains(keyword, case=False, regex=False)]
+    frame = frame[names.str.contains(select, case=False, regex=False)]
     if frame.empty:
-        raise ValueError(f"-k {keyword!r} matches no benchmark")
+        raise ValueError(f"-k {select!r} matches no benchmark")
     steps = step_changes(frame, threshold=threshold)
     section = describe(frame, steps)
     page = out and write_report(out, [section], title="Benchmark history")

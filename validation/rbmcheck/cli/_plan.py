@@ -1,4 +1,4 @@
-"""`rbm plan`."""
+"""`rbm plan`: a queue's length through its cycle, and its warm-up time."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rbmcheck._files import provenance
-from rbmcheck.cli._terminal import JsonFlag, print_json, print_text, progress
+from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_text, progress
 
 
 def command(
@@ -35,18 +35,20 @@ def command(
     ] = 0.01,
     size: Annotated[int, typer.Option(help="Draws for each row.")] = 100_000,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the draws.")] = 0,
-    decimal: Annotated[
-        str | None, typer.Option(help="The decimal mark, . or , where the file leaves doubt.")
-    ] = None,
+    decimal: DecimalMark = None,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the table, a figure and a page.")
+        Path | None, typer.Option(metavar="DIR", help="Write the table, a figure and a page here.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find a queue's length through its cycle, and its warm-up time, from a table of rates."""
+    """Find a queue's length and warm-up time from a table of rates.
+
+    The length is that of the steady state, at each row's time in the cycle.
+    """
     from rbmcheck import _planning as planning
     from rbmcheck._exhibits import Table
-    from rbmcheck.render import prepare_folder, to_text, write_report
+    from rbmcheck.render import to_text, write_report
+    from rbmcheck.render._folder import prepare_folder
 
     if example == (rates is not None):
         raise ValueError("give either RATES, a table of rates, or --example")

@@ -30,18 +30,23 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write the verdicts, the studies and the papers' tables and figures, with one HTML page."""
-    from rbmcheck import _history, render
+    """Write the verdicts, the studies and the papers' results.
+
+    Every table and figure gets files of its own, and a place on one HTML page.
+    """
+    from rbmcheck import _history
+    from rbmcheck.render._folder import prepare_folder
+    from rbmcheck.render._report import to_record, write_report
 
     if results is None and any(_ASV_RESULTS.glob("*/*-*.json")):
         results = _ASV_RESULTS
     # What can be refused is refused before the long work.
     speed = [] if results is None else [_history.section(results)]
-    render.prepare_folder(out)
+    prepare_folder(out)
     with progress("Loading the catalogue") as update:
         sections, start = _compute(quick, seed, update)
         sections += speed
-        page = render.write_report(
+        page = write_report(
             out,
             sections,
             title=_TITLE,
@@ -49,7 +54,7 @@ def command(
             progress=lambda done, total: update(start + _WRITING * done / total, title="Writing"),
         )
     if as_json:
-        print_json(render.to_record(sections, title=_TITLE, seed=seed))
+        print_json(to_record(sections, title=_TITLE, seed=seed))
     else:
         print_text(f"{sections[0].text}\n\nWrote {page}")
     raise typer.Exit(1 if any(section.passed is False for section in sections) else 0)

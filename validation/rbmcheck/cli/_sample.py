@@ -1,4 +1,4 @@
-"""`rbm sample`."""
+"""`rbm sample`: draws from any process, to a file or a pipe."""
 
 import sys
 from pathlib import Path

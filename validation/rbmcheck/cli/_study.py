@@ -22,6 +22,7 @@ def command(
 ) -> None:
     """Measure error against budget, exact against discretised."""
     from rbmcheck import render, studies
+    from rbmcheck.render._folder import prepare_folder
 
     if name is None:
         if out is not None:
@@ -34,7 +35,7 @@ def command(
 
     study = studies.load(name)
     if out is not None:
-        render.prepare_folder(out)
+        prepare_folder(out)
     with progress(study.title) as update:
         result = study.run(seed=seed, quick=quick, progress=update)
     section = result.section()

@@ -1,17 +1,20 @@
-"""What the commands share: plain tables, strict JSON and a progress bar."""
+"""What the commands share: options, plain tables, strict JSON and a progress bar."""
 
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from rbmcheck._files import to_json
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for programs.")]
+DecimalMark = Annotated[
+    Literal[".", ","] | None, typer.Option(help="The decimal mark, where a file is ambiguous.")
+]
 
 
 def printable(text: str) -> str:

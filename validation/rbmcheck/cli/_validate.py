@@ -36,17 +36,19 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Spread the draws over a dask cluster.")
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Check every sampler against its laws.
 
     Correct samplers fail with chance at most 1e-6 over the whole run.
     """
-    from rbmcheck import render, suite
+    from rbmcheck import suite
+    from rbmcheck.render._folder import prepare_folder
     from rbmcheck.suite._saved import to_junit
 
     if out:
-        render.prepare_folder(out)
+        kind = suite.Power.kind if mutants else suite.Validation.kind
+        prepare_folder(out, f"{kind}.csv", f"{kind}.json")
     if junit:
         prepare_file(junit)
     with _cluster(scheduler) as client, progress("Loading the catalogue") as update:
@@ -59,7 +61,7 @@ def command(
         if out:
             _write_folder(out, run)
     finally:
-        if json:
+        if as_json:
             print_json(run.to_record())
         else:
             _show(run)
@@ -88,14 +90,19 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 def _write_folder(out: Path, run: "Validation | Power") -> None:
-    from rbmcheck.render import Table, write_report
+    from rbmcheck.render import Table
+    from rbmcheck.render._folder import publish
+    from rbmcheck.render._report import report_files, to_record
     from rbmcheck.render._tables import to_csv
 
     # Each title owns its files, so checks and mutants can share a folder.
-    write_report(out, [run.section()], title=f"rbm validate: {run.kind}", seed=run.seed)
+    sections, title = [run.section()], f"rbm validate: {run.kind}"
     table = Table(run.kind, "", "", [row.to_record() for row in run.rows])
-    write_whole(out / f"{run.kind}.csv", to_csv(table, run.origin))
-    write_whole(out / f"{run.kind}.json", to_json(run.to_record()))
+    files = report_files(sections, title=title, seed=run.seed) | {
+        f"{run.kind}.csv": to_csv(table, run.origin).encode(),
+        f"{run.kind}.json": to_json(run.to_record()).encode(),
+    }
+    publish(out, files, to_record(sections, title=title, seed=run.seed))
 
 
 def _show(run: "Validation | Power") -> None:

@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from rbmcheck._exhibits import Section
+from rbmcheck._seeds import require_seed
 
 __all__ = ["NAMES", "section"]
 
@@ -17,6 +18,7 @@ def section(name: str, *, quick: bool = False, seed: int = 0) -> Section:
     """
     if name not in NAMES:
         raise ValueError(f"name must be one of {', '.join(NAMES)}, not {name!r}")
+    require_seed(seed)
     module = import_module(f"{__name__}._{name.replace('-', '_')}")
     result: Section = module.section(quick=quick, seed=seed)
     return result

@@ -12,11 +12,12 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck._exhibits import Figure, Table, fixed, significant
 from rbmcheck._style import PALETTE, colour
+from rbmcheck.suite._catalogue.orthant import tandem
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-TANDEM = rbmcore.OrthantRBM([-1, 0], np.eye(2), [[0, 1], [0, 0]])
+TANDEM = tandem()
 
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 _DIMENSION_TOLERANCE = 1e-3
@@ -96,9 +97,9 @@ def _measure(
     """Mean cost on one thread. A pilot draw sets the size, so the clock changes no number."""
     pilot = network.sample(t, 0, tolerance, rng=rng).cells[0] * network.dimension
     size = int(np.clip(_LAYERS[quick] / pilot, 1 if quick else 4, _LAYERS[quick] / 100))
-    started = time.perf_counter()
+    started = time.process_time()
     cells = network.sample(t, 0, tolerance, size=size, rng=rng, workers=1).cells
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     return {"draws": size, _CELLS: cells.mean(), _MILLISECONDS: 1e3 * seconds / size}
 
 

@@ -5,19 +5,16 @@ and stay text in every format.
 """
 
 from rbmcheck._exhibits import Figure, Section, Table
-from rbmcheck.render._folder import prepare_folder
 from rbmcheck.render._latex import to_latex
-from rbmcheck.render._report import to_record, write_report
+from rbmcheck.render._report import write_report
 from rbmcheck.render._tables import to_markdown, to_text
 
 __all__ = [
     "Figure",
     "Section",
     "Table",
-    "prepare_folder",
     "to_latex",
     "to_markdown",
-    "to_record",
     "to_text",
     "write_report",
 ]

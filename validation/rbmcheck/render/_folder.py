@@ -13,16 +13,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rbmcheck._files import StrPath, make_folder, to_json
+from rbmcheck._files import StrPath, make_folder, require_schema, to_json
 
 RESULTS, PAGE, INDEX = "results.json", "index.html", "index.md"
-_OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|md|tex|pdf|png|html)")
+_OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|json|md|tex|pdf|png|html)")
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
-def prepare_folder(folder: StrPath) -> None:
-    """Make `folder`, or raise `ValueError` if no report can go there. Call it before long work."""
+def prepare_folder(folder: StrPath, *extras: str) -> None:
+    """Make `folder`, or raise `ValueError` if a report and its `extras` cannot go there.
+
+    Call it before long work.
+    """
     make_folder(folder)
-    _refuse_strangers(Path(folder), [RESULTS, PAGE, INDEX])
+    _refuse_strangers(Path(folder), [RESULTS, PAGE, INDEX, *extras])
 
 
 def publish(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any]) -> None:
@@ -57,12 +61,17 @@ def _written_before(folder: Path) -> dict[str, dict[str, str]] | None:
     """The list in the folder's `results.json`, or None if no report wrote such a file."""
     try:
         record = json.loads((folder / RESULTS).read_bytes())
+        version, entries = record["schema_version"], record["files"].items()
+    except _UNREADABLE:
+        return None
+    require_schema(version, folder / RESULTS)
+    try:
         return {
             name: {"report": entry["report"], "sha256": entry["sha256"]}
-            for name, entry in record["files"].items()
+            for name, entry in entries
             if _OUR_KIND_OF_NAME.fullmatch(name)
         } or None
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    except _UNREADABLE:
         return None
 
 

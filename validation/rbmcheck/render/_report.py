@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rbmcheck._exhibits import Figure, Section, Table
-from rbmcheck._files import StrPath, comment_lines, provenance
+from rbmcheck._files import StrPath, provenance
 from rbmcheck.render._figures import to_data_url, to_images
 from rbmcheck.render._folder import INDEX, PAGE, prepare_folder, publish
 from rbmcheck.render._latex import to_latex
@@ -59,6 +59,19 @@ def write_report(
     replaced: if one is in the way, this raises `ValueError`.
     """
     prepare_folder(folder)
+    files = report_files(sections, title=title, seed=seed, progress=progress)
+    publish(Path(folder), files, to_record(sections, title=title, seed=seed))
+    return Path(folder, PAGE)
+
+
+def report_files(
+    sections: Sequence[Section],
+    *,
+    title: str,
+    seed: int | None,
+    progress: Callable[[int, int], object] | None = None,
+) -> dict[str, bytes]:
+    """The content of each file of a report but `results.json`, by its path in the folder."""
     origin = provenance(seed)
     total = sum(len(section.exhibits) for section in sections)
     files: dict[str, bytes] = {}
@@ -75,8 +88,7 @@ def write_report(
                 progress(done, total)
     files[INDEX] = _index(title, outline, origin).encode()
     files[PAGE] = _page(title, outline, origin, files).encode()
-    publish(Path(folder), files, to_record(sections, title=title, seed=seed))
-    return Path(folder, PAGE)
+    return files
 
 
 _Outline = Sequence[tuple[str, Section, Mapping[str, Table | Figure]]]
@@ -108,10 +120,11 @@ def _exhibit_files(stem: str, item: Table | Figure, origin: Mapping[str, Any]) -
     if isinstance(item, Figure):
         pdf, png = to_images(item, _origin_line(origin))
         return {f"{stem}.pdf": pdf, f"{stem}.png": png}
+    label = f"tab:{stem.replace('/', ':')}"
     texts = {
         "csv": to_csv(item, origin),
         "md": f"{to_markdown(item)}\n<!-- {_origin_line(origin)} -->\n",
-        "tex": comment_lines(origin, "%") + to_latex(item, f"tab:{stem.replace('/', ':')}"),
+        "tex": f"% {_origin_line(origin)}\n{to_latex(item, label)}",
     }
     return {f"{stem}.{suffix}": text.encode() for suffix, text in texts.items()}
 

@@ -7,6 +7,7 @@ import rbmcore
 from rbmcheck import laws
 from rbmcheck.studies._method import Array, Method, scheme
 from rbmcheck.studies._study import Study
+from rbmcheck.suite._catalogue import orthant
 
 _DOUBLINGS = tuple(2**k for k in range(15))
 _HALF_DOUBLINGS = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128, 180, 256, 512)
@@ -87,23 +88,18 @@ def cir(name: str) -> Study:
     )
 
 
-def _tandem_steady_state(size: int, rng: Generator) -> Array:
-    gamma, uniform = rng.gamma(1.5, 0.5, size), rng.random(size)
-    return np.column_stack([gamma * (1 - uniform**2), 2 * gamma * uniform])
-
-
 def tandem(name: str) -> Study:
     from rbmcore import schemes
 
     tolerance = 1e-3
-    process = rbmcore.OrthantRBM([-1.0, 0.0], np.eye(2), [[0.0, 1.0], [0.0, 0.0]])
+    process = orthant.tandem()
 
     def enclosed(size: int, rng: Generator) -> Array:
-        start = _tandem_steady_state(size, rng)
+        start = orthant.tandem_start(size, rng)
         return process.sample(1, x0=start, tolerance=tolerance, size=size, rng=rng).value
 
     def euler(size: int, rng: Generator, steps: int) -> Array:
-        start = _tandem_steady_state(size, rng)
+        start = orthant.tandem_start(size, rng)
         return schemes.euler(process, 1, steps=steps, x0=start, size=size, rng=rng)
 
     methods = [

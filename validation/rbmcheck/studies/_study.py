@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Integral
 from typing import Self
 
 from numpy.typing import ArrayLike
 
+from rbmcheck._seeds import require_seed
 from rbmcheck.studies._method import Array, Method, Rung, Target, climb, require_number
 from rbmcheck.studies._result import StudyResult
 
@@ -81,8 +81,7 @@ class Study:
         One seed gives the same numbers, apart from seconds and the crossovers that rest on them.
         `progress(done, total)` is called after each number of steps.
         """
-        if not isinstance(seed, Integral) or seed < 0:
-            raise ValueError(f"seed must be a whole number, at least 0, not {seed!r}")
+        require_seed(seed)
         work = self.work * (_QUICK_SHARE if quick else 1.0)
         target = Target(float(self.true), float(self.true_error), self.statistic)
         lengths = [len(method.steps or [1]) for method in self.methods]

@@ -5,10 +5,10 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from numbers import Integral
 from typing import Any, ClassVar, Generic, TypeVar
 
 from rbmcheck._exhibits import Section
+from rbmcheck._seeds import require_seed
 from rbmcheck.stats import Result
 from rbmcheck.suite._entries import LEVELS, Check, Level, Mutant
 
@@ -110,9 +110,8 @@ class Run(ABC, Generic[Row]):
 
 def require_settings(level: Level, seed: int) -> None:
     if level not in LEVELS:
-        raise ValueError(f"level must be one of {', '.join(LEVELS)}, but is {level!r}")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise ValueError(f"seed must be a whole number of at least 0, but is {seed!r}")
+        raise ValueError(f"level must be one of {', '.join(LEVELS)}, not {level!r}")
+    require_seed(seed)
 
 
 def matching(entries: Sequence[Entry], select: str) -> list[Entry]:

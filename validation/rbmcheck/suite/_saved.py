@@ -2,12 +2,14 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from rbmcheck._files import SCHEMA_VERSION, StrPath
+from rbmcheck._files import StrPath, require_schema
 from rbmcheck.suite._power import Catch, Power
 from rbmcheck.suite._run import Run
 from rbmcheck.suite._validation import Validation, Verdict
@@ -22,21 +24,25 @@ def load_run(path: StrPath) -> Validation | Power:
 
     Fields that a later release has added are passed over. A later schema is refused.
     """
-    try:
+    with _malformed(path):
         record = json.loads(Path(path).read_bytes())
-        if record["schema_version"] == SCHEMA_VERSION:
-            run_type, row_type = _KINDS[record["kind"]]
-            rows = [_row(row_type, saved) for saved in record[record["kind"]]]
-            origin = {key: record[key] for key in _ORIGIN}
-            run: Validation | Power = run_type(rows, record["level"], record["false_alarm"], origin)
-            return run
+        version = record["schema_version"]
+    require_schema(version, path)
+    with _malformed(path):
+        run_type, row_type = _KINDS[record["kind"]]
+        rows = [_row(row_type, saved) for saved in record[record["kind"]]]
+        origin = {key: record[key] for key in _ORIGIN}
+        run: Validation | Power = run_type(rows, record["level"], record["false_alarm"], origin)
+        return run
+
+
+@contextmanager
+def _malformed(path: StrPath) -> Iterator[None]:
+    try:
+        yield
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"{type(error).__name__}: {error}"
         raise ValueError(f"{path} is not a result of rbm validate ({cause})") from None
-    raise ValueError(
-        f"{path} has schema version {record['schema_version']!r}, "
-        f"but this release reads version {SCHEMA_VERSION}"
-    )
 
 
 def _row(row_type: Any, saved: dict[str, Any]) -> Any:
