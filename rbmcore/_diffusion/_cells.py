@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from rbmcore._arguments import Floats
 from rbmcore._chebyshev import evaluate
 from rbmcore._diffusion import _series
+from rbmcore._diffusion._blind_spots import at_corner, may_spike
 from rbmcore._diffusion._equation import Equation
-from rbmcore._diffusion._extent import fault_at
+from rbmcore._diffusion._extent import corner_at, fault_at
 from rbmcore._diffusion._series import NODES, ROUGHNESS, TERMS, Fit, Mask, transform
 from rbmcore._diffusion._survey import Survey
 
@@ -48,6 +49,7 @@ _PENDING = np.dtype(
 _BEND = 0.025  # the most that |alpha'| width² may be: a step then spans a few cells
 _BATCHES = 128, 4096  # the fewest and the most intervals tested at once
 _NEWTON_STEPS = 5
+_FINEST_SEARCH = 2.0**-36  # of an octave: a formula in pieces looks like a spike at each join
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - k)) for k in range(TERMS + 1)]
 ).T
@@ -84,21 +86,29 @@ def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -
         with np.errstate(all="ignore"):
             passed, halved, broken = _examine(equation, survey, pending[:batch].copy())
             for piece in broken[:1]:
-                stop, fault = piece[near], fault_at(equation, piece["low"])
+                stop = piece[near]
+                narrow = _series.too_narrow(piece["low"], piece["high"])
+                fault = fault_at(equation, piece["low"]) if narrow else corner_at(piece["high"])
         cells, pending = np.append(cells, passed), np.append(halved, pending[batch:])
 
 
 def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, Cells, Cells]:
-    """Sort intervals into finished cells, halves to try next, and those that hold a fault."""
+    """Sort intervals into finished cells, halves to try next, and those that hold a fault.
+
+    A faulty interval is as narrow as can be, unless it ends in a corner of sigma.
+    """
     low, high = batch["low"], batch["high"]
     panel = _series.fit_volatility(equation.volatility, batch["panel_low"], batch["panel_high"])
     sigma_cut = _cut(survey.volatility_marks, low, high)
     cut = np.where(np.isnan(sigma_cut), _cut(survey.drift_marks, low, high), sigma_cut)
-    smooth = _good_enough(panel, batch["error"]) & np.isnan(sigma_cut)
 
     width, nodes, stretch = _lamperti(equation, low, high)
     x = _series.points(low, high, nodes)
-    tilt, slope = equation.tilt(x), _volatility_slope(panel, batch, x)
+    tilt, volatility = equation.tilt(x), equation.volatility(x)
+    fitted, slope = _read_panel(panel, batch, x)
+    smooth = _good_enough(panel, batch["error"]) & np.isnan(sigma_cut)
+    # These nodes are closer together than the panel's, and may show what those missed.
+    smooth &= np.abs(fitted - volatility).max(axis=1) <= 100.0 * (panel.allowed + panel.error)
     size = np.maximum(np.abs(tilt), np.abs(slope)).max(axis=1)
     alpha = _series.fit(tilt - 0.5 * slope, low, high, np.maximum(size, batch["floor"]))
     narrow = _series.too_narrow(low, high)
@@ -107,6 +117,13 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     steepest = 2.0 * np.abs(transform(_series.DERIVATIVE, alpha.series)).sum(axis=1) / width
     passed = smooth & np.isnan(cut) & stretch.resolved & (steepest * width * width <= _BEND)
     passed &= flat | _good_enough(alpha, batch["error"])
+    octave = np.diff(survey.knots)[np.searchsorted(survey.knots, low, side="right") - 1]
+    rows = np.flatnonzero(passed & ~narrow & (high - low > _FINEST_SEARCH * octave))
+    negligible = ROUGHNESS * volatility[rows].min(axis=1)
+    passed[rows] &= ~may_spike(equation.sigma, low[rows], high[rows], negligible)
+    passed[rows] &= ~may_spike(equation.mu, low[rows], high[rows], negligible * alpha.scale[rows])
+    cornered = passed & (high == batch["panel_high"])
+    cornered &= at_corner(equation, panel, batch["panel_low"], batch["panel_high"], octave)
 
     batch["floor"] = np.fmax(batch["floor"], np.minimum(size, 1.0 / width))
     batch["error"] = np.where(smooth, alpha.error / alpha.scale, panel.error / panel.scale)
@@ -118,8 +135,9 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     fresh = np.repeat(~smooth[split], 2)
     for end in ("low", "high"):
         halved[f"panel_{end}"][fresh] = halved[end][fresh]
+    broken, passed = cornered | ~passed & narrow, passed & ~cornered
     cells = _finish(batch[passed], width[passed], alpha.series[passed], stretch.series[passed])
-    return cells, halved, batch[~passed & narrow]
+    return cells, halved, batch[broken]
 
 
 def _good_enough(fit: Fit, parent_error: Floats) -> Mask:
@@ -156,10 +174,11 @@ def _lamperti(equation: Equation, low: Floats, high: Floats) -> tuple[Floats, Fl
     return 0.5 * (high - low) * total[:, 0], nodes, stretch
 
 
-def _volatility_slope(panel: Fit, batch: Cells, x: Floats) -> Floats:
+def _read_panel(panel: Fit, batch: Cells, x: Floats) -> tuple[Floats, Floats]:
+    """sigma and its slope at `x`, by the panel's series."""
     low, width = batch["panel_low"][:, None], (batch["panel_high"] - batch["panel_low"])[:, None]
-    derivative = transform(_series.DERIVATIVE, panel.series)
-    return np.asarray(evaluate(derivative, 2.0 * (x - low) / width - 1.0) * 2.0 / width)
+    derivative, across = transform(_series.DERIVATIVE, panel.series), 2.0 * (x - low) / width - 1.0
+    return evaluate(panel.series, across), evaluate(derivative, across) * 2.0 / width
 
 
 def _finish(batch: Cells, width: Floats, alpha: Floats, stretch: Floats) -> Cells:

@@ -79,6 +79,14 @@ def remoteness(equation: Equation, x: Floats) -> Floats:
     return np.asarray(np.abs(np.log2(np.abs((x - nearest) / np.where(nearest, nearest, 1.0)))))
 
 
+def corner_at(x: float) -> str:
+    """Why a volatility with a corner at `x` cannot be used."""
+    return (
+        f"volatility must be smooth, but has a corner at {place(x)}, where the transformed drift "
+        f"would jump"
+    )
+
+
 def fault_at(equation: Equation, x: float) -> str:
     """Why the coefficients cannot be used at or right beside `x`."""
     step = abs(x) if abs(x) > 1e-70 else 1e-60

@@ -85,17 +85,22 @@ def _refuse_reachable(atlas: Atlas, side: int) -> None:
         )
 
 
-def _refuse_trap(
-    atlas: Atlas, table: Table, barriers: tuple[float, float], starts: tuple[float, float]
-) -> None:
+def _refuse_trap(atlas: Atlas, table: Table, barriers: tuple[float, float], starts: Floats) -> None:
     """The mean exit time is about exp(depth), for the deepest well of -2A that a path enters."""
-    cells = table.cells[(table.cells["low"] >= barriers[0]) & (table.cells["high"] <= barriers[1])]
-    height = -2.0 * np.cumsum(np.append(0.0, cells["mean"] * cells["width"]))
+    cells = table.cells
+    ends = np.append(cells["low"], table.high)
+    shares = np.diff(ends.clip(*barriers)) / np.diff(ends)  # how much of each cell is inside
+    height = -2.0 * np.cumsum(np.append(0.0, cells["mean"] * cells["width"] * shares))
     below, above = np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1]
     if (np.minimum(below, above) - height).max() <= _DEEPEST_WELL:
         atlas.shallow = table.low, table.high, barriers
         return
-    for start in np.searchsorted(cells["low"], starts):
+    homes = np.unique(
+        np.searchsorted(ends, starts[(starts > barriers[0]) & (starts < barriers[1])])
+    )
+    # Each point is most easily reached from the nearest start on one side or the other.
+    following = np.searchsorted(homes, np.arange(ends.size))
+    for start in homes.take([following - 1, following], mode="clip") if homes.size else ():
         # The exponent of Green's function, which discounts a well that lies behind a hill.
         left, right = np.minimum(below, below[start]), np.minimum(above, above[start])
         depth = (np.minimum(left, right) - height + (np.maximum(left, right) - below[-1])).max()
@@ -140,7 +145,7 @@ def _run(
     block = max(_BLOCK // max(times.size, 1), 1)
     while True:
         if times is _FOR_EVER and atlas.shallow != (table.low, table.high, barriers):
-            _refuse_trap(atlas, table, barriers, (low, high))
+            _refuse_trap(atlas, table, barriers, starts)
         entrances = (
             table.faults[0] == "" and atlas.edge(-1).entrance,
             table.faults[1] == "" and atlas.edge(1).entrance,

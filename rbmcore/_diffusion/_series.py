@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from rbmcore._arguments import Floats
-from rbmcore._chebyshev import EPSILON
+from rbmcore._chebyshev import EPSILON, evaluate
 from rbmcore._compile import entry
 
 Mask = NDArray[np.bool_]
@@ -24,8 +24,10 @@ RESOLUTION = 1e-13
 #: A jump or noise this small, relative to the function, is put down to rounding in its formula.
 ROUGHNESS = 1e-9
 VOLATILITY_RANGE = 3.0  # the most that sigma may vary on one interval, as a ratio
+CORNER_WIDTH = 2.0**-24  # relative to x: only a corner of sigma needs so narrow a piece
 
 _NARROWEST = 2.0**-42  # relative to x: about a thousand floats
+_SLOPE_NOISE = 2e3  # how far differentiating a series can magnify its error at an end
 _IDENTITY = np.eye(TERMS)
 TO_SERIES: Floats = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1)).astype(float)
 DERIVATIVE: Floats = np.vstack([chebyshev.chebder(_IDENTITY), np.zeros(TERMS)])
@@ -87,6 +89,14 @@ def fit_volatility(volatility: Callable[[Floats], Floats], low: Floats, high: Fl
     result = fit(values, low, high, least)
     result.error[~((least > 0.0) & (values.max(axis=1) <= VOLATILITY_RANGE * least))] = np.inf
     return result
+
+
+def end_slopes(fit: Fit, widths: Floats) -> tuple[Floats, Floats]:
+    """The slope at both ends of each interval, and its error: infinite if the fit is poor."""
+    ends = np.tile([-1.0, 1.0], (widths.size, 1))
+    slopes = evaluate(transform(DERIVATIVE, fit.series), ends)
+    noise = np.where(fit.resolved, _SLOPE_NOISE * fit.allowed / widths, np.inf)
+    return 2.0 * slopes / widths[:, None], noise
 
 
 def too_narrow(low: Floats, high: Floats) -> Mask:

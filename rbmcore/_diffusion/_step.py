@@ -135,7 +135,7 @@ def fill(
                     left, elapsed = left - taken, elapsed + taken
                 if abs(end) == 1.0 and radius == (above if end > 0.0 else below):
                     side = end
-            out[row, column] = to_x(cells, index, y) if times[column] > 0.0 else x0
+            out[row, column] = to_x(cells, index, y)
         if side != 0.0:
             out[row, 0], out[row, 1] = elapsed, side
         if work.size:

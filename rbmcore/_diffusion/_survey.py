@@ -10,9 +10,9 @@ from rbmcore._arguments import Floats
 from rbmcore._chebyshev import evaluate, halves
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._equation import Equation, place, subdivide
-from rbmcore._diffusion._extent import HALVINGS, fault_at, find_extent, remoteness
+from rbmcore._diffusion._extent import HALVINGS, corner_at, fault_at, find_extent, remoteness
 from rbmcore._diffusion._feller import Edge, classify
-from rbmcore._diffusion._series import ROUGHNESS, Fit
+from rbmcore._diffusion._series import CORNER_WIDTH, ROUGHNESS, Fit
 from rbmcore._expression import evaluate as evaluate_formula
 
 _SURVEYED = 60  # octaves either side of the middle; farther off, a fault shows when a path meets it
@@ -21,8 +21,6 @@ _DIPS = 16  # local minima that are followed down, for each function
 _MOST_PROBES = 1 << 15
 _WIDEST_CENTRE = 2.0**100
 _STEEPEST = 1e8  # slope of alpha, against the square of its size, that counts as infinite
-_CORNER_WIDTH = 2.0**-24  # relative to x: only a corner of sigma needs so narrow a piece
-_SLOPE_NOISE = 2e3  # how far differentiating a series can magnify its error at an end
 
 Fitter = Callable[[Floats, Floats], Fit]
 
@@ -61,7 +59,7 @@ def survey(equation: Equation) -> Survey:
         sigma_marks, trusted = _marks(equation, equation.volatility, fit_sigma, *roots, probes)
         for x in _corners(fit_sigma, roots, sigma_marks):
             if remoteness(equation, np.array([x]))[0] <= trusted:
-                raise _corner(x)
+                raise ValueError(corner_at(x))
         drift_marks, _ = _marks(equation, equation.tilt, fit_tilt, *roots, probes)
         keep = np.ones(knots.size, dtype=bool)
         if knots[0] < 0.0 < knots[-1]:
@@ -160,27 +158,12 @@ def _marks(
     return np.unique(np.concatenate(marks)), trusted
 
 
-def _end_slopes(fit: Fit, widths: Floats) -> tuple[Floats, Floats]:
-    """The slope at both ends of each interval, and its error: infinite if the fit is poor."""
-    ends = np.tile([-1.0, 1.0], (widths.size, 1))
-    slopes = evaluate(_series.transform(_series.DERIVATIVE, fit.series), ends)
-    noise = np.where(fit.resolved, _SLOPE_NOISE * fit.allowed / widths, np.inf)
-    return 2.0 * slopes / widths[:, None], noise
-
-
-def _corner(x: float) -> ValueError:
-    return ValueError(
-        f"volatility must be smooth, but has a corner at {place(x)}, where the transformed drift "
-        f"would jump"
-    )
-
-
 def _corners(fitter: Fitter, roots: tuple[Floats, Floats], marks: Floats) -> Floats:
     """Where the slopes of neighbouring series differ, or where the cuts crowd together."""
     low, high = np.union1d(roots[0], marks), np.union1d(roots[1], marks)
-    slopes, noise = _end_slopes(fitter(low, high), high - low)
+    slopes, noise = _series.end_slopes(fitter(low, high), high - low)
     bends = np.abs(slopes[1:, 0] - slopes[:-1, 1]) > noise[1:] + noise[:-1]
-    crowded = np.diff(marks) < _CORNER_WIDTH * np.abs(marks[1:])
+    crowded = np.diff(marks) < CORNER_WIDTH * np.abs(marks[1:])
     return np.append(low[1:][bends & (low[1:] == high[:-1])], marks[1:][crowded])
 
 
@@ -199,10 +182,10 @@ def _centre(equation: Equation, fit_tilt: Fitter, knots: Floats, widest: float) 
             raise ValueError(fault_at(equation, 0.0))
         plain &= (tilt.error <= ROUGHNESS * tilt.scale) & (tilt.variation * lengths <= 1.0)
         plain &= sigma.error <= ROUGHNESS * sigma.scale
-        ends, error = _end_slopes(sigma, widths)
+        ends, error = _series.end_slopes(sigma, widths)
         slopes.append(ends[:, inner])
         noise = noise + error
     plain = np.logical_and.accumulate(plain)
     if (np.abs(slopes[0] - slopes[1]) > noise)[plain].any():
-        raise _corner(0.0)
+        raise ValueError(corner_at(0.0))
     return float(widths[plain].max(initial=widths[0]))

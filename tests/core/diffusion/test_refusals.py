@@ -55,11 +55,13 @@ def test_a_fault_is_named_though_no_path_would_meet_it(drift, volatility, domain
         ("max(-x, -1)", "1 + abs(x)^3", LINE),
         ("-x * abs(x)^0.5", 1, LINE),
         ("-tanh(100 * x)", 1, LINE),
+        ("(x > 0) * (1 - x) + (x <= 0)", "(x > 1) * (1 + (x - 1)^4) + (x <= 1)", LINE),
         ("0.5 - x", "sqrt(x)", HALF_LINE),
         ("1 - x", "sqrt(1 - exp(-x))", HALF_LINE),
         (0, "x^2", HALF_LINE),
         ("0.5 - x", "sqrt(x - x^2)", UNIT),
         (0, "x * (1 - x)", UNIT),
+        ("-x", "sqrt(1 - x^2)", (-1, 1)),
         ("-2 * tan(x)", 1, (-math.pi / 2, math.pi / 2)),
         ("1 / (x + 5)", 1, (-5, math.inf)),
     ],
@@ -77,6 +79,28 @@ def test_a_jump_hidden_among_waves_is_refused_when_a_path_meets_it():
     assert np.isfinite(process.sample(1.0, size=10, rng=0)).all()
     with pytest.raises(ValueError, match=r"jump .* x = 5000\.3"):
         process.sample(1.0, 5000.0, size=100, rng=0)
+
+
+@pytest.mark.parametrize("corner", [5000, 5000.3, 4096])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_corner_hidden_among_waves_is_refused_when_a_path_meets_it(corner, side):
+    process = Diffusion(0, f"2 + sin(x) + 0.01 * abs(x - {corner})")
+    with pytest.raises(ValueError, match=f"volatility must be smooth.* x = {corner}"):
+        process.sample(1.0, corner + side * 0.7, size=100, rng=0)
+
+
+def test_an_endless_exit_is_refused_wherever_the_well_is():
+    with pytest.raises(ValueError, match="too far out"):  # mostly in cells that the ends cut
+        Diffusion("-0.1 * tanh(x)").first_exit(-250, 250)
+    hills = Diffusion("x^3 - 16*x")
+    assert hills.first_exit(-6, 6, [-5.9, 5.9], size=2, rng=0).side.tolist() == [-1, 1]
+    with pytest.raises(ValueError, match="too far out"):
+        hills.first_exit(-6, 6, [-5.9, 0, 5.9], size=3)
+
+
+def test_a_start_on_an_end_exits_at_once_however_deep_the_well():
+    exits = Diffusion("-x").first_exit(-10, 10, [-10, 10], size=2)
+    assert (exits.time.tolist(), exits.side.tolist()) == ([0, 0], [-1, 1])
 
 
 def test_a_path_that_leaves_the_range_of_floats_is_an_error():

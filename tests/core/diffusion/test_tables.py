@@ -79,6 +79,22 @@ def test_a_spike_between_all_sample_points_is_found():
     assert area + 0.5 == pytest.approx(100 * math.sqrt(math.pi / 1e12), rel=1e-6)
 
 
+@pytest.mark.parametrize("spikes", ["exp(-1e4 * sin(x)^2)", "cos(x)^20000"])
+def test_every_spike_of_a_far_train_is_found(spikes):
+    """Each period adds the same area to A, and takes the same length in y, as the first."""
+
+    def period(process, start):
+        cells = process._atlas.covering(start, start + 4).cells
+        ends = np.append(cells["low"], cells["high"][-1])
+        shares = np.diff(ends.clip(start, start + math.pi)) / np.diff(ends)
+        return cells["width"] @ shares, (cells["mean"] * cells["width"]) @ shares
+
+    for process in Diffusion(f"100 * {spikes}"), Diffusion(0, f"1 + {spikes}"):
+        near = period(process, 1.0)
+        assert near != pytest.approx((math.pi, 0.0), abs=1e-3)
+        assert period(process, 1.0 + 300 * math.pi) == pytest.approx(near, abs=1e-8)
+
+
 def test_draws_do_not_depend_on_how_the_table_grew():
     formulas = "5 + sin(x)", "1 + 0.3 * cos(x)"
     fresh, used = Diffusion(*formulas), Diffusion(*formulas)
