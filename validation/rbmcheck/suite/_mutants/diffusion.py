@@ -96,7 +96,7 @@ MUTANTS = [
     Mutant("diffusion/no-ito-term", _no_ito_term, _cir_law, 60),
     Mutant("diffusion/separate-paths", _separate_paths, partial(markov, _ou_step, 2.4), 80),
     Mutant("diffusion/gamma-exit-time", _gamma_exit_time, partial(laws.ExitTime, -1, 1), 40),
-    Mutant("diffusion/no-ceiling", _no_ceiling, exit_path_law, 500),
+    Mutant("diffusion/no-ceiling", _no_ceiling, exit_path_law, 3000),
     Mutant(
         "diffusion/side-apart-from-time",
         _side_apart_from_time,
