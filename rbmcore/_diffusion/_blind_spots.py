@@ -32,7 +32,7 @@ def may_spike(coefficient: Coefficient, low: Floats, high: Floats, negligible: F
         return np.asarray((most - least - np.abs(np.diff(values[:, ::stride]))).max(axis=1))
 
     fine, noise = overshoot(1), negligible + 100.0 * (fit.allowed + fit.error)
-    return ~(miss <= noise) | (fine > noise) & (fine >= overshoot(16) / 3.0)
+    return np.asarray(~(miss <= noise) | (fine > noise) & (fine >= overshoot(16) / 3.0))
 
 
 def at_corner(equation: Equation, panel: Fit, low: Floats, high: Floats, octave: Floats) -> Mask:

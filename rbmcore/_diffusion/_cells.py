@@ -45,6 +45,7 @@ Cells: TypeAlias = NDArray[Any]
 # resolved, its panel, because a derivative on a narrow interval is mostly rounding.
 _PENDING = np.dtype(
     [(name, "f8") for name in ("low", "high", "panel_low", "panel_high", "floor", "error")]
+    + [("worth", "f8")]  # a guess at how many cells it will make
 )
 _BEND = 0.025  # the most that |alpha'| width² may be: a step then spans a few cells
 _BATCHES = 128, 4096  # the fewest and the most intervals tested at once
@@ -72,6 +73,7 @@ def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -
     pending["low"] = pending["panel_low"] = survey.knots[:-1]
     pending["high"] = pending["panel_high"] = survey.knots[1:]
     pending["floor"], pending["error"] = survey.floors, np.inf
+    pending["worth"] = count
     cells, stop, fault = np.zeros(0, CELL), side * np.inf, ""
     near, far = ("low", "high")[::side]
     while True:
@@ -82,7 +84,8 @@ def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -
         if settled.size >= count or not pending.size:
             settled = settled[np.argsort(side * settled[near])]
             return Run(settled, None if pending.size else fault)
-        batch = int(np.clip((count - settled.size) // 4, *_BATCHES))
+        enough = np.searchsorted(np.cumsum(pending["worth"]), count - settled.size)
+        batch = int(np.clip(enough, *_BATCHES))
         with np.errstate(all="ignore"):
             passed, halved, broken = _examine(equation, survey, pending[:batch].copy())
             for piece in broken[:1]:
@@ -127,6 +130,7 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
 
     batch["floor"] = np.fmax(batch["floor"], np.minimum(size, 1.0 / width))
     batch["error"] = np.where(smooth, alpha.error / alpha.scale, panel.error / panel.scale)
+    batch["worth"] = np.fmax(0.5 * width * np.sqrt(steepest / _BEND), 1.0)
     split = ~passed & ~narrow
     halved = np.repeat(batch[split], 2)
     halved["high"][::2] = halved["low"][1::2] = np.where(np.isnan(cut), (low + high) / 2, cut)[

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyder, polyval
 
 from rbmcore import Diffusion
-from rbmcore._diffusion import _atlas
+from rbmcore._diffusion import _atlas, _cells
 
 ACROSS = np.linspace(-1, 1, 41)
 
@@ -103,6 +103,14 @@ def test_draws_do_not_depend_on_how_the_table_grew():
     assert draws.max() > first_table.high
     used.sample(0.1, [-40.0, 400.0], size=2)
     assert np.array_equal(draws, used.sample([1.0, 25.0], 1.0, size=600, rng=3, workers=2))
+
+
+def test_tiny_cells_are_built_with_little_waste(monkeypatch):
+    examined, examine = [], _cells._examine
+    monkeypatch.setattr(_cells, "_examine", lambda *a: examined.append(a[2].size) or examine(*a))
+    atlas = Diffusion("-x", 1e-8)._atlas
+    assert _cells.march(atlas.equation, atlas.survey, 1.0, -1, 8192).cells.size >= 8192
+    assert sum(examined) < 4 * 8192
 
 
 def test_a_table_past_its_limit_is_refused(monkeypatch):
