@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws._arguments import Array, evaluate
+from rbmcheck.laws._arguments import Array, Flags, evaluate
 from rbmcheck.laws._combinators import Affine
 from rbmcheck.laws._elementary import Discrete
-from rbmcheck.laws._law import Law, just_below, probability
+from rbmcheck.laws._law import Law, probability
 
+_LARGEST = np.finfo(float).max
+_FAR = np.array([_LARGEST, 1e300, 1e100, 1e30, 1e9, 1e2])
 _CLASSIC = {"sf": "sf", "ppf": "ppf", "isf": "isf", "variance": "var"}
 _NEW_STYLE = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "variance": "variance"}
 
@@ -19,7 +21,12 @@ def as_law(law: object) -> Law:
     """A `Law` from a scipy distribution (frozen or new-style, continuous or discrete) or a CDF.
 
     A bare CDF may have jumps, and may stop short of 1: the rest is then mass at infinity.
+    The `cdf` method of a distribution stands for the distribution, which knows its atoms and tails.
     """
+    owner = getattr(law, "__self__", None)
+    known = isinstance(owner, Law) or type(owner).__module__.startswith("scipy.")
+    if known and getattr(law, "__name__", "") == "cdf":
+        law = owner
     if isinstance(law, Law):
         return law
     if isinstance(law, type):
@@ -70,6 +77,11 @@ class _Scipy(Law):
         failed = np.isnan(tail)
         return np.where(failed, 1.0 - self.cdf(x), tail)[()] if failed.any() else tail
 
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        least, most = self._distribution.support()
+        outside = np.asarray((upper < least) | (lower > most))
+        return outside if self.continuous else outside | (np.floor(upper) < lower)
+
     def pdf(self, x: ArrayLike) -> Array:
         return self._call("pdf", x) if self.continuous else super().pdf(x)
 
@@ -113,21 +125,13 @@ class _BareCdf(Law):
 
     def cdf(self, x: ArrayLike) -> Array:
         points = np.asarray(x, dtype=float)
-        infinite = np.isinf(points)
-        if not infinite.any():
+        far = np.abs(points) >= _LARGEST
+        if not far.any():
             return evaluate(self._function, points)[()]
         values = np.array(points > 0, dtype=float)
-        values[~infinite] = evaluate(self._function, points[~infinite])
-        return values[()]
-
-    def cdf_left(self, x: ArrayLike) -> Array:
-        endless = np.equal(x, np.inf)
-        values = self.cdf(np.where(endless, np.inf, just_below(x)))
-        if not endless.any():
-            return values
+        values[~far] = evaluate(self._function, points[~far])
         # The farthest point at which the formula does not overflow stands in for the limit.
-        far = self.cdf([1e300, 1e100, 1e30, 1e9, 1e2])
-        return np.where(endless, np.fmax.reduce(far), values)[()]
-
-    def sf_left(self, x: ArrayLike) -> Array:
-        return 1.0 - self.cdf_left(x)
+        for sign, farthest in (-1, np.fmin), (1, np.fmax):
+            if np.any(last := points == sign * _LARGEST):
+                values[last] = farthest.reduce(evaluate(self._function, sign * _FAR).clip(0, 1))
+        return values[()]

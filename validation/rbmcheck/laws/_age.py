@@ -37,6 +37,7 @@ class ReflectedAge(Continuous):
             self._collapse(True, np.inf if self._start else 0.0)
         else:
             self._never = PassageTime(-self._start, self._speed, horizon=self._t).sf_left(np.inf)
+            self._span = 0.0, self._t
             self._tabulate()
 
     def _cdf(self, x: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 
 def require(holds: ArrayLike, name: str, value: ArrayLike, rule: str) -> None:
@@ -69,6 +70,11 @@ def evaluate(function: Callable[..., Any], *arguments: ArrayLike) -> Array:
             try:
                 return np.asarray(function(*map(float, arrays)), dtype=float)
             except ArithmeticError:
+                return np.array(np.nan)
+            except ValueError as error:
+                # `math` raises where numpy gives NaN. Python 3.14 changed its words.
+                if not str(error).startswith(("math domain error", "expected a ")):
+                    raise
                 return np.array(np.nan)
         # numpy may let a scalar-only function take an array of one entry, with a warning.
         if all(array.size > 1 or not array.ndim for array in arrays):

@@ -1,11 +1,12 @@
 """Laws built from other laws."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws._arguments import Array, extended, finite, require
+from rbmcheck.laws._arguments import Array, Flags, extended, finite, require
 from rbmcheck.laws._elementary import proportions
 from rbmcheck.laws._law import Law, integrated_moments
 
@@ -30,6 +31,10 @@ class Censored(Law):
     def sf_left(self, x: ArrayLike) -> Array:
         late = np.greater(x, self.horizon)
         return np.where(late, self.law.sf(self.horizon), self.law.sf_left(x))[()]
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        late = (upper == np.inf) & ~self.law.excludes(self.horizon, np.array(np.inf))
+        return np.where(late, False, self.law.excludes(lower, upper) | (lower > self.horizon))
 
     def pdf(self, x: ArrayLike) -> Array:
         return np.where(np.greater(x, self.horizon), 0.0, self.law.pdf(x))[()]
@@ -67,6 +72,12 @@ class Clipped(Law):
         inside = np.where(np.less_equal(x, self.lower), 1.0, self.law.sf_left(x))
         return np.where(np.greater(x, self.upper), 0.0, inside)[()]
 
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        # An interval that holds an end also holds all that was moved there.
+        start = np.where(lower <= self.lower, -np.inf, lower)
+        stop = np.where(upper >= self.upper, np.inf, upper)
+        return (upper < self.lower) | (lower > self.upper) | self.law.excludes(start, stop)
+
     def mean(self) -> float:
         return integrated_moments(self)[0]
 
@@ -98,6 +109,11 @@ class Affine(Law):
 
     def sf_left(self, x: ArrayLike) -> Array:
         return (self.law.sf_left if self._rising else self.law.cdf)(self._undo(x, -1))
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        slack = 4 * np.finfo(float).eps * np.abs(self.shift)
+        ends = self._undo(lower - slack, -1), self._undo(upper + slack, +1)
+        return self.law.excludes(*(ends if self._rising else ends[::-1]))
 
     def pdf(self, x: ArrayLike) -> Array:
         return self.law.pdf(self._undo(x, 0)) / np.abs(self.scale)
@@ -144,6 +160,9 @@ class Mixture(Law):
 
     def sf_left(self, x: ArrayLike) -> Array:
         return self._average("sf_left", x)
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        return reduce(np.logical_and, (law.excludes(lower, upper) for _, law in self._parts))
 
     def pdf(self, x: ArrayLike) -> Array:
         return self._average("pdf", x)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rbmcheck.laws._arguments import Array, extended, finite, nonnegative, positive, require
+from rbmcheck.laws._arguments import Array, Flags, extended, finite, nonnegative, positive, require
 from rbmcheck.laws._gaussian import normal_cdf, normal_pdf
 from rbmcheck.laws._law import Continuous, Law
 
@@ -135,6 +135,10 @@ class Discrete(Law):
 
     def sf_left(self, x: ArrayLike) -> Array:
         return self._above[np.searchsorted(self.values, np.asarray(x), "left")]
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        reached = np.searchsorted(self.values, upper, "right")
+        return np.asarray(np.searchsorted(self.values, lower, "left") == reached)
 
     def mean(self) -> float:
         return float(self.probabilities @ self.values)

@@ -60,6 +60,13 @@ class Equation:
             return finite(end.name, evaluate(end.position, times))
         return np.full(t.shape, end.position)
 
+    def span(self, t: float) -> tuple[float, float]:
+        """Where the process can be at `t`. A sampler may round a moving end in its own way."""
+        lower, upper = (float(self.position(end, np.array(t))) for end in self.ends)
+        sizes = [abs(x) for x in (lower, upper, *self.bounds) if np.isfinite(x)]
+        slack = 1e-9 * max(1.0, *sizes) if self.moving else 0.0
+        return lower - slack, upper + slack
+
     def frame(self, t: Array) -> tuple[Array, Array]:
         """The shift and the stretch at the times `t`."""
         pairs = zip(self.ends, self.bounds, strict=True)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rbmcheck.laws._arguments import Array, extended, require
+from rbmcheck.laws._arguments import Array, Flags, extended, require
 
 _SIGN_BIT = np.int64(-(2**63))
 _INFINITY_RANK = np.array(np.inf).view(np.int64)
@@ -40,6 +40,10 @@ class Law(ABC):
     def sf_left(self, x: ArrayLike) -> Array:
         """P(X >= x). The mass at infinity is `sf_left(inf)`."""
         return self.sf(x if self.continuous else just_below(x))
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        """Whether X surely never lies from `lower` to `upper`, whatever the CDF's `error`."""
+        return np.zeros(np.shape(lower), dtype=bool)
 
     def ppf(self, q: ArrayLike) -> Array:
         """The least x with P(X <= x) >= q. At q = 0, where the CDF leaves 0."""
@@ -83,6 +87,7 @@ class Continuous(Law):
     _lower: float | Array = -np.inf
     _upper: float | Array = np.inf
     _never: float | Array = 0.0  # the mass at +inf
+    _span: tuple[float, float | Array] | None = None  # of finite draws, if the ends do not give it
 
     @abstractmethod
     def _cdf(self, x: Array) -> Array: ...
@@ -104,6 +109,11 @@ class Continuous(Law):
 
     def sf_left(self, x: ArrayLike) -> Array:
         return self._piecewise(self._sf, x, 1.0, self._never, left=True)
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        least, most = self._span or (self._lower, self._upper)
+        outside = (upper < least) | (lower > most) | (upper == -np.inf)
+        return np.asarray((outside | (lower == np.inf)) & ((upper < np.inf) | (self._never == 0)))
 
     def pdf(self, x: ArrayLike) -> Array:
         return self._piecewise(self._pdf, x, 0.0, 0.0, most=np.inf)

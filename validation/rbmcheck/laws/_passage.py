@@ -29,6 +29,7 @@ class PassageTime(Continuous):
         self._distance = np.abs(height) / sigma
         self._speed = np.sign(height) * finite("drift", drift) / sigma
         self._horizon = span("horizon", horizon)
+        self._span = 0.0, self._horizon
         with np.errstate(all="ignore"):
             escapes = np.abs(np.expm1(2 * np.minimum(self._speed, 0) * self._distance))
             late = np.where(self._horizon > 0, np.clip(self._sf(self._horizon), 0, 1), 1.0)

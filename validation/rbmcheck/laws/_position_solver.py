@@ -63,7 +63,7 @@ def periodic_region(equation: Equation, period: float) -> Region:
 
 def transient(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
     points, cdf, errors = _forward(equation, t, np.array([x0]), tolerance, table_size(tolerance))
-    return SolvedLaw(points, cdf[0], errors[0])
+    return SolvedLaw(points, cdf[0], errors[0], equation.span(t))
 
 
 def transition(
@@ -79,7 +79,9 @@ def transition(
         error = float(errors.max() + np.abs(rough(starts, points) - cdf).max() / 8)
         if error <= tolerance:
             surface = partial(RectBivariateSpline(starts, points, cdf, kx=5, ky=5), grid=False)
-            return Transition(surface, (least, most), (points[0], points[-1]), error)
+            return Transition(
+                surface, (least, most), (points[0], points[-1]), equation.span(t), error
+            )
     raise ValueError(f"starts must be closer together for so short a time, but are {least}, {most}")
 
 
@@ -97,8 +99,11 @@ def periodic(equation: Equation, period: float, phases: Array, tolerance: float)
     # Each solve goes round the cycle several times.
     cdfs, errors = extrapolate(solve, 3 * mesh.cells * edges.size, tolerance)
     points = mesh.points(size)
-    rows = zip(*equation.frame(phases), cdfs, errors, strict=True)
-    return [SolvedLaw(shift + stretch * points, cdf, error) for shift, stretch, cdf, error in rows]
+    rows = zip(*equation.frame(phases), cdfs, errors, phases, strict=True)
+    return [
+        SolvedLaw(shift + stretch * points, cdf, error, equation.span(phase))
+        for shift, stretch, cdf, error, phase in rows
+    ]
 
 
 def _forward(

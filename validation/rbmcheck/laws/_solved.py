@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws._arguments import Array, finite, require
+from rbmcheck.laws._arguments import Array, Flags, finite, require
 from rbmcheck.laws._law import Continuous
 
 # Nodes times steps of one solve, past which the solver gives up: several seconds' work.
@@ -22,7 +22,18 @@ class SolvedLaw(Continuous):
     mean_error: float
     """The largest error of `mean()`, if no mass lies far beyond the table."""
 
-    def __init__(self, points: Array, cdf: Array, errors: Array, *, proper: bool = True) -> None:
+    def __init__(
+        self,
+        points: Array,
+        cdf: Array,
+        errors: Array,
+        span: tuple[float, float],
+        *,
+        proper: bool = True,
+        endless: bool = False,
+    ) -> None:
+        """Finite draws lie within `span`. With `endless`, even a `proper` table may omit an inf."""
+        self._span, self._endless = span, endless
         table = np.maximum.accumulate(np.clip(cdf, 0.0, 1.0))
         table[0], table[-1] = 0.0, 1.0 if proper else table[-1]
         self._points, self._table, self._never = points, table, 1.0 - table[-1]
@@ -31,6 +42,9 @@ class SolvedLaw(Continuous):
         errors = np.maximum(errors, np.abs(table - cdf))
         self.error = float(errors.max() + chords.max() / 2)
         self.mean_error = float(np.trapezoid(errors, points))
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        return np.where(self._endless & (upper == np.inf), False, super().excludes(lower, upper))
 
     def _cdf(self, x: Array) -> Array:
         return np.asarray(np.interp(x, self._points, self._table))
@@ -60,7 +74,8 @@ class Transition:
 
     surface: Callable[[Array, Array], Array]
     starts: tuple[float, float]
-    support: tuple[float, float]
+    table: tuple[float, float]
+    span: tuple[float, float]
     error: float
 
     def __call__(self, x0: ArrayLike) -> Continuous:
@@ -74,7 +89,7 @@ class Transition:
 class _Slice(Continuous):
     def __init__(self, transition: Transition, start: Array) -> None:
         self._transition, self._start, self.error = transition, start, transition.error
-        self._lower, self._upper = transition.support
+        (self._lower, self._upper), self._span = transition.table, transition.span
 
     def _cdf(self, x: Array) -> Array:
         start, points = np.broadcast_arrays(self._start, np.clip(x, self._lower, self._upper))

@@ -57,7 +57,9 @@ def absorption(
         return chosen / chosen[-1], cut_off / chosen[-1]
 
     times = edges - equation.t0, breaks - equation.t0
-    return _tabulate(solve, *times, mesh, tolerance, proper=finished or side != 0)
+    confined = horizon == np.inf and all(end.kind != "natural" for end in equation.ends)
+    proper, endless = finished or side != 0, not (side or confined)
+    return _tabulate(solve, *times, mesh, tolerance, horizon, proper=proper, endless=endless)
 
 
 def age(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
@@ -73,7 +75,14 @@ def age(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
         return 1 - next(_survival(chain, [(history, steps)])), mesh.spilt(history[pace:])
 
     return _tabulate(
-        solve, t - edges[::-1], t - clock.breaks[::-1], mesh, tolerance, proper=on_floor
+        solve,
+        t - edges[::-1],
+        t - clock.breaks[::-1],
+        mesh,
+        tolerance,
+        t,
+        proper=on_floor,
+        endless=not on_floor,
     )
 
 
@@ -115,7 +124,7 @@ def periodic_age(equation: Equation, period: float, tolerance: float) -> SolvedL
         return np.append(stop - first[::-1], earlier)
 
     breaks = ages(clock.breaks, clock.breaks)
-    return _tabulate(solve, ages(latest, plain), breaks, mesh, tolerance, proper=True)
+    return _tabulate(solve, ages(latest, plain), breaks, mesh, tolerance, np.inf, proper=True)
 
 
 def _plan_absorption(
@@ -205,8 +214,10 @@ def _tabulate(
     breaks: Array,
     mesh: Mesh,
     tolerance: float,
+    longest: float,
     *,
     proper: bool,
+    endless: bool = False,
 ) -> SolvedLaw:
     """Extrapolate CDFs that are known at the subdivided `edges`, and smooth between `breaks`."""
     size = table_size(tolerance)
@@ -223,4 +234,4 @@ def _tabulate(
         return table, cut_off
 
     cdf, errors = extrapolate(interpolated, mesh.cells * edges.size, tolerance)
-    return SolvedLaw(points, cdf, errors, proper=proper)
+    return SolvedLaw(points, cdf, errors, (0.0, longest), proper=proper, endless=endless)
