@@ -46,7 +46,7 @@ def tally_blocks(x: Array, ranking: Ranking, total: int) -> Blocks:
     starts = np.flatnonzero(hashes < np.uint64(rate * 2**64))[: int(4 * rate * n) + 16]
     members = starts[:, None] + np.arange(length)
     runs = np.empty(starts.size, _RUN)
-    runs["hash"], runs["first"], runs["length"] = hashes[starts], x[starts], length
+    runs["hash"], runs["first"], runs["length"] = hashes[starts], x[starts] + 0.0, length
     runs["check"] = words[members] @ _powers(_MIXER, _LENGTH)[:length]
     # Given the chunk's values and the other copy, a place holds a given value with chance at
     # most its count over the number of places left.

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws import Law
+from rbmcheck.laws import Law, as_law
 from rbmcheck.stats._arguments import DEFAULT_SIZE, array_size, choose_size, settings
 from rbmcheck.stats._dependence import tally_dependence
 from rbmcheck.stats._findings import Budget, choose_budget
 from rbmcheck.stats._joint import Joint
 from rbmcheck.stats._moments import Moments, report_moments, tally_moments
 from rbmcheck.stats._ranking import rank
-from rbmcheck.stats._reference import adopt, parameter_shape
+from rbmcheck.stats._reference import parameter_shape
 from rbmcheck.stats._result import Report, Result
 from rbmcheck.stats._rounding import Rounding, detect
 from rbmcheck.stats._scalar import Column, detectable, report_scalar, tally_each, tally_shared
@@ -68,7 +68,7 @@ def check(
     if isinstance(law, Joint):
         battery = VectorBattery(law, budget, tolerance, rounding)
     else:
-        scalar = law if isinstance(law, Moments) else adopt(law)
+        scalar = law if isinstance(law, Moments) else as_law(law)
         shape = () if isinstance(law, Moments) else parameter_shape(law)
         battery = _ScalarBattery(scalar, shape, budget, tolerance, rounding)
     size = choose_size(size, detect, partial(_promise, battery, false_alarm))

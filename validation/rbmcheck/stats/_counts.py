@@ -57,7 +57,7 @@ class Counts(ABC):
         if point is None:
             level = self.grid.levels[index]
             return f"the {level:.{digits + (4 if level > 0.999 else 0)}g} quantile"
-        return f"{point:.{digits}g}"
+        return f"{point + 0.0:.{digits}g}"
 
 
 def tails(counts: Counts, budget: float) -> list[Finding]:

@@ -36,9 +36,20 @@ def tally_ends(law: Law, x: Array, reach: Array, error: Array | float, noise: fl
         # A law may put real mass beyond the largest double.
         beyond = np.clip(x, -np.finfo(float).max, np.finfo(float).max)
         with np.errstate(all="ignore"):
-            overflow = np.where(x > 0, law.sf(beyond), law.cdf(beyond)) > _FLOOR
-        infinite &= (np.where(x > 0, above, below) <= 0) & ~overflow
+            overflow = np.where(x > 0, law.sf(beyond), law.cdf(beyond))
+        overflow = np.where(infinite & (overflow > _FLOOR), overflow, 0.0)
+        below, above = np.maximum(below, overflow), np.maximum(above, overflow)
+        infinite &= np.where(x > 0, above, below) <= 0
+        if law.error:  # which may hide a little mass at infinity
+            infinite &= law.excludes(x, x)
     return Ends(_rarest(x, below, error), _rarest(x, above, error), int(np.count_nonzero(infinite)))
+
+
+def excluded(law: Law, x: Array, reach: Array) -> tuple[float, ...]:
+    """The first finite draw that is surely outside the support, if there is one."""
+    with np.errstate(over="ignore"):
+        outside = law.excludes(x - reach, x + reach) & np.isfinite(x)
+    return (float(x[outside.argmax()]) + 0.0,) if outside.any() else ()
 
 
 def ordinary_ends(x: Array, found: Bracket, error: Array | float) -> Ends | None:
@@ -53,7 +64,7 @@ def _rarest(x: Array, chance: Array, error: Array | float) -> tuple[End]:
     chance = np.maximum(np.fmin(chance, 1.0), 0.0)  # a tail that is NaN says nothing
     allowed = chance + error + _FLOOR
     at = int(allowed.argmin())
-    return ((float(allowed[at]), float(chance[at]), float(x[at])),)
+    return ((float(allowed[at]), float(chance[at]), float(x[at]) + 0.0),)
 
 
 def infinite_draws(ends: Ends) -> Finding:
@@ -61,7 +72,10 @@ def infinite_draws(ends: Ends) -> Finding:
     return forbid("infinite values", min(ends.infinite, 1), detail)
 
 
-def extremes(ends: Ends, size: int, budget: float) -> Finding:
+def extremes(ends: Ends, outside: tuple[float, ...], size: int, budget: float) -> Finding:
+    if outside:
+        detail = f"outside the support: the law has no mass at the draw {outside[0]:.10g}"
+        return forbid("extreme draw", 1, detail)
     (allowed, chance, value), side = min((min(ends.lowest), "lower"), (min(ends.highest), "upper"))
 
     def explain() -> str:

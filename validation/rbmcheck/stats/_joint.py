@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws import Law
+from rbmcheck.laws import Law, as_law
 from rbmcheck.stats._moments import Moments
-from rbmcheck.stats._reference import adopt, parameter_shape
+from rbmcheck.stats._reference import parameter_shape
 from rbmcheck.stats._types import Array
 
 
@@ -39,7 +39,7 @@ class Joint:
                 raise ValueError(f"{name} must be a list, but is {getattr(self, name)!r:.60}")
         marginals = tuple(None if law is None else _shared(law) for law in self.marginals)
         projections = tuple(_projection(pair) for pair in self.projections)
-        conditionals = (*map(adopt, self.conditionals[:1]), *self.conditionals[1:])
+        conditionals = (*map(as_law, self.conditionals[:1]), *self.conditionals[1:])
         for k, given in enumerate(conditionals[1:], start=1):
             if not callable(given):
                 raise ValueError(
@@ -56,7 +56,7 @@ class Joint:
 def _shared(law: object) -> Law | Moments:
     if isinstance(law, Moments):
         return law
-    found = adopt(law)
+    found = as_law(law)
     if shape := parameter_shape(law):
         raise ValueError(
             "a marginal or projection must have one law for all draws, "

@@ -26,8 +26,13 @@ def rank(x: Array, rng: Generator) -> Ranking:
     tied = ~fresh
     tied[:-1] |= tied[1:]
     shuffled = rng.permutation(order[tied])
-    order[tied] = shuffled[_sort(x[shuffled])[0]]
     starts = np.flatnonzero(fresh)
+    if starts.size < 2**16:  # one pass of the radix sort will do
+        groups = np.empty(x.size, dtype=np.uint16)
+        groups[order] = np.cumsum(fresh, dtype=np.uint16)
+        order[tied] = shuffled.take(np.argsort(groups.take(shuffled), kind="stable"))
+    else:
+        order[tied] = shuffled[_sort(x[shuffled])[0]]
     return Ranking(order, ranked[starts], np.diff(starts, append=x.size))
 
 

@@ -26,12 +26,13 @@ def tally_repeats(
         return Repeats(0, allowed, ())
     log_p = binomial_tail(copies - 1, size - 1, mass + resolution + 2 * error)
     at = int(log_p.argmin())
-    commonest = (float(log_p[at]), float(values[at]), int(copies[at]))
+    commonest = (float(log_p[at]), float(values[at]) + 0.0, int(copies[at]))
     return Repeats(int(np.count_nonzero(mass <= resolution)), allowed, (commonest,))
 
 
 def repeats(tally: Repeats, size: int, budget: float) -> list[Finding]:
     log_p, value, count = min(tally.commonest, default=(0.0, 0.0, 0))
+    several = "1 value occurs" if tally.repeated == 1 else f"{tally.repeated:,} values occur"
     return [
         judge(
             "repeated draws",
@@ -39,7 +40,7 @@ def repeats(tally: Repeats, size: int, budget: float) -> list[Finding]:
             1,
             budget / 2,
             lambda: (
-                f"repeated draws: {tally.repeated:,} values occur more than once, where chance "
+                f"repeated draws: {several} more than once, where chance "
                 f"explains at most {amount(tally.allowed)}. "
                 "Is a seed shared, or are the draws on a grid?"
             ),

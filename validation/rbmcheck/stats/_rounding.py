@@ -15,6 +15,10 @@ Rounding = Literal["auto"] | float | None
 _MOST_DIGITS = 15  # every decimal this short survives the trip through a double
 _SAMPLE = 64
 _ROUNDS = 4  # of adding to the sample the values that it did not explain
+_GLIMPSE = 1024
+_FEW_DRAWS = 50  # so few rounded draws may look like a lattice by chance
+_DECADES = 340
+_HALVES = np.array([float(f"5e{power}") for power in range(-_DECADES, 308)])
 
 
 @dataclass(frozen=True)
@@ -39,15 +43,18 @@ class Precision:
 
     def half_cells(self, x: Array) -> tuple[Array, Array]:
         """How far each cell reaches down and up. At a power of ten the two differ."""
-        inward = outward = np.full(x.shape, self.step / 2)
-        if self.digits:
-            with np.errstate(divide="ignore"):
-                scale = np.log10(np.where(np.isfinite(x), np.abs(x), 0.0))
-            nudge = 0.1 * 10.0**-self.digits
-            inward, outward = (
-                np.maximum(inward, 5 * 10 ** (np.floor(scale + shift) - self.digits))
-                for shift in (-nudge, nudge)
-            )
+        fixed = np.full(x.shape, self.step / 2)
+        if not self.digits:
+            return fixed, fixed
+        size, nudge = np.where(np.isfinite(x), np.abs(x), 0.0), 0.1 * 10.0**-self.digits
+        if size.max(initial=0.0) < self.step * 10.0**self.digits * (1 - 3 * nudge):
+            return fixed, fixed
+        scale = np.log10(np.maximum(size, 5e-324))
+        offset = _DECADES - self.digits
+        inward, outward = (
+            np.maximum(fixed, _HALVES.take(np.floor(scale + shift).astype(int) + offset))
+            for shift in (-nudge, nudge)
+        )
         return np.where(x > 0, inward, outward), np.where(x > 0, outward, inward)
 
     def reach(self, x: Array) -> Array:
@@ -78,35 +85,50 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
     if rounding != "auto":
         return replace(stored, note=f"rounded to multiples of {rounding:g}", step=rounding)
     # Most draws are not rounded, and their first few show it.
-    head = draws[:16][np.isfinite(draws[:16])]
-    if stored is DOUBLE and any(
-        _is_long(value) and not _is_single(value) for value in head.astype(float)
-    ):
-        return DOUBLE
-    if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:, None]) >= 6:
+    head = draws[:32][np.isfinite(draws[:32]) & (draws[:32] != 0)]
+    if stored is DOUBLE:
+        long = [
+            _is_long(value) and not _is_single(value) for value in np.unique(head).astype(float)
+        ]
+        if sum(long) > 0.75 * len(long):
+            return DOUBLE
+    if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:16, None]) >= 6:
         return _SINGLE
-    values = ascending(np.abs(draws[np.isfinite(draws)].astype(float)))
-    values = values[np.diff(values, prepend=0.0) > 0]
-    if stored is _HALF or not values.size:
+    values = np.abs(draws[np.isfinite(draws) & (draws != 0)].astype(float, copy=False))
+    scant = len(draws) < _FEW_DRAWS and not fine_only
+    if stored is _HALF or not (values.size or (scant and np.any(draws == 0))):
         return stored
-    # The smallest values have the most decimals, when it is the digits that are fixed.
-    sample = np.concatenate([values[:8], values[8 :: values.size // _SAMPLE + 1], values[-8:]])
+    if not values.size:
+        return _guess(np.ones(1), stored)
+    sample = _spread_sample(values)
     for _ in range(_ROUNDS):
         found = _guess(sample, stored)
         astray = _astray(values, found) if found.has_cells else values[:0]
         if not astray.size:
             break
-        sample = np.concatenate([sample, astray[:8], astray[-8:]])
+        sample = np.concatenate([sample, _spread_sample(astray)])
     if not found.has_cells:
         return found
     coarse = found.step > 0.05
     # A few round numbers are a constant or a lattice; so are numbers of one digit.
-    few = 0 < found.digits < 4 and values.size < min(3, len(draws) // 4)
-    if astray.size or few or (coarse and (fine_only or found.digits == 1)):
+    few = 0 < found.digits < 4 and sample.size < 8 and np.unique(draws).size < 3
+    lattice = (few and len(draws) >= 8) or (coarse and (fine_only or found.digits == 1))
+    if astray.size or (lattice and not scant):
         return stored
-    if np.mean(found.half_cells(values)[1] > found.step) > 0.1:
+    if np.mean(found.half_cells(sample)[1] > found.step) > 0.1:
         return replace(found, note=f"rounded to {found.digits} significant digits")
     return found
+
+
+def _spread_sample(values: Array) -> Array:
+    """Some distinct values. The smallest have the most decimals, if the digits are fixed."""
+    seen = np.unique(
+        np.append(values[:: values.size // _GLIMPSE + 1], [values.min(), values.max()])
+    )
+    if seen.size < _SAMPLE:  # an atom may be crowding out the rest
+        seen = ascending(values)
+        seen = seen[np.diff(seen, prepend=0.0) > 0]
+    return np.unique(np.concatenate([seen[:8], seen[:: seen.size // _SAMPLE + 1], seen[-8:]]))
 
 
 def _guess(sample: Array, stored: Precision) -> Precision:
@@ -119,7 +141,10 @@ def _guess(sample: Array, stored: Precision) -> Precision:
                 return _SINGLE
             digits = 0
     elif digits > _MOST_DIGITS:
-        return DOUBLE
+        # A heavy tail makes a few draws too long for their decimals to show.
+        if 10.0**-decimals <= 100 * DOUBLE.relative * np.sort(sample)[sample.size // 2]:
+            return DOUBLE
+        digits = 0
     elif digits in (8, 9) and _is_printed_single(sample):
         return _SINGLE
     places = {0: "whole numbers", 1: "1 decimal"}.get(decimals, f"{decimals} decimals")

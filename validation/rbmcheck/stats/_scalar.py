@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rbmcheck.laws import Law
 from rbmcheck.stats._counts import dkw_band, tails, windows
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
-from rbmcheck.stats._ends import Ends, extremes, infinite_draws, ordinary_ends, tally_ends
+from rbmcheck.stats._ends import Ends, excluded, extremes, infinite_draws, ordinary_ends, tally_ends
 from rbmcheck.stats._findings import SHARES, Budget, Finding, draws, forbid
 from rbmcheck.stats._fit import LawCounts, kolmogorov_smirnov, ripple
 from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
@@ -20,7 +20,7 @@ from rbmcheck.stats._repeats import Repeats, repeats, tally_repeats
 from rbmcheck.stats._result import Report
 from rbmcheck.stats._rounding import DOUBLE, Precision
 from rbmcheck.stats._smooth import smooth
-from rbmcheck.stats._transform import ROUNDOFF, Bracket, BrokenLaw, bracket, plain_bracket
+from rbmcheck.stats._transform import ROUNDOFF, Bracket, BrokenLaw, Guarded, bracket, plain_bracket
 from rbmcheck.stats._types import Array, Tally
 
 _LATTICE = 2.0**-40
@@ -44,6 +44,8 @@ class Scalar(Tally):
     faults: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     inexact: int = 0  # draws whose bracket on U is wide
+    hidden: tuple[float, ...] = ()  # for each chunk, the error in a CDF that rounding can hide
+    outside: tuple[float, ...] = ()  # some draws that the law surely excludes
     envelope: Envelope | None = None
     ends: Ends | None = None
     repeats: Repeats | None = None
@@ -68,18 +70,20 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
         found = None
         if law.continuous and precision is DOUBLE and not (np.any(tolerance) or np.any(blur)):
             found = plain_bracket(law, values, values[tied])
-        found = found or bracket(law, values, precision, tolerance, blur)
+        found = found or bracket(Guarded(law, values), values, precision, tolerance, blur)
         if not np.ndim(tolerance):
             _require_rising(found, values, law.error)
     except BrokenLaw as fault:
         return Scalar(nans, (str(fault),))
     error = law.error + ROUNDOFF + precision.noise
     outer = np.array([0, -1])
-    reach = precision.reach(values[outer]) + np.max(tolerance) + np.max(blur)
+    reach = precision.reach(values) + (np.max(tolerance) + np.max(blur))
     tally = Scalar(
         nans,
         notes=(precision.note,) if precision.note and found.rounded else (),
-        ends=tally_ends(law, values[outer], reach, law.error, precision.noise),
+        hidden=(float(np.max(found.hidden)),),
+        outside=excluded(law, values, reach),
+        ends=tally_ends(law, values[outer], reach[outer], law.error, precision.noise),
     )
     tally += _count(*found.realise(copies, rng), error, size)
     if "dependence" not in budget:
@@ -113,6 +117,9 @@ def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Sca
     low, high = low - margin, high + margin
     tally = Scalar(
         notes=(precision.note,) if precision.note and found.rounded else (),
+        hidden=(float(np.mean(found.hidden)),),
+        # Doubt about the parameters is doubt about the support.
+        outside=() if np.ndim(column.error) else excluded(law, column.x, reach),
         ends=ordinary_ends(column.x, found, error + precision.noise)
         or tally_ends(law, column.x, reach, error, precision.noise),
     )
@@ -169,7 +176,7 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
         findings.append(kolmogorov_smirnov(counts, budget["ks"]))
     if "tails" in budget:
         findings += tails(counts, 0.7 * budget["tails"])
-        findings.append(extremes(tally.ends, counts.size, 0.3 * budget["tails"]))
+        findings.append(extremes(tally.ends, tally.outside, counts.size, 0.3 * budget["tails"]))
     if "smooth" in budget:
         findings += smooth(tally.envelope, grid, budget["smooth"])
     if "local" in budget:
@@ -185,16 +192,16 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
     band = next((each.threshold for each in findings if each.test == "KS"), band)
     return Report(
         findings,
-        detectable(counts.size, budget, miss, _allowance(tally.envelope, law, tally.inexact)),
+        detectable(counts.size, budget, miss, _allowance(tally, tally.envelope, law)),
         [f"Draws are {note}, which is allowed for." for note in dict.fromkeys(tally.notes)],
         [Curve.against_law(grid, tally.envelope, band)],
     )
 
 
-def _allowance(envelope: Envelope, law: Law | None, inexact: int) -> float:
-    """What the tests forgive: the law's error, and the widest gap that inexact draws leave."""
-    widest = min(inexact, int(np.max(envelope.possibly - envelope.surely)))
-    return (0.0 if law is None else 2 * law.error) + widest / envelope.size
+def _allowance(tally: Scalar, envelope: Envelope, law: Law | None) -> float:
+    """What the tests forgive: the law's error, a rounding cell, and the gap of inexact draws."""
+    widest = min(tally.inexact, int(np.max(envelope.possibly - envelope.surely)))
+    return (0.0 if law is None else 2 * law.error) + max(tally.hidden) + widest / envelope.size
 
 
 def detectable(size: int, budget: Budget, miss: float, allowance: float) -> float:

@@ -5,9 +5,10 @@ atom. Rounding and tolerance hide X, so each record gives only a bracket that co
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rbmcheck.laws import Law
 from rbmcheck.stats._rounding import DOUBLE, Precision
@@ -18,10 +19,44 @@ ROUNDOFF = 1e-10
 
 _GROSS = 0.01  # a formula may stray a little outside [0, 1] at the edge of a rounding cell
 _PROBE = 64
+_SLIGHT = 2.0**-18  # a cell with no more mass is too small against a bin to be worth spreading
 
 
 class BrokenLaw(Exception):
     """The law gave something that is no probability."""
+
+
+class Guarded(Law):
+    """A law whose formula is trusted only within the range of the sorted draws `x`.
+
+    Rounding cells reach past the support, where `1 - exp(-x)` is negative and `sqrt(x)` is NaN.
+    Mass beyond the largest double belongs to the infinite draws.
+    """
+
+    def __init__(self, law: Law, x: Array) -> None:
+        self._law, self.continuous, self._ends = law, law.continuous, x[[0, -1]]
+        largest = np.finfo(float).max
+        with np.errstate(all="ignore"):
+            self._levels = law.cdf(self._ends.clip(-largest, largest))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        u = self._mend(self._law.cdf(x), x)
+        if self._ends[0] > -np.inf:
+            return u
+        return np.where(np.equal(x, -np.inf), np.fmax(u, self._levels[0]), u)
+
+    def cdf_left(self, x: ArrayLike) -> Array:
+        u = self._mend(self._law.cdf_left(x), x)
+        if self._ends[1] < np.inf:
+            return u
+        return np.where(np.equal(x, np.inf), np.fmin(u, self._levels[1]), u)
+
+    def _mend(self, values: Array, x: ArrayLike) -> Array:
+        u = np.array(values, dtype=float)
+        before, after = np.less(x, self._ends[0]), np.greater(x, self._ends[1])
+        u[before] = np.minimum(np.fmax(u[before], 0.0), self._levels[0])
+        u[after] = np.maximum(np.fmin(u[after], 1.0), self._levels[1])
+        return u
 
 
 @dataclass(frozen=True)
@@ -33,6 +68,7 @@ class Bracket:
     low_jump: Array | None = None
     high_jump: Array | None = None
     rounded: bool = False
+    hidden: Array | float = 0.0  # the mass that rounding gathered on each record
 
     def mass(self) -> Array:
         """The most probability that the law gives to each record."""
@@ -72,10 +108,11 @@ def bracket(
             return _points(law, x, precision, blur)
         cells = _cells(law, x, precision, blur)
         if law.continuous:
-            return cells
+            return replace(cells, hidden=np.where(np.isinf(x), 0.0, cells.mass()))
         points = _points(law, x, precision, blur)
         # Draws from a lattice law look rounded, but then their cells add nothing.
-        return points if np.all(cells.mass() <= points.mass() + ROUNDOFF) else cells
+        hidden = cells.mass() - points.mass()
+        return points if np.all(hidden <= ROUNDOFF) else replace(cells, hidden=hidden)
 
 
 def plain_bracket(law: Law, x: Array, tied: Array) -> Bracket | None:
@@ -122,6 +159,8 @@ def _cells(law: Law, x: Array, precision: Precision, blur: Array) -> Bracket:
     down, up = precision.half_cells(x)
     blur = blur + DOUBLE.relative * up
     least_start, most_end = _at(law.cdf_left, x, -down - blur), _at(law.cdf, x, up + blur)
+    if law.continuous and np.max(most_end - least_start) <= _SLIGHT:
+        return Bracket(least_start, most_end, rounded=True)
     most_start, least_end = _at(law.cdf, x, blur - down), _at(law.cdf_left, x, up - blur)
     infinite = np.isinf(x)
     most_start = np.where(infinite, least_start, most_start)
@@ -139,5 +178,7 @@ def _at(cdf: Callable[[Array], Array], x: Array, offset: Array | None) -> Array:
     bad = ~(np.abs(u - 0.5) <= 0.5 + _GROSS)
     if bad.any():
         value = "NaN" if np.isnan(u[bad][0]) else f"{u[bad][0]:.4g}"
-        raise BrokenLaw(f"its CDF gives {value} at {x[bad][0]:.6g}")
+        raise BrokenLaw(
+            f"its CDF gives {value} at {x[bad][0] + 0.0:.6g} (unless that is outside its support)"
+        )
     return u.clip(0.0, 1.0)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.laws import Law
+from rbmcheck.laws import Law, as_law
 from rbmcheck.stats._bounds import product_tail
 from rbmcheck.stats._dependence import CELLS, SCORE_VARIANCE, cell_scores, tally_dependence
 from rbmcheck.stats._findings import Budget, Finding, judge
 from rbmcheck.stats._joint import Joint
 from rbmcheck.stats._moments import Moments, report_moments, tally_moments
 from rbmcheck.stats._ranking import rank
-from rbmcheck.stats._reference import adopt, parameter_shape
+from rbmcheck.stats._reference import parameter_shape
 from rbmcheck.stats._result import Report, combine
 from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding, detect
 from rbmcheck.stats._scalar import Column, Scalar, report_scalar, tally_each, tally_shared
@@ -95,7 +95,7 @@ class VectorBattery:
         if nans := int(np.count_nonzero(np.isnan(earlier).any(axis=1) | np.isnan(x))):
             return Scalar(nans), *nothing
         try:
-            law = adopt(given(earlier)) if k else given
+            law = as_law(given(earlier)) if k else given
         except ValueError as refusal:
             return Scalar(
                 faults=(f"it refuses the earlier columns, which may be wrong: {refusal}",)
@@ -106,7 +106,7 @@ class VectorBattery:
             )
         if radii.any():
             column = replace(
-                column, error=_wobble(lambda moved: adopt(given(moved)).cdf(x), earlier, radii)
+                column, error=_wobble(lambda moved: as_law(given(moved)).cdf(x), earlier, radii)
             )
         tally, low, high = tally_each(law, column, size, rng)
         if "dependence" in self.total:
