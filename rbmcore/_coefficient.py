@@ -73,8 +73,11 @@ class Coefficient:
         return self.source if self.schedule else object()
 
     def repeating(self, period: float) -> "Coefficient | None":
-        """Itself with that period, if it has it. A formula must show so by its form as well."""
-        if self.tree and not _repeats(self.tree):
+        """Itself with that period, if it has it. A formula must show so by its form as well.
+
+        A callable has no form to show, and could leave its cycle between any two probes.
+        """
+        if not (_repeats(self.tree) if self.tree else self.schedule or self.constant is not None):
             return None
         try:
             return Coefficient(self.source, self.name, self.variable, period=period)

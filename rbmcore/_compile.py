@@ -1,5 +1,6 @@
 """The ways in which a function is compiled, and the cache that keeps the result."""
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -35,22 +36,24 @@ def macro(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS, inline="always")(function))
 
 
+def allocating_kernel(function: F) -> F:
+    """A `kernel` that may create arrays. Only an `allocating_entry` can call it."""
+    return cast(F, numba.njit(**_OPTIONS | {"_nrt": True}, no_cpython_wrapper=True)(function))
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    return _cached(numba.njit(**_OPTIONS, nogil=True)(function))  # type: ignore[no-any-return]
+    return cast(F, _cached(numba.njit(**_OPTIONS, nogil=True)(function)))
 
 
 def allocating_entry(function: F) -> F:
     """An `entry` that may create arrays, and lend them to kernels."""
-    compiled = numba.njit(**_OPTIONS | {"_nrt": True}, nogil=True)(function)
-    return _cached(compiled)  # type: ignore[no-any-return]
+    return cast(F, _cached(numba.njit(**_OPTIONS | {"_nrt": True}, nogil=True)(function)))
 
 
 def _cached(dispatcher: Any) -> Any:
-    try:
+    with contextlib.suppress(RuntimeError, OSError):  # no writable folder: compile each time
         dispatcher._cache = _DependencyCache(dispatcher.py_func)
-    except (RuntimeError, OSError):  # no writable folder: compile in each process
-        return dispatcher
     return dispatcher
 
 

@@ -33,7 +33,7 @@ _REACH = 4.7
 #: Mean number of Poisson points in a cell. More means fewer cells, and more rejections.
 LOAD = 0.5
 # Crossings need no thinning, and gain from longer cells.
-_CELLS_IN_A_CROSSING = 8.0
+CELLS_IN_A_CROSSING = 8.0
 
 
 def curve_table(series: Floats, lengths: Floats, load: float = LOAD) -> Floats:
@@ -168,7 +168,7 @@ def curved_crossing(
     falls below the rounding of the time in a few, and no event is neglected.
     """
     while gap > 0.0 and start < stop and not interrupted(stream):
-        edge = min(start + _CELLS_IN_A_CROSSING * curve[CELL], stop)
+        edge = min(start + CELLS_IN_A_CROSSING * curve[CELL], stop)
         edge_gap = end_gap
         if edge < stop:
             edge_gap = gap - curved_point(stream, curve, start, edge, stop, gap - end_gap)

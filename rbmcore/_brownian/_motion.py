@@ -116,7 +116,8 @@ class BrownianMotion(BrownianProcess):
             if open_after is not None and size and times.max() == math.inf:
                 raise ValueError(
                     f"a path had not reached the level by t = {open_after:.3g}, past which the "
-                    "coefficients cannot be tabulated: give an earlier horizon=, or period="
+                    "coefficients cannot be tabulated: give an earlier horizon=, or period= and "
+                    "a level that is a number, an expression or a Schedule"
                 )
         return times
 

@@ -9,9 +9,9 @@ from rbmcore._arguments import Floats
 from rbmcore._chebyshev import EPSILON
 from rbmcore._compile import inlined, kernel
 from rbmcore._curved import (
-    _CELLS_IN_A_CROSSING,
     BEND_BOUND,
     CELL,
+    CELLS_IN_A_CROSSING,
     bulge,
     cell_excess,
     curved_crossing,
@@ -94,7 +94,7 @@ def crossing(
     stream: Stream, curve: Floats, start: float, stop: float, gap: float, end_gap: float
 ) -> float:
     """The clock at which the path first meets the boundary, or inf."""
-    cell = _CELLS_IN_A_CROSSING * curve[CELL]
+    cell = CELLS_IN_A_CROSSING * curve[CELL]
     while gap > 0.0 and start < stop and not interrupted(stream):
         edge, edge_gap, close = _advance(stream, curve, start, stop, gap, end_gap, cell)
         if close:

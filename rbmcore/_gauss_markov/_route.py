@@ -126,9 +126,9 @@ class Route(ABC):
 
 
 def _level(source: CoefficientLike, period: float | None) -> Coefficient:
-    """The level, repeating if it has the process's period. Nothing is sure of a callable."""
+    """The level, repeating if it has the period of the process."""
     level = Coefficient(source, "level")
-    repeating = level.repeating(period) if period and is_fixed(source) else None
+    repeating = level.repeating(period) if period else None
     return repeating or level
 
 

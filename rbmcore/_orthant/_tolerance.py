@@ -4,14 +4,13 @@ The path is fixed from the start, and each step only reveals more of it, from it
 that is known. So no rule for choosing cells or for stopping can bias the draw.
 """
 
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from rbmcore._arguments import Floats
-from rbmcore._compile import F, allocating_entry
+from rbmcore._compile import allocating_entry, allocating_kernel
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import (
     SPARE,
@@ -42,13 +41,7 @@ _CRAMPED = 8
 NO_BUDGET = 1 << 62
 
 
-def _allocating_kernel(function: F) -> F:
-    """A `kernel` that may allocate. Unlike an entry, it spares the compiler a Python wrapper."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**options, _nrt=True)(function))
-
-
-@_allocating_kernel
+@allocating_kernel
 def tighten(
     stream: Stream, network: Network, path: Path, tolerance: float, rounding: float
 ) -> tuple[Path, float]:

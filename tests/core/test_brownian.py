@@ -148,6 +148,14 @@ def test_a_level_that_changes_late_is_not_periodic(level):
     assert motion.first_passage(level, 400, size=5, rng=0) == pytest.approx(365)
 
 
+def test_a_callable_level_may_leave_its_cycle_briefly():
+    def level(t):
+        return 50 - 100 * (abs(t - 7.525) < 0.025)
+
+    motion = BrownianMotion("cos(2*pi*t)", 0.1, period=1)
+    assert motion.first_passage(level, 10, size=5, rng=0) == pytest.approx(7.5)
+
+
 def test_jumps_one_rounding_apart():
     motion = BrownianMotion(Schedule([0, 0.3], [0, 1]), 0.01)
     level = Schedule([0, 0.1 + 0.2], [1, 1000])

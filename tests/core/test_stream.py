@@ -33,7 +33,9 @@ def test_bits_are_numpys_sfc64():
     np.testing.assert_array_equal(words, reference.random_raw(1000))
 
 
-@pytest.mark.parametrize(("kind", "law"), [(0, stats.norm()), (1, stats.expon()), (2, stats.uniform())])
+@pytest.mark.parametrize(
+    ("kind", "law"), [(0, stats.norm()), (1, stats.expon()), (2, stats.uniform())]
+)
 def test_variates_follow_their_laws(kind, law):
     def draw(size, rng):
         values = np.empty(size)
