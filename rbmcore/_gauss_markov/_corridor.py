@@ -42,6 +42,7 @@ _MOST_FAULTS = 48
 _PIECES_IN_A_FAULT = 512
 
 # An infinitely distant level that recedes.
+_LINES_BLOCK = 1 << 12
 _NEVER = Stage(reach_line, (1.0, math.inf, -1.0, 0.0, 1.0, 0.0), math.inf, CHEAP_BLOCK)
 
 
@@ -126,7 +127,7 @@ class Corridor(Route):
                 drift, widening = (process.beta - _slope(self.floor)) / rate, widening / rate
                 escape = corridor_escape(drift, widening, (horizon - start) * rate)
                 lines = floor, level - floor, drift, widening, escape, start, rate, horizon
-                return Stage(walk_lines, lines, math.inf)
+                return Stage(walk_lines, lines, math.inf, _LINES_BLOCK)
             parallel = abs(widening) <= TOLERANCE * (abs(level_slope) + abs(process.beta))
             if hidden(level, floor):
                 if widening > 0.0 and not parallel:

@@ -27,7 +27,7 @@ OPEN_BUDGET, BOUNDED_BUDGET = 1 << 27, 1 << 32
 EXHAUSTED = 1
 # Small batches go first, so that a level out of reach is refused after a few draws, not all.
 # The largest bounds the memory used beyond the result.
-_BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10), 1 << 16
+_BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10), 1 << 18
 # Any odd number will do that is not the stride between a key's own streams.
 _KEY_STRIDE = 0xD1342543DE82EF95
 _PROBES = 256
@@ -38,7 +38,8 @@ _ROWS_KEPT = 1 << 17
 class Stage(NamedTuple):
     """`kernel(job, first, last, starts, times, ends, budget, *tables)`, which stops at `stop`.
 
-    It writes a passage time, or inf for never, or else NaN and the position at `stop`.
+    It writes a passage time, or inf for never, or else NaN and the position at `stop`. It writes
+    the time last: a stage with no end needs no positions, and is given one array for both.
     """
 
     kernel: Callable[..., int]
@@ -103,7 +104,7 @@ class Route(ABC):
             stage = self._stages.get((side, index)) or self.build(side, stage)
             if stage.rows <= _ROWS_KEPT:
                 self._stages[side, index] = stage
-            ends = np.empty(found.size)
+            ends = found if stage.stop == math.inf else np.empty(found.size)
             arguments = x, found, ends, budget, *stage.tables
             key, block = next(keys), stage.block
             if run(

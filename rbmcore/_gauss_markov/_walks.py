@@ -102,7 +102,7 @@ def walk_pieces(
                 if period == 0.0:
                     break
                 index, laps = 0, laps + 1
-        times[row], ends[row] = math.inf if time > horizon else time, side * x
+        ends[row], times[row] = side * x, math.inf if time > horizon else time
     return 0
 
 

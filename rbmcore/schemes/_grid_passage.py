@@ -170,5 +170,5 @@ def _watch_grid(
             k = k + 1 if k + 1 < len(steps) else 0
             if variates(stream) > deadline or interrupted(stream):
                 return EXHAUSTED
-        times[row], ends[row] = time, x
+        ends[row], times[row] = x, time
     return 0

@@ -21,6 +21,7 @@ SCORE_VARIANCE = CELLS**2 / 3
 
 _LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 100, 128, 256, 1000, 1024)
 _MAGNITUDE_LAGS = (1, 2, 3, 4)
+_ROW = 8192  # on longer vectors BLAS starts threads, which then spin on the sampler's cores
 _EVEN = np.full(CELLS, 1 / CELLS)
 _LABELS = (
     *(f"draws at lag {lag}" for lag in _LAGS),
@@ -57,13 +58,19 @@ def tally_dependence(x: Array, ranking: Ranking, total: int, rng: Generator) -> 
     lagged = [(level, lag) for lag in (*_LAGS, n // 4 or 1, n // 2 or 1)]
     lagged += [(magnitude, lag) for lag in _MAGNITUDE_LAGS]
     return Dependence(
-        products=np.array([score[lag:] @ score[:-lag] for score, lag in lagged]),
+        products=np.array([_dot(score[lag:], score[:-lag]) for score, lag in lagged]),
         pairs=np.array([max(n - lag, 0) for _, lag in lagged]),
-        trend=float(level @ np.arange(1.0 - n, n, 2.0)),
+        trend=_dot(level, np.arange(1.0 - n, n, 2.0)),
         trend_variance=SCORE_VARIANCE * n * (n * n - 1) / 3,
         log_sorted=(_log_chance_if_sorted(x, ranking),),
         blocks=tally_blocks(x, ranking, total),
     )
+
+
+def _dot(a: Array, b: Array) -> float:
+    whole = a.size - a.size % _ROW
+    rows = np.vecdot(a[:whole].reshape(-1, _ROW), b[:whole].reshape(-1, _ROW))
+    return float(rows.sum() + a[whole:] @ b[whole:])
 
 
 def _log_chance_if_sorted(x: Array, ranking: Ranking) -> float:

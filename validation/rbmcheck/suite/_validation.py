@@ -27,7 +27,7 @@ from rbmcheck.suite._run import (
 from rbmcheck.suite._sections import validation_section
 
 # The work of one check at `quick`, in units. Every level's running time is proportional to it.
-UNITS_PER_CHECK = 1e7
+UNITS_PER_CHECK = 2e7
 _EFFORT = {"quick": 1, "standard": 12, "deep": 150}
 _FEWEST_DRAWS = 500  # At `quick`. Fewer would let a CDF be off by a third.
 

@@ -202,7 +202,6 @@ _VARYING = [
         _calls(FALLING.first_passage, Schedule([0.0, 1.0], [1.2, -50.0])),
         _after_a_drop,
         cost=50,
-        tolerance=1e-12,
     ),
     Check("rbm/periodic, steady", _calls(PERIODIC.stationary), periodic_steady_state, 70),
     Check(
