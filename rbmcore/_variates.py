@@ -2,7 +2,7 @@
 
 import math
 
-from rbmcore._compile import inlined, kernel
+from rbmcore._compile import inlined
 from rbmcore._stream import Stream, exponential, normal, uniform
 
 #: An event whose probability is below exp(-NEGLIGIBLE) = 2^-60 may be neglected.
@@ -37,26 +37,30 @@ def bridge_crosses(stream: Stream, gap: float, end_gap: float, variance: float) 
 
 
 @inlined
-def passage_time(stream: Stream, distance: float, speed: float) -> float:
-    """Time to cover `distance` with drift `speed` >= 0: inverse Gaussian, or Lévy at speed 0.
+def _passage_root(stream: Stream, product: float) -> tuple[float, bool]:
+    """Michael, Schucany and Haas's method for distance * speed = product, with no subtraction.
 
-    Michael, Schucany and Haas's two roots, written with no subtraction.
+    The time is distance² / pivot if the early root is chosen, and otherwise pivot / speed².
     """
     square = normal(stream) ** 2
-    product = distance * speed
     pivot = product + 0.5 * (square + math.sqrt(square * (square + 4.0 * product)))
-    if uniform(stream) * (pivot + product) <= pivot:
-        return distance * (distance / pivot)
-    return pivot / speed / speed
+    return pivot, uniform(stream) * (pivot + product) <= pivot
 
 
-@kernel
+@inlined
+def passage_time(stream: Stream, distance: float, speed: float) -> float:
+    """Time to cover `distance` with drift `speed` >= 0: inverse Gaussian, or Lévy at speed 0."""
+    pivot, early = _passage_root(stream, distance * speed)
+    return distance * (distance / pivot) if early else pivot / speed / speed
+
+
+@inlined
 def bridge_passage(stream: Stream, gap: float, end_gap: float, variance: float) -> float:
     """When a bridge first reaches the line of `bridge_crosses`, given that it does."""
-    # The odds time / (variance - time) are a passage time.
-    scale = 1.0 / math.sqrt(variance)
-    odds = passage_time(stream, gap * scale, abs(end_gap) * scale)
-    return variance / (1.0 + 1.0 / odds)
+    # The odds time / (variance - time) are a passage time, over gap / √variance.
+    pivot, early = _passage_root(stream, gap * abs(end_gap) / variance)
+    before, after = (gap * gap, pivot * variance) if early else (pivot * variance, end_gap**2)
+    return variance * (before / (before + after))
 
 
 @inlined
