@@ -11,9 +11,9 @@ from rbmcore._arguments import Floats
 
 DEGREE = 12  # even, for `polynomial`
 #: Interpolation points in (-1, 1), increasing. None is on an edge, where a jump may sit.
-NODES: Floats = chebyshev.chebpts1(DEGREE + 1).astype(float)
+NODES: Floats = chebyshev.chebpts1(DEGREE + 1)
 #: `values @ TO_SERIES` is the Chebyshev series through the values at `NODES`.
-TO_SERIES: Floats = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T
+TO_SERIES: Floats = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T.astype(np.float64)
 #: `series @ TO_POWERS` is the same polynomial in increasing powers.
 TO_POWERS: Floats = np.array(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, DEGREE - k)) for k in range(DEGREE + 1)]
@@ -43,12 +43,12 @@ class Pieces(NamedTuple):
 
 def nodes_between(low: Floats, high: Floats) -> Floats:
     """The interpolation points of each piece, one row for each."""
-    return np.asarray(low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * NODES))
+    return low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * NODES)
 
 
 def evaluate(series: Floats, x: Floats) -> Floats:
     """Row i of `series` at row i of `x`, which is in [-1, 1]."""
-    return np.asarray(chebyshev.chebval(x.T, series.T, tensor=False)).T
+    return np.asarray(chebyshev.chebval(x.T, series.T, tensor=False), dtype=np.float64).T
 
 
 def fit(

@@ -75,7 +75,8 @@ def _wavy_increments() -> Joint:
 
 
 def _wavy_two_times() -> Joint:
-    later = WAVY_LAWS.transition(4.0, starts=(0.0, 10.0), t0=3.1)
+    # Ten standard deviations above the first time's mean: no run reaches past the solved starts.
+    later = WAVY_LAWS.transition(4.0, starts=(0.0, 18.0), t0=3.1)
     return Joint(conditionals=[WAVY_LAWS.transient(3.1, x0=1.2), lambda x: later(x[:, 0])])
 
 
