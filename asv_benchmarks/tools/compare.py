@@ -26,7 +26,8 @@ from tools._shared import (
     resolve,
 )
 
-SLOWER = 1.2
+# A short first look only picks suspects, so its bar is lower: noise there must not hide a fault.
+SUSPECT, SLOWER = 1.1, 1.2
 # An exact sampler's error sits at five standard errors, and noise never doubles that.
 LESS_ACCURATE = 2.0
 ROUNDS, CONFIRMING_ROUNDS = 7, 21
@@ -124,12 +125,15 @@ def main() -> int:
     labels = [f"cost:{name}" for name in CASES]
     labels += [f"accuracy:{name}" for name, case in CASES.items() if case.truth is not None]
     labels, tree, failures = matching(labels, arguments.filter), export(commit), 0
+    if hasattr(os, "sched_setaffinity"):
+        # Cores of a shared machine run at different speeds. The workers inherit this one.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print_header("Figure", f"{commit[:8]}:", "Working tree:", "Ratio:", "Verdict")
     with worker(tree) as base, worker(REPOSITORY) as head:
         for label in labels:
             outcome = judge(label, base, head, ROUNDS)
-            if outcome.verdict == "SLOWER":
-                # A process can be unlucky in its memory layout, so new ones must agree.
+            if label.startswith("cost:") and (outcome.ratio or 0.0) > SUSPECT:
+                # A process can be unlucky in its memory layout, so new ones decide.
                 with worker(tree) as new_base, worker(REPOSITORY) as new_head:
                     outcome = judge(label, new_base, new_head, CONFIRMING_ROUNDS)
             print_row(label, *map(number, outcome[:3]), outcome.verdict)
