@@ -121,8 +121,8 @@ def thread_ratio(case: Case) -> float:
     def seconds(workers: int) -> float:
         return timeit.timeit(lambda: draw(size=8 * case.batch, rng=1, workers=workers), number=1)
 
-    one, two = zip(*((seconds(1), seconds(2)) for _ in range(REPEATS)), strict=True)
-    return min(two) / min(one)
+    # In pairs: the best of each would set one core's luckiest moment against that of two at once.
+    return statistics.median(seconds(2) / seconds(1) for _ in range(3 * REPEATS))
 
 
 def latency(case: Case) -> float:
