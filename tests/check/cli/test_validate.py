@@ -34,7 +34,7 @@ def test_a_pipe_gets_one_line_for_each_check_and_no_progress(capsys):
     out, err = capsys.readouterr()
     header, _, long, *_ = (line.split() for line in out.splitlines())
     assert header == ["check", "draws", "statistic", "threshold", "detects", "verdict"]
-    assert (long[0], long[1], long[-1]) == (LONG, "2,000", "pass")
+    assert (long[0], long[1], long[-1]) == (LONG, "4,000", "pass")
     assert err == ""
 
 
