@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rbmcore._arguments import Floats
+from rbmcore._runtime._arguments import Floats
 
 
 @dataclass(frozen=True, eq=False)

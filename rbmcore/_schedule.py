@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, finite_array
+from rbmcore._runtime._arguments import Floats, finite_array
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
+from rbmcore._bridges._curved import SCALE, polynomial
+from rbmcore._bridges._variates import bridge_crosses, bridge_passage, bridge_point, passage_time
 from rbmcore._brownian._subroutine import UNDERFLOW, Leaf, climb, localized_step
-from rbmcore._compile import entry, inlined, kernel
-from rbmcore._curved import SCALE, polynomial
-from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream
-from rbmcore._variates import bridge_crosses, bridge_passage, bridge_point, passage_time
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry, inlined, kernel
+from rbmcore._runtime._stream import Job, Stream, exponential, interrupted, normal, open_stream
 
 TIME, CLOCK, CLIMB, WIDTH, STEEPEST, CHORD = range(6)
 _JUST_OVER = 1.0 + 1e-12  # what is left of the last leaf and of the window round differently

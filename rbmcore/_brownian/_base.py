@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rbmcore._arguments import Floats, allocate, choice
 from rbmcore._brownian._closed import fill_final_peaks, fill_peaks
 from rbmcore._brownian._horizon import last_return, peak_window
 from rbmcore._brownian._model import Model, Way
 from rbmcore._brownian._varying import BLOCK, Windows, fill_suprema
-from rbmcore._coefficient import CoefficientLike
+from rbmcore._functions._coefficient import CoefficientLike
 from rbmcore._process import Process
 from rbmcore._records import Extreme
-from rbmcore._run import Seed, path_block, run
+from rbmcore._runtime._arguments import Floats, allocate, choice
+from rbmcore._runtime._run import Seed, path_block, run
 
 ORIGIN = np.zeros(1)
 UNWANTED = np.empty(0)

@@ -3,7 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import (
+from rbmcore._brownian._closed import fill_bridge_points, fill_peaks
+from rbmcore._brownian._model import variance_rate
+from rbmcore._process import Process
+from rbmcore._records import Extreme, Extremes
+from rbmcore._runtime._arguments import (
     Floats,
     allocate,
     finite_array,
@@ -13,11 +17,7 @@ from rbmcore._arguments import (
     time_grid,
     whole_number,
 )
-from rbmcore._brownian._closed import fill_bridge_points, fill_peaks
-from rbmcore._brownian._model import variance_rate
-from rbmcore._process import Process
-from rbmcore._records import Extreme, Extremes
-from rbmcore._run import Seed, path_block, run
+from rbmcore._runtime._run import Seed, path_block, run
 
 
 class BrownianBridge(Process):
@@ -77,7 +77,7 @@ class BrownianBridge(Process):
 
     def extremes(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Extremes:
         """The minimum and the maximum of the same path."""
-        from rbmcore._orthant._extremes import bridge_extremes
+        from rbmcore._bridges._extremes import bridge_extremes
 
         size = whole_number("size", size)
         return bridge_extremes(*self._ends(size), self._variance, size, rng, workers)

@@ -2,16 +2,16 @@
 
 import math
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import entry
-from rbmcore._stream import Job, exponential, interrupted, normal, open_stream
-from rbmcore._variates import (
+from rbmcore._bridges._variates import (
     bridge_argmax,
     bridge_excess,
     bridge_maximum,
     bridge_point,
     passage_time,
 )
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry
+from rbmcore._runtime._stream import Job, exponential, interrupted, normal, open_stream
 
 
 @entry

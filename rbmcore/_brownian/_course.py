@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from rbmcore._arguments import Floats
+from rbmcore._bridges._curved import BEND_BOUND, SCALE, curve_table
 from rbmcore._brownian._algorithms import Course
 from rbmcore._brownian._leaves import Leaves
 from rbmcore._brownian._model import Model, Way
-from rbmcore._chebyshev import TO_POWERS
-from rbmcore._curved import BEND_BOUND, SCALE, curve_table
+from rbmcore._functions._chebyshev import TO_POWERS
+from rbmcore._runtime._arguments import Floats
 
 _MOST_STEPS_IN_A_LEAF = 1e9  # a step is about 1 / γ² long
 

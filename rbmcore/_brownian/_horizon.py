@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
+from rbmcore._bridges._variates import NEGLIGIBLE
 from rbmcore._brownian._leaves import Leaves
 from rbmcore._brownian._model import Model, Way, cycles_to_clear, finish
 from rbmcore._brownian._tree import TreeBuilder
 from rbmcore._brownian._varying import Windows
-from rbmcore._chebyshev import EPSILON, TableTooLargeError
-from rbmcore._coefficient import Coefficient, CoefficientLike
-from rbmcore._variates import NEGLIGIBLE
+from rbmcore._functions._chebyshev import EPSILON, TableTooLargeError
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
+from rbmcore._runtime._arguments import Floats
 
 # The coefficients are bounded on cells that grow by 9% each, from 1e-30 to 1e120.
 _FUTURE = np.append(0.0, 2.0 ** (np.arange(-100 * 8, 400 * 8) / 8.0))

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import (
+from rbmcore._functions._chebyshev import (
     DEGREE,
     EPSILON,
     MAX_PIECES,
@@ -21,7 +20,8 @@ from rbmcore._chebyshev import (
     evaluate,
     halves,
 )
-from rbmcore._coefficient import Coefficient
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._runtime._arguments import Floats
 
 #: Volatilities are within this factor of 1, so that a product of two variances is a double.
 VOLATILITY_RANGE = 1e75

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats, positive
+from rbmcore._bridges._curved import CELL, LOAD, curve_table
+from rbmcore._bridges._variates import NEGLIGIBLE
 from rbmcore._brownian._leaves import VOLATILITY_RANGE, Leaves, integrals, tabulate
 from rbmcore._brownian._tree import NONE, TreeBuilder
 from rbmcore._brownian._varying import Windows
-from rbmcore._chebyshev import RESOLUTION
-from rbmcore._coefficient import Coefficient, CoefficientLike
-from rbmcore._curved import CELL, LOAD, curve_table
-from rbmcore._variates import NEGLIGIBLE
+from rbmcore._functions._chebyshev import RESOLUTION
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
+from rbmcore._runtime._arguments import Floats, positive
 
 MAX_CYCLES = 2.0**52  # past this, a double cannot tell one period from the next
 _MOST_DOUBLINGS = 200  # of an endless window; the depth of the tree must fit the search's pool

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, allocate, nonnegative, time_grid, whole_number
 from rbmcore._brownian._base import ORIGIN, BrownianProcess
 from rbmcore._brownian._closed import fill_passage_times, fill_walks
 from rbmcore._brownian._horizon import passage_window
 from rbmcore._brownian._model import Way
 from rbmcore._brownian._varying import BLOCK, fill_passages
-from rbmcore._coefficient import Coefficient, CoefficientLike
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._records import Exit, Extreme
-from rbmcore._run import Seed, path_block, run
+from rbmcore._runtime._arguments import Floats, allocate, nonnegative, time_grid, whole_number
+from rbmcore._runtime._run import Seed, path_block, run
 
 
 class BrownianMotion(BrownianProcess):
@@ -131,7 +131,7 @@ class BrownianMotion(BrownianProcess):
         workers: int | None = None,
     ) -> Exit:
         """When Y first leaves (lower, upper), and on which side. Coefficients must be constant."""
-        from rbmcore._diffusion._brownian_exit import brownian_first_exit
+        from rbmcore._brownian._exit import brownian_first_exit
 
         drift, volatility = self._drift.constant, self._volatility.constant
         if drift is None or volatility is None:

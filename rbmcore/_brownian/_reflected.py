@@ -5,7 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import (
+from rbmcore._brownian._base import METHODS, UNWANTED, BrownianProcess
+from rbmcore._brownian._closed import fill_reflected_walks
+from rbmcore._brownian._model import Way
+from rbmcore._brownian._warmup import age_bound, age_quantile, warmup_size
+from rbmcore._functions._coefficient import CoefficientLike
+from rbmcore._records import Extreme, State, Warmup
+from rbmcore._runtime._arguments import (
     Floats,
     allocate,
     choice,
@@ -15,13 +21,7 @@ from rbmcore._arguments import (
     time_grid,
     whole_number,
 )
-from rbmcore._brownian._base import METHODS, UNWANTED, BrownianProcess
-from rbmcore._brownian._closed import fill_reflected_walks
-from rbmcore._brownian._model import Way
-from rbmcore._brownian._warmup import age_bound, age_quantile, warmup_size
-from rbmcore._coefficient import CoefficientLike
-from rbmcore._records import Extreme, State, Warmup
-from rbmcore._run import Seed, path_block, run
+from rbmcore._runtime._run import Seed, path_block, run
 
 _PAST = Way(backwards=True)
 

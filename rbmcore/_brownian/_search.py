@@ -9,11 +9,7 @@ not the stretch is dropped, and if so it is resumed from that time. Other stretc
 import math
 from typing import NamedTuple
 
-from rbmcore._arguments import Floats
-from rbmcore._brownian._tree import NONE, Tree
-from rbmcore._chebyshev import EPSILON
-from rbmcore._compile import inlined, kernel
-from rbmcore._curved import (
+from rbmcore._bridges._curved import (
     BEND_BOUND,
     CELL,
     SCALE,
@@ -23,8 +19,12 @@ from rbmcore._curved import (
     curved_point,
     polynomial,
 )
-from rbmcore._stream import Scratch, Stream, exponential, interrupted, normal
-from rbmcore._variates import bridge_argmax, bridge_passage, bridge_point
+from rbmcore._bridges._variates import bridge_argmax, bridge_passage, bridge_point
+from rbmcore._brownian._tree import NONE, Tree
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Scratch, Stream, exponential, interrupted, normal
 
 # Stretches wait on two stacks. Breadth first finds a high point early, which rules out the most.
 # When _CROWD are waiting the search goes depth first, and adds no more than the tree's depth.

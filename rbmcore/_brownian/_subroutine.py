@@ -7,18 +7,18 @@ Z's path has density exp(γ(τ) W(τ) - ∫ γ'W + γ²/2) against it. W is draw
 import math
 from typing import NamedTuple
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import inlined, kernel
-from rbmcore._curved import BEND, BEND_BOUND, SCALE, height, polynomial
-from rbmcore._diffusion._exit import (
+from rbmcore._bridges._curved import BEND, BEND_BOUND, SCALE, height, polynomial
+from rbmcore._bridges._exit import (
     exit_time,
     gap_before_exit,
     stays_below,
     survivor,
     survivor_point,
 )
-from rbmcore._stream import Stream, exponential, interrupted, uniform
-from rbmcore._variates import bridge_argmax, bridge_excess
+from rbmcore._bridges._variates import bridge_argmax, bridge_excess
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Stream, exponential, interrupted, uniform
 
 #: exp(-UNDERFLOW) is 0 in doubles, even times a large factor.
 UNDERFLOW = 800.0

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
+from rbmcore._bridges._curved import BEND_BOUND, curve_table
 from rbmcore._brownian._leaves import MOST_CONTRAST, Leaves
-from rbmcore._chebyshev import TO_POWERS
-from rbmcore._curved import BEND_BOUND, curve_table
+from rbmcore._functions._chebyshev import TO_POWERS
+from rbmcore._runtime._arguments import Floats
 
 #: No node: the child of a leaf, or the root of a window of no length.
 NONE = -1

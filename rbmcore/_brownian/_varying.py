@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
 from rbmcore._brownian._search import POOL, draw_end, peak_time, search_maximum, search_passage
 from rbmcore._brownian._tree import NONE, Tree
-from rbmcore._chebyshev import RESOLUTION
-from rbmcore._compile import entry
-from rbmcore._stream import Job, interrupted, normal, open_stream, scratch
+from rbmcore._functions._chebyshev import RESOLUTION
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry
+from rbmcore._runtime._stream import Job, interrupted, normal, open_stream, scratch
 
 #: Searches in a block: about a millisecond.
 BLOCK = 2048

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rbmcore._arguments import Floats, whole_number
 from rbmcore._brownian._leaves import integrals
 from rbmcore._brownian._model import Model
+from rbmcore._runtime._arguments import Floats, whole_number
 
 _CONFIDENCE = 0.95
 _LEAST_SIZE = 100_000

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from rbmcore._arguments import Floats
-from rbmcore._coefficient import Coefficient
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
 from rbmcore._diffusion._series import CORNER_WIDTH, ROUGHNESS, Fit, Mask
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._runtime._arguments import Floats
 
 _GRID = np.linspace(-1.0, 1.0, 65)
 _ON_GRID = chebyshev.chebvander(_GRID, _series.TERMS - 1).astype(float)

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import evaluate
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._blind_spots import at_corner, may_spike
 from rbmcore._diffusion._equation import Equation
 from rbmcore._diffusion._extent import corner_at, fault_at
 from rbmcore._diffusion._series import NODES, ROUGHNESS, TERMS, Fit, Mask, transform
 from rbmcore._diffusion._survey import Survey
+from rbmcore._functions._chebyshev import evaluate
+from rbmcore._runtime._arguments import Floats
 
 CELL = np.dtype(
     [

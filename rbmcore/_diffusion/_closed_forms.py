@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from rbmcore._arguments import Floats, allocate
-from rbmcore._compile import entry, inlined
-from rbmcore._run import CHEAP_BLOCK, Seed, run
-from rbmcore._stream import Job, Stream, exponential, normal, open_stream, uniform
+from rbmcore._runtime._arguments import Floats, allocate
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._run import CHEAP_BLOCK, Seed, run
+from rbmcore._runtime._stream import Job, Stream, exponential, normal, open_stream, uniform
 
 
 class Affine(NamedTuple):

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from rbmcore._arguments import Floats
-from rbmcore._coefficient import Coefficient
-from rbmcore._expression import Node, evaluate
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._functions._expression import Node, evaluate
+from rbmcore._runtime._arguments import Floats
 
 _HIGHEST_POWER = 8
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
 from rbmcore._diffusion._equation import Equation, place, subdivide
+from rbmcore._runtime._arguments import Floats
 
 _OCTAVES = 300  # either side of 1
 _CLOSEST = 2.0**-36  # to an edge other than 0, relative to it: beyond, x has too few digits left

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
 from rbmcore._diffusion._equation import Equation, subdivide
+from rbmcore._runtime._arguments import Floats
 
 _HALVINGS = 4  # 16 cells an octave, on each of which the drift counts as constant
 # Over the last quarter of the octaves, terms 1/k fall to 0.75 and terms 1/k² to 0.56.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from rbmcore._arguments import Floats, allocate
 from rbmcore._diffusion._atlas import Atlas, Table
 from rbmcore._diffusion._step import VIOLATED, fill
 from rbmcore._records import Exit
-from rbmcore._run import Seed, run, seed_key
+from rbmcore._runtime._arguments import Floats, allocate
+from rbmcore._runtime._run import Seed, run, seed_key
 
 _BLOCK = 1024
 _DEEPEST_WELL = 30.0  # the logarithm of the steps that one exit may be expected to take

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcore._compile import entry, inlined, kernel
 from rbmcore._diffusion._cells import Cells
+from rbmcore._runtime._compile import entry, inlined, kernel
 
 PLAN = np.dtype(
     [

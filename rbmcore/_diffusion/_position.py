@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from rbmcore._compile import inlined, kernel
 from rbmcore._diffusion._cells import Cells
 from rbmcore._diffusion._plan import potential_shift
 from rbmcore._diffusion._series import TERMS
+from rbmcore._runtime._compile import inlined, kernel
 
 
 @inlined

@@ -6,7 +6,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import (
+from rbmcore._diffusion._atlas import Atlas
+from rbmcore._diffusion._closed_forms import Affine, affine_paths
+from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
+from rbmcore._diffusion._localization import localized_exits, localized_paths
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
+from rbmcore._process import Process
+from rbmcore._records import Exit
+from rbmcore._runtime._arguments import (
     Floats,
     choice,
     nonnegative,
@@ -16,14 +23,7 @@ from rbmcore._arguments import (
     time_grid,
     whole_number,
 )
-from rbmcore._coefficient import Coefficient, CoefficientLike
-from rbmcore._diffusion._atlas import Atlas
-from rbmcore._diffusion._closed_forms import Affine, affine_paths
-from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
-from rbmcore._diffusion._localization import localized_exits, localized_paths
-from rbmcore._process import Process
-from rbmcore._records import Exit
-from rbmcore._run import Seed
+from rbmcore._runtime._run import Seed
 
 _LARGEST_EDGE = 1e60
 _NARROWEST_DOMAIN = 1e-7  # relative to its edges

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import EPSILON, evaluate
-from rbmcore._compile import entry
+from rbmcore._functions._chebyshev import EPSILON, evaluate
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry
 
 Mask = NDArray[np.bool_]
 

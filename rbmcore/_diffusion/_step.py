@@ -8,19 +8,27 @@ Brownian path can be accepted with exactly that weight by thinning a Poisson pro
 import math
 from typing import Any
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import entry, inlined
-from rbmcore._diffusion._cells import Cells
-from rbmcore._diffusion._exit import (
+from rbmcore._bridges._exit import (
     drifting_exit_time,
     exit_side,
     gap_before_exit,
     survivor,
     survivor_point,
 )
+from rbmcore._diffusion._cells import Cells
 from rbmcore._diffusion._plan import Plans, likely_survival
 from rbmcore._diffusion._position import climb, distance, from_x, potential, settle, to_x
-from rbmcore._stream import Job, Stream, exponential, interrupted, open_stream, uniform, variates
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._stream import (
+    Job,
+    Stream,
+    exponential,
+    interrupted,
+    open_stream,
+    uniform,
+    variates,
+)
 
 #: The status of a run in which a bound failed. -1 and +1 ask for more cells on that side.
 VIOLATED = 2

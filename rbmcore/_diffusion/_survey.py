@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import evaluate, halves
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._equation import Equation, place, subdivide
 from rbmcore._diffusion._extent import HALVINGS, corner_at, fault_at, find_extent, remoteness
 from rbmcore._diffusion._feller import Edge, classify
 from rbmcore._diffusion._series import CORNER_WIDTH, ROUGHNESS, Fit
-from rbmcore._expression import evaluate as evaluate_formula
+from rbmcore._functions._chebyshev import evaluate, halves
+from rbmcore._functions._expression import evaluate as evaluate_formula
+from rbmcore._runtime._arguments import Floats
 
 _SURVEYED = 60  # octaves either side of the middle; farther off, a fault shows when a path meets it
 _CROWDED = 8  # more unresolved pieces than this in one part of an octave are waves or noise

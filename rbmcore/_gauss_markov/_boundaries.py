@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import EPSILON, MAX_PIECES, TableTooLargeError
-from rbmcore._coefficient import Coefficient
+from rbmcore._functions._chebyshev import EPSILON, MAX_PIECES, TableTooLargeError
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._functions._settling import Line, final_line
 from rbmcore._gauss_markov._dynamics import Linear, Triple
-from rbmcore._gauss_markov._settling import Line, final_line
+from rbmcore._runtime._arguments import Floats
 
 # A floor this many times further down than any scale of the model is never met.
 _OUT_OF_REACH = 1e30

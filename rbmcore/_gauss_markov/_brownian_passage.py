@@ -4,13 +4,13 @@ import functools
 
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, nonnegative
-from rbmcore._coefficient import Coefficient, CoefficientLike
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._gauss_markov._boundaries import GivenBoundary
 from rbmcore._gauss_markov._corridor import Corridor
 from rbmcore._gauss_markov._dynamics import Integrated
 from rbmcore._gauss_markov._route import is_fixed
-from rbmcore._run import Seed
+from rbmcore._runtime._arguments import Floats, nonnegative
+from rbmcore._runtime._run import Seed
 
 ZERO_FLOOR = GivenBoundary(Coefficient(0.0, "boundary"))
 

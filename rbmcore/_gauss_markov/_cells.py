@@ -5,10 +5,7 @@ A *gap* is the distance to the boundary, and `curve` is the bend of minus the ga
 
 import math
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import EPSILON
-from rbmcore._compile import inlined, kernel
-from rbmcore._curved import (
+from rbmcore._bridges._curved import (
     BEND_BOUND,
     CELL,
     CELLS_IN_A_CROSSING,
@@ -17,8 +14,11 @@ from rbmcore._curved import (
     curved_crossing,
     curved_point,
 )
-from rbmcore._stream import Stream, interrupted
-from rbmcore._variates import bridge_crosses, bridge_passage
+from rbmcore._bridges._variates import bridge_crosses, bridge_passage
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Stream, interrupted
 
 #: Over a clock h, even a reflected motion rises by SWING √h with chance 4 Φ(-SWING) < 2^-60.
 SWING = 8.95

@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._coefficient import Coefficient
+from rbmcore._functions._coefficient import Coefficient
 from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
 from rbmcore._gauss_markov._corridor_table import corridor_table, hidden, hidden_level
 from rbmcore._gauss_markov._dynamics import FallingClockError, Linear
@@ -26,7 +25,8 @@ from rbmcore._gauss_markov._walks import (
     walk_lines,
     walk_pieces,
 )
-from rbmcore._run import CHEAP_BLOCK
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._run import CHEAP_BLOCK
 
 #: Limits on the pieces of all stages together, and on the time followed without a horizon.
 MAX_PIECES, MAX_TIME = 1 << 16, 1e40

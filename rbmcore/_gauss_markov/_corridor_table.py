@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats
 from rbmcore._gauss_markov._boundaries import Boundary
 from rbmcore._gauss_markov._cells import SWING
 from rbmcore._gauss_markov._dynamics import Dynamics
@@ -17,6 +16,7 @@ from rbmcore._gauss_markov._pieces import (
     powers,
     slope_bound,
 )
+from rbmcore._runtime._arguments import Floats
 
 # A width that swells by less than this share of itself is walked in equal cells.
 _EVEN = 0.25

@@ -10,14 +10,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import entry
 from rbmcore._gauss_markov._boundaries import GivenBoundary
 from rbmcore._gauss_markov._cells import SWING, approach, overshoot
 from rbmcore._gauss_markov._dynamics import Dynamics
 from rbmcore._gauss_markov._pieces import Readings, bends, fit_pieces
 from rbmcore._gauss_markov._steps import FLOOR, free_step, step_table
-from rbmcore._stream import Job, interrupted, normal, open_stream
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry
+from rbmcore._runtime._stream import Job, interrupted, normal, open_stream
 
 MAX_PIECES = 1 << 18
 # A piece's columns, as they count at the end of its step: its deviation; the mean restart from

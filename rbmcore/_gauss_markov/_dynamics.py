@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import DEGREE, TableTooLargeError, nodes_between
-from rbmcore._coefficient import Coefficient
+from rbmcore._functions._chebyshev import DEGREE, TableTooLargeError, nodes_between
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._functions._settling import Line, final_line
 from rbmcore._gauss_markov._pieces import TOLERANCE
-from rbmcore._gauss_markov._settling import Line, final_line
+from rbmcore._runtime._arguments import Floats
 
 # Exact for the square of a volatility's Chebyshev piece.
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE + 1)

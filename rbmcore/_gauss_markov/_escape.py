@@ -2,9 +2,9 @@
 
 import math
 
+from rbmcore._bridges._variates import NEGLIGIBLE
 from rbmcore._gauss_markov._cells import SWING
 from rbmcore._gauss_markov._dynamics import Linear
-from rbmcore._variates import NEGLIGIBLE
 
 
 def point_of_no_return(process: Linear, side: int, level: float) -> float:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import DEGREE, EPSILON
-from rbmcore._curved import curve_table
+from rbmcore._bridges._curved import curve_table
+from rbmcore._functions._chebyshev import DEGREE, EPSILON
+from rbmcore._runtime._arguments import Floats
 
 TOLERANCE = 1e-12
 # Rounding in a value, as interpolation magnifies it.

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import (
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
+from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary, PaperBoundary
+from rbmcore._gauss_markov._corridor import Corridor
+from rbmcore._gauss_markov._curved_floor import fill_curved_paths, floor_tables
+from rbmcore._gauss_markov._dynamics import Linear, Triple
+from rbmcore._gauss_markov._route import is_fixed, starts_above
+from rbmcore._gauss_markov._steps import FOLD, FREE, PUSH, fill_paths, step_table
+from rbmcore._process import Process
+from rbmcore._runtime._arguments import (
     Floats,
     allocate,
     choice,
@@ -17,15 +25,7 @@ from rbmcore._arguments import (
     time_grid,
     whole_number,
 )
-from rbmcore._coefficient import Coefficient, CoefficientLike
-from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary, PaperBoundary
-from rbmcore._gauss_markov._corridor import Corridor
-from rbmcore._gauss_markov._curved_floor import fill_curved_paths, floor_tables
-from rbmcore._gauss_markov._dynamics import Linear, Triple
-from rbmcore._gauss_markov._route import is_fixed, starts_above
-from rbmcore._gauss_markov._steps import FOLD, FREE, PUSH, fill_paths, step_table
-from rbmcore._process import Process
-from rbmcore._run import Seed, path_block, run
+from rbmcore._runtime._run import Seed, path_block, run
 
 METHODS = ("auto", "reflection", "skorokhod")
 # The square of sigma must be an ordinary double.

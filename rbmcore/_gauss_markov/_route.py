@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, allocate, per_draw, whole_number
-from rbmcore._chebyshev import EPSILON
-from rbmcore._coefficient import Coefficient, CoefficientLike
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
 from rbmcore._gauss_markov._dynamics import Dynamics
-from rbmcore._run import Key, Seed, run, seed_key
+from rbmcore._runtime._arguments import Floats, allocate, per_draw, whole_number
+from rbmcore._runtime._run import Key, Seed, run, seed_key
 from rbmcore._schedule import Schedule
 
 #: Variates that one draw may use in one stage, without a horizon and with one.

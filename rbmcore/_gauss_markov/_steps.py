@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import entry, inlined
+from rbmcore._bridges._variates import bridge_excess
 from rbmcore._gauss_markov._boundaries import Boundary
 from rbmcore._gauss_markov._dynamics import Dynamics
-from rbmcore._stream import Job, Stream, interrupted, normal, open_stream
-from rbmcore._variates import bridge_excess
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
 
 FREE, FOLD, PUSH = range(3)
 # A step's columns. FROM_FLOOR is where the free mean ends if it starts on the floor.

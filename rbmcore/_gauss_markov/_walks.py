@@ -7,14 +7,22 @@ either the level is checked against the free bridge, or the floor's push is that
 
 import math
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import DEGREE, EPSILON
-from rbmcore._compile import entry, inlined
-from rbmcore._curved import CELL, cell_excess, polynomial
+from rbmcore._bridges._curved import CELL, cell_excess, polynomial
+from rbmcore._bridges._variates import bridge_passage, passage_time
+from rbmcore._functions._chebyshev import DEGREE, EPSILON
 from rbmcore._gauss_markov._cells import approach, crossing, overshoot, safe_cell
 from rbmcore._gauss_markov._route import EXHAUSTED
-from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream, variates
-from rbmcore._variates import bridge_passage, passage_time
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._stream import (
+    Job,
+    Stream,
+    exponential,
+    interrupted,
+    normal,
+    open_stream,
+    variates,
+)
 
 # A piece's columns. Within a piece X = growth(t) Z + shift(t), where Z is a Brownian motion that
 # starts at X. CLOSING is the slope that narrows a cell, and STEP a cell that serves throughout,

@@ -15,15 +15,23 @@ import math
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry, kernel, macro
+from rbmcore._bridges._variates import NEGLIGIBLE
 from rbmcore._orthant._layers import deepest_dip
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import Path, append, draw_noise, draw_rise, new_path, restart
 from rbmcore._orthant._sweeps import sweep_forward
 from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Counts, tighten
-from rbmcore._stream import Job, Stream, exponential, interrupted, normal, open_stream, uniform
-from rbmcore._variates import NEGLIGIBLE
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import allocating_entry, kernel, macro
+from rbmcore._runtime._stream import (
+    Job,
+    Stream,
+    exponential,
+    interrupted,
+    normal,
+    open_stream,
+    uniform,
+)
 
 # A normal is further than this from its mean with probability below 2^-60.
 _SUPPORT = math.sqrt(2.0 * NEGLIGIBLE)

@@ -15,9 +15,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rbmcore._compile import inlined, kernel
-from rbmcore._stream import Stream, uniform
-from rbmcore._variates import NEGLIGIBLE, bessel_point, bridge_argmax, bridge_excess
+from rbmcore._bridges._variates import NEGLIGIBLE, bessel_point, bridge_argmax, bridge_excess
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Stream, uniform
 
 Record: TypeAlias = Any  # one element of a structured array
 Records: TypeAlias = Any

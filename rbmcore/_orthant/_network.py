@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rbmcore._arguments import Floats, finite_array
+from rbmcore._runtime._arguments import Floats, finite_array
 
 MOST_STATIONS = 1000
 #: Magnitudes stay within this factor of 1, so that no product of them overflows.

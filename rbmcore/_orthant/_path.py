@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import kernel, macro
 from rbmcore._orthant._layers import (
     DEAD,
     LAYER,
@@ -24,7 +22,9 @@ from rbmcore._orthant._layers import (
 )
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._skorokhod import Solver, new_solver
-from rbmcore._stream import Stream, normal
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import kernel, macro
+from rbmcore._runtime._stream import Stream, normal
 
 # `slot` is the first target at or after the cell's end.
 _CELL = np.dtype([("root", float), ("slot", np.int32), ("alive", bool), ("marked", bool)], True)

@@ -5,16 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import (
-    Floats,
-    allocate,
-    finite_array,
-    nonnegative,
-    positive,
-    real,
-    time_grid,
-    whole_number,
-)
 from rbmcore._orthant._exact import fill_exact
 from rbmcore._orthant._network import (
     LARGEST,
@@ -27,7 +17,17 @@ from rbmcore._orthant._path import most_cells
 from rbmcore._orthant._skorokhod import reflect_path
 from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, Counts, fill_within
 from rbmcore._process import Process
-from rbmcore._run import Seed, run
+from rbmcore._runtime._arguments import (
+    Floats,
+    allocate,
+    finite_array,
+    nonnegative,
+    positive,
+    real,
+    time_grid,
+    whole_number,
+)
+from rbmcore._runtime._run import Seed, run
 
 # The first cells, one for each time, may take this part of a draw's memory.
 _CELLS_PER_TIME = 4

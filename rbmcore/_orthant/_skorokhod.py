@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry, inlined, kernel, macro
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import allocating_entry, inlined, kernel, macro
 
 
 class Solver(NamedTuple):

@@ -7,13 +7,13 @@ known to visit bound it from below.
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import kernel
 from rbmcore._orthant._layers import DEAD, Records
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import Path
 from rbmcore._orthant._skorokhod import regulate, withheld
-from rbmcore._stream import Stream, interrupted
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import kernel
+from rbmcore._runtime._stream import Stream, interrupted
 
 
 @kernel

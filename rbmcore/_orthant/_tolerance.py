@@ -9,8 +9,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcore._arguments import Floats
-from rbmcore._compile import allocating_entry, allocating_kernel
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import (
     SPARE,
@@ -24,7 +22,9 @@ from rbmcore._orthant._path import (
     restart,
 )
 from rbmcore._orthant._sweeps import sweep_backward, sweep_forward
-from rbmcore._stream import Job, Stream, interrupted, open_stream
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import allocating_entry, allocating_kernel
+from rbmcore._runtime._stream import Job, Stream, interrupted, open_stream
 
 Counts: TypeAlias = NDArray[np.int64]
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, allocate, nonnegative, whole_number
-from rbmcore._compile import entry, inlined
 from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
 from rbmcore._diffusion._process import Diffusion, starts_within
-from rbmcore._run import CHEAP_BLOCK, Seed, run, seed_key
-from rbmcore._stream import Job, Stream, interrupted, normal, open_stream
+from rbmcore._runtime._arguments import Floats, allocate, nonnegative, whole_number
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._run import CHEAP_BLOCK, Seed, run, seed_key
+from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
 
 _LANES = 64  # paths stepped side by side, so that one's arithmetic overlaps the next one's
 _VECTOR = 8192  # paths for each call of a coefficient that has no compiled form

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, allocate, nonnegative, per_draw, whole_number
 from rbmcore._brownian import BrownianMotion, ReflectedBrownianMotion
 from rbmcore._brownian._closed import fill_reflected_walks, fill_walks
 from rbmcore._diffusion import Diffusion
 from rbmcore._orthant import OrthantRBM
-from rbmcore._run import Seed, path_block, run
+from rbmcore._runtime._arguments import Floats, allocate, nonnegative, per_draw, whole_number
+from rbmcore._runtime._run import Seed, path_block, run
 from rbmcore.schemes._diffusion import diffusion_euler
 from rbmcore.schemes._orthant import orthant_euler
 

@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import rbmcore
-from rbmcore._arguments import Floats, choice, nonnegative, positive
-from rbmcore._chebyshev import EPSILON
-from rbmcore._coefficient import CoefficientLike
-from rbmcore._compile import entry
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._functions._coefficient import CoefficientLike
 from rbmcore._gauss_markov._boundaries import Boundary
 from rbmcore._gauss_markov._brownian_passage import ZERO_FLOOR
 from rbmcore._gauss_markov._dynamics import Dynamics, Integrated
@@ -28,8 +26,10 @@ from rbmcore._gauss_markov._steps import (
     pushed_step,
     step_table,
 )
-from rbmcore._run import Seed
-from rbmcore._stream import Job, interrupted, normal, open_stream, variates
+from rbmcore._runtime._arguments import Floats, choice, nonnegative, positive
+from rbmcore._runtime._compile import entry
+from rbmcore._runtime._run import Seed
+from rbmcore._runtime._stream import Job, interrupted, normal, open_stream, variates
 
 #: The most steps that are tabulated, for a model whose steps do not repeat.
 MAX_STEPS = 1 << 22

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats, allocate, nonnegative, whole_number
-from rbmcore._compile import allocating_entry, inlined, kernel
 from rbmcore._orthant._network import rounding_bound
 from rbmcore._orthant._process import OrthantRBM, starting_points
 from rbmcore._orthant._skorokhod import Solver, new_solver, reflect_step
-from rbmcore._run import CHEAP_BLOCK, Seed, run
-from rbmcore._stream import Job, Stream, interrupted, normal, open_stream
+from rbmcore._runtime._arguments import Floats, allocate, nonnegative, whole_number
+from rbmcore._runtime._compile import allocating_entry, inlined, kernel
+from rbmcore._runtime._run import CHEAP_BLOCK, Seed, run
+from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
 
 _MOST_STEPS = 10**15
 # Free steps are drawn this many at a time, so that correlating them is a vector loop.

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbmcore import Schedule
-from rbmcore._chebyshev import evaluate
-from rbmcore._coefficient import Coefficient
-from rbmcore._expression import FUNCTIONS
+from rbmcore._functions._chebyshev import evaluate
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._functions._expression import FUNCTIONS
 
 
 def table_at(pieces, t):

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import rbmcore
-from rbmcore import BrownianBridge, BrownianMotion, ReflectedBrownianMotion, Schedule, _run, schemes
+from rbmcore import BrownianBridge, BrownianMotion, ReflectedBrownianMotion, Schedule, schemes
+from rbmcore._runtime import _run
 
 PERIODIC = ReflectedBrownianMotion("cos(2*pi*t) - 0.5", period=1)
 SAMPLERS = {
@@ -130,7 +131,7 @@ def test_editing_an_imported_kernel_discards_the_cache(copied):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     before = float(python(ONE_DRAW, cwd=copied.parent, env=environment))
     assert list(copied.rglob("*fill_final_peaks*.nbc"))
-    source = copied / "_stream.py"
+    source = copied / "_runtime" / "_stream.py"
     head, _, _ = source.read_text(encoding="utf-8").rpartition("return x")
     source.write_text(head + "return 2.0 * x\n", encoding="utf-8")
     assert float(python(ONE_DRAW, cwd=copied.parent, env=environment)) == 2 * before

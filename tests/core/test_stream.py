@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import rbmcheck
-from rbmcore import _stream
-from rbmcore._compile import entry
-from rbmcore._run import run
-from rbmcore._stream import bits, exponential, normal, open_stream, uniform
+from rbmcore._runtime import _stream
+from rbmcore._runtime._compile import entry
+from rbmcore._runtime._run import run
+from rbmcore._runtime._stream import bits, exponential, normal, open_stream, uniform
 
 
 @entry

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from rbmcore._coefficient import Coefficient
+from rbmcore._functions._coefficient import Coefficient
 from rbmcore._gauss_markov._boundaries import GivenBoundary
 from rbmcore._gauss_markov._corridor_table import corridor_table
 from rbmcore._gauss_markov._dynamics import Linear

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rbmcore import BrownianBridge
-from rbmcore._orthant import _extremes
+from rbmcore._bridges import _extremes
 
 
 def deeper_chance(under, over, rise):

@@ -2,11 +2,11 @@
 
 from numpy.random import Generator
 
-from rbmcore._arguments import Floats, allocate
-from rbmcore._compile import entry
-from rbmcore._diffusion._exit import exit_side, exit_time, gap_before_exit
-from rbmcore._run import run
-from rbmcore._stream import Job, open_stream
+from rbmcore._bridges._exit import exit_side, exit_time, gap_before_exit
+from rbmcore._runtime._arguments import Floats, allocate
+from rbmcore._runtime._compile import entry
+from rbmcore._runtime._run import run
+from rbmcore._runtime._stream import Job, open_stream
 
 
 def exit_paths(shares: tuple[float, float], size: int, rng: Generator) -> Floats:

@@ -21,10 +21,10 @@ from rbmcheck.suite._catalogue._brownian_models import (
 )
 from rbmcheck.suite._entries import Draw, Mutant
 from rbmcore import BrownianMotion, ReflectedBrownianMotion, schemes
+from rbmcore._bridges._curved import BEND
 from rbmcore._brownian._model import Way
 from rbmcore._brownian._varying import BLOCK, Windows, fill_suprema
-from rbmcore._curved import BEND
-from rbmcore._run import run
+from rbmcore._runtime._run import run
 
 QUEUE = ReflectedBrownianMotion(-0.6, 1.4)
 

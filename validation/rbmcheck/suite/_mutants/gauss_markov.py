@@ -22,11 +22,11 @@ from rbmcheck.suite._catalogue._gauss_markov_models import (
 )
 from rbmcheck.suite._entries import Mutant
 from rbmcore import GaussMarkov
-from rbmcore._coefficient import Coefficient
-from rbmcore._curved import HEIGHT
+from rbmcore._bridges._curved import HEIGHT
+from rbmcore._functions._coefficient import Coefficient
 from rbmcore._gauss_markov._boundaries import GivenBoundary
 from rbmcore._gauss_markov._curved_floor import fill_curved_paths, floor_tables
-from rbmcore._run import run
+from rbmcore._runtime._run import run
 
 _QUEUE = GaussMarkov.wiener(-0.6, 1.4).reflected_at(0)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbmcore._arguments import Floats
+from rbmcore._runtime._arguments import Floats
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200

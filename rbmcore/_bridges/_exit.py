@@ -6,9 +6,9 @@ side. No series is truncated: each is summed until its partial sums settle the c
 
 import math
 
-from rbmcore._compile import inlined, kernel
-from rbmcore._stream import Stream, exponential, interrupted, normal, uniform
-from rbmcore._variates import bessel_point, bridge_crosses, bridge_point, passage_time
+from rbmcore._bridges._variates import bessel_point, bridge_crosses, bridge_point, passage_time
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Stream, exponential, interrupted, normal, uniform
 
 WIDTH = 2.0
 # The exit time's density has one series for early times and one for late ones. Their first terms

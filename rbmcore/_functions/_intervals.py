@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from rbmcore._arguments import Floats
-from rbmcore._expression import OPERATIONS, Node
+from rbmcore._functions._expression import OPERATIONS, Node
+from rbmcore._runtime._arguments import Floats
 
 Interval = tuple[Floats, Floats]
 

@@ -2,8 +2,8 @@
 
 import math
 
-from rbmcore._compile import inlined
-from rbmcore._stream import Stream, exponential, normal, uniform
+from rbmcore._runtime._compile import inlined
+from rbmcore._runtime._stream import Stream, exponential, normal, uniform
 
 #: An event whose probability is below exp(-NEGLIGIBLE) = 2^-60 may be neglected.
 NEGLIGIBLE = 60.0 * math.log(2.0)

@@ -13,7 +13,7 @@ from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from rbmcore((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Without numba's runtime there are no atomic reference counts for threads to fight over.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "forceinline": False}

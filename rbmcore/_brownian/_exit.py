@@ -2,13 +2,13 @@
 
 import math
 
-from rbmcore._arguments import Floats, allocate, real, whole_number
-from rbmcore._compile import entry, inlined
-from rbmcore._diffusion._exit import drifting_exit_time, exit_side
+from rbmcore._bridges._exit import drifting_exit_time, exit_side
+from rbmcore._bridges._variates import passage_time
 from rbmcore._records import Exit
-from rbmcore._run import Seed, run
-from rbmcore._stream import Job, Stream, exponential, open_stream
-from rbmcore._variates import passage_time
+from rbmcore._runtime._arguments import Floats, allocate, real, whole_number
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._run import Seed, run
+from rbmcore._runtime._stream import Job, Stream, exponential, open_stream
 
 # Past this product of drift and distance the time's relative spread, 1e-20, is below rounding.
 _DETERMINISTIC = 1e40

@@ -7,12 +7,12 @@ images; its derivative in the strip's top gives the law of `under` given `over`,
 
 import math
 
-from rbmcore._arguments import Floats, allocate
-from rbmcore._compile import entry, inlined, kernel
+from rbmcore._bridges._variates import bridge_excess
 from rbmcore._records import Extremes
-from rbmcore._run import Seed, run
-from rbmcore._stream import Job, exponential, open_stream
-from rbmcore._variates import bridge_excess
+from rbmcore._runtime._arguments import Floats, allocate
+from rbmcore._runtime._compile import entry, inlined, kernel
+from rbmcore._runtime._run import Seed, run
+from rbmcore._runtime._stream import Job, exponential, open_stream
 
 # A bridge keeps within a strip this narrow with probability about exp(-55).
 _NARROWEST = 0.3

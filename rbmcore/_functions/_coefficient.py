@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rbmcore._arguments import Floats, real
-from rbmcore._chebyshev import (
+from rbmcore._functions._chebyshev import (
     DEGREE,
     MAX_PIECES,
     Pieces,
@@ -17,8 +16,9 @@ from rbmcore._chebyshev import (
     halves,
     nodes_between,
 )
-from rbmcore._expression import Node, evaluate, parse
-from rbmcore._intervals import Interval, enclose
+from rbmcore._functions._expression import Node, evaluate, parse
+from rbmcore._functions._intervals import Interval, enclose
+from rbmcore._runtime._arguments import Floats, real
 from rbmcore._schedule import Schedule
 
 CoefficientLike: TypeAlias = float | str | Schedule | Callable[[Any], Any]

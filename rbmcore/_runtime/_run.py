@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from rbmcore._arguments import whole_number
-from rbmcore._stream import ALLOWANCE, HALTED, Job
+from rbmcore._runtime._arguments import whole_number
+from rbmcore._runtime._stream import ALLOWANCE, HALTED, Job
 
 
 class Key(NamedTuple):

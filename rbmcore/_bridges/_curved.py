@@ -9,11 +9,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from rbmcore._arguments import Floats
-from rbmcore._chebyshev import DEGREE, TO_POWERS
-from rbmcore._compile import inlined, kernel
-from rbmcore._stream import Stream, exponential, interrupted, uniform
-from rbmcore._variates import (
+from rbmcore._bridges._variates import (
     bessel_point,
     bridge_argmax,
     bridge_crosses,
@@ -21,6 +17,10 @@ from rbmcore._variates import (
     bridge_passage,
     bridge_point,
 )
+from rbmcore._functions._chebyshev import DEGREE, TO_POWERS
+from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Stream, exponential, interrupted, uniform
 
 # A curve's columns: 2 / length; a bound on |P''|, 0 if straight; the longest cell to thin at
 # once; then P and P'' as powers of x = 2 s / length - 1.

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from rbmcore._coefficient import Coefficient
-from rbmcore._expression import Node
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._functions._expression import Node
 
 
 class Line(NamedTuple):

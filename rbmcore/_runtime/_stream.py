@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from rbmcore._compile import inlined, kernel, macro
+from rbmcore._runtime._compile import inlined, kernel, macro
 
 Stream: TypeAlias = Any  # a pointer to the words named below
 Job: TypeAlias = NDArray[np.uint64]  # three words of key, then the two named below

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from rbmcore._arguments import Floats
+from rbmcore._runtime._arguments import Floats
 
 DEGREE = 12  # even, for `polynomial`
 #: Interpolation points in (-1, 1), increasing. None is on an edge, where a jump may sit.

@@ -1,0 +1,1 @@
+"""Users' coefficients: formulas, their bounds, and the polynomial tables that kernels read."""

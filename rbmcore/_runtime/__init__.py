@@ -1,0 +1,1 @@
+"""What every sampler runs on: compiling, random streams, threads and argument checks."""
