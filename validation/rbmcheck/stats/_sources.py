@@ -1,6 +1,5 @@
 """Arrays and functions as sequences of chunks, and the reduction of chunks to one tally."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 from numpy.typing import ArrayLike, NDArray
 
+from rbmcheck.stats._cluster import spread
 from rbmcheck.stats._types import Tally
 
 Sampler = Callable[[int, Generator], ArrayLike]
@@ -114,7 +114,7 @@ def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], cl
     if client is not None and not hasattr(client, "nthreads"):
         raise ValueError(f"client must be a dask.distributed.Client, but is {client!r:.60}")
     job = _Job(summarise)
-    tallies: Iterator[T] = map(job, chunks) if client is None else _spread(job, chunks, client)
+    tallies: Iterator[T] = map(job, chunks) if client is None else spread(job, chunks, client)
     return reduce(add, tallies)
 
 
@@ -124,34 +124,3 @@ class _Job:
 
     def __call__(self, chunk: Chunk) -> Any:
         return self._summarise(chunk.draws(), chunk.spare_stream())
-
-
-class _Parcel:
-    """Hides its content from dask, which would search a dataclass for futures and rebuild it."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _unwrap(parcel: _Parcel) -> Any:
-    return parcel.content
-
-
-def _run(job: _Job, chunk: _Parcel) -> Any:
-    return job(chunk.content)
-
-
-def _spread(job: _Job, chunks: Iterator[Chunk], client: Any) -> Iterator[Any]:
-    # The job is a task, not scattered data, so the scheduler can remake it when a worker is lost.
-    shared = client.submit(_unwrap, _Parcel(job), pure=False)
-    window = 2 * sum(client.nthreads().values()) + 2
-    pending: deque[Any] = deque()
-    try:
-        for chunk in chunks:
-            pending.append(client.submit(_run, shared, _Parcel(chunk), pure=False))
-            if len(pending) >= window:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        client.cancel([shared, *pending])

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from rbmcheck._exhibits import Section
 from rbmcheck._seeds import require_seed
 from rbmcheck.stats import Result
+from rbmcheck.stats._cluster import ClusterError
 from rbmcheck.suite._entries import LEVELS, Check, Level, Mutant
 
 FALSE_ALARM = 1e-6
@@ -138,6 +139,8 @@ def run_each(
         start = time.perf_counter()
         try:
             row = judge(entry)
+        except ClusterError:  # no fault of this entry, and the rest would fare no better
+            raise
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             cause = f"{type(error).__name__} in {frame.name}, line {frame.lineno}: {error}"
