@@ -48,11 +48,11 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
     monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)
 
-    def run(*options, source=PROJECT):
+    def run(*options, source=PROJECT, first=()):
         (tmp_path / "test_mine.py").write_text(source)
         log.write_text("")
         # By the name of its entry point, which shows that it is registered.
-        command = [sys.executable, "-m", "pytest", "-p", "rbmcheck-fixtures", *options]
+        command = [sys.executable, "-m", "pytest", *first, "-p", "rbmcheck-fixtures", *options]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         return done, dict(map(json.loads, log.read_text().splitlines()))
 
@@ -87,8 +87,58 @@ def test_settings_come_from_the_ini_file(run, tmp_path):
     assert "rbmcheck: seed 4, level standard" in done.stdout
 
 
-def test_a_bad_option_is_a_usage_error(run):
-    done, _ = run("--rbmcheck-false-alarm=2")
+@pytest.mark.skipif(pytest.version_tuple < (9,), reason="the table is new in pytest 9")
+@pytest.mark.parametrize("unions", [True, False], ids=["this pytest", "as in pytest 9.0"])
+def test_numbers_need_no_quotes_in_pytests_own_table(run, tmp_path, unions):
+    table = "[tool.pytest]\nrbmcheck_seed = 5\nrbmcheck_false_alarm = 1e-9\n"
+    (tmp_path / "pyproject.toml").write_text(table + 'rbmcheck_level = "standard"\n')
+    if not unions:
+        (tmp_path / "older.py").write_text("import pytest\npytest.version_tuple = (9, 0, 0)\n")
+    source = """
+def test_budget(_rbmcheck_checker):
+    assert _rbmcheck_checker.run.false_alarm == 1e-9
+"""
+    done, _ = run(source=source, first=[] if unions else ["-p", "older"])
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "rbmcheck: seed 5, level standard" in done.stdout
+
+
+def test_the_printed_options_repeat_a_failure_by_itself(run):
+    source = """
+import pytest
+from rbmcheck import laws
+
+@pytest.mark.parametrize("other", range(30))
+def test_other(rbmcheck_follows, other):
+    pass
+
+def test_wrong(rbmcheck_follows):
+    with pytest.raises(AssertionError) as caught:
+        rbmcheck_follows(lambda size, rng: rng.normal(1, 1, size), laws.Normal(), detect=0.1)
+    print(f"@{caught.value}@")
+"""
+
+    def failure(*options):
+        return run("-s", *options, source=source)[0].stdout.split("@")[1]
+
+    first = failure("--rbmcheck-seed=random", "--rbmcheck-false-alarm=1e-4")
+    printed = first.partition("Repeat with ")[2].split()
+    assert failure("test_mine.py::test_wrong", *printed) == first
+
+
+def test_it_loads_under_a_pytest_that_has_no_stash(run, tmp_path):
+    (tmp_path / "older.py").write_text(
+        "import pytest\ndel pytest.StashKey, pytest.Stash, pytest.version_tuple\n"
+        "del pytest.Config, pytest.Parser, pytest.FixtureRequest\n"
+    )
+    source = "def test_size(rbmcheck_size):\n    assert rbmcheck_size == 10**5\n"
+    done, _ = run(source=source, first=["-p", "older"])
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("option", ["false-alarm", "share"])
+def test_a_bad_option_is_a_usage_error(run, option):
+    done, _ = run(f"--rbmcheck-{option}=2")
     assert done.returncode == pytest.ExitCode.USAGE_ERROR
     assert "between 0 and 1, not '2'" in done.stderr
 

@@ -2,17 +2,18 @@
 
 This module loads into every pytest run of whoever installs the package. So it imports nothing
 heavy until a fixture is used, prints nothing unasked, and prefixes every name with `rbmcheck`.
+It must also load under whichever pytest they have, so it does without the stash of pytest 7.
 """
 
 from __future__ import annotations
 
-import math
+import contextlib
 import re
 import secrets
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pytest
 
@@ -31,6 +32,8 @@ _OPTIONS = {
 }
 # Collection cannot see a fixture that a test asks for while it runs, so some budget is kept back.
 _RESERVE = 0.1
+_RUN = "_rbmcheck_run"  # the attribute of pytest's config that holds the `_Run`
+_UNIONS_SINCE = (9, 2)  # the first pytest that lets a setting be either text or a number
 
 
 @dataclass
@@ -39,14 +42,18 @@ class _Run:
     level: str
     false_alarm: float
     figures: Path
+    share: float | None
     # As collected: xdist may add a group to a node's id later, and -k may drop nodes.
     names: dict[pytest.Item, str] = field(default_factory=dict)
     checking: set[pytest.Item] = field(default_factory=set)
+    failures: dict[pytest.Item, rbmcheck.Result] = field(default_factory=dict)
 
     def seed_of(self, item: pytest.Item, purpose: object) -> int:
         return named_seed(self.seed, self.names.get(item, item.nodeid), purpose)
 
     def budget_of(self, item: pytest.Item) -> float:
+        if self.share is not None:
+            return self.share
         if item in self.checking:
             return self.false_alarm * (1 - _RESERVE) / len(self.checking)
         return self.false_alarm * _RESERVE / max(len(self.names), 1)
@@ -59,7 +66,6 @@ class _Checker:
     run: _Run
     item: pytest.Item
     calls: int = 0
-    failure: rbmcheck.Result | None = None
 
     def require(
         self, test: Callable[..., rbmcheck.Result], *given: Any, **options: Any
@@ -69,69 +75,92 @@ class _Checker:
             raise ValueError("false_alarm is set for the whole run: use --rbmcheck-false-alarm")
         self.calls += 1
         sources = given[:1] if test is rbmcheck.check else given
-        if all(map(callable, sources)) and "detect" not in options:
+        if all(map(callable, sources)) and options.get("detect") is None:
             options.setdefault("size", _SIZES[self.run.level])
         options.setdefault("rng", self.run.seed_of(self.item, self.calls))
+        budget = self.run.budget_of(self.item)
         # Shares of 1/2, 1/6, 1/12, ... sum to 1 however many checks the test goes on to make.
-        share = self.run.budget_of(self.item) / (self.calls * (self.calls + 1))
-        result = test(*given, false_alarm=share, **options)
+        result = test(*given, false_alarm=budget / (self.calls * (self.calls + 1)), **options)
         if not result.passed:
-            self.failure = result
+            self.run.failures[self.item] = result
+            # The budget depends on what else was collected. It sets the thresholds, and under
+            # `detect` the size and so the draws.
             raise AssertionError(
                 f"{result.message}\nRepeat with --rbmcheck-seed={self.run.seed} "
-                f"--rbmcheck-level={self.run.level}"
+                f"--rbmcheck-level={self.run.level} --rbmcheck-share={budget!r}"
             )
         return result
 
 
-_RUN = pytest.StashKey[_Run]()
-_CHECKER = pytest.StashKey[_Checker]()
+def _run_of(config: pytest.Config) -> _Run:
+    return cast(_Run, getattr(config, _RUN))
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("rbmcheck", "checks of samplers")
+    has_unions = getattr(pytest, "version_tuple", ()) >= _UNIONS_SINCE
     for name, (default, text) in _OPTIONS.items():
         flag = f"--rbmcheck-{name.replace('_', '-')}"
         group.addoption(flag, metavar=name.upper(), help=f"{text} Default: {default}.")
-        parser.addini(f"rbmcheck_{name}", text, default=default)
+        kind: Any = str | int | float if has_unions else None
+        parser.addini(f"rbmcheck_{name}", text, type=kind, default=default)
+    group.addoption(
+        "--rbmcheck-share",
+        metavar="SHARE",
+        help="False-alarm rate of each test, in place of its part of the run's. A failure prints "
+        "the value that repeats it.",
+    )
+
+
+def _setting(config: pytest.Config, name: str) -> str:
+    try:
+        return str(config.getoption(name) or config.getini(name))
+    except (TypeError, pytest.UsageError):
+        # pytest 9.0 and 9.1 refuse a number in `[tool.pytest]`, and have no public way to read it.
+        found = getattr(config, "_inicfg", {}).get(name)
+        if not hasattr(found, "value"):
+            raise
+        return str(cast(Any, found).value)
+
+
+def _chance(flag: str, text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise pytest.UsageError(f"--rbmcheck-{flag} must be between 0 and 1, not {text!r}")
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    seed, level, false_alarm, figures = (
-        str(config.getoption(f"rbmcheck_{name}") or config.getini(f"rbmcheck_{name}"))
-        for name in _OPTIONS
-    )
+    seed, level, false_alarm, figures = (_setting(config, f"rbmcheck_{name}") for name in _OPTIONS)
     if seed == "random":
         seed = getattr(config, "workerinput", {}).get("rbmcheck_seed", str(secrets.randbits(32)))
-    try:
-        budget = float(false_alarm)
-    except ValueError:
-        budget = math.nan
     for valid, complaint in (
         (seed.isdecimal(), f"seed must be a whole number or 'random', not {seed!r}"),
         (level in _SIZES, f"level must be one of {', '.join(_SIZES)}, not {level!r}"),
-        (0 < budget < 1, f"false-alarm must be between 0 and 1, not {false_alarm!r}"),
     ):
         if not valid:
             raise pytest.UsageError(f"--rbmcheck-{complaint}")
-    base = config.invocation_params.dir if config.getoption("rbmcheck_figures") else config.rootpath
-    config.stash[_RUN] = _Run(int(seed), level, budget, base / figures)
+    budget, given = _chance("false-alarm", false_alarm), config.getoption("rbmcheck_share")
+    share = None if given is None else _chance("share", given)
+    root = getattr(config, "rootpath", Path.cwd())  # since pytest 6.1
+    base = Path.cwd() if config.getoption("rbmcheck_figures") else root
+    setattr(config, _RUN, _Run(int(seed), level, budget, base / figures, share))
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node: Any) -> None:
     """Give every xdist worker the same random seed."""
-    node.workerinput["rbmcheck_seed"] = str(node.config.stash[_RUN].seed)
+    node.workerinput["rbmcheck_seed"] = str(_run_of(node.config).seed)
 
 
 def pytest_report_header(config: pytest.Config) -> list[str]:
-    run = config.stash[_RUN]
+    run = _run_of(config)
     return [f"rbmcheck: seed {run.seed}, level {run.level}"] if run.seed else []
 
 
 def pytest_itemcollected(item: pytest.Item) -> None:
     """Every xdist worker collects every test, so all of them split the budget alike."""
-    run = item.config.stash[_RUN]
+    run = _run_of(item.config)
     run.names[item] = item.nodeid
     if "_rbmcheck_checker" in getattr(item, "fixturenames", ()):
         run.checking.add(item)
@@ -141,22 +170,21 @@ def pytest_itemcollected(item: pytest.Item) -> None:
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     """Save the figure only now, since a test may expect its check to fail."""
     report = (yield).get_result()
-    checker = item.stash.get(_CHECKER, None)
-    if checker and checker.failure is not None:
-        result, checker.failure = checker.failure, None
-        if report.failed:
-            report.sections.append(("rbmcheck", _save_figure(result, checker)))
+    run = _run_of(item.config)
+    result = run.failures.pop(item, None)
+    if result is not None and report.failed:
+        name = run.names.get(item, item.nodeid)
+        report.sections.append(("rbmcheck", _save_figure(result, name, run)))
 
 
-def _save_figure(result: rbmcheck.Result, checker: _Checker) -> str:
+def _save_figure(result: rbmcheck.Result, name: str, run: _Run) -> str:
     from rbmcheck._files import write_figure
 
-    name = checker.run.names.get(checker.item, checker.item.nodeid)
     # The number keeps apart tests whose names differ only in signs.
     stem = re.sub(r"\W+", "-", name, flags=re.ASCII)[-100:].strip("-")
-    path = checker.run.figures / f"{stem}-{named_seed(0, name) % 10**6:06}.png"
+    path = run.figures / f"{stem}-{named_seed(0, name) % 10**6:06}.png"
     try:
-        write_figure(path, result.plot(), checker.run.seed)
+        write_figure(path, result.plot(), run.seed)
     except Exception as error:  # An error in a hook would end the whole run.
         return f"no figure was saved: {error}"
     return f"figure: {path}"
@@ -164,8 +192,7 @@ def _save_figure(result: rbmcheck.Result, checker: _Checker) -> str:
 
 @pytest.fixture
 def _rbmcheck_checker(request: pytest.FixtureRequest) -> _Checker:
-    checker = request.node.stash[_CHECKER] = _Checker(request.config.stash[_RUN], request.node)
-    return checker
+    return _Checker(_run_of(request.config), request.node)
 
 
 @pytest.fixture
@@ -195,10 +222,10 @@ def rbmcheck_rng(request: pytest.FixtureRequest) -> np.random.Generator:
     """A numpy Generator, seeded from the test's name and `--rbmcheck-seed`."""
     import numpy as np
 
-    return np.random.default_rng(request.config.stash[_RUN].seed_of(request.node, "rng"))
+    return np.random.default_rng(_run_of(request.config).seed_of(request.node, "rng"))
 
 
 @pytest.fixture(scope="session")
 def rbmcheck_size(pytestconfig: pytest.Config) -> int:
     """The number of draws that `--rbmcheck-level` asks for."""
-    return _SIZES[pytestconfig.stash[_RUN].level]
+    return _SIZES[_run_of(pytestconfig).level]
