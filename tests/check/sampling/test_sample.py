@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import rbmcore as rbm
-from rbmcheck._sampling import _job
+from rbmcheck._reader._array import ArrayTable
+from rbmcheck._sampling import _formats, _job
 from rbmcheck._sampling._models import _METHODS, _MODELS
 from rbmcheck.cli import main
 from rbmcheck.cli._sample import command
@@ -135,6 +136,20 @@ def test_formats_agree_over_chunks(sample, tmp_path, monkeypatch, words, size):
     assert len(table) == len(np.unique(table[:, 0])) == size
     np.testing.assert_array_equal(pd.DataFrame(np.load(tmp_path / "x.npy")), table)
     assert json.loads((tmp_path / "x.json").read_text())["rows"] == table.tolist()
+
+
+@pytest.mark.parametrize(("times", "flat"), [(200, True), (250, False), (2000, False)])
+def test_numpy_and_our_reader_load_a_path_of_many_times(times, flat):
+    value = np.random.default_rng(0).random((3, times, 2))
+    part = _formats.as_array(rbm.Enclosure(value, np.full(3, 0.5), np.arange(3)))
+    content = b"".join(_formats.encode("npy", iter([part[:2], part[2:]]), 3, {}, bare=False))
+    loaded = np.load(io.BytesIO(content))
+    np.testing.assert_array_equal(
+        loaded["value_7_2"] if flat else loaded["value"][:, 6, 1], value[:, 6, 1]
+    )
+    assert loaded["cells"].tolist() == [0, 1, 2]
+    table = ArrayTable("x.npy", io.BytesIO(content))
+    assert table.cells(table.names.index("value_7_2")) == list(map(str, value[:, 6, 1].tolist()))
 
 
 def test_the_record_repeats_an_unseeded_run(sample, tmp_path):

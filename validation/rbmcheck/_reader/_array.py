@@ -31,8 +31,10 @@ class ArrayTable(Table):
             raise ValueError(f"{source} has shape {shape}, but a vector or a matrix is needed")
         self._columns: list[NDArray[Any]]
         if array.dtype.names:
-            self.names = list(array.dtype.names)
-            self._columns = [array[name] for name in self.names]
+            # A field of shape (2,) gives `value_1` and `value_2`, as in the CSV of `rbm sample`.
+            places = [(n, k) for n in array.dtype.names for k in np.ndindex(array.dtype[n].shape)]
+            self.names = ["_".join([name, *(str(k + 1) for k in index)]) for name, index in places]
+            self._columns = [array[name][:, *index] for name, index in places]
         else:
             self._columns = list(array.reshape(len(array), -1).T)
             self.names = [""] * len(self._columns)

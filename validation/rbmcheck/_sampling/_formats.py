@@ -1,5 +1,6 @@
 """Draws as `.npy`, CSV or JSON, a chunk at a time."""
 
+import contextlib
 import io
 import itertools
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,9 @@ from rbmcheck._files import to_json
 
 FORMATS = ("csv", "npy", "json")
 
+# `np.load` refuses a longer header, not counting the bytes that say what and how long it is.
+_LONGEST_HEADER, _PREAMBLE = 10_000, 10
+
 Array = NDArray[Any]
 
 
@@ -22,12 +26,13 @@ def as_array(draws: Any) -> Array:
         return draws
     if isinstance(draws, list):
         names = [item.name for item in fields(draws[0])]
-        columns = _columns({n: np.stack([getattr(d, n) for d in draws], axis=1) for n in names})
+        arrays = {n: np.stack([getattr(d, n) for d in draws], axis=1) for n in names}
     else:
-        columns = _columns({item.name: getattr(draws, item.name) for item in fields(draws)})
-    table = np.empty(len(next(iter(columns.values()))), [(name, float) for name in columns])
-    for name, column in columns.items():
-        table[name] = column
+        arrays = {item.name: getattr(draws, item.name) for item in fields(draws)}
+    layout = [(name, float, array.shape[1:]) for name, array in arrays.items()]
+    table = np.empty(len(next(iter(arrays.values()))), layout)
+    for name, array in arrays.items():
+        table[name] = array
     return table
 
 
@@ -42,7 +47,26 @@ def _columns(arrays: Mapping[str, Array]) -> dict[str, Array]:
 
 def _named(chunk: Array) -> dict[str, Array]:
     names = chunk.dtype.names
-    return {name: chunk[name] for name in names} if names else _columns({"value": chunk})
+    return _columns({name: chunk[name] for name in names} if names else {"value": chunk})
+
+
+def _npy_header(first: Array, rows: int) -> bytes:
+    """A field for each column, or with too many columns, for each array. The data are the same."""
+
+    def header(dtype: np.dtype[Any]) -> bytes:
+        stream, shape = io.BytesIO(), (rows, *first.shape[1:])
+        layout = np.lib.format.dtype_to_descr(dtype)
+        np.lib.format.write_array_header_1_0(
+            stream, {"descr": layout, "fortran_order": False, "shape": shape}
+        )
+        return stream.getvalue()
+
+    if first.dtype.names:
+        with contextlib.suppress(ValueError):  # too long even to write
+            flat = header(np.dtype([(name, float) for name in _named(first)]))
+            if len(flat) - _PREAMBLE <= _LONGEST_HEADER:
+                return flat
+    return header(first.dtype)
 
 
 def least_bytes(kind: str, numbers: int) -> int:
@@ -57,10 +81,7 @@ def encode(
     first = next(parts)
     parts, names = itertools.chain([first], parts), list(_named(first))
     if kind == "npy":
-        header = np.lib.format.header_data_from_array_1_0(np.ascontiguousarray(first))
-        stream = io.BytesIO()
-        np.lib.format.write_array_header_1_0(stream, header | {"shape": (rows, *first.shape[1:])})
-        yield stream.getvalue()
+        yield _npy_header(first, rows)
         yield from (part.tobytes() for part in parts)
     elif kind == "csv":
         if len(names) > 1 or not bare:
