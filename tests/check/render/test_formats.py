@@ -1,7 +1,10 @@
+import base64
 import html
+import io
 import json
 import re
 import subprocess
+import sys
 
 import pandas as pd
 from hypothesis import given, settings
@@ -11,6 +14,7 @@ from PIL import Image
 
 from rbmcheck._exhibits import matching
 from rbmcheck.render import Table, to_latex, to_text
+from rbmcheck.render._figures import to_data_url
 from rbmcheck.render._latex import latex_text
 from rbmcheck.render._tables import markdown_text, one_line, to_csv
 
@@ -97,3 +101,21 @@ def test_figures_are_white_and_have_no_type_3_fonts(report):
     with Image.open(report / "first/figure.png") as image:
         assert image.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
     assert b"/Type3" not in (report / "first/figure.pdf").read_bytes()
+
+
+def test_a_pillow_without_webp_embeds_the_png(report):
+    code = """
+import pathlib, sys
+sys.modules["PIL._webp"] = None  # as in a build without libwebp
+from rbmcheck.render._figures import to_data_url
+print(to_data_url(pathlib.Path(sys.argv[1]).read_bytes()))
+"""
+    path = next(report.rglob("*.png"))
+    url = subprocess.check_output([sys.executable, "-W", "error", "-c", code, path], text=True)
+    assert url.strip() == f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+
+def test_a_figure_too_wide_for_webp_is_embedded_as_png():
+    png = io.BytesIO()
+    Image.new("P", (20_000, 2)).save(png, "png")
+    assert to_data_url(png.getvalue()).startswith("data:image/png;")

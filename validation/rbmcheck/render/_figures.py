@@ -35,7 +35,11 @@ def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
 
 
 def to_data_url(png: bytes) -> str:
-    """The same pixels for embedding in a page, as lossless WebP, which is a quarter smaller."""
+    """The same pixels for embedding in a page, if possible as WebP, a quarter smaller."""
     webp = io.BytesIO()
-    Image.open(io.BytesIO(png)).save(webp, "webp", lossless=True)
-    return f"data:image/webp;base64,{base64.b64encode(webp.getvalue()).decode()}"
+    try:
+        Image.open(io.BytesIO(png)).save(webp, "webp", lossless=True)
+        kind, content = "webp", webp.getvalue()
+    except (KeyError, OSError, ValueError):  # Pillow lacks WebP, or a side passes its 16,383 pixels
+        kind, content = "png", png
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
