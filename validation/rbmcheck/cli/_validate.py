@@ -1,8 +1,10 @@
 """`rbm validate`: check every sampler against its laws."""
 
 import shlex
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,6 +15,9 @@ from rbmcheck.cli._terminal import JsonFlag, brief, print_json, print_table, pri
 
 if TYPE_CHECKING:
     from rbmcheck.suite import Power, Validation
+    from rbmcheck.suite._generated._results import Generated
+    from rbmcheck.suite._generated._verdict import Finding
+    from rbmcheck.suite._run import Run
 
 _PATIENCE = 10  # Seconds to wait for a scheduler, and then for its first worker.
 
@@ -37,6 +42,17 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Spread the draws over a dask cluster.")
     ] = None,
     as_json: JsonFlag = False,
+    generated: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Check N models drawn at random, not the catalogue."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes for --generated; all cores if unset.")
+    ] = None,
+    patience: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="When a generated model has hung; 120 if unset."),
+    ] = None,
 ) -> None:
     """Check every sampler against its laws.
 
@@ -46,14 +62,33 @@ def command(
     from rbmcheck.render._folder import prepare_folder
     from rbmcheck.suite._saved import to_junit
 
+    if generated is None and (workers is not None or patience is not None):
+        raise ValueError("--workers and --patience need --generated")
+    if generated is not None and (mutants or scheduler is not None):
+        raise ValueError("--generated cannot be combined with --mutants or --scheduler")
     if out:
-        kind = suite.Power.kind if mutants else suite.Validation.kind
+        kind = "generated" if generated is not None else "mutants" if mutants else "checks"
         prepare_folder(out, f"{kind}.csv", f"{kind}.json")
     if junit:
         prepare_file(junit)
-    with _cluster(scheduler) as client, progress("Loading the catalogue") as update:
-        runner = suite.measure_power if mutants else suite.validate
-        run = runner(level, select=select, seed=seed, client=client, progress=update)
+    run: Validation | Power | Generated
+    if generated is None:
+        with _cluster(scheduler) as client, progress("Loading the catalogue") as update:
+            runner = suite.measure_power if mutants else suite.validate
+            run = runner(level, select=select, seed=seed, client=client, progress=update)
+    else:
+        from rbmcheck.suite._generated._runner import PATIENCE, Models, validate_generated
+
+        repeat = f"rbm validate --generated {generated} --level {level} --seed {seed}"
+        with progress("Starting the workers") as update:
+            run = validate_generated(
+                Models(generated, seed, level),
+                select=select,
+                workers=workers,
+                patience=PATIENCE if patience is None else patience,
+                progress=update,
+                on_failure=None if as_json else partial(_show_failure, repeat),
+            )
     # Files come first, so that a reader who leaves the pipe early does not lose them.
     try:
         if junit:
@@ -63,8 +98,10 @@ def command(
     finally:
         if as_json:
             print_json(run.to_record())
-        else:
+        elif isinstance(run, suite.Validation | suite.Power):
             _show(run)
+        else:
+            _show_counts(run)
     raise typer.Exit(0 if run.passed else 1)
 
 
@@ -89,7 +126,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _write_folder(out: Path, run: "Validation | Power") -> None:
+def _write_folder(out: Path, run: "Run[Any]") -> None:
     from rbmcheck.render import Table
     from rbmcheck.render._folder import publish
     from rbmcheck.render._report import report_files, to_record
@@ -131,3 +168,22 @@ def _show(run: "Validation | Power") -> None:
             print_text(f"\n{row.word} {row.name}")
             print_text(f"{row.message}\n{repeat} -k {shlex.quote(row.name)}", indent="  ")
     print_text(f"\n{run.summary}")
+
+
+def _show_failure(repeat: str, row: "Finding") -> None:
+    if sys.stdout.isatty():
+        print("\r\x1b[K", end="")  # Clears the progress bar, which then redraws itself below.
+    print_text(f"FAIL {row.name}")
+    print(f"  {row.simplest}")  # Never wrapped, so that it can be pasted.
+    print_text(f"{row.message}\n{repeat} -k {shlex.quote(row.name)}\n\n", indent="  ")
+    sys.stdout.flush()
+
+
+def _show_counts(run: "Generated") -> None:
+    rows = [[name, *map(brief, counts.values())] for name, counts in run.families.items()]
+    print_table(["family", *run.counts], rows, "<" + ">" * len(run.counts))
+    if run.refusals:
+        print()
+        rows = [[reason, brief(count)] for reason, count in run.refusals.items()]
+        print_table(["reason for refusing", "models"], rows, "<>")
+    print_text(f"\nunjudged: no judge could test the law of the draws.\n\n{run.summary}")

@@ -10,16 +10,22 @@ from typing import Any
 from xml.etree import ElementTree
 
 from rbmcheck._files import StrPath, require_schema
+from rbmcheck.suite._generated._results import Generated
+from rbmcheck.suite._generated._verdict import REFUSED, UNJUDGED, Finding
 from rbmcheck.suite._power import Catch, Power
 from rbmcheck.suite._run import Run
 from rbmcheck.suite._validation import Validation, Verdict
 
-_KINDS: dict[str, tuple[Any, Any]] = {"checks": (Validation, Verdict), "mutants": (Power, Catch)}
+_KINDS: dict[str, tuple[Any, Any]] = {
+    "checks": (Validation, Verdict),
+    "mutants": (Power, Catch),
+    "generated": (Generated, Finding),
+}
 _ORIGIN = ("schema_version", "package_version", "seed", "machine")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def load_run(path: StrPath) -> Validation | Power:
+def load_run(path: StrPath) -> Validation | Power | Generated:
     """Read what `rbm validate` printed with `--json`, or saved as JSON with `--out`.
 
     Fields that a later release has added are passed over. A later schema is refused.
@@ -32,7 +38,9 @@ def load_run(path: StrPath) -> Validation | Power:
         run_type, row_type = _KINDS[record["kind"]]
         rows = [_row(row_type, saved) for saved in record[record["kind"]]]
         origin = {key: record[key] for key in _ORIGIN}
-        run: Validation | Power = run_type(rows, record["level"], record["false_alarm"], origin)
+        run: Validation | Power | Generated = run_type(
+            rows, record["level"], record["false_alarm"], origin
+        )
         return run
 
 
@@ -71,7 +79,7 @@ def to_junit(run: Run[Any]) -> bytes:
         tests=len(run.rows),
         failures=sum(not row.passed and not row.crashed for row in run.rows),
         errors=sum(row.crashed for row in run.rows),
-        skipped=0,
+        skipped=sum(map(_skipped, run.rows)),
         time=f"{sum(row.seconds for row in run.rows):.3f}",
     )
     properties = add(suite, "properties")
@@ -80,10 +88,17 @@ def to_junit(run: Run[Any]) -> bytes:
     for row in run.rows:
         family = row.name.partition("/")[0]
         case = add(suite, "testcase", classname=family, name=row.name, time=row.seconds)
-        if row.passed:
+        if _skipped(row):
+            add(case, "skipped", message=f"{row.outcome} {row.reason}".strip())
+        elif row.passed:
             add(case, "system-out", row.message)
         else:
             tag = "error" if row.crashed else "failure"
-            add(case, tag, row.message, message=row.message.partition("\n")[0])
+            text = f"{row.message}\n{row.simplest}" if isinstance(row, Finding) else row.message
+            add(case, tag, text, message=row.message.partition("\n")[0])
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
+
+
+def _skipped(row: object) -> bool:
+    return isinstance(row, Finding) and row.outcome in (REFUSED, UNJUDGED)

@@ -1,0 +1,88 @@
+"""Draw the models of a run, and judge them on one false-alarm budget."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rbmcheck._files import provenance
+from rbmcheck._seeds import named_seed
+from rbmcheck.suite._entries import Level
+from rbmcheck.suite._generated._case import Family, Trial
+from rbmcheck.suite._generated._families import FAMILIES
+from rbmcheck.suite._generated._results import Generated
+from rbmcheck.suite._generated._verdict import Finding, findings
+from rbmcheck.suite._generated._workers import spread
+from rbmcheck.suite._run import FALSE_ALARM, Progress, require_settings
+
+PATIENCE = 120.0  # Seconds for one call, which may have to compile. Most take a hundredth of one.
+MOST_MODELS = 1_000_000  # Their findings take about a gigabyte.
+_EFFORT = {"quick": 1, "standard": 4, "deep": 16}
+
+
+@dataclass(frozen=True)
+class Models:
+    """The `count` models of a run. Each depends on the seed and its own number alone."""
+
+    count: int
+    seed: int = 0
+    level: Level = "quick"
+    families: Sequence[Family] = FAMILIES
+
+    def family(self, number: int) -> Family:
+        shares = np.cumsum([family.weight for family in self.families])
+        place = named_seed(self.seed, "family", number) % 2**32 / 2**32
+        return self.families[int(np.searchsorted(shares, place * shares[-1], "right"))]
+
+    def name(self, number: int) -> str:
+        return f"{self.family(number).name}[{number}]"
+
+    def judge(self, number: int, watch: Callable[[str], object] = len) -> Iterator[Finding]:
+        rng = np.random.default_rng(named_seed(self.seed, "model", number))
+        seed, share = named_seed(self.seed, "trial", number), FALSE_ALARM / self.count
+        new_trial = partial(Trial, seed, share, _EFFORT[self.level], watch)
+        return findings(self.name(number), self.family(number).generate(rng), new_trial)
+
+
+def validate_generated(
+    models: Models,
+    *,
+    select: str = "",
+    workers: int | None = None,
+    patience: float = PATIENCE,
+    progress: Progress | None = None,
+    on_failure: Callable[[Finding], object] | None = None,
+) -> Generated:
+    """Judge the models with `select` in their name, as `rbm validate --generated` does."""
+    require_settings(models.level, models.seed)
+    if not 1 <= models.count <= MOST_MODELS:
+        raise ValueError(f"--generated must be from 1 to {MOST_MODELS:,}, not {models.count}")
+    if workers is not None and workers < 1:
+        raise ValueError(f"--workers must be 1 or more, not {workers}")
+    if not 0 < patience <= 1e6:
+        raise ValueError(f"--patience must be positive and at most 1e6 seconds, not {patience:g}")
+    names = enumerate(map(models.name, range(models.count)))
+    chosen = [(number, name) for number, name in names if select.casefold() in name.casefold()]
+    if not chosen:
+        families = ", ".join(family.name for family in models.families)
+        raise ValueError(
+            f"none of {models.count:,} models has {select!r} in its name; "
+            f"the families are: {families}"
+        )
+    done: dict[int, Finding] = {}
+    for number, finding in spread(models.judge, chosen, workers or _cores(), patience):
+        done[number] = finding
+        if on_failure and not finding.passed:
+            on_failure(finding)
+        if progress:
+            progress(len(done), len(chosen), finding.family)
+    rows = [done[number] for number, _ in chosen]
+    return Generated(rows, models.level, FALSE_ALARM, provenance(int(models.seed)))
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
