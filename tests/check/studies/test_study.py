@@ -1,15 +1,16 @@
 """Studies of made-up methods, whose bias and variance are known in closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from rbmcheck.render import write_report
-from rbmcheck.studies import Method, Study
+from rbmcheck.studies import Method, Study, StudyResult
 from rbmcheck.studies._analysis import bias_order, error_slope
-from rbmcheck.studies._crossover import crossover, sentence
+from rbmcheck.studies._crossover import biased_crossover, crossover, sentence
 from rbmcheck.studies._method import Rung
 
 TRUE, SPREAD = 3.0, 2.0
@@ -102,6 +103,68 @@ def test_the_crossover_is_where_the_two_costs_meet():
     assert far.basis == "extrapolated"
     unseen = crossover("rival", rungs(1, noise=0.2), 0.0, exact_rung)
     assert unseen.basis == "upper bound"
+
+
+def noisy_ladder(scale, order, counts, rng):
+    """As measured: the bias within its noise, and the time within 35% either way."""
+    noise = [0.001 * math.sqrt(m) for m in counts]
+    return [
+        Rung(m, 10**6, rng.normal(scale * m**-order, se), se, 4, 0.01, m * 1.35 ** rng.uniform(-1))
+        for m, se in zip(counts, noise, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("counts", [[1], [1, 2, 4], LADDER])
+@pytest.mark.parametrize("order", [0.5, 1, 2])
+def test_at_equal_cost_a_scheme_with_ten_times_the_bias_never_wins(order, counts):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        good, bad = (noisy_ladder(scale, order, counts, rng) for scale in (0.1, 1.0))
+        ahead, behind = biased_crossover("bad", bad, good), biased_crossover("good", good, bad)
+        assert (ahead.basis, behind.basis) == ("never cheaper", "more accurate")
+        for answer in (sentence(ahead, "good"), sentence(behind, "bad")):
+            assert "good is cheaper" in answer
+            assert "bad is cheaper" not in answer
+            assert "wins" not in answer
+
+
+@pytest.mark.parametrize("stepped", [True, False])
+def test_a_study_does_not_take_a_biased_first_method_for_exact(stepped):
+    # The worse one's clock runs a little fast, as it may by chance.
+    good = [replace(rung, bias=rung.bias / 10) for rung in rungs(1)]
+    ladders = {"good": good, "bad": rungs(1, 0.8)}
+    if not stepped:
+        ladders = {name: ladder[:1] for name, ladder in ladders.items()}
+    methods = [Method(name, exact, steps=[1, 2, 4, 8, 16] if stepped else None) for name in ladders]
+    found = StudyResult(Study("toy", "E[X]", TRUE, methods), 0, 1e6, ladders)
+    assert list(found.crossovers["basis"]) == ["never cheaper"]
+    assert "good is cheaper below an RMSE" in found.answer
+
+
+def test_a_rough_scheme_that_is_much_quicker_does_win_for_rough_answers():
+    careful, rough = [replace(rungs(1, 10.0)[0], bias=0.05)], rungs(1)[:1]
+    found = biased_crossover("rough", rough, careful)
+    # 2 * 10 / (ε² - 0.05²) = 1 / (ε² - 0.5²), and 10 / (ε² - 0.05²) = 2 / (ε² - 0.5²).
+    assert found.rmse == pytest.approx(math.sqrt((5 - 0.0025) / 19), rel=0.01)
+    assert found.seconds == pytest.approx(40 / (found.rmse**2 - 0.0025))
+    assert "rough is cheaper above an RMSE of about 0.56" in sentence(found, "careful")
+
+
+@pytest.mark.parametrize("seconds", [0.7, 1.0, 1.4])
+def test_the_noise_of_the_clock_picks_no_winner(seconds):
+    unbiased = Rung(1, 10**6, 0.0, 1e-5, 4.0, 0.01, 1.0)
+    answer = sentence(crossover("rival", rungs(1, seconds), 0.0, unbiased), "exact")
+    assert answer.endswith("neither is clearly cheaper.")
+    assert crossover("twin", [replace(unbiased, seconds=seconds)], 0.0, unbiased).basis == "tie"
+    assert biased_crossover("twin", rungs(1, seconds), rungs(1)).basis == "tie"
+    constant = [Rung(1, 100, 0.0, 0.0, 0.0, 0.0, seconds)]
+    assert biased_crossover("twin", constant, constant).basis == "tie"
+
+
+def test_a_timing_of_a_millisecond_picks_no_winner():
+    good, bad = Rung(1, 10**4, 0.0, 0.01, 1, 0, 3e-7), Rung(1, 10**4, 1.0, 0.01, 1, 0, 3e-8)
+    assert "wins" not in sentence(crossover("bad", [bad], 0.0, good), "good")
+    assert biased_crossover("bad", [bad], [replace(good, bias=0.1)]).basis == "never cheaper"
 
 
 def test_a_first_method_that_is_biased_is_pointed_out():

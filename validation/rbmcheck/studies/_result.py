@@ -12,7 +12,7 @@ import pandas as pd
 from rbmcheck._exhibits import Figure, Section, Table, fixed, matching, significant
 from rbmcheck._style import styled
 from rbmcheck.studies._analysis import Slope, best_splits, bias_order, error_slope
-from rbmcheck.studies._crossover import crossover, sentence
+from rbmcheck.studies._crossover import biased_crossover, crossover, sentence
 from rbmcheck.studies._method import Rung, step_cost
 from rbmcheck.studies._plots import draw_bias, draw_error
 
@@ -76,15 +76,21 @@ class StudyResult:
 
         first, *rivals = study.methods
         exact = ladders[first.name][-1]
-        found = [crossover(m.name, ladders[m.name], m.floor, exact) for m in rivals]
+        strays = abs(exact.bias) > _ALARM_ERRORS * exact.bias_se
+        claims_exactness = first.steps is None and not first.floor
+        if claims_exactness and not strays:
+            found = [crossover(m.name, ladders[m.name], m.floor, exact) for m in rivals]
+        else:
+            found = [biased_crossover(m.name, ladders[m.name], ladders[first.name]) for m in rivals]
         columns = ["method", "rmse", "seconds", "basis"]
         self.crossovers = pd.DataFrame(map(asdict, found), columns=columns).astype(
             {"rmse": float, "seconds": float}
         )
         self.answer = " ".join(sentence(result, first.name) for result in found)
-        if abs(exact.bias) > _ALARM_ERRORS * exact.bias_se:
+        if strays:
+            finest = "" if first.steps is None else " at the finest step"
             self.answer += (
-                f" Beware: this takes {first.name} to be unbiased, but its measured bias is "
+                f" Beware: {first.name} is not exact. Its measured bias{finest} is "
                 f"{exact.bias:.2g}, with standard error {exact.bias_se:.2g}."
             )
 

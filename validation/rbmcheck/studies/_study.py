@@ -24,7 +24,7 @@ class Study:
         name: A short name, used for files.
         quantity: What is estimated, in words or symbols.
         true: Its true value.
-        methods: The first is the exact one, against which the others' costs are set.
+        methods: The others' costs are set against the first, which is usually the exact one.
         statistic: Turns an array of draws into the values to average, by default the draws.
         true_error: The error of `true`. No smaller bias can be seen.
         work: The most to spend on each method at each number of steps, counted in normal variates.
