@@ -11,6 +11,7 @@ import functools
 import hashlib
 import importlib.util
 import pickle
+import sys
 import time
 import uuid
 from collections import deque
@@ -19,10 +20,9 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any, TypeVar
 
-import rbmcheck
-
 C = TypeVar("C")
 
+_PACKAGES = ("rbmcore", "rbmcheck")
 _PATIENCE = 30.0  # seconds with no worker, in which a lost one may be restarted
 _POLL = 1.0  # seconds between counts of the workers, while a result is awaited
 
@@ -56,7 +56,7 @@ def spread(job: Callable[[C], Any], chunks: Iterator[C], client: Any) -> Iterato
 def version() -> str:
     """The release, and a digest of the source on disk, since many commits share one release."""
     digest = hashlib.sha256()
-    for package in ("rbmcore", "rbmcheck"):
+    for package in _PACKAGES:
         spec = importlib.util.find_spec(package)
         for folder in map(Path, (spec and spec.submodule_search_locations) or ()):
             files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*.py")}
@@ -64,7 +64,9 @@ def version() -> str:
                 # An editor's lock file is not source, and git on Windows changes the line ends.
                 if not files[name].name.startswith("."):
                     digest.update(name.encode() + files[name].read_bytes().replace(b"\r\n", b"\n"))
-    return f"{rbmcheck.__version__} (source {digest.hexdigest()[:12]})"
+    # As loaded, since an upgrade replaces the files under a running process.
+    releases = {sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules}
+    return f"{' and '.join(sorted(releases))} (source {digest.hexdigest()[:12]})"
 
 
 @functools.cache
