@@ -38,7 +38,7 @@ class Bridge:
     units: Units
 
     def judge(self, trial: Trial) -> None:
-        units = self.units
+        units, trial.note = self.units, self.units.note
         ends = f"{show(self.start * units.space)}, {show(self.end * units.space)}"
         process = (
             f"BrownianBridge({ends}, {show(units.time)}, drift={show(self.drift * units.drift)}, "
@@ -102,7 +102,7 @@ class Exit:
     units: Units
 
     def judge(self, trial: Trial) -> None:
-        units = self.units
+        units, trial.note = self.units, self.units.note
         process = f"BrownianMotion({show(self.drift * units.drift)}, {show(units.volatility)})"
         bounds = f"{show(self.lower * units.space)}, {show(self.upper * units.space)}"
         result = trial.draw(f"{process}.first_exit({bounds})", _DRAWS)

@@ -40,6 +40,7 @@ class Trial:
         effort: A factor on the number of draws.
         watch: Told of each line before it runs, so that a hang can be put down to it.
         lines: The lines of Python that have run. The first is the case's own.
+        note: What a reader must know to follow a judge's message.
         judges: Those that have tested the law of the draws, and passed it.
     """
 
@@ -49,6 +50,7 @@ class Trial:
     watch: Callable[[str], object] = len
     lines: list[str] = field(default_factory=list)
     judges: list[str] = field(default_factory=list)
+    note: str = ""
     _tests: int = 0
 
     def share(self) -> float:

@@ -69,6 +69,12 @@ class Units:
     def volatility(self) -> float:
         return self.space / math.sqrt(self.time)
 
+    @property
+    def note(self) -> str:
+        if self == Units():
+            return ""
+        return f"(Times are in units of {self.time:g}, and positions of {self.space:g}.)"
+
     def simpler(self) -> Iterator["Units"]:
         if self != Units():
             yield Units()

@@ -1,5 +1,11 @@
 """Every family of generated models. Their weights add up to about 100."""
 
-from rbmcheck.suite._generated import _bridge
+from rbmcheck.suite._generated import _bridge, _brownian, _diffusion, _gauss_markov, _orthant
 
-FAMILIES = (*_bridge.FAMILIES,)
+FAMILIES = (
+    *_bridge.FAMILIES,
+    *_brownian.FAMILIES,
+    *_gauss_markov.FAMILIES,
+    *_diffusion.FAMILIES,
+    *_orthant.FAMILIES,
+)

@@ -55,7 +55,7 @@ def hear(name: str, case: Case, trial: Trial) -> Finding:
     except RefusedError as refusal:
         return finding(REFUSED, reason=str(refusal))
     except WrongError as error:
-        return finding(FAILURE, message=str(error))
+        return finding(FAILURE, message=f"{error} {trial.note}".strip())
     except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         message = f"{type(error).__name__} in {frame.name}: {error}"

@@ -1,0 +1,115 @@
+"""Families for `BrownianMotion` and `ReflectedBrownianMotion`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from numpy.random import Generator
+
+from rbmcheck.suite._generated import _grammar as grammar
+from rbmcheck.suite._generated._case import Family
+from rbmcheck.suite._generated._choices import Units, chance, pick, sized
+from rbmcheck.suite._generated._extremes import Extreme
+from rbmcheck.suite._generated._functions import Function
+from rbmcheck.suite._generated._motions import Brownian
+from rbmcheck.suite._generated._passages import Passage
+from rbmcheck.suite._generated._paths import Sample, State, Stationary
+from rbmcheck.suite._generated._question import Question
+
+_PERIODIC = 0.3
+_QUIET = 0.12
+_PAPER = 0.06
+
+
+def first_valid(propose: Callable[[Generator], Question], rng: Generator) -> Question:
+    while not (question := propose(rng)).valid():
+        pass
+    return question
+
+
+def setting(rng: Generator, far: float) -> dict[str, Any]:
+    """A window, units and, with the chance `far`, a far time."""
+    window = sized(rng, 1e-3, 0.3) if chance(rng, 0.08) else sized(rng, 0.5, 5)
+    later = grammar.far_time(rng) if chance(rng, far) else None
+    return {"window": window, "far": later, "units": Units.random(rng)}
+
+
+def earlier_times(rng: Generator, window: float) -> tuple[float, ...]:
+    return tuple(
+        sorted({grammar.moment(rng, window) for _ in range(pick(rng, 0, 1, 2))} - {window})
+    )
+
+
+def hush(rng: Generator, share: float = _QUIET) -> float:
+    """A factor on the noise, which sometimes leaves almost none."""
+    return 10.0 ** -pick(rng, 6, 9, 12) if chance(rng, share) else 1.0
+
+
+def _common(
+    rng: Generator, far: float, reflected: bool, periodic: float = _PERIODIC, quiet: float = _QUIET
+) -> dict[str, Any]:
+    shared = setting(rng, far)
+    window = max(shared["window"], 0.5)
+    period = sized(rng, window / 8, window) if chance(rng, periodic) else None
+    motion = Brownian(
+        grammar.drift(rng, window, period),
+        grammar.positive(rng, window, period).stretched(1.0, hush(rng, quiet)),
+        period=period,
+        floor=Function(0.0) if reflected else None,
+    )
+    return shared | {"motion": motion, "x0": pick(rng, 0.0, sized(rng, 0.05, 3)) * reflected}
+
+
+def _by_the_paper(rng: Generator, question: Question) -> Question:
+    """Its methods slow down as the drift outgrows the noise, so they get only mild models."""
+    motion = question.motion
+    assert isinstance(motion, Brownian)
+    mild = motion.volatility.base > 0.3 and all(abs(t.height) <= 2 for t in motion.drift.terms)
+    if mild and not question.far and chance(rng, _PAPER):
+        return replace(question, method=pick(rng, "localization", "algorithm1"))
+    return question
+
+
+def _sample(reflected: bool, rng: Generator) -> Question:
+    shared = _common(rng, 0.5, reflected, quiet=_QUIET if reflected else 0.5)
+    question = Sample(earlier=earlier_times(rng, shared["window"]), **shared)
+    return _by_the_paper(rng, question) if reflected else question
+
+
+def _extreme(sign: int, rng: Generator) -> Question:
+    return _by_the_paper(rng, Extreme(sign=sign, **_common(rng, 0.45, False)))
+
+
+def _state(rng: Generator) -> Question:
+    return _by_the_paper(rng, State(**_common(rng, 0.0, True, quiet=0.0)))
+
+
+def _stationary(rng: Generator) -> Question:
+    shared = _common(rng, 0.0, True, periodic=0.9, quiet=0.0)
+    return _by_the_paper(rng, replace(Stationary(**shared), x0=0.0))
+
+
+def _passage(reflected: bool, side: int, rng: Generator) -> Question:
+    shared = _common(rng, 0.55, reflected)
+    gap, window = sized(rng, 0.2, 2.5), max(shared["window"], 0.5)
+    if reflected and side < 0:
+        shared["x0"] = gap + pick(rng, 0.0, sized(rng, 0.1, 2))
+    start = shared["x0"] + (side or pick(rng, -1, 1, 1)) * gap
+    return Passage(level=grammar.boundary(rng, window, start, shared["motion"].period), **shared)
+
+
+FAMILIES = tuple(
+    Family(name, weight, partial(first_valid, propose))
+    for name, weight, propose in (
+        ("brownian/sample", 7, partial(_sample, False)),
+        ("brownian/maximum", 5, partial(_extreme, 1)),
+        ("brownian/minimum", 2, partial(_extreme, -1)),
+        ("brownian/first_passage", 17, partial(_passage, False, 0)),
+        ("reflected/sample", 7, partial(_sample, True)),
+        ("reflected/state", 3, _state),
+        ("reflected/stationary", 3, _stationary),
+        ("reflected/first_passage up", 6, partial(_passage, True, 1)),
+        ("reflected/first_passage down", 3, partial(_passage, True, -1)),
+    )
+)

@@ -1,0 +1,240 @@
+"""Families for `Diffusion`: any coefficients on the line, and powers on the half-line."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from rbmcheck import laws
+from rbmcheck.suite._generated._case import Array, Family, Trial
+from rbmcheck.suite._generated._choices import (
+    Units,
+    chance,
+    pick,
+    plainer,
+    show,
+    show_all,
+    signed,
+    sized,
+)
+from rbmcheck.suite._generated._functions import Form, Function, written
+from rbmcheck.suite._generated._judges import agree, follows, surely
+from rbmcheck.suite._generated._refusals import CORNER, EDGE
+from rbmcheck.suite._generated._solver import solve
+from rbmcheck.suite._generated._terms import Bump, Cycle, Kink, Power, Ramp, Term
+
+_DRAWS = 4000
+_FINEST_SHARE = 1 / 300  # Of x, for half of a callable's bump. The docs promise a thousandth.
+_SCALE_POINTS = 4001  # The trapezoid rule then has an error far below the next line's.
+_SCALE_ERROR = 1e-3
+
+
+@dataclass(frozen=True)
+class OnTheLine:
+    """The position at `times` or, if there are none, the exit from `bounds`.
+
+    The sampler sees the model moved to `centre`.
+    """
+
+    drift: Function
+    volatility: Function
+    x0: float
+    times: tuple[float, ...]
+    bounds: tuple[float, float]
+    centre: float
+    method: str
+    units: Units
+
+    def judge(self, trial: Trial) -> None:
+        trial.note = self.units.note
+        draws = self._draw(trial)
+        for name, values in draws.items():
+            surely(np.isfinite(values), f"Each {name} is finite", values)
+        if not self.times:
+            trial.consult("the scale function", partial(self._side, trial, draws["side"]))
+        if trial.consult("the solver", partial(self._solved, trial, draws)):
+            return
+        other = replace(self, units=Units.random(trial.rng("units"), 0.0), times=self.times[-1:])
+
+        def rescaled() -> None:
+            for name, values in other._draw(trial).items():
+                agree(trial, name, draws[name], values)
+
+        trial.consult("rescaling", rescaled)
+
+    def _draw(self, trial: Trial) -> dict[str, Array]:
+        units = self.units
+        drift = self._python(self.drift, units.drift)
+        process = f"Diffusion({drift}, {self._python(self.volatility, units.volatility)})"
+        lower, upper, x0 = (show((x + self.centre) * units.space) for x in (*self.bounds, self.x0))
+        traits = [CORNER] * any(isinstance(term, Kink | Ramp) for term in self.volatility.terms)
+        if not self.times:
+            result = trial.draw(f"{process}.first_exit({lower}, {upper}, {x0})", _DRAWS, traits)
+            return {"time": result.time / units.time, "side": result.side}
+        times = show_all(t * units.time for t in self.times)
+        result = trial.draw(f'{process}.sample({times}, {x0}, "{self.method}")', _DRAWS, traits)
+        return {"position": result[:, -1] / units.space - self.centre}
+
+    def _python(self, function: Function, up: float) -> str:
+        moved = tuple(replace(term, at=term.at + self.centre) for term in function.terms)
+        seen = replace(function, terms=moved).stretched(self.units.space, up)
+        return written(seen.formula("x"), seen.form, "x") if moved else show(seen.base)
+
+    def _solved(self, trial: Trial, draws: dict[str, Array]) -> None:
+        def question(model: laws.Kolmogorov) -> laws.Law:
+            if self.times:
+                return model.transient(self.times[-1], x0=self.x0)
+            return model.exit(*self.bounds, x0=self.x0)
+
+        law = solve(question, lambda _, x: self.drift(x), lambda _, x: self.volatility(x))
+        name = "position" if self.times else "time"
+        follows(trial, name, draws[name], law)
+
+    def _side(self, trial: Trial, side: Array) -> None:
+        def integral(values: Array) -> Array:
+            return np.append(0.0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(x)))
+
+        x = np.linspace(*self.bounds, _SCALE_POINTS)
+        scale = integral(np.exp(-integral(2 * self.drift(x) / self.volatility(x) ** 2)))
+        upper = np.interp(self.x0, x, scale) / scale[-1]
+        law = laws.Discrete([-1.0, 1.0], [1 - upper, upper])
+        law.error = _SCALE_ERROR
+        follows(trial, "side", side, law, 0.0)
+
+    def valid(self) -> bool:
+        x = np.linspace(-3, 3, 601) if self.times else np.linspace(*self.bounds, 601)
+        volatility, parts = self.volatility(x), (self.drift, self.volatility)
+        narrow = any(
+            term.finest < _FINEST_SHARE * abs(term.at + self.centre)
+            for part in parts
+            for term in part.terms
+            if part.form == "callable"
+        )
+        if narrow or volatility.min() < 0.3 or self.volatility.base <= 0:
+            return False
+        # An exit costs as many steps as it takes, which is exponential in the barrier.
+        potential = np.cumsum(2 * self.drift(x) / volatility**2) * (x[1] - x[0])
+        return bool(self.times or np.ptp(potential) < 5)
+
+    def simpler(self) -> Iterator["OnTheLine"]:
+        options = [
+            *(replace(self, units=units) for units in self.units.simpler()),
+            *(replace(self, drift=drift) for drift in self.drift.simpler()),
+            *(replace(self, volatility=other) for other in self.volatility.simpler(1.0)),
+            *plainer(self, centre=0.0, x0=0.0, times=self.times[-1:], bounds=(-1.0, 1.0)),
+        ]
+        return (option for option in options if option.valid())
+
+
+@dataclass(frozen=True)
+class Bessel:
+    """dX = a X^(2γ-1) dt + X^γ dW, for which X^(1-γ) / (1-γ) is a Bessel process from `start`."""
+
+    gamma: float
+    dimension: float
+    start: float
+    t: float
+    form: Form
+
+    def judge(self, trial: Trial) -> None:
+        gamma, rest = self.gamma, 1 - self.gamma
+        drift = f"{show((gamma + rest * (self.dimension - 1)) / 2)}*x^{show(2 * gamma - 1)}"
+        parts = ", ".join(written(text, self.form, "x") for text in (drift, f"x^{show(gamma)}"))
+        x0 = show((rest * self.start) ** (1 / rest))
+        call = f"Diffusion({parts}, domain=(0, np.inf)).sample({show(self.t)}, {x0})"
+        x = trial.draw(call, _DRAWS, [EDGE] * (gamma >= 0.9))
+        surely((x >= 0) & (x < np.inf), "Draws are finite, and 0 or more", x)
+        law = laws.CoxIngersollRoss(self.dimension, 0.0, 2.0, t=self.t, x0=self.start**2)
+        # The smallest draws may underflow.
+        tolerance = 1e-8 * self.t + (np.finfo(float).tiny ** rest / rest) ** 2
+        squares = (x**rest / rest) ** 2
+        what = f"(X^{rest:g} / {rest:g})²"
+        trial.consult("the closed form", partial(follows, trial, what, squares, law, tolerance))
+
+    def simpler(self) -> Iterator["Bessel"]:
+        return plainer(self, form="expression", start=0.0, t=1.0, dimension=3.0, gamma=0.5)
+
+
+@dataclass(frozen=True)
+class SquareRoot:
+    """`Diffusion.cir`, with a volatility of 1."""
+
+    a: float
+    b: float
+    x0: float
+    times: tuple[float, ...]
+    method: str
+    units: Units
+
+    def judge(self, trial: Trial) -> None:
+        units, trial.note = self.units, self.units.note
+        model = self.a * units.drift, self.b / units.time, math.sqrt(units.drift)
+        times, x0 = show_all(t * units.time for t in self.times), show(self.x0 * units.space)
+        call = (
+            f'Diffusion.cir({", ".join(map(show, model))}).sample({times}, {x0}, "{self.method}")'
+        )
+        x = trial.draw(call, _DRAWS)[:, -1] / units.space
+        law = laws.CoxIngersollRoss(self.a, self.b, 1.0, t=self.times[-1], x0=self.x0)
+        trial.consult("the closed form", partial(follows, trial, "position", x, law, 1e-12))
+
+    def simpler(self) -> Iterator["SquareRoot"]:
+        yield from (replace(self, units=units) for units in self.units.simpler())
+        yield from plainer(self, method="auto", times=self.times[-1:], b=1.0, x0=1.0, a=1.0)
+
+
+def _shape(rng: Generator, height: float, corners: float) -> Term:
+    at, width = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 1e-6)), sized(rng, 0.25, 1.5)
+    if chance(rng, corners):
+        return pick(rng, Kink(min(abs(height), 1.0), at), Ramp(height, at, width))
+    return pick(
+        rng, Bump(height, at, width), Bump(height, at, width), Cycle(height, at, period=3 * width)
+    )
+
+
+def _times(rng: Generator) -> tuple[float, ...]:
+    last = pick(rng, sized(rng, 0.2, 2), sized(rng, 0.2, 2), sized(rng, 1e-6, 0.1))
+    return pick(rng, (last,), (last / 4, last))
+
+
+def _on_the_line(exits: bool, rng: Generator) -> OnTheLine:
+    while True:
+        pulls = [Power(-sized(rng, 0.2, 1.5), power=pick(rng, 1.0, 1.0, 3.0))] * chance(rng, 0.5)
+        shapes = [_shape(rng, signed(rng, 0.5, 4), 0.3) for _ in range(pick(rng, 0, 1, 1, 2))]
+        wobble = [_shape(rng, pick(rng, -0.4, sized(rng, 0.2, 0.7)), 0.3)] * chance(rng, 0.55)
+        forms: list[Form] = [pick(rng, "expression", "callable") for _ in "dv"]
+        case = OnTheLine(
+            Function(pick(rng, 0.0, signed(rng, 0.1, 1)), (*pulls, *shapes), forms[0]),
+            Function(1.0, tuple(wobble), forms[1]),
+            x0=pick(rng, 0.0, signed(rng, 0.05, 0.4)),
+            times=() if exits else _times(rng),
+            bounds=(-sized(rng, 0.5, 2), sized(rng, 0.5, 2)),
+            centre=pick(rng, 0.0, 0.0, signed(rng, 1, 1e3), round(rng.uniform(10, 100), 1)),
+            method=pick(rng, "auto", "localization"),
+            units=Units.random(rng),
+        )
+        if case.valid():
+            return case
+
+
+def _on_the_half_line(rng: Generator) -> Any:
+    if chance(rng, 0.4):
+        a, b = sized(rng, 0.01, 30), pick(rng, 0.0, sized(rng, 0.1, 3), -sized(rng, 0.1, 1))
+        method = "localization" if 1 <= a <= 5 and chance(rng, 0.6) else "auto"
+        return SquareRoot(
+            a, b, pick(rng, 0.0, sized(rng, 1e-3, 10)), _times(rng), method, Units.random(rng)
+        )
+    gamma = pick(rng, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+    t = sized(rng, 0.3, 10) if gamma >= 0.9 else sized(rng, 1e-6, 1e6)
+    start = pick(rng, 0.0, sized(rng, 0.3, 3) * math.sqrt(t))
+    return Bessel(gamma, sized(rng, 3, 8), start, t, pick(rng, "expression", "callable"))
+
+
+FAMILIES = (
+    Family("diffusion/sample", 2.5, partial(_on_the_line, False)),
+    Family("diffusion/first_exit", 3.5, partial(_on_the_line, True)),
+    Family("diffusion/half-line sample", 1.5, _on_the_half_line),
+)

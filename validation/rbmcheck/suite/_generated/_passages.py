@@ -1,0 +1,165 @@
+"""The first time at which a Brownian or Gauss–Markov process meets a level."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from rbmcheck.suite._generated._case import Array, Trial
+from rbmcheck.suite._generated._functions import Function
+from rbmcheck.suite._generated._grammar import grows
+from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely
+from rbmcheck.suite._generated._motions import Brownian, Linear, Motion, Triple
+from rbmcheck.suite._generated._paths import Judges
+from rbmcheck.suite._generated._question import Draws, Question, clear_of_jumps
+from rbmcheck.suite._generated._quiet import noiseless
+from rbmcheck.suite._generated._solver import curve, solve_motion
+from rbmcheck.suite._generated._walk import BESIDE, SLACK, Walk, binned
+
+_SURE = 12  # Deviations beyond the level, short of which a path lies with chance below 1e-32.
+_BRIEF = 10  # Windows, for which any process can be followed at little cost.
+_BARRIER = 3.0  # The logarithm of the most tries that a cheap passage may take.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Passage(Question):
+    level: Function
+
+    @property
+    def _side(self) -> float:
+        return 1.0 if self.level(0.0) >= self.x0 else -1.0
+
+    def _call(self) -> str:
+        period = self.motion.period and self.motion.period * self.units.time
+        level = self.level.stretched(self.units.time, self.units.space).python(period)
+        horizon = f", horizon={self._time(self.reach)}" if self.reach < np.inf else ""
+        return f"first_passage({level}{self._options()}{horizon})"
+
+    def _read(self, result: Any) -> Draws:
+        time = result / self.units.time
+        early = np.where(time > self.window + BESIDE / 100, np.inf, time)
+        return {"early T": early, **({f"T by {self.far:g}": time} if self.far else {})}
+
+    def _require(self, draws: Draws) -> None:
+        *_, time = draws.values()
+        inside = (time > 0) & (time <= self.reach * (1 + ROUNDING))
+        surely(inside | (time == np.inf), "Times are positive and within the horizon", time)
+        t = self._walk().knots()[1:]
+        with np.errstate(all="ignore"):
+            # Near the end of a bridge Z's coordinates fail, but these do not.
+            offset, slope, spread = np.array([self.motion.step(0.0, end) for end in t[-64:]]).T
+        t, level = t[-64:], self.level(t[-64:])
+        beyond = self._side * (offset + slope * self.x0 - level) > _SURE * spread + 1e-6
+        if beyond.any() and (self._side > 0 or not self.motion.floor):
+            latest = t[beyond][0]
+            surely(time <= latest + ROUNDING, f"Every path has passed by {latest:.8g}", time)
+
+    def _walk(self) -> Walk:
+        # On the way down, a path meets the level before it can meet the floor.
+        motion = self.motion if self._side > 0 else replace(self.motion, floor=None)
+        return Walk(motion, self.x0, [self.window], self.level)
+
+    def _laws(self, trial: Trial, draws: Draws) -> Judges:
+        time = draws["early T"]
+        if self.quiet:
+            return [("the noiseless path", partial(self._noiseless, time))]
+        return [
+            ("the solver", partial(self._solved, trial, time)),
+            ("the walk", partial(self._walked, trial, time)),
+        ]
+
+    def _noiseless(self, time: Array) -> None:
+        path = noiseless(self._walk())
+        gap = self._side * (self.level(path.t) - path.x)
+        t = np.append(path.t, np.inf)
+        near, past = (
+            np.append(flags, True).argmax() for flags in (gap < path.blur, gap < -path.blur)
+        )
+        first, last = t[max(int(near) - 1, 0)], t[past]
+        inside = (time >= first - ROUNDING) & (time <= last + ROUNDING)
+        surely(inside, f"T is from {first:.8g} to {last:.8g}", time)
+
+    def _solved(self, trial: Trial, time: Array) -> None:
+        law = solve_motion(
+            lambda model: model.passage(curve(self.level), x0=self.x0, horizon=self.window),
+            self._walk().motion,
+            self.window + BESIDE,
+            self.level,
+        )
+        follows(trial, "T", time, law)
+
+    def _walked(self, trial: Trial, time: Array) -> None:
+        walk = self._walk()
+        if isinstance(walk.motion, Triple) and walk.motion.h2(self.window) == 0:
+            walk = replace(walk, times=[0.99 * self.window])  # A bridge's clock has no end.
+        grid = walk.grid()
+        passed = walk.run(grid, time.size, trial.rng("walk")).passed
+        resembles(trial, "T", binned(time, grid), passed, SLACK)
+
+    def _relatives(self) -> Iterator[tuple[str, Question]]:
+        yield "another horizon", replace(self, far=None if self.far else 7 * self.window)
+        if self.far:
+            yield "another horizon", replace(self, far=1e12 if self.far == np.inf else np.inf)
+        if self.level.terms and self.level.form != "expression":
+            yield "another route", replace(self, level=replace(self.level, form="expression"))
+        if isinstance(self.motion, Brownian) and self.motion.floor and self._side < 0:
+            level = replace(self.level, base=self.level.base - self.x0)
+            free = replace(self.motion, floor=None)
+            yield "another route", replace(self, motion=free, level=level, x0=0.0)
+
+    def _valid(self) -> bool:
+        level, motion = self.level, self.motion
+        if not (super()._valid() and level.writable(self.reach, motion.period)):
+            return False
+        if abs(level(0.0) - self.x0) < 0.05 or not clear_of_jumps(level, [self.window]):
+            return False
+        if self.reach < 1e3 and not clear_of_jumps(level, [self.reach]):
+            return False
+        # Two jumps at one instant may come in either order, by rounding.
+        for part in motion.placed:
+            jumps = part.jumps(self.window)
+            if jumps.size and not clear_of_jumps(replace(level, form="expression"), list(jumps)):
+                return False
+        if self._side < 0 and motion.floor and not self._stays_above_floor():
+            return False
+        free = isinstance(motion, Brownian) and not motion.floor
+        return free or self.reach <= _BRIEF * self.window or self._soon_over(motion)
+
+    def _stays_above_floor(self) -> bool:
+        floor = self.motion.floor
+        if isinstance(floor, Function) and not floor.terms and floor == self.level:
+            return True
+        stop = min(self.reach, 100.0)
+        t = np.union1d(
+            Walk(self.motion, 0.0, [stop], self.level).knots(), np.linspace(0, stop, 2000)
+        )
+        if self.reach > stop and any(grows(term) and term.height < 0 for term in self.level.terms):
+            return False
+        return bool((self.level(t) > self.motion.floor_at(t) + 0.02).all())
+
+    def _soon_over(self, motion: Motion) -> bool:
+        """These samplers pay for each stretch of time, so a long wait must be unlikely."""
+        parts = [self.level, *motion.functions.values()]
+        if self.quiet or any(grows(term) for part in parts for term in part.terms):
+            return False
+        t = np.linspace(50, 100, 500)
+        level, floor = self.level(t), motion.floor_at(t)
+        if isinstance(motion, Linear) and motion.alpha:
+            rest, variance = -motion.beta / motion.alpha, motion.sigma**2 / -motion.alpha
+            far_out = np.maximum(self._side * (level - rest), 0).max()
+            return bool(motion.alpha < -0.05 and far_out**2 / variance < _BARRIER)
+        if isinstance(motion, Triple):
+            return False
+        gain, _, spread = motion.step(50.0, 100.0)
+        if not motion.floor:
+            return not self.level.terms
+        if self._side < 0:
+            return bool(gain < -2 * spread and spread > 1 and level.min() > -10)
+        height = (level - floor).max()
+        return bool(spread > 2 and height < 4 and -2 * gain * height / spread**2 < _BARRIER)
+
+    def _simpler(self) -> Iterator[Self]:
+        yield from super()._simpler()
+        yield from (replace(self, level=level) for level in self.level.simpler(self._side))

@@ -1,0 +1,210 @@
+"""Questions about where a process is: along a path, with its age, or in steady state."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from rbmcheck import laws
+from rbmcheck.suite._generated._case import Array, Trial, UndecidedError
+from rbmcheck.suite._generated._choices import plainer, show_all
+from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely
+from rbmcheck.suite._generated._motions import Brownian
+from rbmcheck.suite._generated._question import Draws, Question
+from rbmcheck.suite._generated._quiet import noiseless
+from rbmcheck.suite._generated._solver import solve_motion
+from rbmcheck.suite._generated._walk import SLACK, Walk, binned
+
+Judges = list[tuple[str, Callable[[], None]]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample(Question):
+    """The path at the `earlier` times, at the end of the window, and perhaps far beyond it."""
+
+    earlier: tuple[float, ...] = ()
+
+    @property
+    def times(self) -> list[float]:
+        return [*self._instants(), *([self.far] if self.far else [])]
+
+    def _instants(self) -> list[float]:
+        return [*self.earlier, self.window]
+
+    def _call(self) -> str:
+        return f"sample({show_all(t * self.units.time for t in self.times)}{self._options()})"
+
+    def _read(self, result: Any) -> Draws:
+        return dict(zip(map(_name, self.times), result.T / self.units.space, strict=True))
+
+    def _require(self, draws: Draws) -> None:
+        for t in self.times:
+            x = draws[_name(t)]
+            surely(np.isfinite(x), "Draws are finite", x)
+            if t <= self.window:
+                floor = self.motion.floor_at(np.array([t]))[0]
+                surely(x >= floor - ROUNDING * (1 + abs(floor)), "Draws are above the floor", x)
+
+    def _laws(self, trial: Trial, draws: Draws) -> Judges:
+        if not self.motion.floor:
+            return [("the closed form", partial(self._normal, trial, draws))]
+        if self.quiet:
+            return [("the noiseless path", partial(self._noiseless, draws))]
+        return [
+            ("the solver", partial(self._solved, trial, draws)),
+            ("the walk", partial(self._walked, trial, draws)),
+        ]
+
+    def _normal(self, trial: Trial, draws: Draws) -> None:
+        then, last = 0.0, np.array(self.x0)
+        for t in self.times:
+            try:
+                with np.errstate(all="ignore"):
+                    (offset, slope, spread), size = self.motion.step(then, t), self._size(t)
+            except UndecidedError:
+                return  # Only the far time can have too many breaks.
+            if not np.isfinite([offset, slope, spread, size]).all():
+                return
+            x = draws[_name(t)]
+            surprise = x - offset - slope * last
+            tolerance = ROUNDING * (size + np.abs(x).max() + np.abs(slope * last).max())
+            if spread > tolerance:
+                what = f"{_name(t)} less its mean given the past"
+                follows(trial, what, surprise, laws.Normal(0, spread), tolerance)
+            else:
+                claim = f"{_name(t)} is {np.mean(offset + slope * last):.10g}"
+                surely(np.abs(surprise) <= 12 * spread + tolerance, claim, x)
+            then, last = t, x
+
+    def _size(self, t: float) -> float:
+        """Of the terms that add up to the mean, which may cancel."""
+        if isinstance(self.motion, Brownian):
+            parts = [replace(self.motion.drift, terms=(term,)) for term in self.motion.drift.terms]
+            sizes = [abs(part.integral(np.array(t))) for part in parts]
+            return float(
+                sum(sizes) + t * 1e-3 * max((abs(p.terms[0].height) for p in parts), default=0)
+            )
+        return 1.0
+
+    def _noiseless(self, draws: Draws) -> None:
+        path = noiseless(Walk(self.motion, self.x0, self._instants()))
+        for t in self._instants():
+            at, x = np.searchsorted(path.t, t), draws[_name(t)]
+            surely(np.abs(x - path.x[at]) <= path.blur[at], f"{_name(t)} is {path.x[at]:.8g}", x)
+
+    def _solved(self, trial: Trial, draws: Draws) -> None:
+        t = self.window
+        law = solve_motion(lambda model: model.transient(t, x0=self.x0), self.motion, t)
+        follows(trial, _name(t), draws[_name(t)], law)
+
+    def _walked(self, trial: Trial, draws: Draws) -> None:
+        times = self._instants()
+        walk, ours = Walk(self.motion, self.x0, times), [draws[_name(t)] for t in times]
+        theirs = walk.run(walk.grid(), ours[0].size, trial.rng("walk")).values
+        for t, x, y in zip(times, ours, theirs, strict=True):
+            resembles(trial, _name(t), x, y, SLACK)
+        if len(times) > 1:
+            resembles(trial, "the last move", ours[-1] - ours[-2], theirs[-1] - theirs[-2], SLACK)
+
+    def _relatives(self) -> Iterator[tuple[str, Question]]:
+        yield "a later time", replace(self, far=None if self.far else 8 * self.window)
+        yield "splitting time", replace(self, earlier=() if self.earlier else (0.37 * self.window,))
+
+    def _valid(self) -> bool:
+        times = self.times
+        return bool((np.diff(times) > 0).all()) and times[-1] < np.inf and super()._valid()
+
+    def _simpler(self) -> Iterator[Self]:
+        yield from plainer(self, earlier=())
+        if self.earlier:
+            yield replace(self, window=self.earlier[-1], earlier=self.earlier[:-1])
+        yield from super()._simpler()
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Question):
+    """A queue and its age, at the end of the window."""
+
+    def _call(self) -> str:
+        return f"state({self._time(self.window)}{self._options()})"
+
+    def _read(self, result: Any) -> Draws:
+        return {
+            _name(self.window): result.value / self.units.space,
+            "age": result.age / self.units.time,
+        }
+
+    def _require(self, draws: Draws) -> None:
+        x, age = draws.values()
+        surely((x >= 0) & (x < np.inf), "Draws are finite, and 0 or more", x)
+        never = (age == np.inf) & (self.x0 > 0)
+        surely((age >= 0) & (age <= self.window + ROUNDING) | never, "Ages are within t", age)
+
+    def _laws(self, trial: Trial, draws: Draws) -> Judges:
+        return [("the walk", partial(self._walked, trial, *draws.values()))]
+
+    def _walked(self, trial: Trial, x: Array, age: Array) -> None:
+        walk = Walk(self.motion, self.x0, [self.window])
+        grid = walk.grid()
+        walked = walk.run(grid, x.size, trial.rng("walk"))
+        resembles(trial, _name(self.window), x, walked.values[0], SLACK)
+        emptied = binned(np.where(age < np.inf, self.window - age, np.inf), grid)
+        resembles(trial, "the last time empty", emptied, walked.pushed, SLACK)
+
+    def _relatives(self) -> Iterator[tuple[str, Question]]:
+        yield "another route", Sample(**vars(self))
+
+    def _valid(self) -> bool:
+        return isinstance(self.motion, Brownian) and not self.quiet and super()._valid()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stationary(Question):
+    """The steady state of a queue, whose phase is the end of the window."""
+
+    def _call(self) -> str:
+        return f"stationary({self._time(self.window)}{self._options()})"
+
+    def _read(self, result: Any) -> Draws:
+        return {"X": result / self.units.space}
+
+    def _require(self, draws: Draws) -> None:
+        surely(
+            (draws["X"] >= 0) & (draws["X"] < np.inf), "Draws are finite, and 0 or more", draws["X"]
+        )
+
+    def _laws(self, trial: Trial, draws: Draws) -> Judges:
+        def solved() -> None:
+            period = self.motion.period or 1.0
+            law = solve_motion(
+                lambda model: model.stationary(self.window), self.motion, period, period=period
+            )
+            follows(trial, "X", draws["X"], law)
+
+        return [("the solver", solved)]
+
+    def _relatives(self) -> Iterator[tuple[str, Question]]:
+        yield "another route", _LongAfter(**vars(self))
+
+    def _valid(self) -> bool:
+        motion = self.motion
+        if not isinstance(motion, Brownian) or self.quiet:
+            return False
+        period = motion.period or 1.0
+        steady = motion.period or not (motion.drift.terms or motion.volatility.terms)
+        gain, _, spread = motion.step(0.0, period)
+        # It must settle well within the periods that `_LongAfter` waits.
+        return bool(steady and gain < -0.05 * spread) and super()._valid()
+
+
+class _LongAfter(Stationary):
+    """The same phase, a million periods after an empty start."""
+
+    def _call(self) -> str:
+        return f"sample({self._time(self.window + 1e6 * (self.motion.period or 1.0))})"
+
+
+def _name(t: float) -> str:
+    return f"X({t:g})"

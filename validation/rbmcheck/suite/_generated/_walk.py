@@ -1,0 +1,129 @@
+"""A plain simulation on a grid, for the models that the solver cannot take, such as jumps.
+
+In the motion's own clock the path is a Brownian motion, and the level and the floor are curves.
+The grid has a point on each side of every break, and is so fine that in each cell a curve is within
+a small share of the noise of its chord. Against a chord, the bridge's formulas are exact.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from rbmcheck.suite._generated._case import Array, UndecidedError
+from rbmcheck.suite._generated._functions import Function
+from rbmcheck.suite._generated._motions import Motion
+
+SLACK = 0.015  # The error allowed for in a CDF from the walk. Tests hold it to a third of that.
+BESIDE = 1e-7  # How far from a break its two points are: beyond rounding, and short of any feature.
+_SAG = 0.015  # Of a curve from its chord, in deviations of the cell's noise.
+_UNSEEN = 1e-5  # A sag that is too small to matter, even where there is no noise.
+_ROOM = 3.5  # Deviations from floor to level, so that a path seldom meets both in one cell.
+_SHORTEST = 2e-3  # The cell below which that room is not sought.
+_MOST_CELLS = 600
+_PROBES = np.linspace(0, 1, 5)
+
+
+class Walked(NamedTuple):
+    """Times are those at the end of a cell, or `inf`."""
+
+    values: Array  # At the requested times, one row each.
+    free: Array  # At the last time, without the floor.
+    pushed: Array  # The last time on the floor.
+    passed: Array  # The first time at the level.
+
+
+@dataclass(frozen=True)
+class Walk:
+    motion: Motion
+    x0: float
+    times: Sequence[float]
+    level: Function | None = None
+
+    def knots(self) -> Array:
+        """The times that any grid must have."""
+        stop = self.times[-1]
+        parts = [*self.motion.functions.values(), *([self.level] if self.level else [])]
+        breaks = np.concatenate([[], *(part.breaks(stop + BESIDE) for part in parts)])
+        smooth = np.concatenate([np.linspace(0, stop, 17), *(part.knots(stop) for part in parts)])
+        if breaks.size:
+            smooth = smooth[np.abs(smooth[:, None] - breaks).min(axis=1) > 2 * BESIDE]
+        t = np.concatenate([[0.0], smooth, self.times, breaks - BESIDE, breaks + BESIDE])
+        return np.unique(t[(t >= 0) & (t <= stop)])
+
+    def curves(self, t: Array) -> tuple[Array, Array, Array]:
+        """The clock, and the floor and the level as Z sees them. Zero stands for an absent one."""
+        mean, scale, clock = (part.reshape(t.shape) for part in self.motion.course(t.ravel()))
+        floor = self.motion.floor_at(t.ravel()).reshape(t.shape) if self.motion.floor else mean
+        level = self.level(t) if self.level else mean
+        return clock, (floor - mean) / scale, (level - mean) / scale
+
+    def grid(self) -> Array:
+        """It ends early where the floor and the level come too close."""
+        t = self.knots()
+        while t.size <= _MOST_CELLS:
+            widths = np.diff(t)
+            clock, floor, level = self.curves(t[:-1, None] + widths[:, None] * _PROBES)
+            variance = np.maximum(clock[:, -1:] - clock[:, :1], 1e-300)
+            shares, noise = (clock - clock[:, :1]) / variance, np.sqrt(variance[:, 0])
+            coarse = np.zeros(widths.size, dtype=bool)
+            for curve in (floor, level):
+                sag = np.abs(curve - curve[:, :1] - shares * (curve[:, -1:] - curve[:, :1]))
+                coarse |= sag.max(axis=1) > _SAG * noise + _UNSEEN
+            cramped = np.zeros(widths.size, dtype=bool)
+            if self.motion.floor and self.level:
+                cramped = _ROOM * noise > np.abs(level - floor).min(axis=1)
+                cramped |= np.ptp(np.sign(level - floor), axis=1) > 0
+                cramped &= widths > 3 * BESIDE
+            coarse = (coarse & (widths > 3 * BESIDE)) | (cramped & (widths > _SHORTEST))
+            if cramped.any() and not coarse[: cramped.argmax() + 1].any():
+                t = t[: cramped.argmax() + 1]
+                if t.size == 1:
+                    break
+                return t
+            if not coarse.any():
+                return t
+            if (stuck := cramped & ~coarse).any():
+                coarse[stuck.argmax() :] = False
+            t = np.union1d(t, (t[:-1] + widths / 2)[coarse])
+        raise UndecidedError
+
+    def run(self, t: Array, size: int, rng: Generator) -> Walked:
+        """Follow `size` paths over the grid `t`."""
+        mean, scale, _ = self.motion.course(t)
+        clock, floor, level = self.curves(t)
+        z = np.full(size, (self.x0 - mean[0]) / scale[0])
+        side = 1.0 if level[0] >= z[0] else -1.0
+        free, pushed, passed = z.copy(), np.full(size, np.inf), np.full(size, np.inf)
+        kept = {0.0: np.full(size, self.x0)}
+        for k in range(1, t.size):
+            variance = max(clock[k] - clock[k - 1], 0.0)
+            move = np.sqrt(variance) * rng.standard_normal(size)
+            if t[k] - t[k - 1] < 3 * BESIDE:
+                variance = 0.0  # Where the clock jumps, there is no path between the two ends.
+            before, z = z, z + move
+            free += move
+            if self.level:
+                gaps = side * (level[k - 1] - before) * side * (level[k] - z)
+                crossed = gaps <= variance / 2 * rng.standard_exponential(size)
+            if self.motion.floor:
+                rise = move - (floor[k] - floor[k - 1])
+                reach = np.sqrt(rise**2 + 2 * variance * rng.standard_exponential(size))
+                least = floor[k] + (rise + reach) / 2
+                pushed[least >= z] = t[k]
+                z = np.maximum(z, least)
+            if self.level:
+                crossed |= side * (level[k] - z) <= 1e-9 * abs(level[k])
+                passed[crossed & (passed > t[k])] = t[k]
+            if t[k] in self.times:
+                kept[t[k]] = mean[k] + scale[k] * z
+        values = np.array([kept[time] for time in self.times if time in kept])
+        return Walked(values, mean[-1] + scale[-1] * free, pushed, passed)
+
+
+def binned(times: Array, grid: Array) -> Array:
+    """Each time moved to the end of its cell, as the walk would report it; `inf` if past them."""
+    cells = np.searchsorted(grid, times - BESIDE / 100)
+    return np.asarray(np.append(grid, np.inf)[np.maximum(cells, 1)])
