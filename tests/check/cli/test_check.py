@@ -54,6 +54,15 @@ def test_a_wrong_law_fails_with_a_figure(capsys, tmp_path):
     assert "package_version" in (tmp_path / "f.svg").read_text()
 
 
+def test_detect(check, draws):
+    assert check("wait.npy", "--law", LAW, "--detect", "0.1")["passed"]
+    np.save("crashed.npy", draws[:5] / 5)
+    assert "too few draws" in check("crashed.npy", "--law", LAW)["message"]
+    for reference in (["--law", LAW], ["--against", "wait.npy"]):
+        record = check("crashed.npy", *reference, "--detect", "0.1")
+        assert record["message"].startswith("Failed: too few draws")
+
+
 def test_against(check):
     assert check("all.csv", "--column", "other", "--against", "wait.npy")["passed"]
     assert not check("all.csv", "--column=wait", "--against=all.csv", "--against-column=long")[

@@ -79,7 +79,9 @@ def test_rank_tests_keep_their_level_over_every_labelling():
     for chosen in itertools.combinations(range(total), n):
         ours = np.searchsorted(chosen, pooled)
         sides = Envelope(ours, ours), Envelope(pooled - ours, pooled - ours)
-        least.append(pair_smooth(PairCounts(grid, total, *sides, grid.levels), 0.5)[0].log_p)
+        least.append(
+            pair_smooth(PairCounts(grid, total, *sides, grid.levels), 0.5).findings[0].log_p
+        )
     p = np.sort(np.exp(least))
     assert p[0] < 1
     assert np.all(p >= np.arange(1, p.size + 1) / p.size)

@@ -294,7 +294,7 @@ def test_any_numbers_get_a_verdict(x, law, tolerance):
         (np.zeros((5, 2)), {}, "law must be a Joint"),
         (lambda n, r: [0.0], {}, "source must give `size` draws"),
         ([0.1, 0.2], {"size": 3}, "size must be left out"),
-        ([0.1, 0.2], {"detect": 0.1}, r"detect=0.1 needs [\d,]+ draws"),
+        ([0.1, 0.2], {"detect": 2}, "detect must be between"),
         (normal, {"size": 0}, "size must be a whole number"),
         (normal, {"size": 2.5}, "size must"),
         (normal, {"size": 10**12}, "size must"),

@@ -46,6 +46,10 @@ def command(
     tolerance: Annotated[
         float, typer.Option(metavar="X", help="How far each draw may be from a true one.")
     ] = 0.0,
+    detect: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Fail if an error of X in the CDF could be missed."),
+    ] = None,
     rounding: Annotated[
         str, typer.Option(metavar="STEP", help="The step rounded to: auto, none or a number.")
     ] = "auto",
@@ -78,6 +82,7 @@ def command(
     options: dict[str, Any] = {
         "rng": seed,
         "false_alarm": false_alarm,
+        "detect": detect,
         "tolerance": tolerance,
         "rounding": _step(rounding),
         "dependence": not any_order,

@@ -103,7 +103,15 @@ class _Scipy(Law):
     def _inverse(self, name: str, q: ArrayLike) -> Array:
         # On the integers, scipy puts the 0 quantile one step below the support.
         least = self._distribution.support()[0]
-        return np.asarray(np.maximum(self._call(name, probability(q)), least))[()]
+        chance = probability(q)
+        x = self._call(name, chance)
+        if np.isnan(x).any() and not np.isnan(least).any():  # as for a Poisson law with a huge mean
+            tails = (chance, 1 - chance) if name == "ppf" else (1 - chance, chance)
+            x = np.where(np.isnan(x), super()._quantile(*tails), x)
+        return np.asarray(np.maximum(x, least))[()]
+
+    def _mass(self, x: Array) -> Array:
+        return super()._mass(x) if self.continuous else self._call("pmf", x)
 
     def _point(self, x: ArrayLike) -> ArrayLike:
         if self.continuous:

@@ -32,6 +32,10 @@ class Censored(Law):
         late = np.greater(x, self.horizon)
         return np.where(late, self.law.sf(self.horizon), self.law.sf_left(x))[()]
 
+    @property
+    def _tails_from_cdf(self) -> bool:
+        return self.law._tails_from_cdf
+
     def excludes(self, lower: Array, upper: Array) -> Flags:
         late = (upper == np.inf) & ~self.law.excludes(self.horizon, np.array(np.inf))
         return np.where(late, False, self.law.excludes(lower, upper) | (lower > self.horizon))
@@ -84,6 +88,10 @@ class Clipped(Law):
     def variance(self) -> float:
         return integrated_moments(self)[1]
 
+    @property
+    def _tails_from_cdf(self) -> bool:
+        return self.law._tails_from_cdf
+
     def _quantile(self, below: Array, above: Array) -> Array:
         return np.clip(self.law._quantile(below, above), self.lower, self.upper)
 
@@ -128,6 +136,14 @@ class Affine(Law):
         if self._rising:
             return self.shift + self.scale * self.law._quantile(below, above)
         return super()._quantile(below, above)
+
+    @property
+    def _tails_from_cdf(self) -> bool:
+        return self.law._tails_from_cdf
+
+    def _mass(self, x: Array) -> Array:
+        # A scale would leave gaps between the atoms, which doubles miss beyond 2^53.
+        return self.law._mass(x - self.shift) if np.all(self.scale == 1) else super()._mass(x)
 
     def _undo(self, x: ArrayLike, side: int) -> Array:
         points = np.asarray(x, dtype=float)
@@ -176,6 +192,13 @@ class Mixture(Law):
             return np.inf
         between = sum(weight * (law.mean() - mean) ** 2 for weight, law in self._parts)
         return np.asarray(self._average("variance") + between)[()]
+
+    @property
+    def _tails_from_cdf(self) -> bool:
+        return any(law._tails_from_cdf for _, law in self._parts)
+
+    def _mass(self, x: Array) -> Array:
+        return self._average("_mass", x)
 
     def _average(self, method: str, *x: ArrayLike) -> Array:
         total = sum(weight * getattr(law, method)(*x) for weight, law in self._parts)

@@ -67,6 +67,15 @@ class Law(ABC):
         """The variance, where it is known."""
         raise NotImplementedError(f"{type(self).__name__} has no known variance")
 
+    @property
+    def _tails_from_cdf(self) -> bool:
+        """Whether a tiny tail is only as good as the CDF, having no formula of its own."""
+        return type(self).sf is Law.sf
+
+    def _mass(self, x: Array) -> Array:
+        """P(X = x), accurate even where it is too small to show in the CDF. NaN if unknown."""
+        return np.full(np.shape(x), np.nan)
+
     def _quantile(self, below: Array, above: Array) -> Array:
         low = below <= 0.5
         any_low, any_high = low.any(), not low.all()

@@ -31,37 +31,29 @@ def settings(
     )
 
 
-def choose_size(
-    size: int | None, detect: float | None, detectable: Callable[[int], float]
-) -> int | None:
-    """The size given, or the least at which `detectable` reaches `detect`."""
-    if detect is None:
-        if size is None:
-            return None
-        rule = f"a whole number from 1 to {MOST_DRAWS:.0e}"
-        return int(
-            number("size", size, lambda v: 1 <= v <= MOST_DRAWS and v == math.floor(v), rule)
-        )
-    if size is not None:
+def choose_size(size: int | None, detect: float | None) -> int | None:
+    if size is None:
+        return None
+    if detect is not None:
         raise ValueError(f"give size or detect, not both: size is {size} and detect is {detect}")
-    detect = number("detect", detect, lambda v: 0 < v < 1, "between 0 and 1")
-    if detectable(MOST_DRAWS) > detect:
-        raise ValueError(
-            f"detect must be at least {detectable(MOST_DRAWS):.2g}, which is all that these tests, "
-            f"the law's error and {MOST_DRAWS:.0e} draws allow, but is {detect}"
-        )
+    rule = f"a whole number from 1 to {MOST_DRAWS:.0e}"
+    return int(number("size", size, lambda v: 1 <= v <= MOST_DRAWS and v == math.floor(v), rule))
+
+
+def least_size(enough: Callable[[int], bool]) -> int | None:
+    """None if no size that is allowed is enough."""
+    if not enough(MOST_DRAWS):
+        return None
     low, high = 0, MOST_DRAWS
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if detectable(middle) <= detect else (middle, high)
+        low, high = (low, middle) if enough(middle) else (middle, high)
     return high
 
 
-def array_size(name: str, length: int, size: int | None, detect: float | None) -> int:
+def array_size(name: str, length: int, size: int | None) -> int:
     """An array is used whole."""
-    if detect is not None and size is not None and length < size:
-        raise ValueError(f"detect={detect} needs {size:,} draws, but {name} has {length:,}")
-    if detect is None and size not in (None, length):
+    if size not in (None, length):
         raise ValueError(
             f"size must be left out or be the length of {name}, {length}, but is {size}"
         )

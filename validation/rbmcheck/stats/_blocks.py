@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmcheck.stats._findings import Finding, judge
-from rbmcheck.stats._ranking import Ranking
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Array, Integers, Tally
 
 _LENGTH = 128  # long enough to be improbable even for tosses of a coin
 _KEPT = 2048
@@ -32,7 +31,8 @@ class Blocks(Tally):
     runs: tuple[NDArray[np.void], ...]
 
 
-def tally_blocks(x: Array, ranking: Ranking, total: int) -> Blocks:
+def tally_blocks(x: Array, order: Integers, alike: Integers | None, total: int) -> Blocks:
+    """`alike` counts the draws that may equal each of `x[order]`, unless all are distinct."""
     n, length = x.size, min(_LENGTH, x.size // 4)
     if length < 2:
         return Blocks(n, (np.empty(0, _RUN),))
@@ -52,9 +52,9 @@ def tally_blocks(x: Array, ranking: Ranking, total: int) -> Blocks:
     # most its count over the number of places left.
     left = n - 2 * length
     runs["log_chance"] = -length * math.log(left)
-    if ranking.copies is not None:
+    if alike is not None:
         copies = np.empty(n, dtype=np.int64)
-        copies[ranking.order] = np.repeat(ranking.copies, ranking.copies)
+        copies[order] = alike
         runs["log_chance"] += np.log(np.minimum(copies[members], left)).sum(axis=1)
     return Blocks(n, (runs,))
 

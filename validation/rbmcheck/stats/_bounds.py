@@ -51,6 +51,18 @@ def product_tail(total: Array, pairs: ArrayLike, partners: int) -> Array:
     )
 
 
+def martingale_tail(total: Array, variance: Array, usual: float) -> Array:
+    """P(|S| >= total), for a sum S of conditionally sub-Gaussian steps whose variances are random.
+
+    exp(t S - t² V / 2) has mean at most 1 for each t, where V sums the variances. So has its
+    average over a normal t of variance 1 / r, which is exp(S² / 2(V + r)) / sqrt(1 + V / r), and
+    Markov's inequality applies. Any r fixed in advance is valid: `usual` is a guess at V.
+    """
+    r = usual / 32  # near the best at the rates in use
+    exponent = np.maximum(total, 0.0) ** 2 / (2 * (variance + r))
+    return np.asarray(np.minimum(np.log1p(variance / r) / 2 - exponent, 0.0))
+
+
 def _log_choose(n: float, k: Array) -> Array:
     return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from rbmcheck.laws import Law, as_law
 from rbmcheck.stats._arguments import DEFAULT_SIZE, array_size, choose_size, settings
 from rbmcheck.stats._dependence import tally_dependence
+from rbmcheck.stats._detect import Goal
 from rbmcheck.stats._findings import Budget, choose_budget
 from rbmcheck.stats._joint import Joint
 from rbmcheck.stats._moments import Moments, report_moments, tally_moments
@@ -49,7 +50,8 @@ def check(
         size: How many draws to ask of a function, a million by default. An array is used whole.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
         false_alarm: The most chance that a true sampler fails, over all the tests together.
-        detect: In place of `size`, the error in the CDF that must not be missed.
+        detect: In place of `size`, the error in the CDF that must not be missed. The check
+            fails if it could be, because the draws are too few or too inexact.
         tolerance: How far each draw may be from a true one, in each coordinate.
         rounding: "auto" finds decimals, significant digits and float32 from the draws. A number is
             the step to whose nearest multiple they were rounded. None takes them as exact.
@@ -71,19 +73,30 @@ def check(
         scalar = law if isinstance(law, Moments) else as_law(law)
         shape = () if isinstance(law, Moments) else parameter_shape(law)
         battery = _ScalarBattery(scalar, shape, budget, tolerance, rounding)
-    size = choose_size(size, detect, partial(_promise, battery, false_alarm))
+    size = choose_size(size, detect)
+    goal = None if detect is None else Goal(detect, partial(_promise, battery))
     origin = source if callable(source) else as_draws("source", source)
-    if not callable(origin):
-        size = array_size("source", len(origin), size, detect)
     whole = math.prod(shape) > 1
+
+    def run(share: Budget, size: int, again: bool = False) -> Report:
+        if shape not in ((), (1,), (size,)):
+            raise ValueError(
+                f"law must have one parameter, or one for each of {size} draws, "
+                f"but has shape {shape}"
+            )
+        draws, funded = Source("source", origin, size, seed, int(again)), battery.given(share)
+        chunks = draws.chunks(whole=whole, wide=isinstance(law, Joint))
+        tally: Any = fold(partial(funded.tally, size), chunks, client)
+        return funded.report(tally, size)
+
+    if goal and callable(origin) and not whole:
+        size, report = goal.pursue(run, budget)
+        return Result(size, seed, false_alarm, report)
+    if not callable(origin):
+        size = array_size("source", len(origin), size)
     size = size or (shape[0] if whole else DEFAULT_SIZE)
-    if shape not in ((), (1,), (size,)):
-        raise ValueError(
-            f"law must have one parameter, or one for each of {size} draws, but has shape {shape}"
-        )
-    chunks = Source("source", origin, size, seed).chunks(whole=whole, wide=isinstance(law, Joint))
-    tally: Any = fold(partial(battery.tally, size), chunks, client)
-    return Result(size, seed, false_alarm, battery.report(tally, size))
+    report = run(budget, size)
+    return Result(size, seed, false_alarm, goal.judge(report, budget, size) if goal else report)
 
 
 def assert_follows(source: ArrayLike | Sampler, law: Any, *args: Any, **options: Any) -> Result:
@@ -112,6 +125,9 @@ class _ScalarBattery:
     def views(self) -> list[tuple[str, Law | Moments | None]]:
         return [("", self.law)]
 
+    def given(self, budget: Budget) -> "_ScalarBattery":
+        return replace(self, budget=budget)
+
     def tally(self, size: int, draws: Draws, rng: Generator) -> Any:
         if draws.size != len(draws):
             raise ValueError(
@@ -119,12 +135,13 @@ class _ScalarBattery:
             )
         draws = draws.reshape(-1)
         precision = detect(draws, self.rounding, fine_only=isinstance(self.law, Moments))
-        column = Column(np.ascontiguousarray(draws, dtype=float), precision, self.tolerance)
+        x = np.ascontiguousarray(draws, dtype=float)
+        column = Column(x, precision, self.tolerance, record=draws)
         if isinstance(self.law, Moments):
             return tally_moments(self.law, column, size, self.budget, rng)
         if math.prod(self.shape) == 1:
             return tally_shared(self.law, column, size, self.budget, rng)
-        tally, low, high = tally_each(self.law, column, size, rng)
+        tally, low, high = tally_each(self.law, column, size, self.budget, rng)
         # Only the uniforms are alike, and they serve if their brackets are small against the noise.
         if "dependence" not in self.budget or np.sum(high - low) > 0.05 * math.sqrt(size):
             return tally
@@ -135,6 +152,11 @@ class _ScalarBattery:
             return report_moments(tally, self.law, size, self.budget)
         shared = None if self.shape else self.law
         report = report_scalar(tally, shared, size, self.budget, self.budget.total)
+        if math.prod(self.shape) > 1 and report.detectable < 1:
+            report.notes.append(
+                "Each draw has its own law: the error that is sure to fail is an average over "
+                "them, at one quantile."
+            )
         if report.curves and "dependence" in self.budget and tally.dependence is None:
             report.notes.append(
                 "Dependence is not tested: the laws differ, and the draws are inexact."
@@ -142,11 +164,11 @@ class _ScalarBattery:
         return report
 
 
-def _promise(battery: VectorBattery | _ScalarBattery, miss: float, size: int) -> float:
+def _promise(battery: VectorBattery | _ScalarBattery, budget: Budget, size: int) -> float:
     laws = [law for _, law in battery.views if not isinstance(law, Moments)]
     if not laws:
         raise ValueError(
             "detect is an error in a CDF, so it needs a law, but there are only Moments"
         )
     error = max(0.0 if law is None else law.error for law in laws)
-    return detectable(size, battery.budget, miss, 2 * error)
+    return detectable(size, battery.given(budget).budget, budget.total, 2 * error)

@@ -50,14 +50,23 @@ class Counts(ABC):
             ends = self.name(start, digits), self.name(stop, digits)
             if ends[0] != ends[1]:
                 return f"between {ends[0]} and {ends[1]}"
-        return f"in part of the atom at {self.name(start)}"
+        return f"in part of the atom at {self.name(start, 10)}"
 
     def name(self, index: int, digits: int = 4) -> str:
         point = self.point(index)
         if point is None:
             level = self.grid.levels[index]
             return f"the {level:.{digits + (4 if level > 0.999 else 0)}g} quantile"
-        return f"{point + 0.0:.{digits}g}"
+        return f"{point + 0.0:.{min(digits + self._shared_digits(point), 17)}g}"
+
+    def _shared_digits(self, point: float) -> int:
+        """Far from 0, the first digits are those of every draw."""
+        if abs(point) < 100:
+            return 0
+        low, high = (self.point(at) for at in self.grid.index(np.array([0.25, 0.75])))
+        if low is None or high is None or not 0 < high - low < abs(point) < math.inf:
+            return 0
+        return max(0, int(math.log10(min(abs(point), abs(high) + abs(low)) / (high - low))) - 1)
 
 
 def tails(counts: Counts, budget: float) -> list[Finding]:

@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from rbmcheck.stats._blocks import Blocks, repeated_blocks, tally_blocks
 from rbmcheck.stats._bounds import product_tail
 from rbmcheck.stats._findings import Finding, judge
+from rbmcheck.stats._nearness import nearness
 from rbmcheck.stats._ranking import Ranking
 from rbmcheck.stats._types import Array, Integers, Tally
 
@@ -45,12 +46,22 @@ class Dependence(Tally):
     trend_variance: float
     log_sorted: tuple[float, ...]  # for each chunk, the chance of its order if it is monotone
     blocks: Blocks
+    doubt: float  # the cells by which tolerance may have moved the draws, summed
+    trend_doubt: float
 
 
-def tally_dependence(x: Array, ranking: Ranking, total: int, rng: Generator) -> Dependence:
+def tally_dependence(
+    x: Array, ranking: Ranking, total: int, rng: Generator, tolerance: float = 0.0
+) -> Dependence:
     n = x.size
     # Fresh sorted uniforms, dealt out by rank, are exactly independent (Bell and Doksum 1965).
     dealt = np.repeat(np.arange(CELLS, dtype=np.uint8), rng.multinomial(n, _EVEN))
+    groups, doubt = ranking.copies, 0.0
+    alike = None if groups is None else np.repeat(groups, groups)
+    if tolerance:
+        near = nearness(x, ranking, tolerance, rng)
+        x, ranking, groups, alike = near.x, near.ranking, near.groups, near.alike
+        doubt = float(np.maximum(dealt[near.last] - dealt, dealt - dealt[near.first]).sum())
     cells = np.empty(n, dtype=np.uint8)
     cells[ranking.order] = dealt
     level, magnitude = cell_scores(cells)
@@ -62,8 +73,10 @@ def tally_dependence(x: Array, ranking: Ranking, total: int, rng: Generator) -> 
         pairs=np.array([max(n - lag, 0) for _, lag in lagged]),
         trend=_dot(level, np.arange(1.0 - n, n, 2.0)),
         trend_variance=SCORE_VARIANCE * n * (n * n - 1) / 3,
-        log_sorted=(_log_chance_if_sorted(x, ranking),),
-        blocks=tally_blocks(x, ranking, total),
+        log_sorted=(_log_chance_if_sorted(x, groups),),
+        blocks=tally_blocks(x, ranking.order, alike, total),
+        doubt=doubt,
+        trend_doubt=2 * n * doubt,
     )
 
 
@@ -73,10 +86,10 @@ def _dot(a: Array, b: Array) -> float:
     return float(rows.sum() + a[whole:] @ b[whole:])
 
 
-def _log_chance_if_sorted(x: Array, ranking: Ranking) -> float:
+def _log_chance_if_sorted(x: Array, groups: Integers | None) -> float:
     if not (np.all(x[1:] >= x[:-1]) or np.all(x[1:] <= x[:-1])):
         return 0.0
-    ties = 0.0 if ranking.copies is None else gammaln(ranking.copies + 1).sum()
+    ties = 0.0 if groups is None else gammaln(groups + 1).sum()
     return float(ties - gammaln(x.size + 1))
 
 
@@ -100,7 +113,10 @@ def dependence(tally: Dependence, budget: float) -> list[Finding]:
 
 def _serial(tally: Dependence, budget: float) -> Finding:
     sums = tally.products / SCORE_VARIANCE
-    log_p = product_tail(np.abs(sums), tally.pairs, partners=2)
+    # A score is below CELLS, is in two products, and moves by 2 a cell, or 4 for a magnitude.
+    slopes = np.where(np.arange(sums.size) < sums.size - len(_MAGNITUDE_LAGS), 2, 4)
+    allowed = 2 * CELLS * slopes * tally.doubt / SCORE_VARIANCE
+    log_p = product_tail(np.abs(sums) - allowed, tally.pairs, partners=2)
     at = int(log_p.argmin())
 
     def explain() -> str:
@@ -111,8 +127,8 @@ def _serial(tally: Dependence, budget: float) -> Finding:
 
 
 def _drift(tally: Dependence, budget: float) -> Finding:
-    z = tally.trend / math.sqrt(tally.trend_variance or 1.0)
-    way = "rise" if z > 0 else "fall"
+    z = max(abs(tally.trend) - tally.trend_doubt, 0.0) / math.sqrt(tally.trend_variance or 1.0)
+    way = "rise" if tally.trend > 0 else "fall"
     return judge(
         "drift", -z * z / 2, 2, budget, lambda: f"serial dependence: draws {way} along the run"
     )

@@ -12,7 +12,11 @@ SHARES = {"ks": 0.4, "tails": 0.15, "smooth": 0.2, "local": 0.12, "dependence": 
 
 @dataclass(frozen=True)
 class Finding:
-    """One test. It fails if its p-value is within its budget, and `detail` then says why."""
+    """One test. It fails if its p-value is within its budget, and `detail` then says why.
+
+    An echo is a failure that another explains, so the message does not name it as a fault.
+    A gross failure explains nearly all others, so the message starts with it.
+    """
 
     test: str
     statistic: float
@@ -20,6 +24,8 @@ class Finding:
     log_p: float
     budget: float
     detail: str = ""
+    echo: bool = False
+    gross: bool = False
 
     @property
     def passed(self) -> bool:

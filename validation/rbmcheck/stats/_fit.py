@@ -39,7 +39,8 @@ class LawCounts(Counts):
         return f"{draws(float(count))} {where}, {amount(expected)} expected"
 
     def point(self, index: int) -> float | None:
-        return None if self.law is None else float(self.law.ppf(self.grid.levels[index]))
+        point = math.nan if self.law is None else float(self.law.ppf(self.grid.levels[index]))
+        return None if math.isnan(point) else point
 
 
 def kolmogorov_smirnov(counts: LawCounts, budget: float) -> Finding:

@@ -6,7 +6,7 @@ By Markov's inequality, exp(-sum) is then a p-value, whatever the law and the si
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from operator import le
 
@@ -24,6 +24,7 @@ from rbmcheck.stats._types import Array, Tally
 _SPREADS = (0.5, 1.5, 4.0, 16.0, 64.0)  # guesses at the deviation of a standardised square
 _LEAST = {"mean": -math.inf, "variance": 0, "max_variance": 0, "kurtosis": 1}
 _LARGEST = 1e60  # its fourth power is finite
+_RAW_ERROR = 8 * 2.0**-52  # in proportion, of a raw moment that was worked out in doubles
 _SHARE = 0.22  # of the budget, for each of four one-sided tests; the rest is for dependence
 
 
@@ -49,6 +50,8 @@ class Moments:
     kurtosis: float | None = None
     max_variance: float | None = None
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    # The error of the variance, in proportion, that cancellation in `from_raw` may have left.
+    _slack: float = field(default=0.0, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name, least in _LEAST.items():
@@ -70,15 +73,27 @@ class Moments:
 
     @classmethod
     def from_raw(cls, moments: Sequence[float]) -> "Moments":
-        """From E X, E X², E X³ and E X⁴, as `laws.passage_moments` gives them, or the first two."""
+        """From E X, E X², E X³ and E X⁴, as `laws.passage_moments` gives them, or the first two.
+
+        Far from 0 the central moments lose digits to cancellation. That is allowed for, and if
+        nothing is left of the variance then only the mean is tested.
+        """
         if len(moments) < 2:
             raise ValueError(f"moments must hold at least E X and E X², but is {moments!r}")
         mean, second = float(moments[0]), float(moments[1])
         variance = second - mean**2
-        if len(moments) < 4 or variance <= 0:
-            return cls(mean, variance)
-        fourth = moments[3] - 4 * mean * moments[2] + 6 * mean**2 * second - 3 * mean**4
-        return cls(mean, variance, kurtosis=max(1.0, fourth / variance**2))
+        lost = _RAW_ERROR * (abs(second) + 2 * mean**2)
+        if lost and abs(variance) <= 2 * lost:
+            return cls(mean, max_variance=max(variance, 0.0) + lost)
+        kurtosis = None
+        if len(moments) >= 4 and variance > 0:
+            terms = (moments[3], -4 * mean * moments[2], 6 * mean**2 * second, -3 * mean**4)
+            most = math.fsum(terms) + 4 * _RAW_ERROR * math.fsum(map(abs, terms))
+            # Twelve digits drop the allowance where nothing cancels.
+            kurtosis = max(1.0, float(f"{most / (variance - lost) ** 2:.12g}"))
+        law = cls(mean, variance, kurtosis=kurtosis)
+        object.__setattr__(law, "_slack", lost / variance if variance else 0.0)
+        return law
 
 
 def _deviation(law: Moments) -> float:
@@ -129,17 +144,19 @@ def tally_moments(law: Moments, column: Column, size: int, budget: Budget, rng: 
         )
     stake = math.sqrt(2 * math.log(1 / (_SHARE * budget.total)) / size)
     evidence = np.zeros(3 + len(_SPREADS))
+    # Each test standardises by the end of the variance's range that is kindest to the sampler.
+    smallest, largest = 1 - law._slack, 1 + law._slack
     if law.mean is not None:
-        evidence[:2] = _catoni(least, stake), _catoni(-most, stake)
+        evidence[:2] = [_catoni(each / math.sqrt(largest), stake) for each in (least, -most)]
     if law.variance is not None:
         spread = math.sqrt(max(_kurtosis(law) - 1, 1e-6))
         if math.isfinite(spread):
-            evidence[2] = _catoni((1 - np.maximum(most, -least) ** 2) / spread, stake)
-        excess = np.maximum(np.maximum(least, -most), 0.0) ** 2 - 1
+            evidence[2] = _catoni((1 - np.maximum(most, -least) ** 2 / smallest) / spread, stake)
+        excess = np.maximum(np.maximum(least, -most), 0.0) ** 2 / largest - 1
         evidence[3:] = [np.log1p(min(stake / guess, 0.9) * excess).sum() for guess in _SPREADS]
     order = None
     if "dependence" in budget and x.size:
-        order = tally_dependence(x, rank(x, rng), size, rng)
+        order = tally_dependence(x, rank(x, rng), size, rng, column.play)
     notes = (f"Draws are {precision.note}, which is allowed for.",) if precision.note else ()
     return Sums(nans, outside, notes, np.array([y.size, y.sum(), np.sum(y * y)]), evidence, order)
 
@@ -172,9 +189,14 @@ def report_moments(sums: Sums, law: Moments, size: int, budget: Budget) -> Repor
         high, low = sums.evidence[3:].max() - math.log(len(_SPREADS)), sums.evidence[2]
         name = "variance" if law.mean is None else "variance about the given mean"
         explain = partial(_compared, name, high > low, law.variance * square, law.variance)
-        findings.append(judge("variance", -max(high, low), 2, 2 * share, explain))
+        found = judge("variance", -max(high, low), 2, 2 * share, explain)
+        # A wrong mean adds its square to the variance about the given one.
+        shifted = not findings[-1].passed and abs(square - shift**2 - 1) < shift**2
+        findings.append(replace(found, echo=bool(shifted)))
         if law.variance and math.isinf(_kurtosis(law)):
             notes.append("A variance that is too small cannot be shown without kurtosis or bounds.")
+    else:
+        notes.append("Only the mean is tested.")
     if sums.dependence is not None:
         findings += dependence(sums.dependence, (1 - 4 * _SHARE) * budget.total)
     return Report(findings, notes=notes)

@@ -58,11 +58,20 @@ def pilot(sources: list[Source], client: Any) -> tuple[list[Draws], Array]:
     return [sample[:CHUNK] for sample in samples], pooled[~np.isnan(pooled).any(axis=1)]
 
 
+def _integers(column: Draws) -> bool:
+    """Huge doubles are whole whatever their law."""
+    x = np.asarray(column, dtype=float)
+    return bool(np.all((x == np.rint(x)) & (np.abs(x) < 2.0**40)))
+
+
 def roundings(samples: list[Draws], rounding: Rounding) -> tuple[list[list[Precision]], list[str]]:
     """For each column, the roundings to allow for. Draws that are rounded alike need none."""
     coarse, notes = [], []
     for ours, theirs in zip(samples[0].T, samples[1].T, strict=True):
         pair = [detect(column, rounding, fine_only=True) for column in (ours, theirs)]
+        if all(_integers(column) for column in (ours, theirs)):
+            # Integers that look like short floats have lost digits.
+            pair = [each.of_integers or each for each in pair]
         alike = rounding == "auto" and pair[0].note == pair[1].note and pair[0].has_cells
         coarse.append([] if alike else [each for each in pair if each is not DOUBLE])
         notes += [

@@ -42,7 +42,8 @@ def repeats(tally: Repeats, size: int, budget: float) -> list[Finding]:
             lambda: (
                 f"repeated draws: {several} more than once, where chance "
                 f"explains at most {amount(tally.allowed)}. "
-                "Is a seed shared, or are the draws on a grid?"
+                "If they were rounded or stored as short floats, and then scaled or shifted, "
+                "give that error as `tolerance`. If not, is a seed shared?"
             ),
         ),
         judge(

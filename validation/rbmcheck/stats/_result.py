@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from rbmcheck.stats._counts import dkw_band
 from rbmcheck.stats._findings import Finding, draws, probability
 from rbmcheck.stats._plot import Curve, plot
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_LISTED = 4
+_WIDE_BAND = 0.25  # if KS alone would allow this much, it is draws that a check lacks
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Report:
     detectable: float = 1.0
     notes: list[str] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return all(finding.passed for finding in self.findings)
 
     def within(self, view: str) -> Report:
         findings = [finding.within(view) for finding in self.findings]
@@ -58,13 +64,14 @@ class Result:
     @property
     def passed(self) -> bool:
         """Whether every test passed."""
-        return all(finding.passed for finding in self._report.findings)
+        return self._report.passed
 
     @property
     def detectable(self) -> float:
         """A CDF this far from the law, in sup norm, is missed with chance at most `false_alarm`.
 
-        For vectors it holds in every view. It is 1 if no CDF was tested.
+        For vectors it holds in every view. It is 1 if no CDF was tested. If each draw has its own
+        law, it is an error at one quantile, averaged over the draws.
         """
         return self._report.detectable
 
@@ -117,15 +124,22 @@ class Result:
         run = f"{draws(self.size)}, false-alarm rate {self.false_alarm:.3g}, seed {self.seed}"
         failed = sorted((f for f in self._report.findings if not f.passed), key=lambda f: f.log_p)
         if not failed:
-            sharp = f" A CDF off by {self.detectable:.2g} would have failed."
-            return "\n".join(
-                [f"Passed ({run})." + (sharp if self.detectable < 1 else ""), *self.notes]
-            )
-        lines = [_line(finding) for finding in failed[:_MOST_LISTED]]
-        if len(failed) > _MOST_LISTED:
-            lines.append(f"and {len(failed) - _MOST_LISTED} more: see the table")
+            return "\n".join([self._passing(run), *self.notes])
+        causes = [finding for finding in failed if not finding.echo] or failed
+        causes.sort(key=lambda finding: (finding.budget > 0, not finding.gross))
+        lines = [_line(finding) for finding in causes[:_MOST_LISTED]]
+        if len(failed) > len(lines):
+            lines.append(f"and {len(failed) - len(lines)} more: see the table")
         listed = [f"Failed: {lines[0]}", *(f"  {line}" for line in lines[1:])]
         return "\n".join([*listed, *self.notes, f"To repeat: {run} (rng={self.seed})."])
+
+    def _passing(self, run: str) -> str:
+        if self.detectable < 1:
+            return f"Passed ({run}). A CDF off by {_round_up(self.detectable)} would have failed."
+        if dkw_band(self.size, self.false_alarm) > _WIDE_BAND:
+            return f"Passed, but on too few draws to be sure of seeing even a gross error ({run})."
+        blind = " No error in the CDF was sure to fail." if self._report.curves else ""
+        return f"Passed ({run}).{blind}"
 
     def plot(self) -> Figure:
         """The CDF's error inside its band, and both tails. For vectors, of the worst view."""
@@ -140,6 +154,12 @@ class Result:
 
     def __repr__(self) -> str:
         return self.message
+
+
+def _round_up(error: float) -> str:
+    """To two digits. Rounding down would promise too much."""
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    return f"{math.ceil(error / unit) * unit:.2g}"
 
 
 def _from_log(log_p: float) -> float:

@@ -17,6 +17,7 @@ _SAMPLE = 64
 _ROUNDS = 4  # of adding to the sample the values that it did not explain
 _GLIMPSE = 1024
 _FEW_DRAWS = 50  # so few rounded draws may look like a lattice by chance
+_WHOLE = "rounded to whole numbers"
 _DECADES = 340
 _HALVES = np.array([float(f"5e{power}") for power in range(-_DECADES, 308)])
 
@@ -33,6 +34,9 @@ class Precision:
     noise: float = 0.0  # the error that the sampler's own uniforms put in its CDF
     step: float = 0.0
     digits: int = 0
+    largest: float = float(np.finfo(float).max)  # beyond this a draw is recorded as infinite
+    # Whole numbers that look like short floats have lost digits, if the law is on the integers.
+    of_integers: "Precision | None" = None
 
     @property
     def has_cells(self) -> bool:
@@ -66,11 +70,17 @@ DOUBLE = Precision()
 
 
 def _short_float(kind: type[np.floating]) -> Precision:
-    eps, tiny = float(np.finfo(kind).eps), float(np.finfo(kind).tiny)
-    return Precision(f"stored as {kind.__name__}", 2 * eps, tiny, 8 * eps, 2 * eps)
+    info = np.finfo(kind)
+    eps, tiny, largest = float(info.eps), float(info.tiny), float(info.max)
+    return Precision(f"stored as {kind.__name__}", 2 * eps, tiny, 8 * eps, 2 * eps, largest=largest)
 
 
 _SINGLE, _HALF = _short_float(np.float32), _short_float(np.float16)
+# One ulp covers cutting a float32 short. More would leave little to test in eight bits.
+_BRAIN = Precision("stored as bfloat16", 2.0**-7, 2.0**-126, 2.0**-4, 2.0**-8, largest=3.38e38)
+_STORED = {"float32": _SINGLE, "float16": _HALF, "bfloat16": _BRAIN}
+# The significant bits of each 16-bit float, and the exponent of its least step.
+_SIXTEEN_BITS = ((_BRAIN, 8, -133), (_HALF, 11, -24))
 
 
 def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Precision:
@@ -81,9 +91,53 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
     """
     if rounding is None:
         return DOUBLE
-    stored = {"float32": _SINGLE, "float16": _HALF}.get(draws.dtype.name, DOUBLE)
+    stored = _STORED.get(draws.dtype.name, DOUBLE)
     if rounding != "auto":
         return replace(stored, note=f"rounded to multiples of {rounding:g}", step=rounding)
+    if stored is _HALF or stored is _BRAIN:
+        return stored
+    if draws.dtype.kind != "f":  # an integer's type says that it has all its digits
+        found = _decimal(draws, DOUBLE, fine_only, widened=False)
+        return replace(found, note=_WHOLE, digits=0) if found.has_cells else found
+    found = _widened(draws) or _decimal(draws, stored, fine_only, widened=True)
+    if found.relative > stored.relative and np.all(draws == np.rint(draws)):
+        return replace(found, of_integers=_decimal(draws, stored, fine_only, widened=False))
+    return found
+
+
+def _widened(draws: Draws) -> Precision | None:
+    """The 16-bit float that the draws were once stored as, if they use all its bits and no more."""
+    if not _fit(draws[:32], 11, -133):
+        return None
+    x = np.unique(draws[np.isfinite(draws) & (draws != 0)]).astype(float)
+    kinds = [
+        (kind, bits, least)
+        for kind, bits, least in _SIXTEEN_BITS
+        if x.size and np.abs(x).max() <= kind.largest and _fit(x, bits, least)
+    ]
+    scant = len(draws) < _FEW_DRAWS
+    for kind, bits, least in kinds:
+        step = 2.0 ** max(int(np.frexp(np.abs(x).max())[1]) - bits, least)  # at the largest draw
+        if step <= 1 and np.all(x == np.rint(x)):
+            continue
+        # A float's steps shrink towards 0, and a lattice's do not.
+        inner = x[np.abs(x) < step * 2 ** (bits - 1)]
+        lattice = step > 2.0**least and inner.size >= 16 and np.all(inner % step == 0)
+        if scant or not (x.size < 3 or lattice or _fit(x, bits - 1, least + 1)):
+            largest = min(each[0].largest for each in kinds)
+            return replace(kind, noise=_SINGLE.noise, largest=largest)
+    return None
+
+
+def _fit(draws: Draws, bits: int, least: int) -> bool:
+    """Whether the finite draws have at most so many significant bits, and none below 2^least."""
+    x = draws[np.isfinite(draws)].astype(float)
+    steps = np.ldexp(x, -np.maximum(np.frexp(x)[1] - bits, least))
+    return bool(np.all(steps == np.rint(steps)))
+
+
+def _decimal(draws: Draws, stored: Precision, fine_only: bool, *, widened: bool) -> Precision:
+    """Decimals or significant digits; and float32, if doubles may have been `widened` from it."""
     # Most draws are not rounded, and their first few show it.
     head = draws[:32][np.isfinite(draws[:32]) & (draws[:32] != 0)]
     if stored is DOUBLE:
@@ -96,13 +150,13 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
         return _SINGLE
     values = np.abs(draws[np.isfinite(draws) & (draws != 0)].astype(float, copy=False))
     scant = len(draws) < _FEW_DRAWS and not fine_only
-    if stored is _HALF or not (values.size or (scant and np.any(draws == 0))):
+    if not (values.size or (scant and np.any(draws == 0))):
         return stored
     if not values.size:
-        return _guess(np.ones(1), stored)
+        return _guess(np.ones(1), stored, widened)
     sample = _spread_sample(values)
     for _ in range(_ROUNDS):
-        found = _guess(sample, stored)
+        found = _guess(sample, stored, widened)
         astray = _astray(values, found) if found.has_cells else values[:0]
         if not astray.size:
             break
@@ -131,28 +185,30 @@ def _spread_sample(values: Array) -> Array:
     return np.unique(np.concatenate([seen[:8], seen[:: seen.size // _SAMPLE + 1], seen[-8:]]))
 
 
-def _guess(sample: Array, stored: Precision) -> Precision:
+def _guess(sample: Array, stored: Precision, widened: bool) -> Precision:
     """The coarsest precision that explains a sample of positive values."""
     digits, decimals = _places(sample)
-    if stored is _SINGLE or (digits > 9 and _is_single(sample)):
+    if stored is _SINGLE or (widened and digits > 9 and _is_single(sample)):
         stored, (digits, decimals) = _SINGLE, _places(sample.astype(np.float32))
         if digits > 6:
-            if 10.0**-decimals <= _SINGLE.relative * sample.min():
+            if 10.0**-decimals <= _SINGLE.blur(sample).min():
                 return _SINGLE
             digits = 0
     elif digits > _MOST_DIGITS:
         # A heavy tail makes a few draws too long for their decimals to show.
-        if 10.0**-decimals <= 100 * DOUBLE.relative * np.sort(sample)[sample.size // 2]:
+        if 10.0**-decimals <= 100 * np.median(DOUBLE.blur(sample)):
             return DOUBLE
         digits = 0
-    elif digits in (8, 9) and _is_printed_single(sample):
+    elif widened and digits in (8, 9) and _is_printed_single(sample):
         return _SINGLE
-    places = {0: "whole numbers", 1: "1 decimal"}.get(decimals, f"{decimals} decimals")
-    found = replace(stored, note=f"rounded to {places}", step=10.0**-decimals, digits=digits)
+    if sample.max() < stored.tiny:
+        return stored  # these are short because they underflowed
+    note = {0: _WHOLE, 1: "rounded to 1 decimal"}.get(decimals, f"rounded to {decimals} decimals")
+    found = replace(stored, note=note, step=10.0**-decimals, digits=digits)
     # The draws may have been float32 before they were printed, but only a long print shows it.
     with np.errstate(over="ignore"):
         single = np.abs(sample - sample.astype(np.float32)) <= found.reach(sample)
-    if digits > 7 and single.all():
+    if widened and digits > 7 and single.all():
         return replace(_SINGLE, note=found.note, step=found.step, digits=digits)
     return replace(found, resolution=_SINGLE.resolution)
 

@@ -1,6 +1,7 @@
 """The battery for one column of draws against one law."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,14 +15,18 @@ from rbmcheck.stats._ends import Ends, excluded, extremes, infinite_draws, ordin
 from rbmcheck.stats._findings import SHARES, Budget, Finding, draws, forbid
 from rbmcheck.stats._fit import LawCounts, kolmogorov_smirnov, ripple
 from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
+from rbmcheck.stats._parameters import Parameters, parameters, tally_parameters
 from rbmcheck.stats._plot import Curve
 from rbmcheck.stats._ranking import Ranking, ascending, rank
 from rbmcheck.stats._repeats import Repeats, repeats, tally_repeats
+from rbmcheck.stats._residues import Residues, residues, tally_residues, whole_numbers
 from rbmcheck.stats._result import Report
 from rbmcheck.stats._rounding import DOUBLE, Precision
-from rbmcheck.stats._smooth import smooth
+from rbmcheck.stats._smooth import Features, smooth
+from rbmcheck.stats._sources import Draws
 from rbmcheck.stats._transform import ROUNDOFF, Bracket, BrokenLaw, Guarded, bracket, plain_bracket
 from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._units import Measure, Summary, against_law, summarise
 
 _LATTICE = 2.0**-40
 _FALL = 1e-6  # a CDF made by quadrature wobbles, but by less than this
@@ -36,6 +41,13 @@ class Column:
     tolerance: Array | float = 0.0
     blur: Array | float = 0.0  # rounding error beyond that of the record itself
     error: Array | float = 0.0  # error in the CDF beyond what the law declares
+    record: Draws | None = None  # `x` in the type that it came in, which may hold more digits
+    only_rounded: bool = False  # the tolerance is all from rounding, which treats all draws alike
+
+    @property
+    def play(self) -> float:
+        """How far a draw may have moved in a way that depends on its place in the run."""
+        return 0.0 if self.only_rounded else float(np.fmax.reduce(np.ravel(self.tolerance)))
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,9 @@ class Scalar(Tally):
     ends: Ends | None = None
     repeats: Repeats | None = None
     dependence: Dependence | None = None
+    residues: Residues | None = None
+    parameters: Parameters | None = None
+    summaries: tuple[Summary, ...] = ()
 
 
 def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Generator) -> Scalar:
@@ -58,7 +73,7 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     nans = int(np.count_nonzero(missing))
     if nans == missing.size:
         return Scalar(nans)
-    x, precision = column.x[~missing] if nans else column.x, column.precision
+    x, precision = column.x[~missing] if nans else column.x, _precision(law, column)
     ranking = rank(x, rng)
     values, copies = ranking.distinct, ranking.copies
     tolerance, blur = (
@@ -81,9 +96,11 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     tally = Scalar(
         nans,
         notes=(precision.note,) if precision.note and found.rounded else (),
-        hidden=(float(np.max(found.hidden)),),
+        hidden=(float(np.max(found.hidden)) + precision.noise,),
+        summaries=(summarise(x, ranking.order),),
+        residues=_residues(law, column, precision, found, budget, shared=True),
         outside=excluded(law, values, reach),
-        ends=tally_ends(law, values[outer], reach[outer], law.error, precision.noise),
+        ends=tally_ends(law, values[outer], reach[outer], law.error, precision),
     )
     tally += _count(*found.realise(copies, rng), error, size)
     if "dependence" not in budget:
@@ -95,14 +112,16 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     return replace(
         tally,
         repeats=tally_repeats(values[tied], counts, mass, x.size, precision.resolution, law.error),
-        dependence=tally_dependence(x, ranking, size, rng),
+        dependence=tally_dependence(x, ranking, size, rng, column.play),
     )
 
 
-def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Scalar, Array, Array]:
+def tally_each(
+    law: Law, column: Column, size: int, budget: Budget, rng: Generator
+) -> tuple[Scalar, Array, Array]:
     """Summarise draws that have a law each. Also return the bounds on each draw's uniform."""
     missing = np.isnan(column.x)
-    nans, precision = int(np.count_nonzero(missing)), column.precision
+    nans, precision = int(np.count_nonzero(missing)), _precision(law, column)
     nothing = np.zeros(missing.size), np.ones(missing.size)
     if nans:
         return Scalar(nans), *nothing
@@ -121,9 +140,37 @@ def tally_each(law: Law, column: Column, size: int, rng: Generator) -> tuple[Sca
         # Doubt about the parameters is doubt about the support.
         outside=() if np.ndim(column.error) else excluded(law, column.x, reach),
         ends=ordinary_ends(column.x, found, error + precision.noise)
-        or tally_ends(law, column.x, reach, error, precision.noise),
+        or tally_ends(law, column.x, reach, error, precision),
+        residues=_residues(law, column, precision, found, budget, shared=False),
+        parameters=tally_parameters(law, column.x, low, high) if "dependence" in budget else None,
     )
     return tally + _count(low, high, 0.0, size), low, high
+
+
+def _precision(law: Law, column: Column) -> Precision:
+    """Draws from a law on the integers are short floats only if their type says so."""
+    exact = column.precision.of_integers
+    if exact is None or law.continuous:
+        return column.precision
+    k = np.where(np.abs(column.x) < 2.0**50, column.x, 0.0)
+    return exact if np.all(law.excludes(k + 0.25, k + 0.75)) else column.precision
+
+
+def _residues(
+    law: Law, column: Column, precision: Precision, found: Bracket, budget: Budget, *, shared: bool
+) -> Residues | None:
+    """The law alone decides whether this test has a share, so that the shares add up."""
+    if law.continuous or "local" not in budget:
+        return None
+    k = whole_numbers(column.x if column.record is None else column.record, precision)
+    if k is None or np.any(column.tolerance) or np.max(found.hidden) > ROUNDOFF:
+        return Residues(unfit=1)
+    error = law.error + column.error + precision.noise + ROUNDOFF
+    if shared:
+        return (
+            tally_residues(law, *np.unique(k, return_counts=True), error) if k.size else Residues()
+        )
+    return tally_residues(law, k, 1, error) if k.size == column.x.size else Residues(unfit=1)
 
 
 def _lattice_blur(law: Law, x: Array) -> float:
@@ -174,20 +221,7 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
     findings.append(infinite_draws(tally.ends))
     if "ks" in budget:
         findings.append(kolmogorov_smirnov(counts, budget["ks"]))
-    if "tails" in budget:
-        findings += tails(counts, 0.7 * budget["tails"])
-        findings.append(extremes(tally.ends, tally.outside, counts.size, 0.3 * budget["tails"]))
-    if "smooth" in budget:
-        findings += smooth(tally.envelope, grid, budget["smooth"])
-    if "local" in budget:
-        findings += [
-            windows(counts, 0.75 * budget["local"]),
-            ripple(counts, 0.25 * budget["local"]),
-        ]
-    if tally.dependence is not None:
-        findings += dependence(tally.dependence, 0.8 * budget["dependence"])
-    if tally.repeats is not None:
-        findings += repeats(tally.repeats, counts.size, 0.2 * budget["dependence"])
+    findings += _beyond_ks(tally, tally.ends, counts, budget)
     band = dkw_band(counts.size, budget.total * SHARES["ks"])
     band = next((each.threshold for each in findings if each.test == "KS"), band)
     return Report(
@@ -196,6 +230,38 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
         [f"Draws are {note}, which is allowed for." for note in dict.fromkeys(tally.notes)],
         [Curve.against_law(grid, tally.envelope, band)],
     )
+
+
+def _beyond_ks(tally: Scalar, ends: Ends, counts: LawCounts, budget: Budget) -> list[Finding]:
+    def measures(order: int) -> Iterable[Measure]:
+        if counts.law is None or not tally.summaries:
+            return ()
+        return against_law(tally.summaries, counts.law, order)
+
+    findings, features, size = [], Features([]), counts.size
+    if "smooth" in budget:
+        features = smooth(counts.envelope, counts.grid, budget["smooth"], measures)
+    if "tails" in budget:
+        extreme = extremes(ends, tally.outside, size, 0.3 * budget["tails"])
+        findings += features.explain_tails([*tails(counts, 0.7 * budget["tails"]), extreme])
+    findings += features.findings
+    if "local" in budget:
+        share = 0.0 if tally.residues is None else 0.1
+        local = [
+            windows(counts, (0.75 - share) * budget["local"]),
+            ripple(counts, 0.25 * budget["local"]),
+        ]
+        if tally.residues is not None:
+            local.append(residues(tally.residues, size, share * budget["local"]))
+        findings += features.explain_local(local)
+    if tally.dependence is not None:
+        findings += dependence(tally.dependence, 0.8 * budget["dependence"])
+    # Draws with one law are tested for repeats, and draws with a law each against their parameters.
+    if tally.repeats is not None:
+        findings += features.explain_local(repeats(tally.repeats, size, 0.2 * budget["dependence"]))
+    elif tally.parameters is not None:
+        findings.append(parameters(tally.parameters, size, 0.2 * budget["dependence"]))
+    return findings
 
 
 def _allowance(tally: Scalar, envelope: Envelope, law: Law | None) -> float:
@@ -209,7 +275,9 @@ def detectable(size: int, budget: Budget, miss: float, allowance: float) -> floa
     if "ks" not in budget:
         return 1.0
     noise = math.sqrt(math.log(1 / miss) / (2 * size))
-    return min(1.0, dkw_band(size, budget["ks"]) + noise + 1 / bins_for(size) + allowance)
+    return min(
+        1.0, dkw_band(size, budget["ks"]) + noise + 1 / bins_for(size) + ROUNDOFF + allowance
+    )
 
 
 def not_a_number(count: int, size: int) -> Finding:

@@ -4,7 +4,8 @@ Scores are step functions, which makes their generating functions finite sums.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.special import log_ndtr, ndtri
 from rbmcheck.stats._findings import Finding, judge
 from rbmcheck.stats._grid import TAIL_LEVELS, Envelope, Grid
 from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._units import Measure, contrast
 
 _TAIL = TAIL_LEVELS[TAIL_LEVELS >= 2.0**-16]
 EDGES = np.unique(np.concatenate([np.arange(129) / 128, _TAIL, 1 - _TAIL]))
@@ -28,6 +30,10 @@ _FEATURES = {
     "skewness": ((2, 6), "draws skewed to the right", "draws skewed to the left"),
     "kurtosis": ((3, 7), "too much peak and tail", "too little peak and tail"),
 }
+_MOMENTS = ("mean", "deviation", "skewness", "kurtosis")
+_NOISE = np.sqrt([1, 1 / 2, 6, 24])  # of those moments of normal draws, times the root of the size
+# Beyond these errors in the mean and deviation of the normal scores, nearly every test fails.
+_GROSS = np.array([0.5, 0.25])
 
 
 def scores(u: Array) -> Array:
@@ -51,21 +57,68 @@ def least_sums(rows: Array, surely: Integers, possibly: Integers) -> Array:
     return np.asarray(rows[:, -1] * surely[-1] - np.sum(rises * below, axis=1))
 
 
-def judge_features(log_p: Array, budget: float, measure: Callable[[int], str]) -> list[Finding]:
-    half = log_p.size // 2
+@dataclass(frozen=True)
+class Features:
+    """The findings on location, scale, skewness and kurtosis, and the failures they explain."""
 
-    def finding(test: str, members: tuple[int, ...], high: str, low: str) -> Finding:
-        rows = [*members, *(half + member for member in members)]
-        row = min(rows, key=lambda row: log_p[row])
-        return judge(
-            test,
-            log_p[row],
-            len(rows),
-            budget / len(_FEATURES),
-            lambda: f"wrong {test}, {high if row < half else low}: {measure(members[0])}",
+    findings: list[Finding]
+    gross: bool = False
+
+    def explain_tails(self, others: list[Finding]) -> list[Finding]:
+        # A finding with no budget is of an impossible draw, which nothing explains.
+        return [replace(each, echo=self.gross and each.budget > 0) for each in others]
+
+    def explain_local(self, others: list[Finding]) -> list[Finding]:
+        """A smooth error also fills some bins and empties others, but shows less clearly there."""
+        strength = sum(each.log_p for each in self.findings if not each.passed)
+        return [replace(each, echo=self.gross or strength < each.log_p) for each in others]
+
+
+def judge_features(
+    log_p: Array,
+    budget: float,
+    gaps: Array,
+    measures: Callable[[int], Iterable[Measure]],
+    reference: str = "",
+) -> Features:
+    """`gaps` is from `moment_gaps`, and `measures(order)` gives location or scale in real units.
+
+    An error in one feature moves the scores of the others. So the tests decide only that something
+    is wrong, and the features that are named are those furthest off.
+    """
+    half, findings = log_p.size // 2, []
+    for test, (members, *_) in _FEATURES.items():
+        rows, share = [*members, *(half + member for member in members)], budget / len(_FEATURES)
+        findings.append(judge(test, log_p[rows].min(), len(rows), share, lambda: "failed"))
+    failed = np.array([not each.passed for each in findings])
+    if not failed.any():
+        return Features(findings)
+    gross = bool(np.any(failed[:2] & (np.abs(gaps[:2]) > _GROSS)))
+    effects = np.where(failed, np.abs(gaps) / _NOISE, -1.0)
+    if gross:
+        effects[2:] = -1.0  # the draws pile up in the last cells, which distorts their shape
+    details = {
+        order: _describe(order, gaps[order], measures(order) if order < 2 else (), reference)
+        for order in map(int, np.flatnonzero(effects >= effects.max() / 2))
+    }
+    side_effect = f"a side effect of the {details[int(effects.argmax())]}"
+    for order in map(int, np.flatnonzero(failed)):
+        detail = details.get(order, side_effect)
+        named = order in details
+        findings[order] = replace(
+            findings[order], detail=detail, echo=not named, gross=gross and named
         )
+    return Features(findings, gross)
 
-    return [finding(test, *feature) for test, feature in _FEATURES.items()]
+
+def _describe(order: int, gap: float, measures: Iterable[Measure], reference: str) -> str:
+    test, (_, high, low) = list(_FEATURES.items())[order]
+    fault = f"wrong {test}, {high if gap > 0 else low}"
+    for name, seen, expected in measures:
+        if math.isfinite(seen - expected) and np.sign(seen - expected) == np.sign(gap) != 0:
+            ours, theirs = contrast(seen, expected)
+            return f"{fault}: {name} {ours}, expected {theirs}{reference}"
+    return f"{fault}: the {_MOMENTS[order]} of their normal scores is off by {gap:+.2g}{reference}"
 
 
 @cache
@@ -100,27 +153,24 @@ def sum_tail(sums: Array, size: int) -> Array:
     return np.asarray(np.minimum(chernoff[best] + np.log(np.minimum(factor, 1.0)), 0.0))
 
 
-def smooth(envelope: Envelope, grid: Grid, budget: float) -> list[Finding]:
+def smooth(
+    envelope: Envelope, grid: Grid, budget: float, measures: Callable[[int], Iterable[Measure]]
+) -> Features:
     at = grid.index(EDGES)
     surely, possibly = envelope.surely[at], envelope.possibly[at]
     log_p = sum_tail(least_sums(_tilted()[0], surely, possibly), envelope.size)
-
-    def measure(order: int) -> str:
-        shares = np.diff(surely + possibly) / (2 * envelope.size)
-        return moment_gap(shares, _CHANCES, MIDDLES, order)
-
-    return judge_features(log_p, budget, measure)
+    shares = np.diff(surely + possibly) / (2 * envelope.size)
+    return judge_features(log_p, budget, moment_gaps(shares, _CHANCES, MIDDLES), measures)
 
 
-def moment_gap(seen: Array, expected: Array, middles: Array, order: int) -> str:
-    """In words, how two sets of shares of the cells differ in one moment of their normal scores."""
+def moment_gaps(seen: Array, expected: Array, middles: Array) -> Array:
+    """How two sets of shares of the cells differ in each moment of their normal scores."""
     z = ndtri(middles)
 
-    def moment(shares: Array) -> float:
+    def moments(shares: Array) -> Array:
         mean = float(shares @ z)
         deviation = max(math.sqrt(abs(shares @ (z - mean) ** 2)), 1e-9)
-        shape = float(shares @ ((z - mean) / deviation) ** (order + 1))
-        return (mean, deviation, shape, shape)[order]
+        shape = [shares @ ((z - mean) / deviation) ** power for power in (3, 4)]
+        return np.array([mean, deviation, *shape])
 
-    name = ("mean", "deviation", "skewness", "kurtosis")[order]
-    return f"the {name} of their normal scores is off by {moment(seen) - moment(expected):+.2g}"
+    return moments(seen) - moments(expected)

@@ -43,7 +43,7 @@ def as_draws(name: str, values: object) -> Draws:
         array = array.astype(float) if array.dtype == object else array
     except (TypeError, ValueError, OverflowError):
         array = np.array("")
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biuf" and array.dtype.name != "bfloat16":
         raise ValueError(f"{name} must give an array of real numbers, but gave {values!r:.60}")
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(

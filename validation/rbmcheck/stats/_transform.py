@@ -98,6 +98,38 @@ def bracket(
     law: Law, x: Array, precision: Precision, tolerance: Array | float, blur: Array | float
 ) -> Bracket:
     """The bracket of each record. `blur` is rounding error beyond that of the record itself."""
+    found = _bracket(law, x, precision, tolerance, blur)
+    if precision.largest < DOUBLE.largest and np.isinf(x).any():
+        return _overflowed(found, law, x, precision, tolerance)
+    return found
+
+
+def _overflowed(
+    found: Bracket, law: Law, x: Array, precision: Precision, tolerance: Array | float
+) -> Bracket:
+    """An infinite short float is a cell that holds all beyond the largest one."""
+    edge = x.clip(-precision.largest, precision.largest)
+    reach = precision.reach(edge) + tolerance
+    least, most = _at(law.cdf_left, edge, -reach), _at(law.cdf, edge, reach)
+    ends = [x == np.inf, x == -np.inf]
+
+    def patch(rest: Array | float | None, above: ArrayLike, below: ArrayLike) -> Array:
+        return np.select(ends, [above, below], 0.0 if rest is None else rest)
+
+    hidden = np.maximum(patch(0.0, 1 - least, most) - found.mass(), found.hidden)
+    return Bracket(
+        patch(found.low, least, 0.0),
+        patch(found.high, most, 0.0),
+        patch(found.low_jump, 1 - least, least),
+        patch(found.high_jump, 1 - most, most),
+        rounded=True,
+        hidden=hidden,
+    )
+
+
+def _bracket(
+    law: Law, x: Array, precision: Precision, tolerance: Array | float, blur: Array | float
+) -> Bracket:
     with np.errstate(over="ignore"):
         blur = precision.blur(x) + blur
         if np.any(tolerance):
@@ -134,7 +166,7 @@ def plain_bracket(law: Law, x: Array, tied: Array) -> Bracket | None:
 
 def _points(law: Law, x: Array, precision: Precision, blur: Array) -> Bracket:
     low, high = _at(law.cdf_left, x, -blur), _at(law.cdf, x, blur)
-    window = Bracket(low, high, rounded=True)
+    window = Bracket(low, high, rounded=precision.noise > 0)
     jump = high - low
     faint = ROUNDOFF / 2 + precision.noise
     if law.continuous or jump.max() <= faint:
@@ -151,7 +183,7 @@ def _spread_infinite(window: Bracket, x: Array) -> Bracket:
     if not infinite.any():
         return window
     jump = np.where(infinite, window.high - window.low, 0.0)
-    return Bracket(window.low, window.high - jump, jump, jump, rounded=True)
+    return Bracket(window.low, window.high - jump, jump, jump, window.rounded)
 
 
 def _cells(law: Law, x: Array, precision: Precision, blur: Array) -> Bracket:

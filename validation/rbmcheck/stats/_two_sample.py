@@ -17,13 +17,15 @@ from rbmcheck.stats._grid import Envelope, Grid, bins_for
 from rbmcheck.stats._smooth import (
     EDGES,
     MIDDLES,
+    Features,
     judge_features,
     least_sums,
-    moment_gap,
+    moment_gaps,
     scores,
     standardise,
 )
 from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._units import QUARTILES, Measure, by_quartiles
 
 _MODE_BOUND = 0.4689  # deviation times largest mass of a sum of Bernoullis (Baillon et al. 2016)
 _TILTS = np.geomspace(1 / 8, 4, 11)
@@ -138,7 +140,7 @@ def _by_union(counts: PairCounts, budget: float) -> tuple[float, float, Gap]:
     return log_p + comparisons, band, gap
 
 
-def pair_smooth(counts: PairCounts, budget: float) -> list[Finding]:
+def pair_smooth(counts: PairCounts, budget: float) -> Features:
     """Linear rank tests, by Chernoff's bound.
 
     Label each pooled draw a with chance `share`, independently. Conditioning on the number of
@@ -172,8 +174,13 @@ def pair_smooth(counts: PairCounts, budget: float) -> list[Finding]:
     )  # fmt: skip
     bounds = log_mgf - tilts * sums[:, None] + np.log(_MODE_BOUND / np.sqrt(variance)) - log_plain
 
-    def measure(order: int) -> str:
-        ours, theirs = (np.diff(each.surely + each.possibly) / (2 * each.size) for each in (a, b))
-        return f"{moment_gap(ours, theirs, middles, order)} in a, against b"
+    def measures(order: int) -> list[Measure]:
+        seen, expected = (
+            counts.points[np.searchsorted(each.possibly, QUARTILES * each.size)]
+            for each in (counts.a, counts.b)
+        )
+        return [by_quartiles(seen, expected, order)]
 
-    return judge_features(np.minimum(bounds.min(axis=1), 0.0), budget, measure)
+    ours, theirs = (np.diff(each.surely + each.possibly) / (2 * each.size) for each in (a, b))
+    log_p, gaps = np.minimum(bounds.min(axis=1), 0.0), moment_gaps(ours, theirs, middles)
+    return judge_features(log_p, budget, gaps, measures, " from b")

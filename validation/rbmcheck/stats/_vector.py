@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.laws import Law, as_law
+from rbmcheck.laws import Law
 from rbmcheck.stats._bounds import product_tail
 from rbmcheck.stats._dependence import CELLS, SCORE_VARIANCE, cell_scores, tally_dependence
 from rbmcheck.stats._findings import Budget, Finding, judge
+from rbmcheck.stats._given import Given, wobble
 from rbmcheck.stats._joint import Joint
 from rbmcheck.stats._moments import Moments, report_moments, tally_moments
 from rbmcheck.stats._ranking import rank
-from rbmcheck.stats._reference import parameter_shape
 from rbmcheck.stats._result import Report, combine
 from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding, detect
 from rbmcheck.stats._scalar import Column, Scalar, report_scalar, tally_each, tally_shared
@@ -52,6 +52,9 @@ class VectorBattery:
         """The share of one view. The independence of the conditionals counts as another."""
         return self.total.split(len(self.views) + (len(self.law.conditionals) > 1))
 
+    def given(self, budget: Budget) -> "VectorBattery":
+        return replace(self, total=budget)
+
     def tally(self, size: int, draws: Draws, rng: Generator) -> Views:
         draws = draws.reshape(len(draws), -1)
         self._require_width(draws.shape[1])
@@ -61,22 +64,30 @@ class VectorBattery:
         radii = np.zeros_like(x) + self.tolerance
         for k, precision in enumerate(fine):
             radii[:, k] += 0.0 if precision is DOUBLE else precision.reach(x[:, k])
+
+        def column(k: int, precision: Precision) -> Column:
+            return Column(x[:, k], precision, self.tolerance, record=draws[:, k])
+
         pairs = [
-            (law, Column(x[:, k], (fine if isinstance(law, Moments) else found)[k], self.tolerance))
+            (law, column(k, (fine if isinstance(law, Moments) else found)[k]))
             for k, law in enumerate(self.law.marginals)
             if law is not None
         ]
-        pairs += [(law, _project(view, x, radii, fine)) for view, law in self.law.projections]
+        pairs += [
+            (law, replace(_project(view, x, radii, fine), only_rounded=not self.tolerance))
+            for view, law in self.law.projections
+        ]
         each: list[Any] = [
             (tally_moments if isinstance(law, Moments) else tally_shared)(
-                law, column, size, self.budget, rng
+                law, viewed, size, self.budget, rng
             )
-            for law, column in pairs
+            for law, viewed in pairs
         ]
         cells = []
         for k in range(len(self.law.conditionals)):
-            column = Column(x[:, k], found[k], self.tolerance)
-            tally, *bounds = self._conditional(column, x[:, :k], radii[:, :k], size, rng)
+            tally, *bounds = self._conditional(
+                column(k, found[k]), x[:, :k], radii[:, :k], size, rng
+            )
             each.append(tally)
             cells.append(np.clip(np.floor(np.array(bounds) * CELLS), 0, CELLS - 1))
         if len(cells) < 2:
@@ -94,24 +105,30 @@ class VectorBattery:
         nothing = np.zeros(n), np.ones(n)
         if nans := int(np.count_nonzero(np.isnan(earlier).any(axis=1) | np.isnan(x))):
             return Scalar(nans), *nothing
-        try:
-            law = as_law(given(earlier)) if k else given
-        except ValueError as refusal:
-            return Scalar(
-                faults=(f"it refuses the earlier columns, which may be wrong: {refusal}",)
-            ), *nothing
-        if (shape := parameter_shape(law)) not in ((), (1,), (n,)):
-            raise ValueError(
-                f"conditionals[{k}] must give parameters of shape ({n},), but gave {shape}"
-            )
-        if radii.any():
-            column = replace(
-                column, error=_wobble(lambda moved: as_law(given(moved)).cdf(x), earlier, radii)
-            )
-        tally, low, high = tally_each(law, column, size, rng)
+        if not k:
+            tally, low, high = tally_each(given, column, size, self.budget, rng)
+        else:
+            tally, low, high = self._given_earlier(Given(given, earlier, radii), column, size, rng)
         if "dependence" in self.total:
-            tally = replace(tally, dependence=tally_dependence(x, rank(x, rng), size, rng))
+            order = tally_dependence(x, rank(x, rng), size, rng, column.play)
+            tally = replace(tally, dependence=order)
         return tally, low, high
+
+    def _given_earlier(
+        self, given: Given, column: Column, size: int, rng: Generator
+    ) -> tuple[Scalar, Array, Array]:
+        x, start = column.x, rng.bit_generator.state
+        # Allowing for the last bits of doubles is slow, and seldom matters.
+        if not given.radii.any() and not given.refusal:
+            tally, low, high = tally_each(given.law, column, size, self.budget, rng)
+            if not (tally.faults or given.feels_last_bits(x, low)):
+                return tally, low, high
+            rng.bit_generator.state = start  # a second try must not be a second chance
+        given = given.blurred(x)
+        if given.refusal:
+            fault = f"it refuses the earlier columns, which may be wrong: {given.refusal}"
+            return Scalar(faults=(fault,)), np.zeros(x.size), np.ones(x.size)
+        return tally_each(given.law, replace(column, error=given.error(x)), size, self.budget, rng)
 
     def _require_width(self, width: int) -> None:
         law = self.law
@@ -147,7 +164,7 @@ def _project(view: Any, x: Array, radii: Array, precisions: list[Precision]) -> 
     precision = DOUBLE if coarsest is DOUBLE else replace(coarsest, step=0.0, digits=0)
     if callable(view):
         function = partial(_apply, view)
-        return Column(function(x), precision, _wobble(function, x, radii) if radii.any() else 0.0)
+        return Column(function(x), precision, wobble(function, x, radii) if radii.any() else 0.0)
     values, blur, reach = np.zeros((3, len(x)))
     with np.errstate(invalid="ignore", over="ignore"):
         for k in np.flatnonzero(view):
@@ -165,22 +182,6 @@ def _apply(function: Callable[[Array], Any], x: Array) -> Array:
             f"but gave shape {values.shape}"
         )
     return values
-
-
-def _wobble(function: Callable[[Array], Array], x: Array, radii: Array) -> Array:
-    """How far the value moves as the columns move by their radii: exact if it is linear."""
-    centre, total = function(x), np.zeros(len(x))
-    for k in np.flatnonzero(radii.any(axis=0)):
-        # Staying within the draws' range keeps a start of 0 from turning negative.
-        ends = np.fmin.reduce(x[:, k]), np.fmax.reduce(x[:, k])
-        change = np.zeros(len(x))
-        for sign in (-1, 1):
-            moved = x.copy()
-            moved[:, k] = np.clip(x[:, k] + sign * radii[:, k], *ends)
-            with np.errstate(invalid="ignore"):
-                change = np.fmax(change, np.abs(function(moved) - centre))
-        total += change
-    return np.minimum(total, np.finfo(float).max)
 
 
 def _independence(products: Array, doubts: Array, size: int, budget: float) -> Finding:
