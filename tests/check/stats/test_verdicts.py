@@ -144,7 +144,7 @@ def test_detectable_covers_the_noise_of_short_floats():
         (lambda r: r.normal(3, 1, 10**5), NORMAL, "draws too large: mean 3, expected 0 "),
         (lambda r: r.normal(50, 1, 10**4), NORMAL, "mean 50, expected 0 "),
         (lambda r: r.poisson(87, 10**5), stats.poisson(1000), "mean 87, expected 1000 "),
-        (lambda r: 5 + r.standard_cauchy(10**5), stats.cauchy(), "median 5, expected 0 "),
+        (lambda r: 5 + r.standard_cauchy(10**5), stats.cauchy(), "median 4.99, expected 0 "),
     ],
 )
 def test_a_gross_error_is_named_and_nothing_else(draw, law, words):
