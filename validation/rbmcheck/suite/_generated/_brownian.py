@@ -73,6 +73,10 @@ def _by_the_paper(rng: Generator, question: Question) -> Question:
 
 def _sample(reflected: bool, rng: Generator) -> Question:
     shared = _common(rng, 0.5, reflected, quiet=_QUIET if reflected else 0.5)
+    motion = shared["motion"]
+    if shared["far"] and not (reflected or motion.period) and chance(rng, 0.25):
+        drift = replace(motion.drift, terms=(*motion.drift.terms, grammar.lasting(rng)))
+        shared |= {"motion": replace(motion, drift=drift), "far": sized(rng, 300, 6000)}
     question = Sample(earlier=earlier_times(rng, shared["window"]), **shared)
     return _by_the_paper(rng, question) if reflected else question
 

@@ -187,7 +187,7 @@ class SquareRoot:
 
 
 def _shape(rng: Generator, height: float, corners: float) -> Term:
-    at, width = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 1e-6)), sized(rng, 0.25, 1.5)
+    at, width = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 1e-7)), sized(rng, 0.25, 1.5)
     if chance(rng, corners):
         return pick(rng, Kink(min(abs(height), 1.0), at), Ramp(height, at, width))
     return pick(
@@ -206,13 +206,17 @@ def _on_the_line(exits: bool, rng: Generator) -> OnTheLine:
         shapes = [_shape(rng, signed(rng, 0.5, 4), 0.3) for _ in range(pick(rng, 0, 1, 1, 2))]
         wobble = [_shape(rng, pick(rng, -0.4, sized(rng, 0.2, 0.7)), 0.3)] * chance(rng, 0.55)
         forms: list[Form] = [pick(rng, "expression", "callable") for _ in "dv"]
+        # So far out, a feature is nearly the narrowest that a callable may have.
+        afar = (
+            min((term.finest for term in shapes), default=1.0) * rng.uniform(0.5, 1) / _FINEST_SHARE
+        )
         case = OnTheLine(
             Function(pick(rng, 0.0, signed(rng, 0.1, 1)), (*pulls, *shapes), forms[0]),
             Function(1.0, tuple(wobble), forms[1]),
             x0=pick(rng, 0.0, signed(rng, 0.05, 0.4)),
             times=() if exits else _times(rng),
             bounds=(-sized(rng, 0.5, 2), sized(rng, 0.5, 2)),
-            centre=pick(rng, 0.0, 0.0, signed(rng, 1, 1e3), round(rng.uniform(10, 100), 1)),
+            centre=pick(rng, 0.0, 0.0, 0.0, signed(rng, 1, 1e3), round(afar, 1), round(afar, 1)),
             method=pick(rng, "auto", "localization"),
             units=Units.random(rng),
         )

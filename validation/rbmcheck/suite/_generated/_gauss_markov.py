@@ -40,11 +40,15 @@ def _triple(rng: Generator, window: float) -> Motion:
     return Triple(mean, clock, scale, factored=bool(scale.terms))
 
 
+def _is_pinned(motion: Motion, window: float) -> bool:
+    return isinstance(motion, Triple) and not motion.h2(window)
+
+
 def _common(rng: Generator, reflection: str, far: float) -> dict[str, Any]:
     shared = setting(rng, far)
     window = shared["window"]
     motion = _named(rng) if chance(rng, 0.5) else _triple(rng, window)
-    if isinstance(motion, Triple) and not motion.h2(window):
+    if _is_pinned(motion, window):
         shared["units"] = replace(shared["units"], time=1.0)  # Rounding would move the end.
     x0 = float(f"{motion.course(np.zeros(1)).mean[0]:.3g}") + pick(rng, 0.0, signed(rng, 0.1, 2))
     if reflection == "reflected":
@@ -70,6 +74,12 @@ def _passage(reflection: str, rng: Generator) -> Question:
     shared = _common(rng, reflection, 0.5)
     if shared["far"] and chance(rng, 0.3):
         shared["far"] = 8 * shared["window"]
+    motion = shared["motion"]
+    if _is_pinned(motion, shared["window"]) and chance(rng, 0.5):
+        # Every path meets the level at which it ends, and from afar at the very last moment.
+        end = Function(motion.m.base)
+        shared |= {"motion": replace(motion, m=end), "x0": end.base + signed(rng, 3, 1000)}
+        return Passage(level=end, **shared)
     start = shared["x0"] + pick(rng, -1, 1, 1) * sized(rng, 0.2, 2.5)
     return Passage(level=grammar.boundary(rng, max(shared["window"], 0.5), start), **shared)
 

@@ -21,7 +21,8 @@ from rbmcheck.suite._generated._terms import (
 )
 
 _FLAT = "step", "pulse"
-_SHAPES = (*_FLAT, *_FLAT, "pulses", "ramp", "kink", "bump", "power", "power", "exp", "cycle")
+_SMOOTH = "power", "exp", "cycle"
+_SHAPES = (*_FLAT, *_FLAT, "pulses", "pulses", "power", "ramp", "kink", "bump", *_SMOOTH, *_SMOOTH)
 
 
 def drift(rng: Generator, window: float, period: float | None = None) -> Function:
@@ -53,13 +54,17 @@ def boundary(rng: Generator, window: float, start: float, period: float | None =
     """A level or a floor that begins at about `start`. A jump may be vast."""
     cycle = None
     if period and chance(rng, 0.8):
-        cycle = period * pick(rng, 1, 1, 2, 7)  # A longer one is easily taken for the process's.
+        cycle = period * pick(rng, 1, 1, 2, 3, 7)  # A longer one is easily taken for the process's.
     terms = [
         replace(term, height=term.height * 10 ** pick(rng, 1, 2, 4, 6))
         if term.flat and chance(rng, 0.3)
         else term
         for term in _terms(rng, window, cycle, pick(rng, 0, 0, 1, 1, 1, 2))
     ]
+    if period and cycle and cycle > period and chance(rng, 0.5):
+        # A blink of the level can end every path, however short it is.
+        at = float(f"{period * rng.uniform(1, cycle / period):.2g}") % cycle
+        terms = [Pulse(signed(rng, 2, 100), at, cycle * sized(rng, 2e-5, 1e-3), cycle)]
     return _in_some_form(rng, float(f"{start - Function(0.0, tuple(terms))(0.0):.8g}"), terms)
 
 
@@ -72,6 +77,13 @@ def rising(rng: Generator, window: float, jumps: bool = False) -> Function:
         if isinstance(term, Power | Exponential | Ramp) or (jumps and isinstance(term, Step)):
             terms.append(replace(term, height=abs(term.height)))
     return _in_some_form(rng, 0.0, terms)
+
+
+def lasting(rng: Generator) -> Term:
+    """A term that matters more at a far time than within the window."""
+    period = sized(rng, 0.3, 3)
+    spikes = Pulse(signed(rng, 1, 1e3), 0.0, period * sized(rng, 2e-4, 3e-3), period)
+    return pick(rng, spikes, Exponential(signed(rng, 0.2, 2), width=sized(rng, 3, 30)))
 
 
 def grows(term: Term) -> bool:
@@ -140,4 +152,11 @@ def _in_some_form(rng: Generator, base: float, terms: list[Term]) -> Function:
 
 def far_time(rng: Generator) -> float:
     """A time long after the window, or none."""
-    return pick(rng, math.inf, math.inf, sized(rng, 20, 1e4), 10.0 ** pick(rng, 6, 9, 12))
+    return pick(
+        rng,
+        math.inf,
+        math.inf,
+        sized(rng, 20, 1e3),
+        sized(rng, 100, 1e4),
+        10.0 ** pick(rng, 6, 9, 12),
+    )

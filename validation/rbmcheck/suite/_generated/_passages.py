@@ -19,6 +19,7 @@ from rbmcheck.suite._generated._solver import curve, solve_motion
 from rbmcheck.suite._generated._walk import BESIDE, SLACK, Walk, binned
 
 _SURE = 12  # Deviations beyond the level, short of which a path lies with chance below 1e-32.
+_MOST_TIMES = 20  # At which that is looked for.
 _BRIEF = 10  # Windows, for which any process can be followed at little cost.
 _BARRIER = 3.0  # The logarithm of the most tries that a cheap passage may take.
 
@@ -46,12 +47,14 @@ class Passage(Question):
         *_, time = draws.values()
         inside = (time > 0) & (time <= self.reach * (1 + ROUNDING))
         surely(inside | (time == np.inf), "Times are positive and within the horizon", time)
-        t = self._walk().knots()[1:]
+        t = self._walk().knots()[1:][-_MOST_TIMES:]
         with np.errstate(all="ignore"):
             # Near the end of a bridge Z's coordinates fail, but these do not.
-            offset, slope, spread = np.array([self.motion.step(0.0, end) for end in t[-64:]]).T
-        t, level = t[-64:], self.level(t[-64:])
-        beyond = self._side * (offset + slope * self.x0 - level) > _SURE * spread + 1e-6
+            offset, slope, spread = np.array([self.motion.step(0.0, end) for end in t]).T
+        past = self._side * (offset + slope * self.x0 - self.level(t))
+        beyond = (past > _SURE * spread + 1e-6) | (
+            (past == 0) & (slope == 0) & (not self.level.terms)
+        )
         if beyond.any() and (self._side > 0 or not self.motion.floor):
             latest = t[beyond][0]
             surely(time <= latest + ROUNDING, f"Every path has passed by {latest:.8g}", time)

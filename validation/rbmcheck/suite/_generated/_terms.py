@@ -53,7 +53,7 @@ class Term(ABC):
     def breaks(self, stop: float) -> Array:
         if self.period == math.inf or not self.corners:
             return np.array(self.corners)
-        return np.add.outer(_multiples(self.period, stop), self.corners).ravel()
+        return np.concatenate([_multiples(self.period, stop) + at for at in self.corners])
 
     def knots(self, stop: float) -> Array:
         """Points between which it is nearly a parabola, if its breaks are not enough."""
@@ -81,7 +81,7 @@ class Step(Term):
     flat = True
 
     def shape(self, t: Array) -> Array:
-        return 1.0 * (t > self.at if self.strict else t >= self.at)
+        return np.where(t > self.at if self.strict else t >= self.at, 1.0, 0.0)
 
     def area(self, t: Array) -> Array:
         return np.maximum(t, self.at)
