@@ -1,10 +1,15 @@
 """Cells: short intervals on which the Lamperti transform and its drift are polynomials in y.
 
-An octave is halved until each piece passes a test that looks at that piece alone. So a cell is
-the same whichever draw first needed it. Each has its own origin of y, at its end nearer to x = 0,
-so that positions keep the relative precision of floats.
+The paper needs bounds on A and phi over any interval. For a polynomial they are sums of Chebyshev
+coefficients. alpha involves sigma', which is read from a cell's *panel*: the widest interval around
+it on which one series fits sigma, since a derivative on a narrow interval is mostly rounding.
+
+An octave (see `_extent`) is halved until each piece passes a test that looks at that piece alone.
+So a cell is the same whichever draw first needed it. Each has its own origin of y, at its end
+nearer to x = 0, so that positions keep the relative precision of floats.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,10 +17,11 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from rbmcore._diffusion import _series
-from rbmcore._diffusion._blind_spots import at_corner, may_spike
-from rbmcore._diffusion._equation import Equation
-from rbmcore._diffusion._extent import corner_at, fault_at
-from rbmcore._diffusion._series import NODES, ROUGHNESS, TERMS, Fit, Mask, transform
+from rbmcore._diffusion._blind_spots import may_spike
+from rbmcore._diffusion._corners import corner_at, has_corner, has_finite_slope
+from rbmcore._diffusion._equation import Equation, power_law_of
+from rbmcore._diffusion._extent import fault_at
+from rbmcore._diffusion._series import NODES, ROUGHNESS, SLOPE_NOISE, TERMS, Fit, Mask, transform
 from rbmcore._diffusion._survey import Survey
 from rbmcore._functions._chebyshev import evaluate
 from rbmcore._runtime._arguments import Floats
@@ -31,6 +37,8 @@ CELL = np.dtype(
         ("least", "f8"),  # bounds on phi - mean² / 2
         ("most", "f8"),
         ("bulge", "f8"),  # a bound on `area`
+        ("scale", "f8"),  # the size against which errors in alpha are measured
+        ("doubt", "f8"),  # how far alpha may be off at an end
         ("terms", "i8"),  # how many powers of `wave` are not zero
         # Increasing powers of s, which runs from -1 to 1 across the cell.
         ("wave", "f8", TERMS),  # alpha - mean
@@ -41,16 +49,17 @@ CELL = np.dtype(
 )
 Cells: TypeAlias = NDArray[Any]
 
-# An interval still to be tested. sigma' comes from the widest interval around it on which sigma is
-# resolved, its panel, because a derivative on a narrow interval is mostly rounding.
+# An interval still to be tested.
 _PENDING = np.dtype(
     [(name, "f8") for name in ("low", "high", "panel_low", "panel_high", "floor", "error")]
     + [("worth", "f8")]  # a guess at how many cells it will make
+    + [("corner", "?")]
 )
 _BEND = 0.025  # the most that |alpha'| width² may be: a step then spans a few cells
 _BATCHES = 128, 4096  # the fewest and the most intervals tested at once
 _NEWTON_STEPS = 5
-_FINEST_SEARCH = 2.0**-36  # of an octave: a formula in pieces looks like a spike at each join
+_SETTLED = 1e-8  # the error before the last of those steps, which squares it
+_FINEST_SEARCH = 2.0**-36  # of x: a formula in pieces looks like a spike at each join
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - k)) for k in range(TERMS + 1)]
 ).T
@@ -69,10 +78,7 @@ class Run(NamedTuple):
 
 def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -> Run:
     """At least `count` cells, if there are so many, from the one just past `x` towards `side`."""
-    pending = np.zeros(survey.floors.size, _PENDING)
-    pending["low"] = pending["panel_low"] = survey.knots[:-1]
-    pending["high"] = pending["panel_high"] = survey.knots[1:]
-    pending["floor"], pending["error"] = survey.floors, np.inf
+    pending = _octaves(survey)
     pending["worth"] = count
     cells, stop, fault = np.zeros(0, CELL), side * np.inf, ""
     near, far = ("low", "high")[::side]
@@ -90,15 +96,36 @@ def march(equation: Equation, survey: Survey, x: float, side: int, count: int) -
             passed, halved, broken = _examine(equation, survey, pending[:batch].copy())
             for piece in broken[:1]:
                 stop = piece[near]
-                narrow = _series.too_narrow(piece["low"], piece["high"])
-                fault = fault_at(equation, piece["low"]) if narrow else corner_at(piece["high"])
+                middle = 0.5 * (piece["low"] + piece["high"])
+                fault = corner_at(middle) if piece["corner"] else fault_at(equation, piece["low"])
         cells, pending = np.append(cells, passed), np.append(halved, pending[batch:])
+
+
+def cells_where(equation: Equation, survey: Survey, wanted: Callable[[Cells], Mask]) -> Cells:
+    """The cells, in any order, that come of halving only the intervals that are `wanted`."""
+    pending, cells = _octaves(survey), [np.zeros(0, CELL)]
+    while (pending := pending[wanted(pending)]).size:
+        with np.errstate(all="ignore"):
+            passed, pending, _ = _examine(equation, survey, pending)
+        cells.append(passed)
+    return np.concatenate(cells)
+
+
+def _octaves(survey: Survey) -> Cells:
+    """The intervals from which all halving starts."""
+    pending = np.zeros(survey.floors.size, _PENDING)
+    pending["low"], pending["high"] = low, high = survey.knots[:-1], survey.knots[1:]
+    central = np.maximum(-low, high) <= survey.panel
+    pending["panel_low"] = np.where(central, np.where(low < 0.0, -survey.panel, 0.0), low)
+    pending["panel_high"] = np.where(central, np.where(low < 0.0, 0.0, survey.panel), high)
+    pending["floor"], pending["error"] = survey.floors, np.inf
+    return pending
 
 
 def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, Cells, Cells]:
     """Sort intervals into finished cells, halves to try next, and those that hold a fault.
 
-    A faulty interval is as narrow as can be, unless it ends in a corner of sigma.
+    A faulty interval is as narrow as can be, unless it holds a corner of sigma.
     """
     low, high = batch["low"], batch["high"]
     panel = _series.fit_volatility(equation.volatility, batch["panel_low"], batch["panel_high"])
@@ -109,29 +136,37 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     x = _series.points(low, high, nodes)
     tilt, volatility = equation.tilt(x), equation.volatility(x)
     fitted, slope = _read_panel(panel, batch, x)
-    smooth = _good_enough(panel, batch["error"]) & np.isnan(sigma_cut)
+    smooth = panel.resolved & np.isnan(sigma_cut)
     # These nodes are closer together than the panel's, and may show what those missed.
     smooth &= np.abs(fitted - volatility).max(axis=1) <= 100.0 * (panel.allowed + panel.error)
     size = np.maximum(np.abs(tilt), np.abs(slope)).max(axis=1)
     alpha = _series.fit(tilt - 0.5 * slope, low, high, np.maximum(size, batch["floor"]))
     narrow = _series.too_narrow(low, high)
-    flat = narrow & (alpha.variation <= ROUGHNESS * alpha.scale)  # the last sliver at a corner
-    alpha.series[flat, 1:] = 0.0
+    flat = narrow & (alpha.variation <= ROUGHNESS * alpha.scale)  # noise, or a mild corner of mu
+    straight = narrow & ~flat  # a sharp corner of mu, for which the chord will do
+    straight[straight] = has_finite_slope(equation.tilt, low[straight], high[straight])
+    alpha.series[flat | straight, 1:] = 0.0
+    chord = (tilt - 0.5 * slope)[straight][:, [0, -1]]
+    alpha.series[straight, :2] = transform(np.array([[0.5, 0.5], [-0.5, 0.5]]), chord)
     steepest = 2.0 * np.abs(transform(_series.DERIVATIVE, alpha.series)).sum(axis=1) / width
     passed = smooth & np.isnan(cut) & stretch.resolved & (steepest * width * width <= _BEND)
-    passed &= flat | _good_enough(alpha, batch["error"])
+    passed &= flat | straight | _good_enough(alpha, batch["error"])
     octave = np.diff(survey.knots)[np.searchsorted(survey.knots, low, side="right") - 1]
-    rows = np.flatnonzero(passed & ~narrow & (high - low > _FINEST_SEARCH * octave))
+    unit = np.where(low * high == 0.0, np.minimum(octave, 1.0), np.maximum(-low, high))
+    rows = np.flatnonzero(passed & ~narrow)
+    ends, wide = (low[rows], high[rows]), (high - low > _FINEST_SEARCH * unit)[rows]
     negligible = ROUGHNESS * volatility[rows].min(axis=1)
-    passed[rows] &= ~may_spike(equation.sigma, low[rows], high[rows], negligible)
-    passed[rows] &= ~may_spike(equation.mu, low[rows], high[rows], negligible * alpha.scale[rows])
-    cornered = passed & (high == batch["panel_high"])
-    cornered &= at_corner(equation, panel, batch["panel_low"], batch["panel_high"], octave)
+    passed[rows] &= ~may_spike(equation.sigma, *ends, negligible, wide)
+    passed[rows] &= ~may_spike(equation.mu, *ends, negligible * alpha.scale[rows], wide)
+    if not power_law_of(equation.sigma):
+        whole = (smooth | narrow) & (low == batch["panel_low"]) & (high == batch["panel_high"])
+        batch["corner"] = whole & has_corner(equation.volatility, panel, low, high)
+    cornered = batch["corner"]
 
     batch["floor"] = np.fmax(batch["floor"], np.minimum(size, 1.0 / width))
-    batch["error"] = np.where(smooth, alpha.error / alpha.scale, panel.error / panel.scale)
+    batch["error"] = np.where(smooth, alpha.error / alpha.scale, np.inf)
     batch["worth"] = np.fmax(0.5 * width * np.sqrt(steepest / _BEND), 1.0)
-    split = ~passed & ~narrow
+    split = ~passed & ~narrow & ~cornered
     halved = np.repeat(batch[split], 2)
     halved["high"][::2] = halved["low"][1::2] = np.where(np.isnan(cut), (low + high) / 2, cut)[
         split
@@ -141,6 +176,9 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
         halved[f"panel_{end}"][fresh] = halved[end][fresh]
     broken, passed = cornered | ~passed & narrow, passed & ~cornered
     cells = _finish(batch[passed], width[passed], alpha.series[passed], stretch.series[passed])
+    doubt = (panel.allowed + panel.error) / (batch["panel_high"] - batch["panel_low"])
+    cells["doubt"] = (SLOPE_NOISE * doubt + 100.0 * (alpha.allowed + alpha.error))[passed]
+    cells["scale"] = alpha.scale[passed]
     return cells, halved, batch[broken]
 
 
@@ -163,7 +201,7 @@ def _lamperti(equation: Equation, low: Floats, high: Floats) -> tuple[Floats, Fl
     distance = transform(_series.INTEGRAL, speed.series)
     total = distance.sum(axis=1)[:, None]
     nodes = np.tile(NODES, (low.size, 1))
-    curved = np.flatnonzero(speed.variation != 0.0)
+    curved, excess = np.flatnonzero(speed.variation != 0.0), np.zeros((0, 1))
     for _ in range(_NEWTON_STEPS if curved.size else 0):
         inner = nodes[curved, 1:-1]
         excess = evaluate(distance[curved], inner) - total[curved] * (0.5 + 0.5 * NODES[1:-1])
@@ -175,6 +213,8 @@ def _lamperti(equation: Equation, low: Floats, high: Floats) -> tuple[Floats, Fl
     stretch = _series.fit(ratio, low, high, ratio.max(axis=1))
     # sigma's own noise passes into the transform, and halving would not remove it.
     stretch.allowed[:] += 4.0 * np.minimum(speed.error / speed.scale, ROUGHNESS) * stretch.scale
+    # Nodes that Newton's method has not settled would give a smooth, and wrong, transform.
+    stretch.error[curved[~(np.abs(excess) <= _SETTLED * total[curved]).all(axis=1)]] = np.inf
     return 0.5 * (high - low) * total[:, 0], nodes, stretch
 
 
@@ -186,12 +226,17 @@ def _read_panel(panel: Fit, batch: Cells, x: Floats) -> tuple[Floats, Floats]:
 
 
 def _finish(batch: Cells, width: Floats, alpha: Floats, stretch: Floats) -> Cells:
-    """Fill in the cells. No Chebyshev polynomial exceeds 1, so sums of terms are sure bounds."""
     cells = np.zeros(batch.size, CELL)
     cells["low"], cells["high"], cells["width"] = batch["low"], batch["high"], width
     cells["origin"] = np.where(batch["low"] < 0.0, batch["high"], batch["low"])
     cells["start"] = np.where(batch["low"] < 0.0, -width, 0.0)
-    wave, half = alpha.copy(), 0.5 * width[:, None]
+    cells["stretch"] = transform(_TO_POWERS[:-1, :-1], stretch)
+    return with_drift(cells, alpha)
+
+
+def with_drift(cells: Cells, alpha: Floats) -> Cells:
+    """Fill in alpha, A and phi. No Chebyshev polynomial exceeds 1, so sums of terms are bounds."""
+    wave, half = alpha.copy(), 0.5 * cells["width"][:, None]
     wave[:, 0] = 0.0
     wave[:, 0] = -0.5 * transform(_series.INTEGRAL, wave).sum(axis=1)
     cells["mean"] = alpha[:, 0] - wave[:, 0]
@@ -207,5 +252,4 @@ def _finish(batch: Cells, width: Floats, alpha: Floats, stretch: Floats) -> Cell
     cells["terms"] = ((wave != 0.0) * np.arange(1, TERMS + 1)).max(axis=1)
     cells["wave"] = transform(_TO_POWERS[:-1, :-1], wave)
     cells["area"] = transform(_TO_POWERS, area)
-    cells["stretch"] = transform(_TO_POWERS[:-1, :-1], stretch)
     return cells

@@ -1,4 +1,7 @@
-"""Drift a - b x with volatility sigma or sigma sqrt(x), whose transition laws are known."""
+"""Drift a - b x with volatility sigma or sigma sqrt(x), whose transition laws are known.
+
+They are normal and noncentral chi-square, so these draws need no localisation.
+"""
 
 import math
 from typing import NamedTuple
@@ -48,7 +51,7 @@ def _gamma(stream: Stream, shape: float) -> float:
 
 
 @inlined
-def _chi_square(stream: Stream, degrees: float, scale: float, shift: float) -> float:
+def chi_square(stream: Stream, degrees: float, scale: float, shift: float) -> float:
     """`scale` times a chi-square of noncentrality `shift` / `scale`, however large that is."""
     if degrees >= 1.0:
         root = math.sqrt(shift) + math.sqrt(scale) * normal(stream)
@@ -92,7 +95,7 @@ def _fill(
             if not square_root:
                 x = x * decay + a * memory + spread * normal(stream)
             elif wait > 0.0:
-                x = _chi_square(stream, degrees, scale, x * decay)
+                x = chi_square(stream, degrees, scale, x * decay)
             if not math.isfinite(x):
                 return 1
             out[row, column] = x

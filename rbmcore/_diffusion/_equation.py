@@ -50,16 +50,17 @@ class Equation(NamedTuple):
                 continue
         return False
 
-    def parts(self) -> Iterator[Node]:
-        """The pieces of the formulas. A narrow feature can only sit where one of them is small."""
-        pending = [c.tree for c in (self.mu, self.sigma) if c.tree]
-        while pending:
-            node = pending.pop()
-            pending += node.operands
-            if node.operation in ("<", "<=", "min", "max"):
-                yield Node("-", node.operands)
-            elif node.operation in ("+", "-", "log", "sin", "cos"):
-                yield node
+
+def parts_of(coefficient: Coefficient) -> Iterator[Node]:
+    """The pieces of its formula. A narrow feature can only sit where one of them is small."""
+    pending = [coefficient.tree] if coefficient.tree else []
+    while pending:
+        node = pending.pop()
+        pending += node.operands
+        if node.operation in ("<", "<=", "min", "max"):
+            yield Node("-", node.operands)
+        elif node.operation in ("+", "-", "log", "sin", "cos"):
+            yield node
 
 
 def polynomial_of(coefficient: Coefficient) -> Floats | None:
@@ -109,6 +110,11 @@ def power_law_of(coefficient: Coefficient) -> tuple[float, float] | None:
         case Node("^", (Node("variable", _, _), Node("number", _, power)), _):
             return scale, power
     return None
+
+
+def is_plain(coefficient: Coefficient) -> bool:
+    """Whether its form rules out a spike."""
+    return power_law_of(coefficient) is not None or polynomial_of(coefficient) is not None
 
 
 def subdivide(knots: Floats, halvings: int) -> Floats:

@@ -1,4 +1,9 @@
-"""The domain cut into octaves, as far towards each edge as floats can follow the coefficients."""
+"""The extent: the part of the domain in which floats can follow the coefficients.
+
+*Knots* lie at distances 2^k from 0 and from each finite edge. The interval between two is an
+*octave*, and the knots that run towards one edge are its *ray*. A ray stops where a coefficient
+overflows, where x has too few digits left, or where a formula has lost its own to cancellation.
+"""
 
 import itertools
 import math
@@ -6,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._diffusion._equation import Equation, place, subdivide
+from rbmcore._diffusion import _series
+from rbmcore._diffusion._equation import Equation, is_plain, place, power_law_of, subdivide
 from rbmcore._runtime._arguments import Floats
 
 _OCTAVES = 300  # either side of 1
@@ -14,6 +20,8 @@ _CLOSEST = 2.0**-36  # to an edge other than 0, relative to it: beyond, x has to
 _EXTREME = 1e130  # so that squares and products stay finite
 _FEWEST = 8  # octaves on which to judge an edge
 _REMOTE = 20  # octaves towards an edge after which a formula may fail by cancellation
+_NOISIEST = _series.ROUGHNESS / 30.0  # noise is random, and must stay below that on every cell
+_ONSET = 3  # octaves
 HALVINGS = 3  # each octave is looked at in 8 parts
 
 
@@ -22,6 +30,7 @@ class Extent(NamedTuple):
 
     knots: Floats
     rays: tuple[Floats, Floats]
+    noisy: tuple[bool, bool]
 
 
 def find_extent(equation: Equation) -> Extent:
@@ -41,15 +50,19 @@ def find_extent(equation: Equation) -> Extent:
     if not good[centre]:
         raise ValueError(fault_at(equation, grid[centre]))
 
-    rays = []
+    rays, noisy = [], []
     for side, edge, inner in ((-1, marks[0], marks[1]), (1, marks[-1], marks[-2])):
         anchor = edge if math.isfinite(edge) else inner
         ray = _ray(edge, inner)[::-1] if anchor == edge else _ray(inner, edge)
         # Feller's tests start where the distance from the anchor is of order 1.
         outward = (np.abs(ray - anchor) > (abs(anchor) or 1.0)) != (anchor == edge)
         ahead, usable = grid[centre::side], good[centre::side]
-        if not usable.all():
-            stop = int(np.argmin(usable))
+        stop = int(np.argmin(usable))
+        clean = _clean_points(equation, ray, edge) if anchor == edge else ray.size
+        noisy.append(clean < ray.size and (usable[stop] or side * (ahead[stop] - ray[clean]) > 0))
+        if noisy[-1]:
+            ray, outward = ray[:clean], outward[:clean]
+        elif not usable[stop]:
             before = side * ray < side * ahead[stop]
             ray, outward = ray[before], outward[before]
             out_of_range = not usable[stop:].any() and (
@@ -59,7 +72,25 @@ def find_extent(equation: Equation) -> Extent:
             if ray.size <= _FEWEST or not (out_of_range or outward.sum() > _REMOTE):
                 raise ValueError(fault_at(equation, ahead[stop]))
         rays.append(ray[-max(int(outward.sum()), _FEWEST + 1) :])
-    return Extent(knots[(knots >= rays[0][-1]) & (knots <= rays[1][-1])], (rays[0], rays[1]))
+    knots = knots[(knots >= rays[0][-1]) & (knots <= rays[1][-1])]
+    return Extent(knots, (rays[0], rays[1]), (noisy[0], noisy[1]))
+
+
+def _clean_points(equation: Equation, ray: Floats, edge: float) -> int:
+    """How many points of a ray come before a formula has lost too many digits to cancellation."""
+    if power_law_of(equation.sigma) and is_plain(equation.mu):
+        return ray.size
+    low, high = np.minimum(ray[:-1], ray[1:]), np.maximum(ray[:-1], ray[1:])
+    sigma, tilt = equation.volatility(ray[1:]), np.abs(equation.tilt(ray[1:]))
+    noise = np.fmax(
+        _series.noise(equation.volatility, low, high) / sigma,
+        _series.noise(equation.tilt, low, high) / np.maximum(tilt, sigma / np.abs(ray[1:] - edge)),
+    )
+    # Cancellation sets in over many octaves, and waves within one or two.
+    for k in np.flatnonzero(noise > _NOISIEST):
+        if k > _FEWEST and (noise[k - _ONSET : k] > _series.RESOLUTION).all():
+            return int(k) + 1
+    return ray.size
 
 
 def _ray(anchor: float, towards: float) -> Floats:
@@ -77,14 +108,6 @@ def remoteness(equation: Equation, x: Floats) -> Floats:
     anchors = anchors[(anchors >= equation.low) & (anchors <= equation.high)]
     nearest = anchors[np.abs(x[:, None] - anchors).argmin(axis=1)]
     return np.asarray(np.abs(np.log2(np.abs((x - nearest) / np.where(nearest, nearest, 1.0)))))
-
-
-def corner_at(x: float) -> str:
-    """Why a volatility with a corner at `x` cannot be used."""
-    return (
-        f"volatility must be smooth, but has a corner at {place(x)}, where the transformed drift "
-        f"would jump"
-    )
 
 
 def fault_at(equation: Equation, x: float) -> str:

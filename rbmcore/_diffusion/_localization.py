@@ -1,10 +1,16 @@
-"""Runs localisation: refuses what has no exact answer, and grows the table as paths need it."""
+"""Runs localisation: refuses what has no exact answer, and grows the table as paths need it.
+
+The kernel stops when a path nears the end of the table. The table is then extended, and the whole
+call repeats from the same random numbers, so no path is dropped or conditioned on staying near.
+"""
 
 import math
 
 import numpy as np
 
 from rbmcore._diffusion._atlas import Atlas, Table
+from rbmcore._diffusion._close_up import tiles_for
+from rbmcore._diffusion._entrance import ENTRANCE, NO_ENTRANCE, Entrance
 from rbmcore._diffusion._step import VIOLATED, fill
 from rbmcore._records import Exit
 from rbmcore._runtime._arguments import Floats, allocate
@@ -13,6 +19,7 @@ from rbmcore._runtime._run import Seed, run, seed_key
 _BLOCK = 1024
 _DEEPEST_WELL = 30.0  # the logarithm of the steps that one exit may be expected to take
 _NO_WORK = np.empty(0)
+_NO_ENTRANCES = np.array([NO_ENTRANCE] * 2, ENTRANCE)
 _FOR_EVER = np.array([math.inf])
 
 
@@ -60,7 +67,7 @@ def localized_exits(
         (1, "upper", upper, upper >= knots[-2]),
     ):
         edge = (atlas.equation.low, atlas.equation.high)[side > 0]
-        if beyond and level != edge:
+        if level != edge and (beyond or not side * (level - knots[2 if side > 0 else -3]) > 0.0):
             raise ValueError(f"{name} is {level!r}, where floats cannot follow the coefficients")
         if beyond:
             _refuse_reachable(atlas, side)
@@ -111,20 +118,35 @@ def _refuse_trap(atlas: Atlas, table: Table, barriers: tuple[float, float], star
             )
 
 
-def _usable(atlas: Atlas, starts: Floats) -> tuple[Floats, float, float]:
-    """The starts, with any on an entrance edge moved just inside it, and their range."""
+def _range(atlas: Atlas, starts: Floats) -> tuple[float, float]:
+    """The range of the starts, cut to that of the knots. Only an entrance may have any beyond."""
     low = high = float(starts[0])
     if starts.size > 1:
         low, high = float(starts.min()), float(starts.max())
-    first, last = atlas.survey.knots[0], atlas.survey.knots[-1]
-    if first <= low and high <= last:
-        return starts, low, high
+    first, last = atlas.survey.knots[[0, -1]].tolist()
     for side, x, beyond in ((-1, low, low < first), (1, high, high > last)):
         if beyond and not atlas.edge(side).entrance:
-            raise ValueError(f"x0 must be between {first:.15g} and {last:.15g}, not {x!r}")
+            raise ValueError(
+                f"x0 must be between {first:.15g} and {last:.15g}, not {x!r}: floats cannot follow "
+                f"the coefficients beyond, and Feller's test finds no entrance at that edge"
+            )
         if beyond and atlas.edge(side).steep:
             raise ValueError(f"x0 must be farther from the edge than {x!r}: the drift is too steep")
-    return _usable(atlas, starts.clip(first, last))
+    return min(max(low, first), last), min(max(high, first), last)
+
+
+def _entrance(
+    atlas: Atlas, table: Table, side: int, barriers: tuple[float, float], times: Floats
+) -> Entrance:
+    """What leads on from one end of the table, if it is accurate enough for these draws."""
+    entrance = atlas.survey.entrances[side > 0]
+    if table.faults[side > 0] != "" or not entrance.dimension:
+        return NO_ENTRANCE
+    duration = float(times[times > 0.0].min(initial=math.inf))
+    if times is _FOR_EVER:
+        length = entrance.radius_at(barriers[side < 0])
+        duration = length * length
+    return entrance if entrance.serves(duration) else NO_ENTRANCE
 
 
 def _run(
@@ -140,16 +162,19 @@ def _run(
     key = seed_key(rng)
     if not starts.size:
         return
-    starts, low, high = _usable(atlas, starts)
+    low, high = _range(atlas, starts)
+    if not atlas.plain:
+        tiles = tiles_for(atlas.equation, starts, (low, high), barriers, times)
+        atlas = atlas.checked(tiles, low)
     table = atlas.covering(low, high)
     block = max(_BLOCK // max(times.size, 1), 1)
     while True:
         if times is _FOR_EVER and atlas.shallow != (table.low, table.high, barriers):
             _refuse_trap(atlas, table, barriers, starts)
-        entrances = (
-            table.faults[0] == "" and atlas.edge(-1).entrance,
-            table.faults[1] == "" and atlas.edge(1).entrance,
-        )
+        entrances = _NO_ENTRANCES
+        if "" in table.faults:
+            ends = [_entrance(atlas, table, side, barriers, times) for side in (-1, 1)]
+            entrances = np.array(ends, ENTRANCE)
         arguments = table.cells, table.plans, entrances, barriers, starts, times, out, work
         status = run(fill, *arguments, size=len(out), rng=key, workers=workers, block=block)
         if status == VIOLATED:

@@ -1,7 +1,9 @@
-"""For each cell, the interval that a step from it uses, and the bounds that hold there.
+"""Plans: for each cell, the paper's localising interval, and the bounds that hold on it.
 
-A step from a cell proposes Brownian motion with that cell's mean drift c. So what must be bounded
-is B = A - c y and phi - c² / 2, over all cells within the step's radius of any point of this one.
+A step from a cell proposes Brownian motion with that cell's mean drift c, until it has moved by a
+*radius* (the paper's L) or lasted for a *horizon*. So what must be bounded is B = A - c y and
+phi - c² / 2, over the *window*: all cells within the radius of any point of this one. Any radius
+gives exact draws. The one chosen has the least estimated work for each unit of time.
 """
 
 import math
@@ -67,6 +69,8 @@ def _cost(
 
 @entry
 def _fill(cells: Cells, plans: Plans, closed_below: bool, closed_above: bool) -> None:
+    # The cell at an open end may yet be bent to meet its next neighbour, so no plan relies on it.
+    first, last = 0 if closed_below else 1, cells.size - (1 if closed_above else 2)
     for home in range(cells.size):
         plan, drift = plans[home], cells[home].mean
         least, most, peak = cells[home].least, cells[home].most, cells[home].bulge
@@ -77,7 +81,7 @@ def _fill(cells: Cells, plans: Plans, closed_below: bool, closed_above: bool) ->
         while highest - lowest < WIDEST_WINDOW:
             side = -1 if below <= above else 1
             index = lowest - 1 if side < 0 else highest + 1
-            if not 0 <= index < cells.size:
+            if index < first if side < 0 else index > last:
                 plan.lacking = side
                 if not (closed_below if side < 0 else closed_above):
                     plan.radius = 0.0

@@ -1,4 +1,8 @@
-"""Reading the cells. A position is the index of a cell, and y measured from that cell's origin."""
+"""Reading the cells: the Lamperti transform, its inverse, B = A - c y and the potential.
+
+There is no global y, which would lose digits far from its origin. A *position* is the index of a
+cell, and y measured from that cell's origin.
+"""
 
 import math
 from typing import Any
@@ -7,6 +11,8 @@ from rbmcore._diffusion._cells import Cells
 from rbmcore._diffusion._plan import potential_shift
 from rbmcore._diffusion._series import TERMS
 from rbmcore._runtime._compile import inlined, kernel
+
+_SETTLED = 1e-9  # a step of Newton's method this small leaves only its square
 
 
 @inlined
@@ -40,11 +46,18 @@ def from_x(cells: Cells, x: float) -> tuple[int, float]:
         return (index if index < 0 else beyond), 0.0
     cell = cells[index]
     y = cell.width * ((x - cell.origin) / (cell.high - cell.low))
-    for _ in range(100):  # sigma varies little on a cell, so this contracts fast
-        y, last = (x - cell.origin) / _horner(cell.stretch, TERMS, _across(cell, y)), y
-        if abs(y - last) <= 4e-16 * abs(y):
-            break
-    return index, y
+    low, high = cell.start, cell.start + cell.width
+    while True:  # Newton's method, inside a bracket that shrinks at every turn
+        s, ratio, slope = _across(cell, y), 0.0, 0.0
+        for k in range(TERMS - 1, -1, -1):
+            ratio, slope = ratio * s + cell.stretch[k], slope * s + ratio
+        step = ((x - cell.origin) - y * ratio) / (ratio + 2.0 * slope * y / cell.width)
+        if not abs(step) > _SETTLED * abs(y):
+            return index, y + step
+        low, high = (y, high) if step > 0.0 else (low, y)
+        y = y + step if low < y + step < high else 0.5 * (low + high)
+        if not low < y < high:
+            return index, y
 
 
 @inlined

@@ -16,6 +16,7 @@ from rbmcore._bridges._exit import (
     survivor_point,
 )
 from rbmcore._diffusion._cells import Cells
+from rbmcore._diffusion._entrance import cross, from_radius, to_radius
 from rbmcore._diffusion._plan import Plans, likely_survival
 from rbmcore._diffusion._position import climb, distance, from_x, potential, settle, to_x
 from rbmcore._runtime._arguments import Floats
@@ -99,7 +100,7 @@ def fill(
     last: int,
     cells: Cells,
     plans: Plans,
-    entrances: tuple[bool, bool],
+    entrances: Any,
     barriers: tuple[float, float],
     starts: Floats,
     times: Floats,
@@ -108,28 +109,41 @@ def fill(
 ) -> int:
     """Each path at `times`; or, if it meets one of the barriers first, the time and the side.
 
-    `entrances` says which ends of the table are as near to an entrance edge as floats allow.
+    `entrances` lead on from the two ends of the table, where it has any.
     `work`, unless it is empty, gets the number of variates that each path took.
     """
     stream = open_stream(job, first)
     lower, upper = from_x(cells, barriers[0]), from_x(cells, barriers[1])
     fenced = lower[0] >= 0 or upper[0] < cells.size
-    x0, start = math.nan, (0, 0.0)
+    x0, start, start_radius = math.nan, (0, 0.0), math.nan
     for row in range(first, last):
         if starts[min(row, starts.size - 1)] != x0:
             x0 = starts[min(row, starts.size - 1)]
-            start = from_x(cells, x0)
+            start, start_radius = from_x(cells, x0), math.nan
+            if not 0 <= start[0] < cells.size:
+                start_radius = to_radius(entrances[int(start[0] >= 0)], x0)
+                start = min(max(start[0], 0), cells.size - 1), 0.0
+        r = start_radius  # NaN, unless it holds the position in place of y
         (index, y), spent, side, elapsed = start, variates(stream), 0.0, 0.0
         for column in range(times.size):
             left = times[column] - (times[column - 1] if column else 0.0)
             while left > 0.0 and side == 0.0:
                 plan = plans[index]
                 if plan.radius == 0.0:
-                    if not (entrances[1] if plan.lacking > 0 else entrances[0]):
+                    entrance, inward = entrances[int(plan.lacking > 0)], int(plan.lacking < 0)
+                    if entrance.dimension == 0.0:
                         return int(plan.lacking)
-                    # From so near an entrance the way back takes less time than can be told.
-                    index -= plan.lacking
-                    y = cells[index].start + (cells[index].width if plan.lacking > 0 else 0.0)
+                    r = to_radius(entrance, to_x(cells, index, y)) if math.isnan(r) else r
+                    goal = to_radius(entrance, cells[index].high if inward else cells[index].low)
+                    barrier = to_radius(entrance, barriers[inward])
+                    r, taken = cross(stream, entrance, r, goal, barrier, left)
+                    left, elapsed = left - taken, elapsed + taken
+                    if r > goal:
+                        (index, y), r = from_x(cells, from_radius(entrance, r)), math.nan
+                        if not 0 <= index < cells.size:
+                            return 1 if index > 0 else -1
+                    if interrupted(stream):
+                        return VIOLATED
                     continue
                 below = above = math.inf
                 if fenced:
@@ -143,7 +157,12 @@ def fill(
                     left, elapsed = left - taken, elapsed + taken
                 if abs(end) == 1.0 and radius == (above if end > 0.0 else below):
                     side = end
-            out[row, column] = to_x(cells, index, y)
+            if math.isnan(r):
+                out[row, column] = to_x(cells, index, y)
+            else:
+                out[row, column] = from_radius(entrances[int(index > 0)], r)
+                if math.isinf(out[row, column]):
+                    return 1 if index > 0 else -1
         if side != 0.0:
             out[row, 0], out[row, 1] = elapsed, side
         if work.size:

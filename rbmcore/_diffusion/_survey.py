@@ -1,4 +1,13 @@
-"""A look at the whole domain before any draw: faults, narrow features, and the edges."""
+"""The survey: one look at the whole domain, before any draw.
+
+The paper assumes that alpha is smooth, sigma positive and each edge out of reach. The survey checks
+this, by halving every octave until a series fits both sigma and the *tilt* mu / sigma. What never
+fits is a fault. The points at which it had to cut are *marks*. No cell may straddle one, so cells
+cannot step over a feature that the survey saw.
+
+Among fast waves the survey stops halving, and leaves the search to the cells that paths come to
+need. It certifies nothing there: every cell passes its own tests.
+"""
 
 import functools
 from collections.abc import Callable
@@ -7,10 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcore._diffusion import _series
-from rbmcore._diffusion._equation import Equation, place, subdivide
-from rbmcore._diffusion._extent import HALVINGS, corner_at, fault_at, find_extent, remoteness
+from rbmcore._diffusion._blind_spots import LADDER, bottom, is_dip
+from rbmcore._diffusion._corners import corner_at, has_corner, has_finite_slope
+from rbmcore._diffusion._entrance import NO_ENTRANCE, Entrance, fit_entrance
+from rbmcore._diffusion._equation import Equation, parts_of, place, subdivide
+from rbmcore._diffusion._extent import HALVINGS, fault_at, find_extent, remoteness
 from rbmcore._diffusion._feller import Edge, classify
-from rbmcore._diffusion._series import CORNER_WIDTH, ROUGHNESS, Fit
+from rbmcore._diffusion._series import ROUGHNESS, Fit
 from rbmcore._functions._chebyshev import evaluate, halves
 from rbmcore._functions._expression import evaluate as evaluate_formula
 from rbmcore._runtime._arguments import Floats
@@ -19,6 +31,8 @@ _SURVEYED = 60  # octaves either side of the middle; farther off, a fault shows 
 _CROWDED = 8  # more unresolved pieces than this in one part of an octave are waves or noise
 _DIPS = 16  # local minima that are followed down, for each function
 _MOST_PROBES = 1 << 15
+_CORNER_WIDTH = 2.0**-24  # relative to x: a wider piece is left for the cells to judge
+_FAINTEST = 1e-100  # the least drift that need be resolved, times the length of the domain in y
 _WIDEST_CENTRE = 2.0**100
 _STEEPEST = 1e8  # slope of alpha, against the square of its size, that counts as infinite
 
@@ -30,51 +44,67 @@ class Survey(NamedTuple):
 
     knots: Floats
     """Ends of the octaves, with the tiny ones around 0 merged."""
+    panel: float
+    """How far one series for sigma reaches on either side of 0."""
     floors: Floats
     """For each octave, the size of drift against which errors in it are measured."""
     drift_marks: Floats
     """Points that no cell may straddle, because mu has fine detail near them."""
     volatility_marks: Floats
     edges: tuple[Edge, Edge]
+    entrances: tuple[Entrance, Entrance]
+    noisy: tuple[bool, bool]
+    """Whether the knots stop short of each edge because a formula loses its digits there."""
 
 
 def survey(equation: Equation) -> Survey:
     """Raises if a coefficient has a pole or a jump, or the volatility a zero or a corner."""
     with np.errstate(all="ignore"):
-        knots, rays = find_extent(equation)
-        floors = _floors(equation, knots)
+        knots, rays, noisy = find_extent(equation)
         grid = subdivide(knots, HALVINGS)
         near = remoteness(equation, grid) <= _SURVEYED
         parts = near[:-1] & near[1:]
         roots, grid = (grid[:-1][parts], grid[1:][parts]), grid[near]
         probes = _probes(equation, grid)
+        floors = find_floors(equation, knots, np.append(grid, probes))
 
         def fit_tilt(low: Floats, high: Floats) -> Fit:
             values = equation.tilt(_series.points(low, high))
             floor = floors[np.searchsorted(knots, low, side="right") - 1]
-            return _series.fit(values, low, high, np.maximum(np.abs(values).max(axis=1), floor))
+            fit = _series.fit(values, low, high, np.maximum(np.abs(values).max(axis=1), floor))
+            return _series.allow_noise(fit, equation.tilt, low, high)
 
         fit_sigma = functools.partial(_series.fit_volatility, equation.volatility)
         _refuse_zeros(equation, grid)
         sigma_marks, trusted = _marks(equation, equation.volatility, fit_sigma, *roots, probes)
-        for x in _corners(fit_sigma, roots, sigma_marks):
+        for x in _corners(equation, roots, sigma_marks):
             if remoteness(equation, np.array([x]))[0] <= trusted:
                 raise ValueError(corner_at(x))
         drift_marks, _ = _marks(equation, equation.tilt, fit_tilt, *roots, probes)
-        keep = np.ones(knots.size, dtype=bool)
+        floors = np.fmax(floors, find_floors(equation, knots, drift_marks))
+        centre = panel = 0.0
         if knots[0] < 0.0 < knots[-1]:
-            marks = np.abs(np.concatenate([sigma_marks, drift_marks]))
-            widest = min(marks.min(initial=_WIDEST_CENTRE), -knots[0] / 4, knots[-1] / 4)
-            keep = (knots == 0.0) | (np.abs(knots) >= _centre(equation, fit_tilt, knots, widest))
-        edges = classify(equation, rays[0]), classify(equation, rays[1])
-    return Survey(knots[keep], floors[keep[:-1]], drift_marks, sigma_marks, edges)
+            centre, panel = _centre(equation, fit_tilt, knots, drift_marks, sigma_marks)
+        keep = (knots == 0.0) | (np.abs(knots) >= centre)
+        edges, entrances = zip(*map(_edge, [equation] * 2, (-1, 1), rays), strict=True)
+    marks = drift_marks, sigma_marks
+    return Survey(knots[keep], panel, floors[keep[:-1]], *marks, edges, entrances, noisy)
 
 
-def _floors(equation: Equation, knots: Floats) -> Floats:
+def _edge(equation: Equation, side: int, ray: Floats) -> tuple[Edge, Entrance]:
+    edge, entrance = classify(equation, ray), fit_entrance(equation, side, ray)
+    if entrance.certain:  # Feller's sums may converge too slowly to show it
+        edge = edge._replace(reachable=False, attracting=False, entrance=True)
+    return edge, entrance if edge.entrance else NO_ENTRANCE
+
+
+def find_floors(equation: Equation, knots: Floats, probes: Floats) -> Floats:
     """The largest drift that is found within 1 / drift of each octave: its natural unit."""
     x = _series.points(knots[:-1], knots[1:])
     widths = np.diff(knots) / equation.volatility(x).mean(axis=1)
-    lengths = np.fmax(1.0 / np.abs(equation.tilt(x)).max(axis=1), widths).tolist()
+    largest = np.fmax(np.abs(equation.tilt(x)).max(axis=1), _FAINTEST / widths.sum())
+    np.fmax.at(largest, np.searchsorted(knots[1:-1], probes), np.abs(equation.tilt(probes)))
+    lengths = np.fmax(1.0 / largest, widths).tolist()
     for k in range(1, len(lengths)):
         lengths[k] = min(lengths[k], lengths[k - 1] + widths[k - 1])
     for k in range(len(lengths) - 2, -1, -1):
@@ -87,23 +117,18 @@ def _dips(
 ) -> tuple[Floats, Floats]:
     """The most central local minima of |function|, to rounding, and how deep each is as a ratio."""
     size = np.abs(function(grid))
-    at = 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]))
+    at = 1 + np.flatnonzero(is_dip(size))
     at = at[np.argsort(remoteness(equation, grid[at]), kind="stable")[:_DIPS]]
-    best, low, high, rows = grid[at], grid[at - 1], grid[at + 1], np.arange(at.size)
-    for _ in range(10 if at.size else 0):  # each round gains five bits
-        x = np.linspace(low, high, 65, axis=1)
-        least = np.abs(function(x)).argmin(axis=1).clip(1, 63)
-        low, best, high = x[rows, least - 1], x[rows, least], x[rows, least + 1]
+    best = bottom(function, grid[at - 1], grid[at + 1])
     return best, np.abs(function(best)) / np.maximum(size[at - 1], size[at + 1])
 
 
 def _probes(equation: Equation, grid: Floats) -> Floats:
-    """Points that close in on every place where the formulas could hide a spike."""
-    reach = 2.0 ** -np.arange(4.0, 44.0)
+    """Points that close in on the central dips of the formulas. Cells search their own as well."""
     found = [np.empty(0)]
-    for part in equation.parts():
+    for part in (*parts_of(equation.sigma), *parts_of(equation.mu)):
         centres, _ = _dips(equation, functools.partial(evaluate_formula, part), grid)
-        found.append(np.outer(centres, 1.0 + np.concatenate([-reach, [0.0], reach])).ravel())
+        found.append(np.outer(centres, 1.0 + LADDER).ravel())
     return np.unique(np.concatenate(found)[:_MOST_PROBES])
 
 
@@ -141,7 +166,9 @@ def _marks(
 
         narrow = _series.too_narrow(low, high)
         broken = ~np.isfinite(fit.variation)
-        for k in np.flatnonzero(broken | rough & narrow & (fit.variation > ROUGHNESS * fit.scale)):
+        abrupt = rough & narrow & (fit.variation > ROUGHNESS * fit.scale)
+        abrupt[abrupt] = ~has_finite_slope(function, low[abrupt], high[abrupt])
+        for k in np.flatnonzero(broken | abrupt):
             x = _series.points(low[k : k + 1], high[k : k + 1])[0]
             worst = np.abs(function(x)).argmax()
             faults.append((remote[root[k]], -np.nan_to_num(fit.variation[k], nan=np.inf), x[worst]))
@@ -158,34 +185,41 @@ def _marks(
     return np.unique(np.concatenate(marks)), trusted
 
 
-def _corners(fitter: Fitter, roots: tuple[Floats, Floats], marks: Floats) -> Floats:
-    """Where the slopes of neighbouring series differ, or where the cuts crowd together."""
+def _corners(equation: Equation, roots: tuple[Floats, Floats], marks: Floats) -> Floats:
+    """Corners of sigma: between neighbouring series, or inside a piece that halving made tiny."""
     low, high = np.union1d(roots[0], marks), np.union1d(roots[1], marks)
-    slopes, noise = _series.end_slopes(fitter(low, high), high - low)
+    fit = _series.fit_volatility(equation.volatility, low, high)
+    slopes, noise = _series.end_slopes(fit, high - low)
     bends = np.abs(slopes[1:, 0] - slopes[:-1, 1]) > noise[1:] + noise[:-1]
-    crowded = np.diff(marks) < CORNER_WIDTH * np.abs(marks[1:])
-    return np.append(low[1:][bends & (low[1:] == high[:-1])], marks[1:][crowded])
+    tiny = high - low < _CORNER_WIDTH * np.abs(high)
+    pieces = Fit(*(field[tiny] for field in fit))
+    inside = has_corner(equation.volatility, pieces, low[tiny], high[tiny])
+    return np.append(low[1:][bends & (low[1:] == high[:-1])], high[tiny][inside])
 
 
-def _centre(equation: Equation, fit_tilt: Fitter, knots: Floats, widest: float) -> float:
-    """Half the width of the interval around 0 on which octaves would be needlessly fine."""
+def _centre(
+    equation: Equation, fit_tilt: Fitter, knots: Floats, drift_marks: Floats, sigma_marks: Floats
+) -> tuple[float, float]:
+    """How far from 0 octaves would be needlessly fine: for both coefficients, and for sigma."""
+    widest = min(np.abs(sigma_marks).min(initial=_WIDEST_CENTRE), -knots[0] / 4, knots[-1] / 4)
     widths = knots[(knots > 0.0) & (knots <= widest) & np.isin(-knots, knots)]
-    zeros, plain = np.zeros(widths.size), np.ones(widths.size, dtype=bool)
-    slopes, noise = [], zeros
+    zeros, smooth = np.zeros(widths.size), np.ones(widths.size, dtype=bool)
+    unmarked = widths <= np.abs(drift_marks).min(initial=np.inf)
+    slopes, noise, plain = [], zeros, unmarked.copy()
     for low, high, inner in ((-widths, zeros, 1), (zeros, widths, 0)):
         sigma, tilt = _series.fit_volatility(equation.volatility, low, high), fit_tilt(low, high)
         lengths = widths / sigma.scale
         abrupt = tilt.variation > tilt.scale * np.maximum(
             ROUGHNESS, _STEEPEST * tilt.scale * lengths
         )
-        if abrupt.any() or not sigma.error[0] <= ROUGHNESS * sigma.scale[0]:
+        if abrupt[unmarked].any() or not sigma.error[0] <= ROUGHNESS * sigma.scale[0]:
             raise ValueError(fault_at(equation, 0.0))
         plain &= (tilt.error <= ROUGHNESS * tilt.scale) & (tilt.variation * lengths <= 1.0)
-        plain &= sigma.error <= ROUGHNESS * sigma.scale
+        smooth &= sigma.resolved
         ends, error = _series.end_slopes(sigma, widths)
         slopes.append(ends[:, inner])
         noise = noise + error
-    plain = np.logical_and.accumulate(plain)
+    plain, smooth = np.logical_and.accumulate([plain & smooth, smooth], axis=1)
     if (np.abs(slopes[0] - slopes[1]) > noise)[plain].any():
         raise ValueError(corner_at(0.0))
-    return float(widths[plain].max(initial=widths[0]))
+    return float(widths[plain].max(initial=widths[0])), float(widths[smooth].max(initial=0.0))

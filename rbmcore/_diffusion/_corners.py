@@ -1,0 +1,59 @@
+"""Corners: points where a coefficient is continuous but its slope jumps.
+
+A corner of mu is harmless, since phi stays bounded. A corner of sigma is a jump of alpha, and Ito's
+formula for A then has a term in the local time at the jump, which Chen and Huang's weight lacks.
+
+Halving closes in on a corner just as it does on a jump, on noise or on a sharp smooth bend. They
+are told apart by looking at one place on several scales, so no test here depends on the size of x.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rbmcore._diffusion._equation import place
+from rbmcore._diffusion._series import Fit, Mask
+from rbmcore._runtime._arguments import Floats
+
+_SCALES = 4.0 ** np.arange(5)  # in widths of the interval
+_HIDDEN = 1e4  # a corner bends sigma by at most this many times the error that it leaves in a fit
+# Over those scales a smooth bend grows 64 times or more, |x|^(4/3) 4 times, and noise shrinks.
+_AGREEMENT = 0.25, 1.4
+_FAINT = 3e-4  # change in the slope of log sigma: rounding off a larger one makes phi huge
+_ZOOM = 1024.0
+
+
+def has_corner(volatility: Callable[[Floats], Floats], fit: Fit, low: Floats, high: Floats) -> Mask:
+    """Whether sigma's slope changes across each interval by the same amount at every scale.
+
+    A change that is large enough for `fit` to have resolved is a smooth bend. A faint one is left
+    to the series, which rounds it off within its error.
+    """
+    middle, reach = 0.5 * (low + high), (high - low)[:, None] * _SCALES
+    a, b, c, d = (volatility(middle[:, None] + k * reach) for k in (-2, -1, 1, 2))
+    total = ((d - c) - (b - a)) / _SCALES
+    change = (4.0 * total[:, :-1] - total[:, 1:]) / 3.0  # sigma's curvature drops out
+    ratios, size = change / change[:, -1:], np.abs(change[:, -1])
+    steady = ((ratios >= _AGREEMENT[0]) & (ratios <= _AGREEMENT[1])).all(axis=1)
+    # A jump in curvature leaves a steady change too, but one that is smaller than the curvature's.
+    steady &= np.abs(change[:, 0]) > 2.0 * np.abs(total[:, 0] - change[:, 0])
+    clear = size * _SCALES[-1] > 100.0 * fit.allowed
+    clear &= size / (high - low) * np.maximum(np.abs(middle), 1.0) > _FAINT * fit.scale
+    hidden = np.abs(change[:, 0]) <= _HIDDEN * (fit.allowed + fit.error)
+    return np.asarray(steady & clear & hidden)
+
+
+def has_finite_slope(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Mask:
+    """Whether the change over each interval is in proportion to that over a far longer one."""
+    x = low[:, None] + (high - low)[:, None] * [0.0, 0.25, 0.5, 0.75, 1.0, -_ZOOM, _ZOOM]
+    values = function(x)
+    wide = np.abs(values[:, -2:] - values[:, :1]).max(axis=1)
+    return np.asarray(np.isfinite(wide) & (np.ptp(values[:, :-2], axis=1) <= 2.0 * wide / _ZOOM))
+
+
+def corner_at(x: float) -> str:
+    """Why a volatility with a corner at `x` cannot be used."""
+    return (
+        f"volatility must be smooth, but has a corner at {place(x)}, or a bend too sharp to tell "
+        f"from one, where the transformed drift would jump; round it off"
+    )
