@@ -187,9 +187,9 @@ class SquareRoot:
 
 
 def _shape(rng: Generator, height: float, corners: float) -> Term:
-    at, width = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 1e-7)), sized(rng, 0.25, 1.5)
+    at, width = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 1e-9)), sized(rng, 0.25, 1.5)
     if chance(rng, corners):
-        return pick(rng, Kink(min(abs(height), 1.0), at), Ramp(height, at, width))
+        return pick(rng, Kink(sized(rng, 0.5, 2), at), Ramp(height, at, width))
     return pick(
         rng, Bump(height, at, width), Bump(height, at, width), Cycle(height, at, period=3 * width)
     )

@@ -70,7 +70,9 @@ class Function:
         """As the text of an expression."""
         parts = [show(self.base)] if self.base or not self.terms else []
         for term in self.terms:
-            factor = "" if term.height == 1 else f"{show(term.height)}*"
+            # In numpy the sum of two bare comparisons is their union.
+            bare = abs(term.height) == 1 and not (term.flat and self.form == "callable")
+            factor = "-" * (term.height < 0) if bare else f"{show(term.height)}*"
             parts.append(factor + term.text(variable))
         return "+".join(parts).replace("+-", "-")
 
