@@ -69,6 +69,29 @@ def test_subnormal_floats_are_not_called_decimals():
             assert notes == ("Draws are stored as float32, which is allowed for.",)
 
 
+def test_one_long_whole_number_does_not_make_the_rest_short_floats():
+    x = np.rint(stats.cauchy(0, 400).ppf(special.ndtr(Z)))
+    x[np.argmax(x)] = 12_345_678
+    assert_follows(x, stats.cauchy(0, 400), rng=0)
+
+
+@pytest.mark.parametrize("scale", [7e3, 7e7])
+def test_decimals_that_only_the_smallest_draws_show(scale):
+    law = stats.gamma(0.12, scale=scale)
+    assert "12 decimals" in assert_follows(law.ppf(special.ndtr(Z)).round(12), law, rng=0).message
+
+
+def test_round_numbers_that_fit_a_short_float_by_chance():
+    law = stats.gamma(0.12, loc=-1425, scale=7500)
+    x = law.rvs(60, random_state=np.random.default_rng(379775167))
+    assert_follows(np.char.mod("%.3g", x).astype(float), law, rng=0)
+
+
+def test_a_move_by_the_whole_tolerance():
+    law = stats.lognorm(20, loc=0.22, scale=0.05)
+    assert_follows(law.ppf(special.ndtr(Z)) - 0.22, law, rng=0, tolerance=0.22)
+
+
 def test_short_floats_that_were_then_scaled():
     x = np.random.default_rng(0).standard_normal(200_000).astype("f4") * np.float64(1.7)
     assert "`tolerance`" in check(x, laws.Normal(0, 1.7), rng=0).message

@@ -40,6 +40,11 @@ def unequal(**options):
     return compare(poisson(60, rng), poisson(400, rng), **options)
 
 
+def chain(**options):
+    path = np.random.default_rng([1, options["rng"]]).standard_normal(501).cumsum()
+    return check(path[1:], laws.Normal(path[:-1]), **options)
+
+
 CASES = {
     "Normal, 1,000 draws": partial(check, normal, NORMAL, 1000),
     "Uniform, 5 draws": partial(check, lambda n, r: r.uniform(2, 5, n), laws.Uniform(2, 5), 5),
@@ -65,6 +70,7 @@ CASES = {
     "Gamma of shape 3 as float32, 30": partial(
         check, lambda n, r: r.gamma(3, size=n).astype("f4"), laws.Gamma(3), 30
     ),
+    "Normal about the draw before, 500": chain,
     "`Moments` of an exponential, 1,000": partial(
         check, lambda n, r: r.exponential(2.0, n), Moments(2.0, 4.0, kurtosis=9.0), 1000
     ),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-from rbmcheck.stats._rounding import Rounding
+from rbmcheck.stats._rounding import DOUBLE, Rounding
 
 DEFAULT_SIZE = 10**6
 MOST_DRAWS = 10**11
@@ -24,9 +24,10 @@ def settings(
 ) -> tuple[float, float, Rounding]:
     if rounding is not None and not (isinstance(rounding, str) and rounding == "auto"):
         rounding = number("rounding", rounding, lambda v: v > 0, '"auto", None or a positive step')
+    tolerance = number("tolerance", tolerance, lambda v: v >= 0, "finite and at least 0")
     return (
         number("false_alarm", false_alarm, lambda v: 1e-100 <= v < 1, "from 1e-100 to below 1"),
-        number("tolerance", tolerance, lambda v: v >= 0, "finite and at least 0"),
+        tolerance * (1 + DOUBLE.relative),  # a move by the whole tolerance is itself rounded
         rounding,
     )
 

@@ -33,8 +33,11 @@ def nearness(x: Array, ranking: Ranking, tolerance: float, rng: Generator) -> Ne
     with np.errstate(over="ignore"):
         reach = 2 * (tolerance + DOUBLE.blur(ranked))
         floor, ceiling = ranked - reach, ranked + reach
-    first, stop = np.searchsorted(ranked, floor), np.searchsorted(ranked, ceiling, "right")
-    starts = np.flatnonzero(np.append(True, ranked[1:] > ceiling[:-1]))
+    apart = np.concatenate([[True], ranked[1:] > ceiling[:-1], [True]])
+    starts, close = np.flatnonzero(apart[:-1]), np.flatnonzero(~(apart[:-1] & apart[1:]))
+    first, stop = np.arange(x.size), np.arange(1, x.size + 1)
+    first[close] = np.searchsorted(ranked, floor[close])
+    stop[close] = np.searchsorted(ranked, ceiling[close], "right")
     groups = np.diff(starts, append=x.size)
     atoms = (groups >= _CROWD) & (stop[starts] >= starts + groups)
     alike, last = stop - first, stop - 1

@@ -13,6 +13,7 @@ from rbmcheck.stats._types import Array
 Rounding = Literal["auto"] | float | None
 
 _MOST_DIGITS = 15  # every decimal this short survives the trip through a double
+_SHORT_DIGITS = 13  # a double is this short by chance less than once in a hundred
 _SAMPLE = 64
 _ROUNDS = 4  # of adding to the sample the values that it did not explain
 _GLIMPSE = 1024
@@ -99,7 +100,13 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
     if draws.dtype.kind != "f":  # an integer's type says that it has all its digits
         found = _decimal(draws, DOUBLE, fine_only, widened=False)
         return replace(found, note=_WHOLE, digits=0) if found.has_cells else found
-    found = _widened(draws) or _decimal(draws, stored, fine_only, widened=True)
+    found = _decimal(draws, stored, fine_only, widened=True)
+    if short := _widened(draws):
+        # A few round numbers fit a short float by chance, so coarser decimals are kept as well.
+        x = draws[np.isfinite(draws) & (draws != 0)].astype(float)
+        if np.any(found.half_cells(x)[1] > short.blur(x)):
+            short = replace(short, note=found.note, step=found.step, digits=found.digits)
+        found = short
     if found.relative > stored.relative and np.all(draws == np.rint(draws)):
         return replace(found, of_integers=_decimal(draws, stored, fine_only, widened=False))
     return found
@@ -144,7 +151,7 @@ def _decimal(draws: Draws, stored: Precision, fine_only: bool, *, widened: bool)
         long = [
             _is_long(value) and not _is_single(value) for value in np.unique(head).astype(float)
         ]
-        if sum(long) > 0.75 * len(long):
+        if sum(long) > 0.75 * len(long) and _is_long(_least_size(draws), _SHORT_DIGITS):
             return DOUBLE
     if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:16, None]) >= 6:
         return _SINGLE
@@ -195,12 +202,14 @@ def _guess(sample: Array, stored: Precision, widened: bool) -> Precision:
                 return _SINGLE
             digits = 0
     elif digits > _MOST_DIGITS:
-        # A heavy tail makes a few draws too long for their decimals to show.
-        if 10.0**-decimals <= 100 * np.median(DOUBLE.blur(sample)):
+        # A heavy tail makes many draws too long for their decimals to show, but not the smallest.
+        if 10.0**-decimals <= 100 * np.sort(DOUBLE.blur(sample))[min(2, sample.size // 2)]:
             return DOUBLE
         digits = 0
     elif widened and digits in (8, 9) and _is_printed_single(sample):
-        return _SINGLE
+        # Any short decimal is also a float32 in print, so it must be the floats that are coarser.
+        if 10.0**-decimals <= _SINGLE.blur(sample).min():
+            return _SINGLE
     if sample.max() < stored.tiny:
         return stored  # these are short because they underflowed
     note = {0: _WHOLE, 1: "rounded to 1 decimal"}.get(decimals, f"rounded to {decimals} decimals")
@@ -229,8 +238,15 @@ def _places(sample: Draws) -> tuple[int, int]:
     return digits, decimals
 
 
-def _is_long(value: float) -> bool:
-    return float(f"{value:.{_MOST_DIGITS}g}") != value
+def _least_size(draws: Draws) -> float:
+    """Of those that are not 0. It has the fewest digits, if the decimals are fixed."""
+    sizes = np.abs(draws)
+    least = np.fmin.reduce(sizes)
+    return float(least or np.fmin.reduce(np.where(sizes > 0, sizes, np.inf)))
+
+
+def _is_long(value: float, digits: int = _MOST_DIGITS) -> bool:
+    return float(f"{value:.{digits}g}") != value
 
 
 def _is_single(values: Array | np.float64) -> bool:
