@@ -110,6 +110,12 @@ def test_a_support_that_earlier_columns_set(kind):
     assert not check(x[:, :2], Joint(conditionals=steps), rng=0)
 
 
+def test_shares_that_often_round_to_one():
+    steps = [stats.beta(0.05, 0.1), lambda e: stats.beta(0.05, 0.05, scale=1 - e[:, 0])]
+    x = np.random.default_rng(0).dirichlet([0.05] * 3, 5000)[:, :2]
+    assert_follows(x, Joint(conditionals=steps), rng=0)
+
+
 @pytest.mark.parametrize("mean", [1e2, 2e4, 1e6, 1e9])
 def test_raw_moments_far_from_zero(mean):
     law = Moments.from_raw([mean, mean**2 + 1, mean**3 + 3 * mean, mean**4 + 6 * mean**2 + 3])

@@ -80,7 +80,7 @@ def test_residues_follow_the_law():
 
 
 def test_residues_in_a_comparison():
-    a, b = np.random.default_rng(0).integers(2**30, size=(2, 2000))
+    a, b = np.random.default_rng(0).integers(2**64, size=(2, 2000), dtype=np.uint64)
     assert compare(a, b, rng=0)
     assert failures(compare(a // 2 * 2, b, rng=0)) == {"residues"}
 

@@ -19,6 +19,7 @@ class Given:
     """`function(earlier)` is `law`, unless it raises the error `refusal`."""
 
     law: Law
+    unknown: Array | float = 0.0  # 1 for rows that had to be moved to have a law at all
 
     def __init__(self, function: Callable[[Array], Any], earlier: Array, radii: Array) -> None:
         self.function, self.earlier, self.radii, self.refusal = function, earlier, radii, ""
@@ -51,15 +52,18 @@ class Given:
         A share that rounds to 1 leaves the next one a range of 0, which no true share does.
         """
         radii = self.radii + DOUBLE.blur(self.earlier)
-        for sign in (0, -1, 1):
+        undefined = np.isnan(self._cdf(self.earlier, x))
+        for sign in (-1, 1) if undefined.any() else ():
             moved = self.earlier + sign * radii * (self.earlier != 0)
             if not np.isnan(self._cdf(moved, x)).any():
-                return Given(self.function, moved, (1 + abs(sign)) * radii)
+                given = Given(self.function, moved, 2 * radii)
+                given.unknown = 0.0 if self.refusal else undefined.astype(float)
+                return given
         return Given(self.function, self.earlier, radii)
 
     def error(self, x: Array) -> Array:
         """How far the CDF at each draw may be from that given the true earlier columns."""
-        error = wobble(lambda moved: self._cdf(moved, x), self.earlier, self.radii)
+        error = wobble(lambda moved: self._cdf(moved, x), self.earlier, self.radii) + self.unknown
         if self.earlier.shape[1] > 1 and not self.law.continuous:
             # An atom at the sum of the columns may be out of reach of any one of them.
             move, centre = self.radii * (self.earlier != 0), self.law.cdf(x)

@@ -38,10 +38,10 @@ class Residues(Tally):
     sums: list[Array] | None = None  # for each period, some rows with an entry for each residue
 
 
-def whole_numbers(record: Draws, precision: Precision) -> Integers | None:
+def whole_numbers(record: Draws, precision: Precision) -> Draws | None:
     """The finite draws as integers, if their last digits can be trusted."""
     if record.dtype.kind in "biu":
-        return record.astype(np.int64) if int(record.max()) < 2**63 else None
+        return record if record.dtype == np.uint64 else record.astype(np.int64)
     x = np.asarray(record, dtype=float)
     if x[0] != np.rint(x[0]) or np.any(x != np.rint(x)):
         return None
@@ -49,7 +49,7 @@ def whole_numbers(record: Draws, precision: Precision) -> Integers | None:
     return x.astype(np.int64) if np.all(precision.blur(x) < 0.25) else None
 
 
-def tally_residues(law: Law, k: Integers, copies: Integers | int, error: Array | float) -> Residues:
+def tally_residues(law: Law, k: Draws, copies: Integers | int, error: Array | float) -> Residues:
     """Each of `k` stands for `copies` draws. `error` is that of the CDF."""
     x = k.astype(float)
     with np.errstate(all="ignore"):
@@ -68,7 +68,7 @@ def tally_residues(law: Law, k: Integers, copies: Integers | int, error: Array |
         rows.append([used, lower * used, chance * used, doubt * used])
     sums = []
     for period in _MODULI:
-        residue = k % period
+        residue = (k % period).astype(int)
         greater, less = (
             np.array([np.bincount(residue, row, period) for row in each]) for each in rows
         )
@@ -95,13 +95,12 @@ def residues(tally: Residues, size: int, budget: float) -> Finding:
     return judge("residues", least, _COUNT, budget, explain)
 
 
-def count_residues(k: Integers | None) -> Residues:
+def count_residues(k: Draws | None) -> Residues:
     """For a comparison, which needs only the counts."""
     if k is None:
         return Residues(unfit=1)
-    return Residues(
-        sums=[np.bincount(k % each, minlength=each)[None].astype(float) for each in _MODULI]
-    )
+    counts = (np.bincount((k % period).astype(int), minlength=period) for period in _MODULI)
+    return Residues(sums=[each[None].astype(float) for each in counts])
 
 
 def pair_residues(a: Residues, b: Residues, budget: float) -> Finding:

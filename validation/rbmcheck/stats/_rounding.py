@@ -206,10 +206,8 @@ def _guess(sample: Array, stored: Precision, widened: bool) -> Precision:
         if 10.0**-decimals <= 100 * np.sort(DOUBLE.blur(sample))[min(2, sample.size // 2)]:
             return DOUBLE
         digits = 0
-    elif widened and digits in (8, 9) and _is_printed_single(sample):
-        # Any short decimal is also a float32 in print, so it must be the floats that are coarser.
-        if 10.0**-decimals <= _SINGLE.blur(sample).min():
-            return _SINGLE
+    elif widened and digits in (8, 9) and _is_printed_single(sample, 10.0**-decimals):
+        return _SINGLE
     if sample.max() < stored.tiny:
         return stored  # these are short because they underflowed
     note = {0: _WHOLE, 1: "rounded to 1 decimal"}.get(decimals, f"rounded to {decimals} decimals")
@@ -254,6 +252,9 @@ def _is_single(values: Array | np.float64) -> bool:
         return bool(np.all(values.astype(np.float32) == values))
 
 
-def _is_printed_single(sample: Array) -> bool:
+def _is_printed_single(sample: Array, step: float) -> bool:
+    """Any short decimal is also a float32 in print, so the floats must be coarser than `step`."""
+    if step > _SINGLE.blur(sample).min():
+        return False
     with np.errstate(all="ignore"):
         return all(float(str(np.float32(value))) == value for value in sample)

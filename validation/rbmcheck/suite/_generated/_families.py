@@ -1,6 +1,13 @@
 """Every family of generated models. Their weights add up to about 100."""
 
-from rbmcheck.suite._generated import _bridge, _brownian, _diffusion, _gauss_markov, _orthant
+from rbmcheck.suite._generated import (
+    _bridge,
+    _brownian,
+    _diffusion,
+    _gauss_markov,
+    _orthant,
+    _storage,
+)
 
 FAMILIES = (
     *_bridge.FAMILIES,
@@ -8,4 +15,5 @@ FAMILIES = (
     *_gauss_markov.FAMILIES,
     *_diffusion.FAMILIES,
     *_orthant.FAMILIES,
+    *_storage.FAMILIES,
 )
