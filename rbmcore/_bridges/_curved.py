@@ -143,21 +143,6 @@ def cell_excess(
 
 
 @kernel
-def curved_maximum(stream: Stream, curve: Floats, start: float, stop: float, rise: float) -> float:
-    """Maximum of Z - Z(start) up to `stop`, given Z(stop) - Z(start) = rise."""
-    z, peak = 0.0, 0.0
-    while start < stop and not interrupted(stream):
-        edge = min(start + curve[CELL], stop)
-        step = (
-            rise - z if edge == stop else curved_point(stream, curve, start, edge, stop, rise - z)
-        )
-        excess, _ = cell_excess(stream, curve, start, edge - start, step)
-        peak = max(peak, z + max(step, 0.0) + excess)
-        start, z = edge, z + step
-    return peak
-
-
-@kernel
 def curved_crossing(
     stream: Stream, curve: Floats, start: float, stop: float, gap: float, end_gap: float
 ) -> float:

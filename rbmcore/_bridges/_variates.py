@@ -7,6 +7,10 @@ from rbmcore._runtime._stream import Stream, exponential, normal, uniform
 
 #: An event whose probability is below exp(-NEGLIGIBLE) = 2^-60 may be neglected.
 NEGLIGIBLE = 60.0 * math.log(2.0)
+#: Over a clock h, even a reflected motion rises by SWING √h with chance 4 Φ(-SWING) < 2^-60.
+SWING = 8.95
+#: Past this product of drift and distance a time's relative spread, 1e-20, is below rounding.
+DETERMINISTIC = 1e40
 
 
 @inlined
@@ -52,6 +56,26 @@ def passage_time(stream: Stream, distance: float, speed: float) -> float:
     """Time to cover `distance` with drift `speed` >= 0: inverse Gaussian, or Lévy at speed 0."""
     pivot, early = _passage_root(stream, distance * speed)
     return distance * (distance / pivot) if early else pivot / speed / speed
+
+
+@inlined
+def line_passage(stream: Stream, distance: float, speed: float) -> float:
+    """The same for a `speed` of either sign, and inf for never.
+
+    Under a drift away from the line, a path that gets there has the opposite drift.
+    """
+    if speed < 0.0 and exponential(stream) < -2.0 * speed * distance:
+        return math.inf
+    if abs(speed) * distance > DETERMINISTIC:
+        return distance / abs(speed)
+    return passage_time(stream, distance, abs(speed))
+
+
+@inlined
+def safe_cell(gap: float, slope: float) -> float:
+    """The clock for which noise and `slope` together cannot close `gap`: SWING √h + slope h."""
+    root = 2.0 * gap / (SWING + math.sqrt(SWING * SWING + 4.0 * slope * gap))
+    return root * root
 
 
 @inlined

@@ -1,15 +1,14 @@
-"""Mousavi and Glynn's Algorithms 1 and 2, over a table of leaves that repeats."""
+"""Mousavi and Glynn's Algorithms 1 and 2, over a row of pieces, or *leaves*, that repeats."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rbmcore._bridges._curved import SCALE, polynomial
+from rbmcore._bridges._curved import SCALE
 from rbmcore._bridges._variates import bridge_crosses, bridge_passage, bridge_point, passage_time
 from rbmcore._brownian._subroutine import UNDERFLOW, Leaf, climb, localized_step
-from rbmcore._runtime._arguments import Floats
+from rbmcore._engine._search import gain
+from rbmcore._engine._suprema import Suprema
+from rbmcore._runtime._arguments import Floats, Integers
 from rbmcore._runtime._compile import entry, inlined, kernel
 from rbmcore._runtime._stream import Job, Stream, exponential, interrupted, normal, open_stream
 
@@ -23,10 +22,10 @@ class Course(NamedTuple):
     marks: Floats  # for each leaf, the columns named above; the first three also for the end
     curves: Floats
     slopes: Floats
-    lags: Floats
+    paces: Floats  # the time within each leaf, as `gain` reads it
     speed: float
     slack: float
-    firsts: NDArray[np.int64]  # each window's first leaf
+    firsts: Integers  # each window's first leaf
     lengths: Floats  # and its variance
 
 
@@ -52,19 +51,18 @@ def _leap(course: Course, place: Place, length: float) -> tuple[Place, float]:
         middle = (low + high) // 2
         low, high = (middle, high) if marks[middle, CLOCK] <= clock else (low, middle)
     clock = min(clock - marks[low, CLOCK], marks[low, WIDTH])
-    gain = laps * marks[-1, CLIMB] + marks[low, CLIMB] - marks[place.leaf, CLIMB]
-    gain += climb(_leaf(course, low), 0.0, clock)
-    gain -= climb(_leaf(course, place.leaf), 0.0, place.clock)
-    return Place(place.lap + laps, low, clock), gain
+    rise = laps * marks[-1, CLIMB] + marks[low, CLIMB] - marks[place.leaf, CLIMB]
+    rise += climb(_leaf(course, low), 0.0, clock)
+    rise -= climb(_leaf(course, place.leaf), 0.0, place.clock)
+    return Place(place.lap + laps, low, clock), rise
 
 
 @inlined
 def _time(course: Course, place: Place, origin: int) -> float:
     marks, leaf = course.marks, place.leaf
-    x = place.clock * course.curves[leaf, SCALE]
-    share = min(max(0.5 * x + polynomial(course.lags[leaf], 0, x - 1.0), 0.0), 1.0)
     before = place.lap * marks[-1, TIME] + marks[leaf, TIME] - marks[origin, TIME]
-    return float(before + share * (marks[leaf + 1, TIME] - marks[leaf, TIME]))
+    share = 0.5 * place.clock * course.curves[leaf, SCALE]
+    return float(before + max(gain(course.paces[leaf], share), 0.0))
 
 
 @kernel
@@ -104,8 +102,8 @@ def _walk(
                     z += noise + _leap(course, place, left)[1]
                     break
                 length = bridge_passage(stream, gap, end_gap, left)
-            place, gain = _leap(course, place, length)
-            z, left = z + gap + speed * length + gain, left - length
+            place, rise = _leap(course, place, length)
+            z, left = z + gap + speed * length + rise, left - length
             continue
         ahead, target = (left, pin) if pinned else (math.inf, 0.0)
         step = localized_step(stream, leaf, place.clock, min(room, left), record - z, target, ahead)
@@ -138,24 +136,16 @@ def _first_algorithm(
     rest = length - last
     along = speed * rest + math.sqrt(rest) * normal(stream)
     gap = math.sqrt(along * along + 2.0 * rest * exponential(stream))
-    gain = _leap(course, Place(0.0, origin, 0.0), length)[1]
-    return record, time, on_line + speed * rest - gap + gain
+    rise = _leap(course, Place(0.0, origin, 0.0), length)[1]
+    return record, time, on_line + speed * rest - gap + rise
 
 
 @entry
 def fill_localized_suprema(
-    job: Job,
-    first: int,
-    last: int,
-    course: Course,
-    algorithm: int,
-    x0: Floats,
-    values: Floats,
-    times: Floats,
-    ends: Floats,
+    job: Job, first: int, last: int, course: Course, algorithm: int, out: Suprema
 ) -> None:
     """As `fill_suprema`, by the paper's own algorithms."""
-    stream = open_stream(job, first)
+    stream, (x0, values, times, ends) = open_stream(job, first), out
     for row in range(first, last):
         x = x0[min(row, x0.size - 1)]
         for column, length in enumerate(course.lengths):

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._brownian._closed import fill_bridge_points, fill_peaks
-from rbmcore._brownian._model import variance_rate
+from rbmcore._bridges._extremes import bridge_extremes
+from rbmcore._brownian._closed import Peaks, Span, fill_bridge_points, fill_peaks
+from rbmcore._brownian._integrated import variance_rate
 from rbmcore._process import Process
 from rbmcore._records import Extreme, Extremes
 from rbmcore._runtime._arguments import (
@@ -77,17 +78,15 @@ class BrownianBridge(Process):
 
     def extremes(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Extremes:
         """The minimum and the maximum of the same path."""
-        from rbmcore._bridges._extremes import bridge_extremes
-
         size = whole_number("size", size)
         return bridge_extremes(*self._ends(size), self._variance, size, rng, workers)
 
     def _peak(self, sign: float, size: int, rng: Seed, workers: int | None) -> Extreme:
         size = whole_number("size", size)
-        results = tuple(allocate(3, size))
-        arguments = *self._ends(size), 0.0, self._variance, self.duration, sign, *results
-        run(fill_peaks, *arguments, size=size, rng=rng, workers=workers)
-        return Extreme(*results)
+        span = Span(*self._ends(size), 0.0, self._variance, self.duration)
+        out = Peaks(*allocate(3, size))
+        run(fill_peaks, span, sign, out, size=size, rng=rng, workers=workers)
+        return Extreme(*out)
 
     def _ends(self, size: int) -> tuple[Floats, Floats]:
         return per_draw("start", self.start, size), per_draw("end", self.end, size)

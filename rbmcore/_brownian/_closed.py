@@ -1,6 +1,6 @@
 """Batches of draws from closed forms. Each works in the clock of the variance."""
 
-import math
+from typing import NamedTuple
 
 from rbmcore._bridges._variates import (
     bridge_argmax,
@@ -12,6 +12,24 @@ from rbmcore._bridges._variates import (
 from rbmcore._runtime._arguments import Floats
 from rbmcore._runtime._compile import entry
 from rbmcore._runtime._stream import Job, exponential, interrupted, normal, open_stream
+
+
+class Span(NamedTuple):
+    """Paths from `starts` to `means`, give or take `deviation`, over a variance and a duration."""
+
+    starts: Floats
+    means: Floats
+    deviation: float
+    variance: float
+    duration: float
+
+
+class Peaks(NamedTuple):
+    """What the kernels for extremes write."""
+
+    values: Floats
+    times: Floats
+    ends: Floats
 
 
 @entry
@@ -81,22 +99,10 @@ def fill_bridge_points(
 
 
 @entry
-def fill_peaks(
-    job: Job,
-    first: int,
-    last: int,
-    starts: Floats,
-    means: Floats,
-    deviation: float,
-    variance: float,
-    duration: float,
-    sign: float,
-    values: Floats,
-    times: Floats,
-    ends: Floats,
-) -> None:
+def fill_peaks(job: Job, first: int, last: int, span: Span, sign: float, out: Peaks) -> None:
     """The maximum (sign 1) or minimum (-1) of a path whose end is normal, or fixed."""
-    stream = open_stream(job, first)
+    stream, (starts, means, deviation, variance, duration) = open_stream(job, first), span
+    values, times, ends = out
     for row in range(first, last):
         start, end = starts[min(row, starts.size - 1)], means[min(row, means.size - 1)]
         if deviation > 0.0:
@@ -110,34 +116,14 @@ def fill_peaks(
 
 @entry
 def fill_final_peaks(
-    job: Job, first: int, last: int, speed: float, rate: float, values: Floats, times: Floats
+    job: Job, first: int, last: int, speed: float, rate: float, out: Peaks
 ) -> None:
     """The maximum over all time under drift -speed, and its time unless `times` is empty.
 
     Up to its maximum the path has drift +speed (Williams 1974).
     """
-    stream = open_stream(job, first)
+    stream, (values, times, _) = open_stream(job, first), out
     for row in range(first, last):
         values[row] = 0.5 * exponential(stream) / speed
         if times.size:
             times[row] = passage_time(stream, values[row], speed) / rate
-
-
-@entry
-def fill_passage_times(
-    job: Job,
-    first: int,
-    last: int,
-    distance: float,
-    speed: float,
-    rate: float,
-    horizon: float,
-    times: Floats,
-) -> None:
-    """Under a drift away from the level, a path that gets there has the opposite drift."""
-    stream = open_stream(job, first)
-    for row in range(first, last):
-        time = math.inf
-        if speed >= 0.0 or exponential(stream) > -2.0 * speed * distance:
-            time = passage_time(stream, distance, abs(speed)) / rate
-        times[row] = time if time <= horizon else math.inf

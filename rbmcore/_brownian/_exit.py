@@ -3,15 +3,12 @@
 import math
 
 from rbmcore._bridges._exit import drifting_exit_time, exit_side
-from rbmcore._bridges._variates import passage_time
+from rbmcore._bridges._variates import DETERMINISTIC, line_passage
 from rbmcore._records import Exit
 from rbmcore._runtime._arguments import Floats, allocate, real, whole_number
 from rbmcore._runtime._compile import entry, inlined
 from rbmcore._runtime._run import Seed, run
-from rbmcore._runtime._stream import Job, Stream, exponential, open_stream
-
-# Past this product of drift and distance the time's relative spread, 1e-20, is below rounding.
-_DETERMINISTIC = 1e40
+from rbmcore._runtime._stream import Job, Stream, open_stream
 
 
 def brownian_first_exit(
@@ -39,25 +36,16 @@ def brownian_first_exit(
 
 
 @inlined
-def _one_sided(stream: Stream, drift: float, distance: float) -> float:
-    if drift < 0.0 and exponential(stream) < -2.0 * drift * distance:
-        return math.inf
-    if abs(drift) * distance > _DETERMINISTIC:
-        return distance / abs(drift)
-    return passage_time(stream, distance, abs(drift))
-
-
-@inlined
 def _draw(stream: Stream, drift: float, below: float, above: float) -> tuple[float, float]:
     """Walk from the centre of the widest interval that fits to one of its ends, and repeat."""
     time = 0.0
     while below > 0.0 and above > 0.0:
         if math.isinf(below + above):
             side = 1.0 if above < below else -1.0
-            time += _one_sided(stream, side * drift, min(below, above))
+            time += line_passage(stream, min(below, above), side * drift)
             return time, -side if math.isinf(time) else side
         radius = min(below, above)
-        if abs(drift) * radius > _DETERMINISTIC:
+        if abs(drift) * radius > DETERMINISTIC:
             time += radius / abs(drift)
         else:
             time += radius * (radius * drifting_exit_time(stream, drift * radius))

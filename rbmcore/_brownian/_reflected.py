@@ -5,11 +5,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._brownian._base import METHODS, UNWANTED, BrownianProcess
+from rbmcore._brownian._base import METHODS, BrownianProcess
 from rbmcore._brownian._closed import fill_reflected_walks
-from rbmcore._brownian._model import Way
 from rbmcore._brownian._warmup import age_bound, age_quantile, warmup_size
+from rbmcore._engine._model import UNWANTED
+from rbmcore._engine._suprema import Suprema
+from rbmcore._engine._windows import Way
 from rbmcore._functions._coefficient import CoefficientLike
+from rbmcore._process import model_of
 from rbmcore._records import Extreme, State, Warmup
 from rbmcore._runtime._arguments import (
     Floats,
@@ -34,6 +37,8 @@ class ReflectedBrownianMotion(BrownianProcess):
     `x0` is one start, or one for each draw. `method` is as in `BrownianMotion.maximum`.
     """
 
+    _reflected = True
+
     def __init__(
         self,
         drift: CoefficientLike,
@@ -56,12 +61,15 @@ class ReflectedBrownianMotion(BrownianProcess):
         """X at time `t`, or jointly at increasing times, with shape (size, len(t))."""
         size, (times, single) = whole_number("size", size), time_grid(t)
         values, starts = allocate(size, times.size), per_draw("x0", x0, size, least=0.0)
-        closed = choice("method", method, METHODS) == "auto" and self._model.constants
+        model = model_of(self)
+        closed = choice("method", method, METHODS) == "auto" and model.dynamics.constants
         if closed or not times.size or times[-1] == 0.0:
-            walk = fill_reflected_walks, *self._increments(times), starts, values
+            walk = fill_reflected_walks, *model.increments(times), starts, values
             run(*walk, size=size, rng=rng, workers=workers, block=path_block(times.size))
         else:
-            self._search(times, starts, (values, UNWANTED, UNWANTED), rng, workers, method, _PAST)
+            model.search(
+                times, _PAST, method, Suprema(starts, values, UNWANTED, UNWANTED), rng, workers
+            )
         return values[:, 0] if single else values
 
     def state(
@@ -77,7 +85,7 @@ class ReflectedBrownianMotion(BrownianProcess):
         """X(t) together with its age: the time since X was last 0, or `inf` if it never was."""
         size, t = whole_number("size", size), nonnegative("t", t)
         starts = per_draw("x0", x0, size, least=0.0)
-        peak = self._supremum(t, size, rng, workers, method, _PAST)
+        peak = model_of(self).supremum(t, _PAST, method, size, rng, workers)
         # Mousavi and Glynn's (2.3) and (2.4).
         free = np.add(peak.end, starts, out=peak.end)
         peak.time[free > peak.value] = math.inf
@@ -120,7 +128,7 @@ class ReflectedBrownianMotion(BrownianProcess):
         else:
             ages = self.state(t, x0, size=size, rng=rng, workers=workers).age
         time, interval = age_quantile(ages, tolerance, math.inf if x0 else t)
-        return Warmup(time, interval, age_bound(self._model, t, phase, x0, tolerance))
+        return Warmup(time, interval, age_bound(model_of(self).dynamics, t, phase, x0, tolerance))
 
     def first_passage(
         self,
@@ -133,10 +141,7 @@ class ReflectedBrownianMotion(BrownianProcess):
         workers: int | None = None,
     ) -> Floats:
         """When X first reaches `level`, which may move; `inf` if not by `horizon`."""
-        from rbmcore._gauss_markov._brownian_passage import reflected_brownian_passage
-
-        model = self._drift, self._volatility, self.period
-        return reflected_brownian_passage(*model, level, x0, horizon, size, rng, workers)
+        return model_of(self).passage(level, horizon).passage_times(x0, size, rng, workers)
 
     def _steady(
         self,
@@ -149,8 +154,9 @@ class ReflectedBrownianMotion(BrownianProcess):
         *,
         timed: bool,
     ) -> Extreme:
-        if self._model.mean_drift() is None:
+        model = model_of(self)
+        if model.dynamics.mean_drift is None:
             raise ValueError(f"{caller} needs constant coefficients, or their period=")
-        self._require_falling(caller)
+        model.require_falling(caller)
         way = Way(True, 1.0, real("phase", phase) % (self.period or 1.0))
-        return self._supremum(math.inf, size, rng, workers, method, way, timed=timed)
+        return model.supremum(math.inf, way, method, size, rng, workers, timed=timed)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rbmcore._brownian._leaves import integrals
-from rbmcore._brownian._model import Model
+from rbmcore._brownian._integrated import Integrated
+from rbmcore._functions._chebyshev import MAX_PIECES
 from rbmcore._runtime._arguments import Floats, whole_number
 
 _CONFIDENCE = 0.95
@@ -42,20 +42,20 @@ def age_quantile(
     return time, (interval[0], interval[1])
 
 
-def age_bound(model: Model, t: float, phase: float, x0: float, tolerance: float) -> float:
+def age_bound(model: Integrated, t: float, phase: float, x0: float, tolerance: float) -> float:
     """A time that the age exceeds with chance at most `tolerance` (Proposition 3.3)."""
     if t == 0.0:
         return math.inf if x0 else 0.0
     if x0 and t < math.inf:
         # The paper's bound leaves out a queue that has never emptied, which needs x0 + Y(t) > 0.
-        [rise], [deviation] = model.increments(np.array([t]))
-        tolerance -= 0.5 * math.erfc(-(x0 + rise) / deviation / math.sqrt(2.0))
+        _, [rise], [variance] = model.steps(np.array([0.0, t]))
+        tolerance -= 0.5 * math.erfc(-(x0 + rise) / math.sqrt(2.0 * variance))
         if tolerance <= 0.0:
             return math.inf
     time, clock, climb, stray = _past(model, t, phase)
     if climb[-1] >= 0.0:
         return t
-    repeats, slope = model.mean_drift() is not None, -climb[-1] / clock[-1]
+    repeats, slope = model.mean_drift is not None, -climb[-1] / clock[-1]
     needed = math.inf
     for speed in slope * (_SLOPES_TRIED[:1] if repeats else _SLOPES_TRIED):
         # Assumption 3.2: over any interval Γ gains at most `slack` on the line of slope -speed.
@@ -69,20 +69,20 @@ def age_bound(model: Model, t: float, phase: float, x0: float, tolerance: float)
     return min(t, float(cycles * time[-1] + time[reached]))
 
 
-def _past(model: Model, t: float, phase: float) -> tuple[Floats, Floats, Floats, float]:
+def _past(model: Integrated, t: float, phase: float) -> tuple[Floats, Floats, Floats, float]:
     """Time, clock and Γ on a fine grid going back from `t`, and how far Γ strays between."""
     if model.constants:
         grid = np.array([0.0, 1.0])
         return grid, grid * model.constants[1], grid * model.constants[0], 0.0
     if model.period is None:
-        edges = model.edges(t)
+        edges = model.edges(0.0, t, MAX_PIECES)
     else:
         now = (phase if t == math.inf else t) % model.period
         edges = np.append(model.cycle_edges - model.period, model.cycle_edges)
         edges = np.unique(np.clip(edges, now - model.period, now))
     steps = np.linspace(0, edges.size - 1, (edges.size - 1) * _STEPS_IN_A_PIECE + 1)
     grid = np.unique(np.interp(steps, np.arange(edges.size), edges))
-    rises, variances = integrals(model.drift, model.volatility, grid)
+    _, rises, variances = model.transition(grid[:-1], grid[1:])
     # Γ leaves a step's chord by about an eighth of the change in its rise from step to step.
     stray = float(np.median(np.abs(np.diff(rises))))
     clock, climb = (np.append(0.0, np.cumsum(parts[::-1])) for parts in (variances, rises))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import ArrayLike
 
 from rbmcore._runtime._arguments import Floats
 
@@ -22,15 +21,29 @@ RESOLUTION = 2e-13
 MAX_PIECES = 1 << 18
 EPSILON = float(np.finfo(float).eps)
 
+#: Values this small are near the end of the doubles, and have lost digits.
+UNDERFLOW = 1e-290
+
 _ROUNDING = 8.0 * EPSILON  # the error that rounding an argument is allowed, relative to it
-_NARROWEST = 2.0**-150  # of the whole range: where bisection stops at 0, which has no rounding
-_UNDERFLOW = 1e-290
 _SINGULAR = 2.0**10  # a piece only this many roundings wide holds a jump, a cusp or a pole
 _CROWDED = 4096  # so many unresolved pieces at once suggest noise
+# Cancellation in a callable cannot be seen. It may cost this many times the resolution.
+_CANCELLATION = 1e4
+
+Function = Callable[[Floats], Floats]
 
 
 class TableTooLargeError(ValueError):
-    """A function needs more than `MAX_PIECES` pieces."""
+    """A function needs more pieces than a table may have."""
+
+    def __init__(self, name: str, start: float, stop: float, limit: int) -> None:
+        super().__init__(
+            f"{name} varies too fast, or is too noisy, to tabulate from {start:g} to {stop:g} in "
+            f"{limit:,} pieces"
+        )
+
+    def __reduce__(self) -> tuple[type[ValueError], tuple[str]]:
+        return ValueError, (str(self),)
 
 
 class Pieces(NamedTuple):
@@ -51,45 +64,49 @@ def evaluate(series: Floats, x: Floats) -> Floats:
     return np.asarray(chebyshev.chebval(x.T, series.T, tensor=False), dtype=np.float64).T
 
 
-def fit(
-    function: Callable[[Floats], Floats],
-    edges: ArrayLike,
-    *,
-    name: str,
-    variable: str = "t",
-    probes: ArrayLike = (),
-) -> Pieces:
-    """Bisect the pieces between `edges` until each series matches `function` to `RESOLUTION`.
+def finest_step(start: float, stop: float) -> float:
+    """Where bisection stops at 0, which has no rounding. A long range does not make it coarser."""
+    return 2.0**-150 * min(stop - start, 1.0)
+
+
+class Target(NamedTuple):
+    """A function to fit. `rounding`, if known, bounds the error of working it out."""
+
+    function: Function
+    name: str
+    variable: str = "t"
+    rounding: Function | None = None
+
+
+def fit(target: Target, edges: Floats, probes: Floats, limit: int = MAX_PIECES) -> Pieces:
+    """Bisect the pieces between `edges` until each series is within `RESOLUTION` of its values.
 
     The series must also match at `probes`, which is how a narrow feature is noticed. Jumps are
     located to rounding and become edges. A pole is refused.
     """
-    edges, probes = np.asarray(edges, dtype=float), np.unique(np.asarray(probes, dtype=float))
-    fine, series = _bisect(function, edges, probes, name)
-    jumps = _jumps(function, fine, series, name, variable)
-    if jumps.size:  # start again, to be rid of the slivers that closed in on each jump
-        fine, series = _bisect(function, np.union1d(edges, jumps), probes, name)
+    probes = np.unique(probes)
+    fine, series = _bisect(target, edges, probes, limit)
+    _refuse_poles(target, fine)
+    jumps = _jumps(target.function, fine, series)
+    if not np.isin(jumps, edges).all():  # start again, without the slivers that closed in on them
+        fine, series = _bisect(target, np.union1d(edges, jumps), probes, limit)
     return Pieces(fine, series, jumps)
 
 
-def _bisect(
-    function: Callable[[Floats], Floats], edges: Floats, probes: Floats, name: str
-) -> tuple[Floats, Floats]:
-    low, high = edges[:-1], edges[1:]
-    floor = _NARROWEST * (edges[-1] - edges[0])
-    at_probes = function(probes) if probes.size else probes
+def _bisect(target: Target, edges: Floats, probes: Floats, limit: int) -> tuple[Floats, Floats]:
+    function, low, high = target.function, edges[:-1], edges[1:]
+    finest = finest_step(edges[0], edges[-1])
+    at_probes = function(probes)
     typical = float(np.median(np.abs(function(nodes_between(low, high)))))
     parent_error = np.full(low.size, np.inf)
-    kept_low, kept_series, count = [], [], 0
+    kept_low: list[Floats] = []
+    kept_series = []
     while low.size:
-        if count + low.size > MAX_PIECES:
-            raise TableTooLargeError(
-                f"{name} varies too fast, or is too noisy, to tabulate from {edges[0]:g} to "
-                f"{edges[-1]:g} in {MAX_PIECES:,} pieces; if it is periodic, give period="
-            )
+        if low.size > limit or low.size + sum(map(len, kept_low)) > MAX_PIECES:
+            raise TableTooLargeError(target.name, edges[0], edges[-1], limit)
         width = high - low
         ends = np.column_stack([low, high])
-        inset = np.maximum(_ROUNDING * np.abs(ends), floor)
+        inset = np.maximum(_ROUNDING * np.abs(ends), finest)
         rounding = inset.max(axis=1)
         values = function(nodes_between(low, high))
         series = (values - values[:, :1]) @ TO_SERIES
@@ -106,15 +123,20 @@ def _bisect(
         local = 2.0 * (probes - low[owner]) / width[owner] - 1.0
         np.maximum.at(error, owner, np.abs(evaluate(series[owner], local) - at_probes))
 
-        allowed = RESOLUTION * np.abs(values).max(axis=1) + _UNDERFLOW
-        allowed += np.ptp(values, axis=1) * (rounding / width)
-        # An error that bisection no longer shrinks is noise from cancellation, as in 1 - cos(t).
-        cancelled = min(_ROUNDING, 1e-3 * typical) if low.size >= _CROWDED else 0.0
-        noise = (error <= max(RESOLUTION * typical, cancelled)) & (error > parent_error / 8.0)
-        done = (error <= allowed) | noise | (width <= rounding)
+        size = np.abs(values).max(axis=1)
+        allowed = RESOLUTION * size + UNDERFLOW + np.ptp(values, axis=1) * (rounding / width)
+        done = (error <= allowed) | (width <= rounding)
+        # An error that bisection no longer shrinks may be cancellation, as in 1 - cos(t).
+        if (stuck := ~done & (error > parent_error / 8.0)).any():
+            if target.rounding:
+                points = nodes_between(low[stuck], high[stuck])
+                noise = 8.0 * np.median(target.rounding(points), axis=1)
+            else:
+                noise = RESOLUTION * np.minimum(typical, _CANCELLATION * size[stuck])
+                noise += min(_ROUNDING, 1e-3 * typical) if low.size >= _CROWDED else 0.0
+            done[stuck] = error[stuck] <= noise
         kept_low.append(low[done])
         kept_series.append(series[done])
-        count += int(done.sum())
         low, high = halves(low[~done], high[~done])
         parent_error = np.repeat(error[~done], 2)
     lows = np.concatenate(kept_low)
@@ -128,25 +150,29 @@ def halves(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return np.column_stack([low, middle]).ravel(), np.column_stack([middle, high]).ravel()
 
 
-def _jumps(
-    function: Callable[[Floats], Floats], edges: Floats, series: Floats, name: str, variable: str
-) -> Floats:
-    """Where the fitted function jumps. Raises if it has a pole."""
+def _refuse_poles(target: Target, edges: Floats) -> None:
+    """Bisection closes in on jumps, cusps and poles. Only at a pole do values grow all the way."""
     first, last, widths = edges[0], edges[-1], np.diff(edges)
-    narrow = _SINGULAR * np.maximum(_ROUNDING * np.abs(edges[1:]), _NARROWEST * (last - first))
+    finest = finest_step(first, last)
+    narrow = _SINGULAR * np.maximum(_ROUNDING * np.abs(edges[1:]), finest)
     suspects = np.flatnonzero(widths <= narrow)
-    if suspects.size:
-        # Beside a pole the function is larger than it is a little way off, on either side.
-        centres = edges[suspects] + 0.5 * widths[suspects]
-        around = centres[:, None] + 2.0**10 * narrow[suspects, None] * [-1.0, 1.0]
-        around = np.where((around > first) & (around < last), around, around[:, ::-1])
-        near = np.abs(function(centres))
-        poles = near > 1.01 * np.abs(function(np.clip(around, first, last))).max(axis=1)
-        if poles.any() and (last - first) > 2.0**12 * narrow[suspects].max():
-            where = centres[poles][np.argmax(near[poles])]
-            where = 0.0 if abs(where) < _SINGULAR * _NARROWEST * (last - first) else where
-            raise ValueError(f"{name} must be finite, but has a pole near {variable} = {where:.6g}")
+    centres = edges[suspects] + 0.5 * widths[suspects]
+    for side in (-1.0, 1.0) if suspects.size else ():
+        way_in = centres[:, None] + side * narrow[suspects, None] * [2.0**10, 2.0**5, 2.0]
+        inside = (way_in[:, 0] > first) & (way_in[:, 0] < last)
+        sizes = np.abs(target.function(way_in[inside]))
+        poles = (sizes[:, 1:] > 1.005 * sizes[:, :-1]).all(axis=1)
+        if poles.any():
+            where = centres[inside][poles][np.argmax(sizes[poles, -1])]
+            raise ValueError(
+                f"{target.name} must be finite, but has a pole near {target.variable} = "
+                f"{0.0 if abs(where) < _SINGULAR * finest else where:.6g}"
+            )
 
+
+def _jumps(function: Function, edges: Floats, series: Floats) -> Floats:
+    """Where the fitted function jumps."""
+    first, last = edges[0], edges[-1]
     # Measure each change across an edge over a short and a long gap: only a jump keeps its size.
     inner = edges[1:-1]
     reach = 64.0 * _ROUNDING * np.abs(inner)  # bisection stops at least this near to a jump
@@ -154,11 +180,11 @@ def _jumps(
     wide_low, wide_high = np.clip([inner - 64.0 * reach, inner + 64.0 * reach], first, last)
     change = np.abs(function(high) - function(low))
     size = np.abs(series).sum(axis=1)
-    jumping = change > 1e3 * RESOLUTION * np.maximum(np.median(size), size[1:] + size[:-1])
+    jumping = change > 1e3 * RESOLUTION * (size[1:] + size[:-1])
     jumping &= change > 0.5 * np.ptp(function(np.array([wide_low, low, high, wide_high])), axis=0)
     low, high = low[jumping], high[jumping]
     at_low, at_high = function(low), function(high)
-    for _ in range(16):  # down to neighbouring doubles
+    for _ in range(16 if low.size else 0):  # down to neighbouring doubles
         middle = 0.5 * (low + high)
         value = function(middle)
         before = np.abs(value - at_low) < np.abs(value - at_high)

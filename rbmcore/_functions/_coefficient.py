@@ -1,22 +1,26 @@
 """Numbers, expressions, callables and schedules behind one interface."""
 
+import contextlib
 import math
-import reprlib
 from collections.abc import Callable, Hashable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rbmcore._functions._callable import UserFunction
 from rbmcore._functions._chebyshev import (
     DEGREE,
     MAX_PIECES,
     Pieces,
     TableTooLargeError,
+    Target,
+    finest_step,
     fit,
-    halves,
     nodes_between,
 )
-from rbmcore._functions._expression import Node, evaluate, parse
+from rbmcore._functions._expression import Node, evaluate, evaluate_with_rounding, parse
+from rbmcore._functions._features import Features, find_features
+from rbmcore._functions._forms import common_period, period_of, slope_of
 from rbmcore._functions._intervals import Interval, enclose
 from rbmcore._runtime._arguments import Floats, real
 from rbmcore._schedule import Schedule
@@ -25,10 +29,18 @@ CoefficientLike: TypeAlias = float | str | Schedule | Callable[[Any], Any]
 
 _PROBES = 2048
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)  # probes off any grid that the function could share
-_SCOUTED = 1e-3  # the smallest hidden spike that is looked for, relative to the function
+_PROBES_IN_AN_OCTAVE = 14
+_PROBES_IN_A_SEARCH = 32  # interval bounds need no fine grid to start from
 _PERIOD_TOLERANCE = 1e-8  # over a hundred periods; in proportion after that
 # The periods that are compared with the first: each of the early ones, and then ever fewer.
 _LAPS = np.concatenate([np.repeat([1, 2, 101], 256), np.arange(3, 2048), 2 ** np.arange(11, 27)])
+
+
+class Line(NamedTuple):
+    """From time `since` on, a function is straight, with this slope."""
+
+    since: float
+    slope: float
 
 
 class Coefficient:
@@ -53,11 +65,14 @@ class Coefficient:
         self.constant: float | None = None
         self.tree: Node | None = None
         self.schedule = source if isinstance(source, Schedule) else None
+        self.function: UserFunction | None = None
         if isinstance(source, str):
             self.tree = parse(source, name=name, variable=variable)
             self.constant = self.tree.value if self.tree.operation == "number" else None
         elif not callable(source):
             self.constant = real(name, source)
+        elif not self.schedule:
+            self.function = UserFunction(source, name, variable)
         if volatility and (self.constant is not None or self.schedule):
             least = self.schedule.values.min() if self.schedule else self.constant or 0.0
             if least <= 0.0:
@@ -66,23 +81,19 @@ class Coefficient:
             self._repeat(period)
 
     @property
-    def key(self) -> Hashable:
-        """What to cache its tables under. A callable may change between calls, so never matches."""
-        if self.constant is not None or self.tree:
-            return self.constant if self.constant is not None else self.source
-        return self.source if self.schedule else object()
+    def line(self) -> Line | None:
+        """The line on which it ends, if that is sure. Nothing is sure of a callable."""
+        if self.constant is not None:
+            return Line(-math.inf, 0.0)
+        if self.schedule and self.period is None:
+            return Line(float(self.schedule.times[-1]), 0.0)
+        slope = slope_of(self.tree) if self.tree else math.nan
+        return Line(-math.inf, slope) if math.isfinite(slope) else None
 
-    def repeating(self, period: float) -> "Coefficient | None":
-        """Itself with that period, if it has it. A formula must show so by its form as well.
-
-        A callable has no form to show, and could leave its cycle between any two probes.
-        """
-        if not (_repeats(self.tree) if self.tree else self.schedule or self.constant is not None):
-            return None
-        try:
-            return Coefficient(self.source, self.name, self.variable, period=period)
-        except ValueError:
-            return None
+    @property
+    def cycle(self) -> float:
+        """A period that it was given, or that its formula shows by its form; or else NaN."""
+        return self.period or (period_of(self.tree) if self.tree else math.nan)
 
     def __call__(self, x: Floats) -> Floats:
         values = self.unchecked(x)
@@ -107,32 +118,10 @@ class Coefficient:
         if self.schedule:
             return self.schedule(x)
         with np.errstate(all="ignore"):
-            if self.tree:
-                return np.array(evaluate(self.tree, x), dtype=float)
-            return self._call(x.ravel()).reshape(x.shape)
-
-    def _call(self, x: Floats) -> Floats:
-        function: Any = self.source
-        try:
-            values = np.asarray(function(x.copy())) if x.size > 1 else np.empty(0)
-        except Exception:  # it takes only scalars, as math.cos does; a real fault recurs below
-            values = np.empty(0)
-        if values.shape == x.shape and values.dtype.kind in "biuf":
-            return values.astype(float)
-        return np.array([self._call_once(function, point) for point in x.tolist()])
-
-    def _call_once(self, function: Any, point: float) -> float:
-        try:
-            value = function(point)
-        except (ArithmeticError, ValueError):
-            return math.nan
-        try:
-            return math.nan if isinstance(value, complex) else float(np.asarray(value).item())
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{self.name} must return a number, but gave {reprlib.repr(value)} "
-                f"at {self.variable} = {point:.6g}"
-            ) from None
+            if self.function:
+                return self.function(x.ravel()).reshape(x.shape)
+            assert self.tree
+            return np.array(evaluate(self.tree, x), dtype=float)
 
     def bounds(self, low: Floats, high: Floats) -> Interval:
         """Its range over each interval: sure for all but a callable, which can only be sampled."""
@@ -149,44 +138,44 @@ class Coefficient:
         least, most = values.min(axis=1), values.max(axis=1)
         return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
 
-    def fit(self, start: float, stop: float) -> Pieces:
+    def fit(self, start: float, stop: float, limit: int = MAX_PIECES) -> Pieces:
         """Its table from `start` to `stop`, with its jumps on edges."""
         if self.constant is None and not self.schedule:
-            probes = self.probes(start, stop)
-            return fit(self, [start, stop], name=self.name, variable=self.variable, probes=probes)
-        jumps = self._changes(start, stop)
+            breaks, probes = self.features(start, stop, limit)
+            target = Target(self, self.name, self.variable, self._rounding if self.tree else None)
+            return fit(target, np.concatenate([[start], breaks, [stop]]), probes, limit)
+        jumps = self._changes(start, stop, limit)
         edges = np.concatenate([[start], jumps, [stop]])
         series = np.zeros((jumps.size + 1, DEGREE + 1))
         series[:, 0] = self(0.5 * (edges[:-1] + edges[1:]))
         return Pieces(edges, series, jumps)
 
-    def probes(self, start: float, stop: float) -> Floats:
-        """Points at which a fit must agree: spread evenly, crowded at the start, and on spikes."""
-        even = (np.arange(_PROBES) + _GOLDEN) / _PROBES
-        points = np.unique(start + (stop - start) * np.append(even, 2.0 ** (-140.0 * even)))
+    def features(self, start: float, stop: float, limit: int = MAX_PIECES) -> Features:
+        """Where a fit must look: evenly, ever closer to the start, and on a formula's features."""
+        span = stop - start
+        octaves = math.log2(span) - math.log2(finest_step(start, stop)) - 10.0
+        near = span * 2.0 ** -np.arange(_GOLDEN, octaves, 1.0 / _PROBES_IN_AN_OCTAVE)
+        points = np.unique(start + np.append(span * (np.arange(_PROBES) + _GOLDEN) / _PROBES, near))
         points = points[(points > start) & (points < stop)]
-        if not self.tree or points.size < 2:
-            return points
-        # Where interval bounds exceed what both ends show, something may lie between them.
-        found, low, high = [points], points[:-1], points[1:]
-        allowed = _SCOUTED * np.abs(self(points)).max()
-        while 0 < low.size <= 4 * _PROBES and len(found) < 60:
-            least, most = enclose(self.tree, low, high)
-            ends = self(np.array([low, high]))
-            hidden = np.maximum(ends.min(axis=0) - least, most - ends.max(axis=0)) > allowed
-            low, high = halves(low[hidden], high[hidden])
-            found.append(low[1::2])
-        return np.concatenate(found)
+        if not self.tree:
+            return Features(np.empty(0), points)
+        self(points)  # a stretch of NaN would keep the search busy
+        grid = np.concatenate([[start], points[::_PROBES_IN_A_SEARCH], [stop]])
+        breaks, probes = find_features(self.tree, self.name, grid, limit)
+        return Features(breaks, np.append(points, probes[(probes > start) & (probes < stop)]))
 
-    def _changes(self, start: float, stop: float) -> Floats:
+    def _rounding(self, x: Floats) -> Floats:
+        assert self.tree
+        with np.errstate(all="ignore"):
+            return np.asarray(np.nan_to_num(evaluate_with_rounding(self.tree, x)[1], posinf=0.0))
+
+    def _changes(self, start: float, stop: float, limit: int) -> Floats:
         """The times strictly between the two at which a schedule moves to its next value."""
         times = self.schedule.times if self.schedule else np.empty(0)
         if self.period is not None:
             first, last = math.floor(start / self.period), math.ceil(stop / self.period)
-            if (last - first - 1) * times.size > MAX_PIECES:
-                raise TableTooLargeError(
-                    f"{self.name} changes more than {MAX_PIECES:,} times before {stop:g}"
-                )
+            if (last - first - 2) * times.size > limit:
+                raise TableTooLargeError(self.name, start, stop, limit)
             times = np.unique(np.arange(first, last)[:, None] * self.period + times)
         return times[(times > start) & (times < stop)]
 
@@ -211,8 +200,10 @@ class Coefficient:
             actual, allowed = self.schedule(np.mod(later + nudge, period)), np.ones(later.size)
         else:
             phases = np.mod(np.arange(1, _LAPS.size + 1) * _GOLDEN, 1.0) * period
-            later, allowed = phases + _LAPS * period, np.maximum(_LAPS / 101.0, 1.0)
-            actual, expected = self(phases), self.unchecked(later)
+            later = np.append(phases + _LAPS * period, self._telling_times(period))
+            allowed = np.maximum(later / period / 101.0, 1.0)
+            actual = self(np.append(phases, np.mod(later[phases.size :], period)))
+            expected = self.unchecked(later)
         allowed *= _PERIOD_TOLERANCE * np.abs(actual).max(initial=0)
         differs = ~(np.abs(actual - expected) <= allowed)
         if differs.any():
@@ -223,17 +214,25 @@ class Coefficient:
             )
         self.period = period
 
+    def _telling_times(self, period: float) -> Floats:
+        """Times on the features of a formula whose form does not prove that it has the period."""
+        whole = common_period([self.cycle, period])
+        if not self.tree or whole < 1.5 * period:
+            return np.empty(0)
+        for span in (whole if whole > 0.0 else 2048.0 * period, 8.0 * period):
+            with contextlib.suppress(TableTooLargeError):
+                breaks, probes = self.features(0.0, span)
+                wide = np.diff(breaks) > _PERIOD_TOLERANCE * period
+                times = np.append(0.5 * (breaks[1:] + breaks[:-1])[wide], probes)
+                # Beside a jump, the rounding of the phase would decide the value.
+                fences = np.concatenate([[0.0], breaks, [span]])
+                after = np.searchsorted(fences, times)
+                room = np.minimum(times - fences[after - 1], fences[after] - times)
+                times = times[room > 0.25 * _PERIOD_TOLERANCE * period]
+                return np.append(times, times + period)
+        raise TableTooLargeError(self.name, 0.0, span, MAX_PIECES)
 
-def _repeats(node: Node) -> bool:
-    """Whether the variable enters only through periodic functions of a multiple of it."""
-    if node.operation in ("sin", "cos", "tan", "mod") and _is_linear(node.operands[0]):
-        return all(map(_repeats, node.operands[1:]))
-    return node.operation != "variable" and all(map(_repeats, node.operands))
 
-
-def _is_linear(node: Node) -> bool:
-    varying = [operand for operand in node.operands if operand.operation != "number"]
-    if node.operation in ("*", "/"):
-        allowed = node.operands if node.operation == "*" else node.operands[:1]
-        return len(varying) == 1 and varying[0] in allowed and _is_linear(varying[0])
-    return node.operation in ("variable", "+", "-", "negative") and all(map(_is_linear, varying))
+def table_key(source: CoefficientLike) -> Hashable | None:
+    """What to keep a coefficient's tables under. A function may read a variable, so has none."""
+    return source if isinstance(source, float | int | str | Schedule) else None

@@ -53,6 +53,19 @@ def evaluate(node: Node, x: Floats) -> Any:
     return OPERATIONS[node.operation](*[evaluate(operand, x) for operand in node.operands])
 
 
+def evaluate_with_rounding(node: Node, x: Floats) -> tuple[Any, Any]:
+    """The formula at `x`, and how far rounding inside it can have moved that value."""
+    if not node.operands:
+        return evaluate(node, x), 0.0
+    values, errors = zip(*(evaluate_with_rounding(part, x) for part in node.operands), strict=True)
+    operation = OPERATIONS[node.operation]
+    value = operation(*values)
+    error = np.spacing(np.abs(value))
+    for k, shaken in enumerate(map(np.add, values, errors)):
+        error = error + np.abs(operation(*values[:k], shaken, *values[k + 1 :]) - value)
+    return value, error
+
+
 def parse(text: str, *, name: str, variable: str) -> Node:
     """The formula's tree, with every constant part already worked out."""
     if len(text) > MAX_LENGTH:

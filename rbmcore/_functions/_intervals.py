@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,20 +10,27 @@ from rbmcore._functions._expression import OPERATIONS, Node
 from rbmcore._runtime._arguments import Floats
 
 Interval = tuple[Floats, Floats]
+Visitor = Callable[[str, list[Interval], Interval], None]
 
 
-def enclose(node: Node, low: Floats, high: Floats) -> Interval:
-    """Bounds, up to rounding, on the formula over each interval. They are infinite if unknown."""
+def enclose(node: Node, low: Floats, high: Floats, visit: Visitor | None = None) -> Interval:
+    """Bounds, up to rounding, on the formula over each interval. They are infinite if unknown.
+
+    `visit` is shown each operation, with the bounds on its operands and on its result.
+    """
     if not node.operands:
         constant = np.full(low.shape, node.value)
         return (low, high) if node.operation == "variable" else (constant, constant)
-    operands = [enclose(operand, low, high) for operand in node.operands]
+    operands = [enclose(operand, low, high, visit) for operand in node.operands]
     with np.errstate(all="ignore"):
         if len(operands) == 1:
             least, most = _unary(node.operation, *operands[0])
         else:
             least, most = _binary(node.operation, *operands)
-    return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
+        bounds = np.fmax(least, -np.inf), np.fmin(most, np.inf)
+        if visit:
+            visit(node.operation, operands, bounds)
+    return bounds
 
 
 def _hull(*values: Floats) -> Interval:
@@ -36,6 +44,8 @@ def _holds(low: Floats, high: Floats, point: float, period: float) -> np.ndarray
 
 def _unary(operation: str, low: Floats, high: Floats) -> Interval:
     function = OPERATIONS[operation]
+    if operation == "sqrt":  # bounds may reach below 0 where the operand does not
+        low = np.maximum(low, 0.0)
     least, most = _hull(function(low), function(high))  # enough where the function is monotone
     if operation in ("sin", "cos"):
         crest = 0.5 * math.pi if operation == "sin" else 0.0

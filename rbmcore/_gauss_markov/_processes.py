@@ -1,42 +1,30 @@
 """The public Gauss-Markov processes, free and reflected."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rbmcore._engine._boundaries import GivenBoundary
+from rbmcore._engine._dynamics import Linear
+from rbmcore._engine._model import UNWANTED, LinearModel, search_windows
+from rbmcore._engine._route import starts_above
+from rbmcore._engine._steps import FOLD, FREE, PUSH, fill_paths, step_table
+from rbmcore._engine._suprema import Suprema
+from rbmcore._engine._windows import Way, windows_between
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
-from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary, PaperBoundary
-from rbmcore._gauss_markov._corridor import Corridor
-from rbmcore._gauss_markov._curved_floor import fill_curved_paths, floor_tables
-from rbmcore._gauss_markov._dynamics import Linear, Triple
-from rbmcore._gauss_markov._route import is_fixed, starts_above
-from rbmcore._gauss_markov._steps import FOLD, FREE, PUSH, fill_paths, step_table
-from rbmcore._process import Process
-from rbmcore._runtime._arguments import (
-    Floats,
-    allocate,
-    choice,
-    nonnegative,
-    positive,
-    real,
-    time_grid,
-    whole_number,
-)
+from rbmcore._gauss_markov._paper_boundary import PaperBoundary
+from rbmcore._gauss_markov._triple import Triple
+from rbmcore._process import Modelled, model_of
+from rbmcore._runtime._arguments import Floats, allocate, positive, real, time_grid, whole_number
 from rbmcore._runtime._run import Seed, path_block, run
 
-METHODS = ("auto", "reflection", "skorokhod")
 # The square of sigma must be an ordinary double.
 _SMALLEST_SIGMA, _LARGEST_SIGMA = 1e-100, 1e100
 
 
-class _Sampler(Process):
+class _Sampler(Modelled[LinearModel]):
     """What the free and the reflected processes share."""
-
-    _dynamics: Linear | Triple
-    _floor: Boundary | None = None
 
     def first_passage(
         self,
@@ -54,43 +42,31 @@ class _Sampler(Process):
         start. The time is `inf` if the passage comes after `horizon`, or never. Where never
         cannot be told from late, a `ValueError` asks for a horizon.
         """
-        horizon = nonnegative("horizon", horizon, infinite=True)
-
-        def build() -> Corridor:
-            return Corridor(self._dynamics, self._floor, level, horizon)
-
-        corridor = self._table(("passage", level, horizon), build) if is_fixed(level) else build()
-        return corridor.passage_times(x0, size, rng, workers)
+        return model_of(self).passage(level, horizon).passage_times(x0, size, rng, workers)
 
     def _paths(
         self,
         t: ArrayLike,
         x0: ArrayLike,
         t0: float,
-        mode: int | None,
+        method: str,
         size: int,
         rng: Seed,
         workers: int | None,
     ) -> Floats:
-        """`mode` is one of `fill_paths`, or None for a floor that is curved in the clock."""
-        size, t0 = whole_number("size", size), real("t0", t0)
+        model, size, t0 = model_of(self), whole_number("size", size), real("t0", t0)
+        dynamics, floor, mode = model.dynamics, model.floor, model.mode(method)
         times, single = time_grid(t, start=t0)
-        paths = allocate(size, times.size)
-
-        def build() -> tuple[float, Callable[..., None], tuple[Any, ...], int]:
-            grid, floor = np.append(t0, times), self._floor
-            lowest = floor.at(t0) if floor else -math.inf
-            if mode is None and isinstance(floor, GivenBoundary) and grid[-1] > t0:
-                tables = floor_tables(self._dynamics, floor, grid)
-                work = int(np.diff(tables[1]).sum())
-                return lowest, fill_curved_paths, tables, work
-            steps = step_table(self._dynamics, floor, grid)
-            return lowest, fill_paths, (steps, PUSH if mode is None else mode), times.size
-
-        lowest, fill, tables, work = self._table((t0, mode, times.tobytes()), build)
-        starts = starts_above(x0, size, lowest, t0)
-        block = path_block(work)
-        run(fill, paths, starts, *tables, size=size, rng=rng, workers=workers, block=block)
+        paths, grid = allocate(size, times.size), np.concatenate([[t0], times])
+        lowest = model.tables.get(t0, lambda: floor.at(t0)) if floor else -math.inf
+        starts, key = starts_above(x0, size, lowest, t0), (mode, grid.tobytes())
+        if mode is None and isinstance(floor, GivenBoundary) and grid[-1] > t0:
+            table = model.tables.get(key, lambda: windows_between(dynamics, floor, grid, Way(True)))
+            search_windows(table, Suprema(starts, paths, UNWANTED, UNWANTED), rng, workers)
+        else:
+            steps = model.tables.get(key, lambda: step_table(dynamics, floor, grid))
+            walk = fill_paths, paths, starts, steps, PUSH if mode is None else mode
+            run(*walk, size=size, rng=rng, workers=workers, block=path_block(times.size))
         return paths[:, 0] if single else paths
 
 
@@ -104,7 +80,12 @@ class GaussMarkov(_Sampler):
 
     def __init__(self, m: CoefficientLike, h1: CoefficientLike, h2: CoefficientLike) -> None:
         super().__init__(m=m, h1=h1, h2=h2)
-        self._dynamics = Triple(Coefficient(m, "m"), Coefficient(h1, "h1"), Coefficient(h2, "h2"))
+
+    def _dynamics(self) -> Linear | Triple:
+        return Triple(*(Coefficient(vars(self)[name], name) for name in ("m", "h1", "h2")))
+
+    def _build(self) -> LinearModel:
+        return LinearModel(self._dynamics(), None, {"auto": FREE})
 
     @staticmethod
     def wiener(mu: float = 0.0, sigma: float = 1.0) -> "GaussMarkov":
@@ -132,7 +113,7 @@ class GaussMarkov(_Sampler):
         workers: int | None = None,
     ) -> Floats:
         """The value at time `t`, or along one path at increasing times, given `x0` at `t0`."""
-        return self._paths(t, x0, t0, FREE, size, rng, workers)
+        return self._paths(t, x0, t0, "auto", size, rng, workers)
 
     def reflected(self, a: float = 0.0, b: float = 0.0) -> "ReflectedGaussMarkov":
         """The process kept above m + a h1 + b h2, the boundaries that have closed-form steps."""
@@ -149,10 +130,13 @@ class _Named(GaussMarkov):
     """What `wiener` and `ornstein_uhlenbeck` return."""
 
     def __init__(self, name: str, **parameters: float) -> None:
-        Process.__init__(self, name=name, **parameters)
         self._name, self._parameters = name, parameters
-        beta = parameters["mu" if name == "wiener" else "beta"]
-        self._dynamics = Linear(parameters.get("alpha", 0.0), beta, parameters["sigma"])
+        Modelled.__init__(self, name=name, **parameters)
+
+    def _dynamics(self) -> Linear:
+        given = self._parameters
+        beta = given["mu" if self._name == "wiener" else "beta"]
+        return Linear(given.get("alpha", 0.0), beta, given["sigma"])
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
@@ -172,16 +156,19 @@ class ReflectedGaussMarkov(_Sampler):
     ) -> None:
         where = {"a": a, "b": b} if boundary is None else {"boundary": boundary}
         super().__init__(process=process, **where)
-        self._dynamics = dynamics = process._dynamics
-        self._modes: dict[str, int | None]
-        if boundary is None:
-            self._floor = PaperBoundary(dynamics, a, b)
-            self._modes = {"auto": PUSH, "skorokhod": PUSH}
-            if a == 0.0:
-                self._modes |= {"auto": FOLD, "reflection": FOLD}
-        else:
-            self._floor = floor = GivenBoundary(Coefficient(boundary, "boundary"))
-            self._modes = {"auto": PUSH if _is_straight(dynamics, floor) else None}
+
+    def _build(self) -> LinearModel:
+        given = vars(self)
+        dynamics = given["process"]._dynamics()
+        if "boundary" in given:
+            floor = GivenBoundary(Coefficient(given["boundary"], "boundary"))
+            return LinearModel(
+                dynamics, floor, {"auto": PUSH if _is_straight(dynamics, floor) else None}
+            )
+        modes = {"auto": PUSH, "skorokhod": PUSH}
+        if given["a"] == 0.0:
+            modes |= {"auto": FOLD, "reflection": FOLD}
+        return LinearModel(dynamics, PaperBoundary(dynamics, given["a"], given["b"]), modes)
 
     def sample(
         self,
@@ -200,13 +187,7 @@ class ReflectedGaussMarkov(_Sampler):
         Pirozzi (2017). "reflection" is 4.1, which folds the free path over the boundary and needs
         a = 0. "skorokhod" is 4.2, which pushes it up. Their laws are the same.
         """
-        return self._paths(t, x0, t0, self._mode(method), size, rng, workers)
-
-    def _mode(self, method: str) -> int | None:
-        if choice("method", method, METHODS) not in self._modes:
-            needs = "reflected(a=0, b)" if method == "reflection" else "reflected(a, b)"
-            raise ValueError(f"method={method!r} needs a boundary from {needs}; use 'auto'")
-        return self._modes[method]
+        return self._paths(t, x0, t0, method, size, rng, workers)
 
 
 def _is_straight(dynamics: Linear | Triple, floor: GivenBoundary) -> bool:

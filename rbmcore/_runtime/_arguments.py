@@ -11,6 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = Any  # a structured array
+Record: TypeAlias = Any  # one element of it
 
 _ASSUMED_MEMORY = 1 << 40  # where the system does not say
 

@@ -1,9 +1,11 @@
 """The ways in which a function is compiled."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from rbmcore._runtime._cache import cached
 
@@ -47,3 +49,14 @@ def entry(function: F) -> F:
 def allocating_entry(function: F) -> F:
     """An `entry` that may create arrays, and lend them to kernels."""
     return cast(F, cached(numba.njit(**_OPTIONS | {"_nrt": True}, nogil=True)(function)))
+
+
+@functools.cache
+def record_type(kind: type) -> np.dtype[Any]:
+    """The element of a structured array that has the fields of a named tuple."""
+    return np.dtype(list(kind.__annotations__.items()), align=True)
+
+
+def as_records(kind: type, rows: Sequence[tuple[Any, ...]]) -> Any:
+    """Named tuples as the structured array that a kernel reads."""
+    return np.array(rows, dtype=record_type(kind))

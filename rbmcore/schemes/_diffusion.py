@@ -109,9 +109,7 @@ def _euler(
 ) -> Floats:
     step, steps, x = _prepare(process, t, steps, x0, size)
     equation = process._equation
-    drift, volatility = process._table(
-        "forms", lambda: (polynomial_of(equation.mu), power_law_of(equation.sigma))
-    )
+    drift, volatility = polynomial_of(equation.mu), power_law_of(equation.sigma)
     if drift is not None and volatility is not None:
         arguments = drift, volatility, process.domain, mirror, step, steps, x
         run(_fill_euler, *arguments, size=x.size, rng=rng, workers=workers, block=_block(steps))

@@ -9,6 +9,7 @@ from rbmcore._brownian import BrownianMotion, ReflectedBrownianMotion
 from rbmcore._brownian._closed import fill_reflected_walks, fill_walks
 from rbmcore._diffusion import Diffusion
 from rbmcore._orthant import OrthantRBM
+from rbmcore._process import model_of
 from rbmcore._runtime._arguments import Floats, allocate, nonnegative, per_draw, whole_number
 from rbmcore._runtime._run import Seed, path_block, run
 from rbmcore.schemes._diffusion import diffusion_euler
@@ -40,8 +41,8 @@ def euler(
         raise ValueError(f"process must be a {kinds}, not {type(process).__name__}")
     grid, size = _grid(t, steps), whole_number("size", size)
     floor = -math.inf if isinstance(process, BrownianMotion) else 0.0
-    rises = process._drift(grid[:-1]) * grid[1]
-    deviations = process._volatility(grid[:-1]) * math.sqrt(grid[1])
+    rises = model_of(process).dynamics.drift(grid[:-1]) * grid[1]
+    deviations = model_of(process).dynamics.volatility(grid[:-1]) * math.sqrt(grid[1])
     values, starts = allocate(size, 1), per_draw("x0", x0, size, least=floor)
     walk = fill_walks, rises, deviations, floor, starts, values
     run(*walk, size=size, rng=rng, workers=workers, block=path_block(rises.size))
@@ -66,7 +67,7 @@ def lepingle(
         raise ValueError(f"process must be a ReflectedBrownianMotion, not {type(process).__name__}")
     grid, size = _grid(t, steps), whole_number("size", size)
     values, starts = allocate(size, 1), per_draw("x0", x0, size, least=0.0)
-    walk = fill_reflected_walks, *process._increments(grid[1:]), starts, values
+    walk = fill_reflected_walks, *model_of(process).increments(grid[1:]), starts, values
     run(*walk, size=size, rng=rng, workers=workers, block=path_block(grid.size))
     return values[:, 0]
 

@@ -1,32 +1,20 @@
 """First passage looked for on a grid only (Buonocore, Nobile and Pirozzi 2017, section 5)."""
 
-import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import rbmcore
+from rbmcore._engine._boundaries import Boundary
+from rbmcore._engine._dynamics import Dynamics
+from rbmcore._engine._model import LinearModel
+from rbmcore._engine._route import EXHAUSTED, Draws, Route, Stage
+from rbmcore._engine._steps import DEVIATION, FOLD, PUSH, folded, free_step, pushed_step, step_table
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._functions._coefficient import CoefficientLike
-from rbmcore._gauss_markov._boundaries import Boundary
-from rbmcore._gauss_markov._brownian_passage import ZERO_FLOOR
-from rbmcore._gauss_markov._dynamics import Dynamics, Integrated
-from rbmcore._gauss_markov._escape import point_of_no_return
-from rbmcore._gauss_markov._processes import METHODS, GaussMarkov, ReflectedGaussMarkov
-from rbmcore._gauss_markov._route import EXHAUSTED, Route, Stage, is_fixed
-from rbmcore._gauss_markov._steps import (
-    DEVIATION,
-    FOLD,
-    FREE,
-    PUSH,
-    folded,
-    free_step,
-    pushed_step,
-    step_table,
-)
-from rbmcore._runtime._arguments import Floats, choice, nonnegative, positive
+from rbmcore._process import model_for
+from rbmcore._runtime._arguments import Floats, nonnegative, positive
 from rbmcore._runtime._compile import entry
 from rbmcore._runtime._run import Seed
 from rbmcore._runtime._stream import Job, interrupted, normal, open_stream, variates
@@ -57,30 +45,25 @@ def grid_first_passage(
     A floor that is curved in the process's clock is replaced by its chord over each step.
     """
     step, horizon = positive("step", step), nonnegative("horizon", horizon, infinite=True)
-    method = choice("method", method, METHODS)
-    kept = is_fixed(level) and type(process).__hash__
-    route = (_route if kept else _route.__wrapped__)(process, level, step, horizon, method)
+    kinds = "GaussMarkov, one of its reflections, a BrownianMotion or a ReflectedBrownianMotion"
+    model = model_for(process, LinearModel, kinds)
+    mode = model.mode(method)
+    route = model.route(_Grid, level, horizon, step, PUSH if mode is None else mode)
     return route.passage_times(x0, size, rng, workers)
 
 
-@functools.lru_cache(maxsize=4)
-def _route(process: Any, level: CoefficientLike, step: float, horizon: float, method: str) -> Route:
-    if isinstance(process, ReflectedGaussMarkov):
-        mode = process._mode(method) or PUSH
-        return _Grid(process._dynamics, process._floor, level, horizon, step, mode)
-    if method != "auto":
-        raise ValueError(f"method must be 'auto' but for a reflected GaussMarkov, not {method!r}")
-    if isinstance(process, GaussMarkov):
-        return _Grid(process._dynamics, None, level, horizon, step, FREE)
-    if not isinstance(process, rbmcore.BrownianMotion | rbmcore.ReflectedBrownianMotion):
-        raise ValueError(
-            "process must be a GaussMarkov, one of its reflections, a BrownianMotion or a "
-            f"ReflectedBrownianMotion, not {type(process).__name__}"
-        )
-    dynamics = Integrated(process._drift, process._volatility, process.period)
-    if isinstance(process, rbmcore.BrownianMotion):
-        return _Grid(dynamics, None, level, horizon, step, FREE)
-    return _Grid(dynamics, ZERO_FLOOR, level, horizon, step, PUSH)
+class Watch(NamedTuple):
+    """Steps `done` to `last_step`, repeating the table if need be, and the level after each."""
+
+    steps: Floats
+    levels: Floats
+    mode: int
+    side: float
+    escape: float  # below this, side × X will not return
+    step: float
+    done: float
+    last_step: float
+    horizon: float
 
 
 class _Grid(Route):
@@ -113,13 +96,25 @@ class _Grid(Route):
                 if lap or count == 1:
                     raise
                 count //= 2
-        escape = -math.inf
-        if lap and self.dynamics.tail and (side < 0 or not self.floor):
-            escape = point_of_no_return(self.dynamics.tail, side, levels[0])
+        escape = (
+            self.no_return(side, done * self.step, math.inf)
+            if lap and self.dynamics.tail
+            else -math.inf
+        )
         last = self.last_step if lap else min(float(done + count), self.last_step)
         stop = self.horizon if last == self.last_step else last * self.step
-        tables = steps, levels, self.mode, float(side), float(escape), self.step, float(done), last
-        return Stage(_watch_grid, (*tables, self.horizon), stop, _BLOCK, rows=done + count)
+        table = Watch(
+            steps,
+            levels,
+            self.mode,
+            float(side),
+            escape,
+            self.step,
+            float(done),
+            last,
+            self.horizon,
+        )
+        return Stage(_watch_grid, table, stop, _BLOCK, rows=done + count)
 
     def _lap(self, start: float) -> int:
         """After how many steps the table repeats from `start` on, or 0 if it does not."""
@@ -134,25 +129,9 @@ class _Grid(Route):
 
 
 @entry
-def _watch_grid(
-    job: Job,
-    first: int,
-    last: int,
-    starts: Floats,
-    times: Floats,
-    ends: Floats,
-    budget: int,
-    steps: Floats,
-    levels: Floats,
-    mode: int,
-    side: float,
-    escape: float,
-    step: float,
-    done: float,
-    last_step: float,
-    horizon: float,
-) -> int:
-    stream = open_stream(job, first)
+def _watch_grid(job: Job, first: int, last: int, draws: Draws, watch: Watch) -> int:
+    stream, (starts, times, ends, budget) = open_stream(job, first), draws
+    steps, levels, mode, side, escape, step, done, last_step, horizon = watch
     for row in range(first, last):
         x, time = starts[min(row, starts.size - 1)], math.nan
         count, k, deadline = done, 0, variates(stream) + budget

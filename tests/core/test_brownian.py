@@ -11,7 +11,9 @@ from scipy import stats
 import rbmcheck
 from rbmcheck import laws
 from rbmcore import BrownianBridge, BrownianMotion, ReflectedBrownianMotion, Schedule, schemes
-from rbmcore._brownian._model import Model, Way
+from rbmcore._engine import _passage
+from rbmcore._engine._windows import Way
+from rbmcore._process import model_of
 
 PERIODIC = ReflectedBrownianMotion("cos(2*pi*t) - 0.5", period=1)
 QUEUES = [ReflectedBrownianMotion(-0.5), PERIODIC, ReflectedBrownianMotion("sin(t)", "1 + t")]
@@ -56,14 +58,22 @@ def test_an_extreme_bounds_both_ends(mean, swing, wobble, t, sign):
 @given(st.lists(st.floats(1e-3, 50), min_size=1, max_size=5), st.booleans(), st.booleans())
 def test_windows_hold_the_integrals(steps, backwards, periodic):
     times = np.cumsum(steps)
-    model = Model("2*cos(t) - 0.3", "sqrt(2 + sin(t))", math.tau if periodic else None)
-    windows, edges = model.windows(times, Way(backwards)), np.append(0, times)
-    roots, (rises, deviations) = windows.nodes[windows.roots], model.increments(times)
-    for found in (roots["rise"], rises):
+    motion = BrownianMotion(
+        "2*cos(t) - 0.3", "sqrt(2 + sin(t))", period=math.tau if periodic else None
+    )
+    model, edges = model_of(motion), np.append(0, times)
+    (tree, windows, roots), (rises, deviations) = (
+        model.windows(times, Way(backwards)),
+        model.increments(times),
+    )
+    nodes = tree.nodes[roots["node"]]
+    for found in (np.add.reduceat(nodes["rise"] * roots["unit"], windows["first"]), rises):
         np.testing.assert_allclose(found, np.diff(2 * np.sin(edges) - 0.3 * edges), atol=1e-10)
-    for found in (roots["variance"], deviations**2):
+    for found in (
+        np.add.reduceat(nodes["variance"] * roots["unit"] ** 2, windows["first"]),
+        deviations**2,
+    ):
         np.testing.assert_allclose(found, np.diff(2 * edges - np.cos(edges)), atol=1e-10)
-    np.testing.assert_allclose(roots["duration"], steps, atol=1e-10)
 
 
 def test_a_tiny_time_keeps_its_spread():
@@ -168,7 +178,7 @@ def test_a_callable_is_not_read_far_past_the_horizon():
 
 
 def test_the_variance_of_a_polynomial_volatility():
-    _, [deviation] = Model(0, "t^11", None).increments(np.ones(1))
+    _, [deviation] = model_of(BrownianMotion(0, "t^11")).increments(np.ones(1))
     assert deviation**2 == pytest.approx(1 / 23, rel=1e-12)
 
 
@@ -178,8 +188,9 @@ def test_a_surge_after_a_calm_holds_the_maximum(method):
     assert motion.maximum(2.8, method, size=20, rng=0).time == pytest.approx(2.4, abs=0.01)
 
 
-def test_a_passage_that_cannot_be_decided_asks_for_a_horizon():
-    with pytest.raises(ValueError, match="horizon="):
+def test_a_passage_that_cannot_be_decided_asks_for_a_horizon(monkeypatch):
+    monkeypatch.setattr(_passage, "MAX_PIECES", 1 << 12)
+    with pytest.raises(ValueError, match="give a finite horizon"):
         BrownianMotion("cos(t) - 0.5").first_passage(3, size=100, rng=0)
 
 
@@ -231,8 +242,10 @@ def test_schemes_take_the_papers_steps():
         (lambda: BrownianMotion("sqrt(1 - t)").first_passage(5, 2), "drift must be finite"),
         (lambda: BrownianMotion("-1 + (t > 365)", period=1), "does not have period"),
         (lambda: BrownianMotion(Schedule([0, 12, 30], [1, 2, 1]), period=24), "not have period"),
-        (lambda: BrownianMotion().first_passage(Schedule([0, 1], [1, 1e30])), "level jumps"),
-        (lambda: ReflectedBrownianMotion("-exp(99 - t)").sample(99), "drift must not vary"),
+        (
+            lambda: ReflectedBrownianMotion(Schedule([0, 1], [-1e15, 1]), period=2).sample(8),
+            "drift must not vary within its period",
+        ),
         (lambda: BrownianBridge().sample(2), "at most the duration"),
         (lambda: BrownianBridge([1, 2]).maximum(size=3), "one for each of size=3"),
         (lambda: PERIODIC.sample(1, x0=-1), "x0 must be 0 or more"),

@@ -148,7 +148,7 @@ def test_works_with_nowhere_to_cache(copied):
 
 
 def test_a_new_formula_compiles_nothing():
-    from rbmcore._brownian._varying import fill_suprema
+    from rbmcore._engine._suprema import fill_suprema
 
     PERIODIC.stationary()
     ReflectedBrownianMotion("sin(3*t) - t", lambda t: 1 + t).state(2, x0=np.arange(4), size=4)

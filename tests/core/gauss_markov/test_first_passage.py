@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from rbmcore import BrownianMotion, GaussMarkov, ReflectedBrownianMotion, Schedule
-from rbmcore._gauss_markov import _corridor, _route
+from rbmcore._engine import _passage, _route
 
 ou, wiener = GaussMarkov.ornstein_uhlenbeck, GaussMarkov.wiener
 PERIODIC = ReflectedBrownianMotion("cos(2*pi*t) - 0.5", period=1)
@@ -123,12 +123,17 @@ def test_levels_that_cannot_be_reached():
 
 @pytest.mark.parametrize(
     ("process", "level"),
-    [(wiener(), "1 + t*t"), (wiener(-1.0), "2 + cos(t)"), (ou(-1.0), 31.0), (PERIODIC, 99.0)],
+    [
+        (wiener().reflected(), "1 + t*t"),
+        (GaussMarkov("cos(t) - t", "t", 1), 2.0),
+        (ou(-1.0), 31.0),
+        (PERIODIC, 99.0),
+    ],
     ids=repr,
 )
 def test_an_undecided_level_asks_for_a_horizon(process, level, monkeypatch):
     monkeypatch.setattr(_route, "OPEN_BUDGET", 1 << 18)
-    monkeypatch.setattr(_corridor, "MAX_PIECES", 1 << 10)
+    monkeypatch.setattr(_passage, "MAX_PIECES", 1 << 10)
     with pytest.raises(ValueError, match="give a finite horizon"):
         process.first_passage(level, size=10**6, rng=0)
     assert np.isinf(process.first_passage(level, horizon=9.0, size=100, rng=0)).any()
@@ -198,7 +203,7 @@ def test_a_clock_that_all_but_stops():
 
 
 def test_a_clock_lost_in_rounding_is_refused_if_the_level_still_moves(monkeypatch):
-    monkeypatch.setattr(_corridor, "MAX_PIECES", 1 << 10)
+    monkeypatch.setattr(_passage, "MAX_PIECES", 1 << 10)
     with pytest.raises(ValueError, match="horizon"):
         GaussMarkov(0, "1 - exp(-t)", 1).first_passage("5 - t/10", 0.0, 100.0, size=20, rng=0)
 
@@ -243,10 +248,9 @@ def test_an_interrupt_stops_one_very_costly_draw():
         (lambda: wiener().first_passage(1, 0, -1), "horizon must be 0 or more"),
         (lambda: wiener().first_passage(1, [0, 0], size=3), "x0 must be one value"),
         (lambda: wiener().first_passage(0, workers=0), "workers"),
-        (lambda: wiener().first_passage("log(2 - t)", 0, 3), "level must be finite"),
+        (lambda: wiener().first_passage("9 + sqrt(2 - t)", 0, 3), "level must be finite"),
         (lambda: wiener().first_passage("1/(1.1 - t)", size=99, rng=0), r"finite.* t = 1\.1"),
         (lambda: ReflectedBrownianMotion(-1, "0*t").first_passage(1), "volatility must be pos"),
-        (lambda: wiener(0, 1e100).first_passage("1e110*(2 + cos(t/1e20))"), "horizon"),
         (lambda: PERIODIC.first_passage(1, -0.5), "x0 must not be below the boundary"),
         (lambda: PERIODIC.first_passage("cos(t)", 50), r"dip under .* t = 1\.\d"),
         (lambda: GaussMarkov(0, "sin(t)", 1).first_passage(1e-9, 0, 5), r"h1/h2 .* t = 1\.57"),

@@ -61,7 +61,7 @@ def test_a_drift_away_gives_never():
 def test_an_undecided_level_asks_for_a_horizon(monkeypatch):
     monkeypatch.setattr(_grid_passage, "MAX_STEPS", 1000)
     with pytest.raises(ValueError, match="give a finite horizon"):
-        grid_first_passage(BrownianMotion(), "9 + t", step=0.1, rng=0)
+        grid_first_passage(ReflectedBrownianMotion(0), "9 + t", step=0.1, rng=0)
 
 
 @pytest.mark.parametrize(

@@ -22,22 +22,22 @@ from rbmcheck.suite._catalogue._brownian_models import (
 from rbmcheck.suite._entries import Draw, Mutant
 from rbmcore import BrownianMotion, ReflectedBrownianMotion, schemes
 from rbmcore._bridges._curved import BEND
-from rbmcore._brownian._model import Way
-from rbmcore._brownian._varying import BLOCK, Windows, fill_suprema
-from rbmcore._runtime._run import run
+from rbmcore._engine._model import UNWANTED, search_windows
+from rbmcore._engine._suprema import Suprema
+from rbmcore._engine._tree import Tree
+from rbmcore._engine._windows import Way
 
 QUEUE = ReflectedBrownianMotion(-0.6, 1.4)
 
 
-def _with_wrong_table(spoil: Callable[[Windows], object]) -> Draw:
+def _with_wrong_table(spoil: Callable[[Tree], object]) -> Draw:
     """The real kernel, on coarse cells, with one column of its table spoilt."""
 
     def draw(size: int, rng: Generator) -> Array:
         windows = coarse(BENT)._model.windows(np.ones(1), Way(backwards=True))
-        spoil(windows)
-        values, unwanted = np.empty((size, 1)), np.empty(0)
-        search = fill_suprema, windows, np.zeros(1), values, unwanted, unwanted
-        run(*search, size=size, rng=rng, workers=None, block=BLOCK)
+        spoil(windows.tree)
+        values = np.empty((size, 1))
+        search_windows(windows, Suprema(np.zeros(1), values, UNWANTED, UNWANTED), rng, None)
         return values[:, 0]
 
     return draw

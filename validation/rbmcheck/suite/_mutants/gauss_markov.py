@@ -22,11 +22,13 @@ from rbmcheck.suite._catalogue._gauss_markov_models import (
 )
 from rbmcheck.suite._entries import Mutant
 from rbmcore import GaussMarkov
-from rbmcore._bridges._curved import HEIGHT
+from rbmcore._bridges._curved import CELL, HEIGHT, LOAD
+from rbmcore._engine._boundaries import GivenBoundary
+from rbmcore._engine._model import UNWANTED, search_windows
+from rbmcore._engine._suprema import Suprema
+from rbmcore._engine._windows import Way, windows_between
 from rbmcore._functions._coefficient import Coefficient
-from rbmcore._gauss_markov._boundaries import GivenBoundary
-from rbmcore._gauss_markov._curved_floor import fill_curved_paths, floor_tables
-from rbmcore._runtime._run import run
+from rbmcore._process import model_of
 
 _QUEUE = GaussMarkov.wiener(-0.6, 1.4).reflected_at(0)
 
@@ -68,10 +70,13 @@ def _chord_for_the_floor(size: int, rng: Generator) -> Array:
 def _floor_bent_the_wrong_way(size: int, rng: Generator) -> Array:
     """The floor is right at the ends of each piece, and the sign of its bend is wrong."""
     floor = GivenBoundary(Coefficient("0.6*sin(4*t)", "boundary"))
-    *tables, curves = floor_tables(OU._dynamics, floor, np.array([0.0, 2.2]))
-    curves[:, HEIGHT:] *= -1.0
+    # Pieces that are cut into cells would have hardly any bend left to spoil.
+    way = Way(backwards=True, load=1e3)
+    windows = windows_between(model_of(OU).dynamics, floor, np.array([0.0, 2.2]), way)
+    windows.tree.curves[:, HEIGHT:] *= -1.0
+    windows.tree.curves[:, CELL] *= (LOAD / way.load) ** (2 / 3)
     paths = np.empty((size, 1))
-    run(fill_curved_paths, paths, np.array([0.2]), *tables, curves, size=size, rng=rng, workers=1)
+    search_windows(windows, Suprema(np.array([0.2]), paths, UNWANTED, UNWANTED), rng, 1)
     return paths[:, 0]
 
 

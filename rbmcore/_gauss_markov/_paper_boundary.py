@@ -1,53 +1,18 @@
-"""Floors and levels as functions of time."""
+"""The boundaries of Buonocore, Nobile and Pirozzi, above which a step has a closed form."""
 
 import math
-from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rbmcore._functions._chebyshev import EPSILON, MAX_PIECES, TableTooLargeError
-from rbmcore._functions._coefficient import Coefficient
-from rbmcore._functions._settling import Line, final_line
-from rbmcore._gauss_markov._dynamics import Linear, Triple
+from rbmcore._engine._boundaries import Boundary
+from rbmcore._engine._dynamics import Linear
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._functions._coefficient import Line
+from rbmcore._gauss_markov._triple import Triple
 from rbmcore._runtime._arguments import Floats
 
 # A floor this many times further down than any scale of the model is never met.
 _OUT_OF_REACH = 1e30
-
-
-class Boundary(ABC):
-    """A function of time, and the straight `line` on which it ends, if any."""
-
-    line: Line | None = None
-
-    @abstractmethod
-    def __call__(self, t: Floats) -> Floats: ...
-
-    def at(self, t: float) -> float:
-        return float(self(np.array([t]))[0])
-
-    def edges(self, start: float, stop: float) -> Floats:
-        """Times between which it is smooth."""
-        return np.array([start, stop])
-
-
-class GivenBoundary(Boundary):
-    """Any coefficient."""
-
-    def __init__(self, coefficient: Coefficient) -> None:
-        self.coefficient, self.line = coefficient, final_line(coefficient)
-
-    def __call__(self, t: Floats) -> Floats:
-        return self.coefficient(t)
-
-    def edges(self, start: float, stop: float) -> Floats:
-        try:
-            return self.coefficient.fit(start, stop).edges
-        except TableTooLargeError:  # its advice, to give a period, does not apply here
-            raise ValueError(
-                f"{self.coefficient.name} varies too fast, or is too noisy, to tabulate from "
-                f"{start:g} to {stop:g} in {MAX_PIECES:,} pieces"
-            ) from None
 
 
 class PaperBoundary(Boundary):

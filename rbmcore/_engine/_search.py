@@ -20,16 +20,21 @@ from rbmcore._bridges._curved import (
     polynomial,
 )
 from rbmcore._bridges._variates import bridge_argmax, bridge_passage, bridge_point
-from rbmcore._brownian._tree import NONE, Tree
+from rbmcore._engine._tree import DEEPEST, NONE, Tree
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import inlined, kernel
-from rbmcore._runtime._stream import Scratch, Stream, exponential, interrupted, normal
+from rbmcore._runtime._compile import inlined, kernel, macro
+from rbmcore._runtime._stream import Scratch, Stream, exponential, interrupted, normal, scratch
 
 # Stretches wait on two stacks. Breadth first finds a high point early, which rules out the most.
-# When _CROWD are waiting the search goes depth first, and adds no more than the tree's depth.
-_SLOTS, _BREADTH, _CROWD, _FIELDS = 1024, 32, 256, 7
-POOL = 2 * _SLOTS * _FIELDS
+# When _CROWD are waiting the search goes depth first, and adds little more than the tree's depth.
+_SLOTS, _BREADTH, _CROWD, _FIELDS = 2048, 32, 256, 7
+# A search stops while a stack still has room for all that one stretch can add, and says so in the
+# pool's last word.
+_FULL = _SLOTS - DEEPEST - 2 * _BREADTH
+POOL = 2 * _SLOTS * _FIELDS + 1
+#: A kernel's status if the pool has overflowed.
+CROWDED = 2
 # Resuming costs several bisections, so it is risked only at a chance below exp(-_UNLIKELY).
 _UNLIKELY = 1.0
 _ROOT_EPSILON = math.sqrt(EPSILON)
@@ -41,7 +46,7 @@ class Stretch(NamedTuple):
     stop: float
     first: float  # Z at `start`
     last: float  # Z at `stop`
-    elapsed: float  # the time before the node
+    elapsed: float  # what to add to its leaves' times
     slack: float
 
 
@@ -52,6 +57,29 @@ class Peak(NamedTuple):
     cell: Stretch
     excess: float
     offset: float
+
+
+def require_room(status: int) -> int:
+    """Pass on a kernel's status, unless it is `CROWDED`."""
+    if status == CROWDED:
+        raise ValueError(
+            f"the noise is too small beside the coefficients: a search had over {_FULL:,} "
+            "stretches open at once"
+        )
+    return status
+
+
+@macro
+def open_pool() -> Scratch:
+    """Room for a search, on the caller's stack."""
+    pool = scratch(POOL)
+    pool[POOL - 1] = 0.0
+    return pool
+
+
+@inlined
+def overflowed(pool: Scratch) -> bool:
+    return bool(pool[POOL - 1])
 
 
 @inlined
@@ -70,13 +98,13 @@ def _get(pool: Scratch, slot: int) -> Stretch:
 
 
 @inlined
-def _whole(tree: Tree, index: int, first: float, last: float, elapsed: float) -> Stretch:
+def whole(tree: Tree, index: int, first: float, last: float, elapsed: float) -> Stretch:
     node = tree.nodes[index]
     return Stretch(index, 0.0, node.variance, first, last, elapsed, node.slack)
 
 
 @inlined
-def _part(
+def part(
     tree: Tree, leaf: int, start: float, stop: float, first: float, last: float, elapsed: float
 ) -> Stretch:
     slack = 0.125 * tree.curves[leaf, BEND_BOUND] * (stop - start) * (stop - start)
@@ -84,7 +112,7 @@ def _part(
 
 
 @inlined
-def _sift(stream: Stream, stretch: Stretch, level: float) -> tuple[bool, bool]:
+def sift(stream: Stream, stretch: Stretch, level: float) -> tuple[bool, bool]:
     """Whether the stretch is near the level, and if it is not, whether it must be resumed."""
     gap, end_gap = level - stretch.first - stretch.slack, level - stretch.last - stretch.slack
     width, exponent = stretch.stop - stretch.start, 2.0 * max(gap, 0.0) * end_gap
@@ -94,7 +122,7 @@ def _sift(stream: Stream, stretch: Stretch, level: float) -> tuple[bool, bool]:
 
 
 @inlined
-def _is_short(tree: Tree, stretch: Stretch) -> bool:
+def is_short(tree: Tree, stretch: Stretch) -> bool:
     return bool(stretch.stop - stretch.start <= tree.curves[stretch.node, CELL])
 
 
@@ -102,7 +130,7 @@ def _is_short(tree: Tree, stretch: Stretch) -> bool:
 def _is_cell(tree: Tree, stretch: Stretch) -> bool:
     """Whether it is part of a leaf, and short or with a bend that is lost in rounding."""
     return tree.nodes[stretch.node].left == NONE and (
-        _is_short(tree, stretch)
+        is_short(tree, stretch)
         or stretch.slack <= EPSILON * abs(stretch.first)
         or stretch.stop - stretch.start <= _ROOT_EPSILON * stretch.stop
     )
@@ -111,7 +139,7 @@ def _is_cell(tree: Tree, stretch: Stretch) -> bool:
 @inlined
 def _curve_row(tree: Tree, cell: Stretch) -> int:
     """The cell's own curve, or the straight one if its bend is lost."""
-    return cell.node if _is_short(tree, cell) else len(tree.curves) - 1
+    return cell.node if is_short(tree, cell) else len(tree.curves) - 1
 
 
 @inlined
@@ -122,12 +150,12 @@ def _bisect(stream: Stream, tree: Tree, stretch: Stretch) -> tuple[Stretch, Stre
         half = 0.5 * (start + stop)
         z = first + curved_point(stream, tree.curves[index], start, half, stop, last - first)
         return (
-            _part(tree, index, start, half, first, z, elapsed),
-            _part(tree, index, half, stop, z, last, elapsed),
+            part(tree, index, start, half, first, z, elapsed),
+            part(tree, index, half, stop, z, last, elapsed),
         )
     z = first + node.share * (last - first) + node.bulge + node.spread * normal(stream)
-    later = elapsed + tree.nodes[node.left].duration
-    return _whole(tree, node.left, first, z, elapsed), _whole(tree, node.right, z, last, later)
+    later = elapsed + tree.nodes[node.left].delay
+    return whole(tree, node.left, first, z, elapsed), whole(tree, node.right, z, last, later)
 
 
 @inlined
@@ -152,34 +180,41 @@ def _resume(
         if hit >= left.variance:
             hit, stop = hit - left.variance, tree.nodes[node.right].variance
             plain += node.bulge * (1.0 - hit / stop) if hit < stop else 0.0
-            index, elapsed = node.right, elapsed + left.duration
+            index, elapsed = node.right, elapsed + left.delay
         else:
             ahead = tree.nodes[node.right].variance
             z = plain + bridge_point(stream, last - plain, left.variance - hit, ahead) + node.bulge
-            tail = _put(pool, tail, _whole(tree, node.right, z, last, elapsed + left.duration))
+            tail = _put(pool, tail, whole(tree, node.right, z, last, elapsed + left.delay))
             plain += node.bulge * hit / left.variance
             index, stop, last, highest = node.left, left.variance, z, max(highest, z)
     if hit < stop:
         z = plain + bulge(tree.curves[index], start, hit, stop)
-        tail = _put(pool, tail, _part(tree, index, hit, stop, z, last, elapsed))
+        tail = _put(pool, tail, part(tree, index, hit, stop, z, last, elapsed))
     return tail, highest
 
 
-@inlined
-def draw_end(stream: Stream, tree: Tree, root: int) -> float:
-    """Z at the end of the window."""
-    return float(tree.nodes[root].rise + math.sqrt(tree.nodes[root].variance) * normal(stream))
+@kernel
+def _resume_apart(
+    stream: Stream, tree: Tree, stretch: Stretch, level: float, pool: Scratch, tail: int
+) -> int:
+    """`_resume` where it is too rare to be worth its code."""
+    return _resume(stream, tree, stretch, level, pool, tail)[0]
 
 
 @inlined
 def search_maximum(
-    stream: Stream, tree: Tree, root: int, end: float, floor: float, pool: Scratch
+    stream: Stream, tree: Tree, root: Stretch, floor: float, reached: bool, pool: Scratch
 ) -> Peak:
-    """The greater of `floor` and the maximum of Z over the window, given its end."""
-    level = max(floor, 0.0, end)
+    """The greater of `floor` and the maximum of Z over a stretch that `sift` did not drop.
+
+    `reached` says that it must be resumed.
+    """
+    level = max(floor, root.first, root.last)
     best = Peak(level, Stretch(NONE, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0)
-    near, fresh = _put(pool, 0, _whole(tree, root, 0.0, end, 0.0)), _SLOTS
-    while near and not interrupted(stream):
+    near, fresh = _put(pool, 0, root), _SLOTS
+    if reached:
+        near, fresh = 0, _resume_apart(stream, tree, root, level, pool, fresh)
+    while not interrupted(stream):
         for _ in range(min(near, _BREADTH) if near < _CROWD else 1):
             stretch, near = _get(pool, near - 1), near - 1
             if _is_cell(tree, stretch):
@@ -193,13 +228,18 @@ def search_maximum(
                 left, right = _bisect(stream, tree, stretch)
                 level, fresh = max(level, left.last), _put(pool, _put(pool, fresh, left), right)
         while fresh > _SLOTS:
+            if max(near, fresh - _SLOTS) > _FULL:
+                pool[POOL - 1] = 1.0
+                return best
             stretch, fresh = _get(pool, fresh - 1), fresh - 1
-            is_near, reaches = _sift(stream, stretch, level)
+            is_near, reaches = sift(stream, stretch, level)
             _put(pool, near, stretch)
             near += is_near
             if reaches:
                 fresh, highest = _resume(stream, tree, stretch, level, pool, fresh)
                 level = max(level, highest)
+        if not near:
+            break
     return best
 
 
@@ -213,19 +253,24 @@ def peak_time(stream: Stream, tree: Tree, peak: Peak) -> float:
         rise = cell.last - cell.first
         climb, fall = peak.excess + max(rise, 0.0), peak.excess + max(-rise, 0.0)
         offset = bridge_argmax(stream, climb, fall, cell.stop - cell.start)
-    return _time_at(tree, cell, cell.start + offset)
+    return time_at(tree, cell, cell.start + offset)
 
 
 @kernel
-def search_passage(stream: Stream, tree: Tree, root: int, gap: float, pool: Scratch) -> float:
-    """When Z first reaches `gap`, or inf if it does not within the window."""
+def search_passage(
+    stream: Stream, tree: Tree, root: Stretch, reached: bool, pool: Scratch
+) -> float:
+    """When Z first reaches 0 in a stretch that `sift` did not drop, or else inf."""
     # Z is counted from the level, so that it is precise where that matters.
-    tail = _put(pool, 0, _whole(tree, root, -gap, draw_end(stream, tree, root) - gap, 0.0))
+    tail = _resume_apart(stream, tree, root, 0.0, pool, 0) if reached else _put(pool, 0, root)
     while tail > 0 and not interrupted(stream):
+        if tail > _SLOTS + _FULL:
+            pool[POOL - 1] = 1.0
+            break
         stretch, tail = _get(pool, tail - 1), tail - 1
-        is_near, reaches = _sift(stream, stretch, 0.0)
+        is_near, reaches = sift(stream, stretch, 0.0)
         if reaches:
-            tail, _ = _resume(stream, tree, stretch, 0.0, pool, tail)
+            tail = _resume_apart(stream, tree, stretch, 0.0, pool, tail)
         elif not is_near:
             continue
         elif _is_cell(tree, stretch):
@@ -233,7 +278,7 @@ def search_passage(stream: Stream, tree: Tree, root: int, gap: float, pool: Scra
             curve = tree.curves[_curve_row(tree, stretch)]
             hit = curved_crossing(stream, curve, start, stop, -first, -last)
             if hit < math.inf or last >= 0.0:  # or the level has jumped past the path
-                return _time_at(tree, stretch, min(hit, stop))
+                return time_at(tree, stretch, min(hit, stop))
         else:
             left, right = _bisect(stream, tree, stretch)
             tail = _put(pool, _put(pool, tail, right), left)
@@ -241,8 +286,13 @@ def search_passage(stream: Stream, tree: Tree, root: int, gap: float, pool: Scra
 
 
 @inlined
-def _time_at(tree: Tree, stretch: Stretch, s: float) -> float:
-    lags: Floats = tree.lags[stretch.node]
-    share = 0.5 * s * tree.curves[stretch.node, SCALE]
-    share = min(max(share + polynomial(lags, 0, 2.0 * share - 1.0), 0.0), 1.0)
-    return float(stretch.elapsed + share * tree.nodes[stretch.node].duration)
+def gain(row: Floats, share: float) -> float:
+    """What a row of `gain_table` has gained over that share of its leaf's clock."""
+    return share * polynomial(row, 1, share)
+
+
+@inlined
+def time_at(tree: Tree, stretch: Stretch, s: float) -> float:
+    """The time at which the clock of a leaf shows `s`."""
+    row, share = tree.times[stretch.node], 0.5 * s * tree.curves[stretch.node, SCALE]
+    return float(stretch.elapsed + row[0]) + max(gain(row, share), 0.0)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rbmcore._bridges._variates import bridge_excess
-from rbmcore._gauss_markov._boundaries import Boundary
-from rbmcore._gauss_markov._dynamics import Dynamics
+from rbmcore._engine._boundaries import Boundary
+from rbmcore._engine._dynamics import Dynamics
 from rbmcore._runtime._arguments import Floats
 from rbmcore._runtime._compile import entry, inlined
 from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream

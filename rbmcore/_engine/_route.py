@@ -4,6 +4,7 @@ A stage is a table and the kernel that walks it. Stages are built only when a dr
 and survivors go on from where they stood, so no draw is ever started again.
 """
 
+import contextlib
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -13,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rbmcore._engine._boundaries import Boundary, GivenBoundary
+from rbmcore._engine._dynamics import Dynamics
+from rbmcore._engine._escape import point_of_no_return
+from rbmcore._engine._search import require_room
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
-from rbmcore._gauss_markov._boundaries import Boundary, GivenBoundary
-from rbmcore._gauss_markov._dynamics import Dynamics
 from rbmcore._runtime._arguments import Floats, allocate, per_draw, whole_number
 from rbmcore._runtime._run import Key, Seed, run, seed_key
-from rbmcore._schedule import Schedule
 
 #: Variates that one draw may use in one stage, without a horizon and with one.
 OPEN_BUDGET, BOUNDED_BUDGET = 1 << 27, 1 << 32
@@ -30,25 +32,34 @@ EXHAUSTED = 1
 _BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10), 1 << 18
 # Any odd number will do that is not the stride between a key's own streams.
 _KEY_STRIDE = 0xD1342543DE82EF95
-_PROBES = 256
 # Later stages are rebuilt when needed, which bounds the memory that a process holds.
 _ROWS_KEPT = 1 << 17
 
 
-class Stage(NamedTuple):
-    """`kernel(job, first, last, starts, times, ends, budget, *tables)`, which stops at `stop`.
+class Draws(NamedTuple):
+    """What a stage's kernel reads and writes, and the variates that each draw may use.
 
-    It writes a passage time, or inf for never, or else NaN and the position at `stop`. It writes
-    the time last: a stage with no end needs no positions, and is given one array for both.
+    It writes a passage time, or inf for never, or else NaN and the position at the stage's end. It
+    writes the time last: a stage with no end needs no positions, and is given one array for both.
     """
 
+    starts: Floats
+    times: Floats
+    ends: Floats
+    budget: int
+
+
+class Stage(NamedTuple):
+    """`kernel(job, first, last, draws, table)`, which stops at `stop`."""
+
     kernel: Callable[..., int]
-    tables: tuple[Any, ...]
+    table: Any
     stop: float
     block: int = 1 << 10
     span: float = 0.0  # the length to try for the next stage
     rows: int = 0  # of this stage and all before it
     faults: tuple[tuple[float, str], ...] = ()  # stops beyond this one that failed, and why
+    quick: bool = False  # whether every draw takes a few variates
 
 
 class Route(ABC):
@@ -60,11 +71,11 @@ class Route(ABC):
         self.dynamics, self.floor, self.horizon = dynamics, floor, horizon
         self.level = GivenBoundary(_level(level, dynamics.period))
         if 0.0 < horizon < math.inf:
-            self.level(np.linspace(0.0, horizon, _PROBES + 1))
             dynamics.screen(horizon)
         self._first_level = self.level.at(0.0)
         self._first_floor = floor.at(0.0) if floor else -math.inf
         self._stages: dict[tuple[int, int], Stage] = {}
+        self._no_returns: dict[tuple[int, float, float], float] = {}
 
     @abstractmethod
     def build(self, side: int, previous: Stage | None) -> Stage:
@@ -77,10 +88,11 @@ class Route(ABC):
         if workers is not None:
             whole_number("workers", workers, least=1)
         keys = _keys(seed_key(rng))
-        for first, last in itertools.pairwise(_batch_edges(size)):
+        side = 1 if starts.size and starts[0] < self._first_level else -1
+        quick = starts.size == 1 and starts[0] != self._first_level and self._stage(side, 0).quick
+        for first, last in itertools.pairwise((0, size) if quick else _batch_edges(size)):
             batch = times[first:last]
             if starts.size == 1 and starts[0] != self._first_level:
-                side = 1 if starts[0] < self._first_level else -1
                 self._finish(batch, starts, side, keys, workers)
                 continue
             batch[:] = 0.0
@@ -90,10 +102,24 @@ class Route(ABC):
                     batch[rows] = self._finish(np.empty(rows.size), x[rows], side, keys, workers)
         return times
 
+    def no_return(self, side: int, start: float, horizon: float) -> float:
+        """The value of side × X at `start` below which a draw will not pass by the horizon."""
+        if side > 0 and self.floor:
+            return -math.inf
+        if (key := (side, start, horizon)) not in self._no_returns:
+            self._no_returns[key] = point_of_no_return(self.dynamics, self.level.coefficient, *key)
+        return self._no_returns[key]
+
     def out_of_reach(self, reason: str) -> ValueError:
         if self.horizon == math.inf:
             return ValueError(f"the level may never be reached: {reason}; give a finite horizon")
         return ValueError(f"horizon={self.horizon:g} is too far: {reason}; give a shorter one")
+
+    def _stage(self, side: int, index: int, previous: Stage | None = None) -> Stage:
+        stage = self._stages.get((side, index)) or self.build(side, previous)
+        if stage.rows <= _ROWS_KEPT:
+            self._stages[side, index] = stage
+        return stage
 
     def _finish(
         self, times: Floats, x: Floats, side: int, keys: Iterator[Key], workers: int | None
@@ -101,36 +127,35 @@ class Route(ABC):
         budget = OPEN_BUDGET if self.horizon == math.inf else BOUNDED_BUDGET
         found, rows, stage = times, None, None
         for index in itertools.count():
-            stage = self._stages.get((side, index)) or self.build(side, stage)
-            if stage.rows <= _ROWS_KEPT:
-                self._stages[side, index] = stage
+            stage = self._stage(side, index, stage)
             ends = found if stage.stop == math.inf else np.empty(found.size)
-            arguments = x, found, ends, budget, *stage.tables
-            key, block = next(keys), stage.block
-            if run(
-                stage.kernel, *arguments, size=found.size, rng=key, workers=workers, block=block
-            ):
+            job = stage.kernel, Draws(x, found, ends, budget), stage.table
+            status = run(*job, size=found.size, rng=next(keys), workers=workers, block=stage.block)
+            if require_room(status):
                 raise self.out_of_reach(f"one draw took more than {budget:,} variates")
+            going = np.empty(0, int) if stage.quick else np.flatnonzero(np.isnan(found))
+            if going.size and stage.stop == math.inf:
+                raise self.out_of_reach("a draw outlasted all the periods that doubles can count")
+            if going.size:
+                found[going] = math.inf
+                over = stage.stop >= self.horizon
+                bar = math.inf if over else self.no_return(side, stage.stop, self.horizon)
+                going = going[side * ends[going] >= bar]
             if rows is not None:
                 times[rows] = found
-            if stage.stop == math.inf or not (going := np.flatnonzero(np.isnan(found))).size:
+            if not going.size:
                 break
             rows, x, found = going if rows is None else rows[going], ends[going], found[going]
-            if stage.stop >= self.horizon:
-                times[rows] = self.at_horizon(x, side)
-                break
         return times
-
-    def at_horizon(self, x: Floats, side: int) -> Floats:
-        """The times of the draws that last to the horizon."""
-        return np.full(x.size, math.inf)
 
 
 def _level(source: CoefficientLike, period: float | None) -> Coefficient:
-    """The level, repeating if it has the period of the process."""
+    """The level. A schedule repeats with the process, unless its later rows break the cycle."""
     level = Coefficient(source, "level")
-    repeating = level.repeating(period) if period else None
-    return repeating or level
+    if period and level.schedule:
+        with contextlib.suppress(ValueError):
+            return Coefficient(source, "level", period=period)
+    return level
 
 
 def starts_above(x0: ArrayLike, size: int, floor: float, t0: float) -> Floats:
@@ -143,11 +168,6 @@ def starts_above(x0: ArrayLike, size: int, floor: float, t0: float) -> Floats:
             f"where the boundary is {floor:.12g}, at t = {t0:g}"
         )
     return starts
-
-
-def is_fixed(level: CoefficientLike) -> bool:
-    """Whether a level's tables can be kept. A function may read a variable that has changed."""
-    return isinstance(level, float | int | str | Schedule)
 
 
 def _batch_edges(size: int) -> Iterator[int]:

@@ -1,0 +1,124 @@
+"""The free process: how it moves from one time to another.
+
+Only such local quantities are formed. A clock that ran from time 0 would overflow long before them.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rbmcore._functions._chebyshev import DEGREE
+from rbmcore._functions._coefficient import Coefficient
+from rbmcore._runtime._arguments import Floats
+
+#: Where a piece is read, as shares of its duration: at the nodes of a fit, and halfway between.
+SHARES: Floats = 0.5 - 0.5 * np.cos(np.linspace(0.0, np.pi, 2 * DEGREE + 1))
+
+
+class FallingClockError(ValueError):
+    """The coefficients describe no process, since a variance would be negative."""
+
+
+class Transition(NamedTuple):
+    growth: Floats
+    shift: Floats
+    variance: Floats
+
+
+class Outlook(NamedTuple):
+    """Bounds, in each of some consecutive intervals, on side × the mean and on the variance."""
+
+    highest_mean: Floats
+    variance: Floats
+
+
+class Dynamics(ABC):
+    """From time `settles` on, the process is `tail`, if it has one."""
+
+    settles = math.inf
+    tail: "Linear | None" = None
+    period: float | None = None
+    #: The long-run mean of the drift, if it has one and does not depend on the position.
+    mean_drift: float | None = None
+    #: Whether paths are sure to have no jumps.
+    continuous = True
+    coefficients: tuple[Coefficient, ...] = ()
+
+    @abstractmethod
+    def transition(self, s: Floats, t: Floats) -> Transition:
+        """From s to t, with no edge between them. The caller checks for overflow."""
+
+    def across(self, times: Floats) -> Transition:
+        """Between the first time of each row and the others, which lie at `SHARES` either way."""
+        return self.transition(np.minimum(times[:, :1], times), np.maximum(times[:, :1], times))
+
+    def steps(self, times: Floats) -> Transition:
+        """From each time to the next."""
+        return self.transition(times[:-1], times[1:])
+
+    def screen(self, horizon: float) -> None:
+        """Refuse at once a fault that a quick look finds before the horizon."""
+        return
+
+    def edges(self, start: float, stop: float, limit: int) -> Floats:
+        """Check the coefficients, and give times between which they are smooth."""
+        return np.array([start, stop])
+
+    def cancelling(self, t: Floats) -> tuple[Floats, Floats]:
+        """The size of the terms that cancel in a shift and in a variance."""
+        return np.zeros_like(t), np.zeros_like(t)
+
+    def outlook(self, side: int, edges: Floats) -> Outlook | None:
+        """Bounds on the step from the first edge, if it is known not to depend on the position."""
+        return None
+
+
+@dataclass(frozen=True)
+class Linear(Dynamics):
+    """dY = (alpha Y + beta) dt + sigma dW."""
+
+    alpha: float
+    beta: float
+    sigma: float
+    settles = -math.inf
+
+    def __post_init__(self) -> None:
+        vars(self).update(tail=self, mean_drift=None if self.alpha else self.beta)
+
+    def transition(self, s: Floats, t: Floats) -> Transition:
+        span = t - s
+        with np.errstate(all="ignore"):
+            return Transition(
+                np.exp(self.alpha * span),
+                self.beta * _integral(self.alpha, span),
+                self.sigma * self.sigma * _integral(2.0 * self.alpha, span),
+            )
+
+    def outlook(self, side: int, edges: Floats) -> Outlook | None:
+        if self.alpha:
+            return None
+        _, shift, variance = self.transition(edges[:1], edges)
+        return Outlook(np.maximum(side * shift[:-1], side * shift[1:]), variance[1:])
+
+    def line(self, a: float, b: float, t: Floats) -> Floats:
+        """m + a h1 + b h2 (Buonocore, Nobile and Pirozzi 2017, eq. 18)."""
+        with np.errstate(all="ignore"):
+            values = self.beta * _integral(self.alpha, t) + b * np.exp(self.alpha * t)
+            if a:
+                h1 = 0.5 * (_integral(self.alpha, t) + _integral(-self.alpha, t))
+                values += a * self.sigma * self.sigma * h1
+        return values
+
+    @property
+    def spread(self) -> float:
+        """The stationary deviation if alpha < 0; the deviation of Y / h2 at infinity if not."""
+        return self.sigma / math.sqrt(2.0 * abs(self.alpha))
+
+
+def _integral(rate: float, span: Floats) -> Floats:
+    """∫ exp(rate u) du from 0 to `span`."""
+    power = rate * span
+    return np.where(np.abs(power) < 1e-17, span, np.expm1(power) / (rate or 1.0))

@@ -1,0 +1,298 @@
+"""Walks a draw along the *corridor* between two ends, until an absorbing one stops it.
+
+The walk takes the longest stretch ahead in which one end is out of reach, draws W at its end, and
+searches the other end's tree: for a crossing if that end absorbs, or for the push if it reflects.
+The two ends are never tested on one bridge, where they would be dependent.
+
+Where even a leaf is too long for that, it is crossed in *cells*, so short that a path cannot travel
+the corridor's width in one. Only the end that is nearer to the free bridge can then matter.
+"""
+
+import math
+from typing import NamedTuple
+
+from rbmcore._bridges._curved import cell_excess
+from rbmcore._bridges._variates import safe_cell
+from rbmcore._engine._route import EXHAUSTED, Draws
+from rbmcore._engine._search import (
+    CROWDED,
+    Stretch,
+    gain,
+    is_short,
+    open_pool,
+    overflowed,
+    part,
+    search_maximum,
+    search_passage,
+    sift,
+    time_at,
+    whole,
+)
+from rbmcore._engine._tree import DEEPEST, NONE, Tree
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._runtime._arguments import Floats, Record, Records
+from rbmcore._runtime._compile import entry, inlined, kernel
+from rbmcore._runtime._stream import (
+    Job,
+    Scratch,
+    Stream,
+    interrupted,
+    normal,
+    open_stream,
+    scratch,
+    variates,
+)
+
+# A corridor this narrow beside what its ends have moved has closed, as far as doubles can tell.
+_CLOSED = 64.0 * EPSILON
+# In place of a time: the draw goes on, or it must be given up.
+_ONWARDS, _STOPPED = math.inf, -math.inf
+
+
+class Pair(NamedTuple):
+    """One stretch of time in the trees of both ends. Each Γ closes the gap to its end."""
+
+    left: int
+    right: int
+    lower: int  # the nodes, of the ends that are present
+    upper: int
+    start: float
+    delay: float
+    deviation: float
+    lower_rise: float
+    upper_rise: float
+    width: float  # at its start
+    # The gaps at its start beyond which each end is out of reach.
+    safe_below: float
+    safe_above: float
+    # For a leaf: the slope that shortens a cell, and a cell that serves throughout, or else 0.
+    closing: float = 0.0
+    cell: float = 0.0
+
+
+class Leg(NamedTuple):
+    """One run of pieces. It takes x to growth x + shift + spread W, with W in the tree's unit."""
+
+    pair: int  # NONE if blind, when W is standard normal
+    start: float
+    lower: float  # the ends at its start; infinite if absent
+    upper: float
+    unit: float = 1.0
+    growth: float = 1.0
+    shift: float = 0.0
+    spread: float = 0.0
+    escape: float = math.inf  # a draw that is this far from both ends never meets one
+
+
+class Corridor(NamedTuple):
+    """What the kernel reads. The last leg only holds the ends; with a `period`, the legs repeat."""
+
+    tree: Tree
+    gains: Floats  # each leaf's Γ, as `gain` reads it
+    pairs: Records
+    legs: Records
+    lower_reflects: bool
+    upper_reflects: bool
+    origin: float
+    period: float
+    horizon: float
+
+
+class Place(NamedTuple):
+    """The gaps to both ends, the noise so far, and whether an end has pushed."""
+
+    below: float
+    above: float
+    noise: float
+    pushed: bool
+
+
+@kernel
+def _search(
+    stream: Stream, tree: Tree, stretch: Stretch, reflects: bool, reached: bool, pool: Scratch
+) -> float:
+    """The push of an end that reflects, or the time at which one absorbs."""
+    if reflects:
+        return search_maximum(stream, tree, stretch, 0.0, reached, pool).value
+    return search_passage(stream, tree, stretch, reached, pool)
+
+
+@inlined
+def _meet(
+    stream: Stream, corridor: Corridor, upper: bool, stretch: Stretch, free: Place, pool: Scratch
+) -> tuple[float, Place]:
+    """Let one end act on a stretch, over which the path would move to `free`."""
+    tree, reflects = corridor.tree, corridor.upper_reflects if upper else corridor.lower_reflects
+    if reflects and tree.nodes[stretch.node].left == NONE and is_short(tree, stretch):
+        width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
+        excess, _ = cell_excess(stream, tree.curves[stretch.node], stretch.start, width, rise)
+        outcome = max(max(stretch.first, stretch.last) + excess, 0.0)
+    else:
+        is_near, reached = sift(stream, stretch, 0.0)
+        if not (is_near or reached):
+            return _ONWARDS, free
+        outcome = _search(stream, tree, stretch, reflects, reached, pool)
+        if not reflects:
+            return outcome, free
+    push = -outcome if upper else outcome
+    return _ONWARDS, Place(
+        free.below + push, free.above - push, free.noise, free.pushed | (push != 0)
+    )
+
+
+@inlined
+def _moved(place: Place, noise: float, lower_rise: float, upper_rise: float) -> Place:
+    below, above = place.below + (noise - lower_rise), place.above - (noise + upper_rise)
+    return Place(below, above, place.noise + noise, place.pushed)
+
+
+@inlined
+def _cross_leaf(
+    stream: Stream,
+    corridor: Corridor,
+    pair: Record,
+    place: Place,
+    elapsed: float,
+    deadline: int,
+    pool: Scratch,
+) -> tuple[float, Place]:
+    tree, length = corridor.tree, corridor.tree.nodes[pair.lower].variance
+    start = lower = upper = 0.0
+    while start < length:
+        width = place.below + place.above
+        if width <= _CLOSED * (pair.width + abs(lower) + abs(upper)):
+            return time_at(tree, whole(tree, pair.upper, 0.0, 0.0, elapsed), start), place
+        if variates(stream) > deadline or interrupted(stream):
+            return _STOPPED, place
+        cell = pair.cell or safe_cell(width, pair.closing)
+        stop, next_lower, next_upper = start + cell, pair.lower_rise, pair.upper_rise
+        if stop >= length:
+            cell, stop = length - start, length
+        else:
+            next_lower = gain(corridor.gains[pair.lower], stop / length)
+            next_upper = gain(corridor.gains[pair.upper], stop / length)
+        free = _moved(
+            place, math.sqrt(cell) * normal(stream), next_lower - lower, next_upper - upper
+        )
+        high = place.above + free.above < place.below + free.below
+        gap, end_gap = (place.above, free.above) if high else (place.below, free.below)
+        stretch = part(
+            tree, pair.upper if high else pair.lower, start, stop, -gap, -end_gap, elapsed
+        )
+        time, place = _meet(stream, corridor, high, stretch, free, pool)
+        if time != _ONWARDS:
+            return time, place
+        start, lower, upper = stop, next_lower, next_upper
+    return _ONWARDS, place
+
+
+@inlined
+def _settled(corridor: Corridor, place: Place, width: float) -> Place:
+    """Carry the path along with an end that has jumped past it. The smaller gap is the surer."""
+    below, above, pushed = place.below, place.above, place.pushed
+    if corridor.lower_reflects and below < 0.0:
+        return Place(0.0, width, place.noise, True)
+    if corridor.upper_reflects and above < 0.0:
+        return Place(width, 0.0, place.noise, True)
+    if below < above:
+        return Place(below, width - below, place.noise, pushed)
+    return Place(width - above, above, place.noise, pushed)
+
+
+@inlined
+def _absorbed(corridor: Corridor, below: float, above: float) -> bool:
+    return (below <= 0.0 and not corridor.lower_reflects) or (
+        above <= 0.0 and not corridor.upper_reflects
+    )
+
+
+@inlined
+def _cross_leg(
+    stream: Stream,
+    corridor: Corridor,
+    root: int,
+    place: Place,
+    elapsed: float,
+    deadline: int,
+    pool: Scratch,
+) -> tuple[float, Place]:
+    """The time at which an end absorbs the path in one run, and if none does, its last place."""
+    waiting, count = scratch(DEEPEST), 1
+    waiting[0] = root
+    while count:
+        pair, count = corridor.pairs[int(waiting[count - 1])], count - 1
+        place = _settled(corridor, place, pair.width)
+        if _absorbed(corridor, place.below, place.above) or elapsed > corridor.horizon:
+            return elapsed + pair.start, place
+        near_lower, near_upper = place.below <= pair.safe_below, place.above <= pair.safe_above
+        time = _ONWARDS
+        if near_lower and near_upper and pair.left != NONE:
+            waiting[count], waiting[count + 1], count = pair.right, pair.left, count + 2
+            continue
+        if near_lower and near_upper and pair.deviation:
+            time, place = _cross_leaf(stream, corridor, pair, place, elapsed, deadline, pool)
+        else:
+            free = _moved(place, pair.deviation * normal(stream), pair.lower_rise, pair.upper_rise)
+            if near_lower != near_upper:
+                gap, end_gap = (
+                    (place.above, free.above) if near_upper else (place.below, free.below)
+                )
+                node = pair.upper if near_upper else pair.lower
+                stretch = whole(corridor.tree, node, -gap, -end_gap, elapsed)
+                time, free = _meet(stream, corridor, near_upper, stretch, free, pool)
+            place = free
+        if time != _ONWARDS:
+            return time, place
+        if variates(stream) > deadline or interrupted(stream):
+            return _STOPPED, place
+        elapsed += pair.delay
+    return _ONWARDS, place
+
+
+@inlined
+def _position(leg: Record, following: Record, x: float, place: Place) -> float:
+    """Where a leg leaves a path that entered at `x`."""
+    if not place.pushed:  # the ends may be too far away to measure from
+        return float(leg.growth * x + leg.shift + leg.spread * place.noise)
+    if place.below < place.above:
+        return float(following.lower + leg.spread * place.below)
+    return float(following.upper - leg.spread * place.above)
+
+
+@entry
+def walk_corridor(job: Job, first: int, last: int, draws: Draws, corridor: Corridor) -> int:
+    """Follow the legs once, or for ever if they have a period."""
+    stream, pool, legs = open_stream(job, first), open_pool(), corridor.legs
+    for row in range(first, last):
+        x, time = draws.starts[min(row, draws.starts.size - 1)], _ONWARDS
+        index, laps, deadline = 0, 0, variates(stream) + draws.budget
+        while time == _ONWARDS:
+            leg, offset = legs[index], corridor.origin + laps * corridor.period
+            x = max(x, leg.lower) if corridor.lower_reflects else x
+            x = min(x, leg.upper) if corridor.upper_reflects else x
+            below, above = x - leg.lower, leg.upper - x
+            if _absorbed(corridor, below, above) or offset + leg.start > corridor.horizon:
+                time = offset + leg.start
+            elif min(below, above) > leg.escape:
+                break
+            elif index + 1 == len(legs):
+                index, laps = 0, laps + 1
+                time = _ONWARDS if corridor.period else math.nan
+            elif leg.pair == NONE:
+                x, index = leg.growth * x + leg.shift + leg.spread * normal(stream), index + 1
+            else:
+                place = Place(below / leg.unit, above / leg.unit, 0.0, False)
+                elapsed = offset + (leg.start - corridor.pairs[leg.pair].start)
+                time, place = _cross_leg(stream, corridor, leg.pair, place, elapsed, deadline, pool)
+                x, index = _position(leg, legs[index + 1], x, place), index + 1
+        if overflowed(pool):
+            return CROWDED
+        if time == _STOPPED:
+            return EXHAUSTED
+        # An end that jumps at the horizon is met by it, however the periods round.
+        late = time > corridor.horizon * (1.0 + 4.0 * EPSILON)
+        draws.ends[row] = x
+        draws.times[row] = (
+            math.inf if late else corridor.horizon if time > corridor.horizon else time
+        )
+    return 0

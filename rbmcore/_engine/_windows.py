@@ -1,0 +1,245 @@
+"""Tabulates the windows of time over which `_suprema` finds maxima."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rbmcore._bridges._curved import CELL, LOAD, curve_table
+from rbmcore._bridges._variates import NEGLIGIBLE
+from rbmcore._engine._boundaries import ZERO, GivenBoundary
+from rbmcore._engine._dynamics import Dynamics
+from rbmcore._engine._pieces import Pieces, smooth_edges, tabulate
+from rbmcore._engine._runs import Run, join_runs
+from rbmcore._engine._steps import FLOOR, GROWTH, SHIFT, step_table
+from rbmcore._engine._suprema import Root, Window, Windows
+from rbmcore._engine._tree import MOST_DOUBLINGS, NONE, Tree, TreeBuilder
+from rbmcore._functions._chebyshev import MAX_PIECES, TableTooLargeError
+from rbmcore._runtime._arguments import Floats, Integers
+from rbmcore._runtime._compile import as_records
+
+# After so many relaxation times, a distance of one deviation has decayed far below rounding.
+_MEMORY = 45.0
+# A time must be known to this share of a relaxation time.
+_COARSEST_TIME = 1e-3
+# The search bisects a node faster than a leaf, but a large tree falls out of the cache.
+_MOST_CELLS = 4096
+# Within one period, a fall this many times the scale of the path before it would round that away.
+_MOST_CONTRAST = 1e9
+
+
+class Way(NamedTuple):
+    """How a window is travelled: backwards above a floor, or forwards for the maximum of sign × Y.
+
+    An endless window starts at `phase`. `load` sets the length of a cell.
+    """
+
+    backwards: bool = False
+    sign: float = 1.0
+    phase: float = 0.0
+    load: float = LOAD
+
+    @property
+    def curve_sign(self) -> float:
+        """Forwards, Y is measured from a boundary at 0, so it rises as that curve falls."""
+        return 1.0 if self.backwards else -self.sign
+
+
+def windows_between(dynamics: Dynamics, floor: GivenBoundary, times: Floats, way: Way) -> Windows:
+    """The window from each time to the next, or the other way round."""
+    steps = step_table(dynamics, floor, times) * [1.0, way.sign, 1.0, 1.0, 1.0]
+    if dynamics.period and not dynamics.tail:
+        builder, unit, spans = _periodic_spans(dynamics, times, way)
+        return _periodic_windows(builder, unit, dynamics, way, spans, steps)
+    begin, end, kind = times[:-1], times[1:], np.arange(len(steps))
+    memory = _memory(dynamics, floor, times)
+    if dynamics.settles == -math.inf and floor.coefficient.constant is not None:
+        # Only the length of a step matters, so steps of one length share their pieces.
+        lengths, kind = np.unique(np.diff(times), return_inverse=True)
+        owner = np.flatnonzero(lengths > 0.0)
+        low, high, count = -np.minimum(lengths[owner], memory), np.zeros(owner.size), lengths.size
+    else:
+        low, high = _smooth_intervals(dynamics, floor, np.maximum(begin, end - memory), end)
+        owner, count = np.searchsorted(end, high), end.size
+    order = np.lexsort((-low if way.backwards else low, owner))
+    pieces = _pieces_between(dynamics, floor, low[order], high[order], way)
+    cuts = np.searchsorted(owner[order][pieces.interval], np.arange(count + 1)).tolist()
+    runs, factors = join_runs(pieces, cuts, dynamics.continuous)
+    builder = TreeBuilder(pieces, factors, [way.curve_sign], load=way.load)
+    nodes = [NONE if run.blind else builder.span(run.first, run.last) for run in runs]
+    tree, cuts = builder.tree(), np.searchsorted([run.first for run in runs], cuts).tolist()
+    heights, crests = way.curve_sign * pieces.heights[:, 0, 0], tree.nodes["crest"]
+    rows = [
+        _Seen(
+            run,
+            node,
+            builder.starts[run.first],
+            heights[run.first],
+            0.0 if run.blind else crests[node],
+        )
+        for run, node in zip(runs, nodes, strict=True)
+    ]
+    groups = [_roots(rows[low:high], way.curve_sign) for low, high in itertools.pairwise(cuts)]
+    return _assemble(tree, groups, kind, steps)
+
+
+def endless_window(dynamics: Dynamics, way: Way) -> Windows:
+    """From the phase until a falling periodic path is below its start for good, but for 2^-60."""
+    builder, unit, [(first, _)] = _periodic_spans(dynamics, np.full(2, way.phase), way)
+    cycle = _cycle(builder, unit, dynamics, way, first % builder.count)
+    rise, slack = builder.tree().nodes[["rise", "slack"]][cycle].tolist()
+    # After k cycles, of variance 1, that fails with chance at most exp(-(-rise k - slack)² / 2k).
+    for cycles in (2**doublings - 1 for doublings in range(1, MOST_DOUBLINGS)):
+        if -rise * cycles - slack >= math.sqrt(2.0 * NEGLIGIBLE * cycles):
+            spans, step = [(first, first + cycles * builder.count)], [1.0, -math.inf, 0.0, 0.0, 0.0]
+            return _periodic_windows(builder, unit, dynamics, way, spans, np.array([step]))
+    raise ValueError(f"the mean drift is too near 0: it is {dynamics.mean_drift:g}")
+
+
+def _pieces_between(
+    dynamics: Dynamics, floor: GivenBoundary, low: Floats, high: Floats, way: Way
+) -> Pieces:
+    """The pieces of some smooth intervals, cut into cells if those are few."""
+    first, last = (high, low) if way.backwards else (low, high)
+    pieces = tabulate(dynamics, [floor], first, last, MAX_PIECES + low.size)
+    curved = pieces.curves[:, 0, 2:].any(axis=1) & (pieces.clock > 0.0)
+    series = pieces.curves[curved, 0] / np.sqrt(pieces.clock[curved, None])
+    counts = np.ones(curved.size)
+    counts[curved] = np.ceil(
+        1.0 / curve_table(series, counts[curved], way.load)[:, CELL].clip(max=1)
+    )
+    if not counts.size < counts.sum() <= _MOST_CELLS:
+        return pieces
+    owner = np.repeat(np.arange(counts.size), counts.astype(int))
+    shares = (np.arange(owner.size) - np.searchsorted(owner, owner)) / counts[owner]
+    first = pieces.first[owner] + shares * (pieces.last - pieces.first)[owner]
+    last = np.where(np.append(shares[1:], 0.0) > 0.0, np.roll(first, -1), pieces.last[owner])
+    owner, first, last = (column[first != last] for column in (owner, first, last))
+    cells = tabulate(dynamics, [floor], first, last, MAX_PIECES)
+    return cells._replace(interval=pieces.interval[owner[cells.interval]])
+
+
+def periodic_pieces(
+    dynamics: Dynamics, times: Floats, way: Way, period: float
+) -> tuple[Pieces, list[tuple[int, int]]]:
+    """The pieces of a period, and those of each window. The indices run on into later periods."""
+    cycles, phases = np.divmod(times, period)
+    edges = np.union1d(dynamics.edges(0.0, period, MAX_PIECES), phases)
+    direction = -1 if way.backwards else 1
+    pieces = _pieces_between(dynamics, ZERO, edges[:-1][::direction], edges[1:][::direction], way)
+    at = np.searchsorted(direction * pieces.first, direction * phases).tolist()
+    lap = direction * pieces.first.size
+    places = [int(cycle) * lap + piece for cycle, piece in zip(cycles.tolist(), at, strict=True)]
+    return pieces, [(min(span), max(span)) for span in itertools.pairwise(places)]
+
+
+def _periodic_spans(
+    dynamics: Dynamics, times: Floats, way: Way
+) -> tuple[TreeBuilder, float, list[tuple[int, int]]]:
+    """`periodic_pieces` as leaves, with their unit."""
+    period = dynamics.period or math.nan
+    pieces, spans = periodic_pieces(dynamics, times, way, period)
+    unit = math.sqrt(pieces.clock.sum())
+    factors = np.full(pieces.clock.size, 1.0 / unit)
+    return TreeBuilder(pieces, factors, [way.curve_sign], period, way.load), unit, spans
+
+
+def _cycle(builder: TreeBuilder, unit: float, dynamics: Dynamics, way: Way, first: int) -> int:
+    shift = (dynamics.mean_drift or 0.0) * (dynamics.period or 0.0)
+    return builder.cycle(first, (shift if way.backwards else -shift) / unit)
+
+
+def _periodic_windows(
+    builder: TreeBuilder,
+    unit: float,
+    dynamics: Dynamics,
+    way: Way,
+    spans: list[tuple[int, int]],
+    steps: Floats,
+) -> Windows:
+    """One root for each whole window, so that its cost does not grow with its length."""
+    groups, late = [], way.sign * (dynamics.mean_drift or 0.0) > 0.0
+    for start, stop in spans:
+        first, (cycles, extra) = start % builder.count, divmod(stop - start, builder.count)
+        cycle = _cycle(builder, unit, dynamics, way, first) if cycles else NONE
+        node = builder.repeat(cycle, cycles, builder.span(first, first + extra), late=late)
+        groups.append([Root(node, -builder.starts[first], 0.0, unit)] if stop > start else [])
+    table = _assemble(builder.tree(), groups, np.arange(len(groups)), steps)
+    nodes = table.tree.nodes
+    first_parts = nodes[table.roots["node"]]
+    while (parents := first_parts[first_parts["left"] != NONE]).size:
+        first_parts = nodes[parents["left"]]
+        scale = np.abs(first_parts["rise"]) + np.sqrt(first_parts["variance"])
+        if (parents["bulge"] > _MOST_CONTRAST * scale)[first_parts["variance"] > 0.0].any():
+            raise ValueError(
+                f"drift must not vary within its period by more than {_MOST_CONTRAST:g} times the "
+                "scale of the path: doubles cannot hold both"
+            )
+    return table
+
+
+class _Seen(NamedTuple):
+    """A run with its tree, as seen from its own start."""
+
+    run: Run
+    node: int
+    start: float
+    height: float
+    crest: float
+
+
+def _roots(runs: list[_Seen], sign: float) -> list[Root]:
+    """The runs of one window, as seen from where its search starts."""
+    roots, stretch, offset = [], 1.0, 0.0
+    for run, node, start, height, crest in runs:
+        height, unit = offset + stretch * height, stretch * run.deviation
+        node = node if unit else NONE
+        elapsed = (start if node == NONE else 0.0) - runs[0].start
+        roots.append(Root(node, elapsed, height, unit, 0.0, height + unit * crest))
+        stretch, offset = stretch * run.stretch, offset + sign * stretch * run.offset
+    rest, crest = 0.0, -math.inf
+    for index, root in reversed(list(enumerate(roots))):
+        rest, crest = math.hypot(rest, root.unit), max(crest, root.crest)
+        roots[index] = root._replace(rest=rest, crest=crest)
+    return roots
+
+
+def _assemble(tree: Tree, groups: list[list[Root]], kind: Integers, steps: Floats) -> Windows:
+    """Each step searches the group of roots that `kind` gives it."""
+    cuts = np.cumsum([0, *map(len, groups)])
+    columns = cuts[kind], cuts[kind + 1], steps[:, GROWTH], steps[:, SHIFT], steps[:, FLOOR]
+    windows = as_records(Window, list(zip(*(column.tolist() for column in columns), strict=True)))
+    return Windows(tree, windows, as_records(Root, [*itertools.chain(*groups)]))
+
+
+def _memory(dynamics: Dynamics, floor: GivenBoundary, times: Floats) -> float:
+    """How far back the floor can move X by more than rounding."""
+    process = dynamics.tail
+    if not process or process.alpha * (times[-1] - times[0]) > -_MEMORY:
+        return math.inf
+    coefficient, edges = floor.coefficient, np.linspace(times[0], times[-1], 257)
+    if coefficient.constant is None and -process.alpha * np.spacing(edges[-1]) > _COARSEST_TIME:
+        raise ValueError(f"t must be earlier than {times[-1]:g} for doubles to follow the boundary")
+    heights = np.array(coefficient.bounds(edges[:-1], edges[1:])) + process.beta / process.alpha
+    distance = min(float(np.abs(heights).max()), np.finfo(float).max)
+    forgotten = max(math.log(distance or 1.0) - math.log(process.spread), 0.0)
+    return (_MEMORY + forgotten) / -process.alpha
+
+
+def _smooth_intervals(
+    dynamics: Dynamics, floor: GivenBoundary, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """The intervals from `low` to `high`, cut at the edges of the coefficients."""
+    adjoining = np.split(np.arange(len(low)), np.flatnonzero(low[1:] > high[:-1]) + 1)
+    lows, highs, count = [np.empty(0)], [np.empty(0)], 0
+    for rows in adjoining:
+        start, stop = low[rows[0]], high[rows[-1]]
+        if start < stop:
+            edges = np.union1d(smooth_edges(dynamics, [floor], start, stop, MAX_PIECES), high[rows])
+            lows.append(edges[:-1])
+            highs.append(edges[1:])
+            count += len(edges) - len(rows)
+        if count > MAX_PIECES:
+            raise TableTooLargeError("the model", low[0], stop, MAX_PIECES)
+    return np.concatenate(lows), np.concatenate(highs)

@@ -1,0 +1,174 @@
+"""Early times owe nothing to late ones, and no feature is too small or too rare to count."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import rbmcheck
+from rbmcheck import laws
+from rbmcore import BrownianMotion, GaussMarkov, ReflectedBrownianMotion, Schedule
+
+SIZE = 200_000
+WEEKLY_DIP = "60*(mod(t,168)>100)*(mod(t,168)<100.05)"
+wiener, ou = GaussMarkov.wiener, GaussMarkov.ornstein_uhlenbeck
+
+
+def assert_chance(events, chance):
+    assert stats.binomtest(int(events.sum()), events.size, chance).pvalue > 1e-6
+
+
+def test_a_volatility_that_grows_for_ever():
+    times = BrownianMotion(0, "1+t").first_passage(1.0, size=SIZE, rng=0)
+    rbmcheck.assert_follows(((1 + times) ** 3 - 1) / 3, stats.levy())
+
+
+@pytest.mark.parametrize("horizon", [2, 20, 1e12, math.inf])
+@pytest.mark.parametrize(
+    "level", ["1+1e4*(t>1.3)", "1+1e30*(t>1.3)", Schedule([0, 1.3], [1, 1e30])]
+)
+def test_a_level_that_leaps_away(level, horizon):
+    times = BrownianMotion(-1e-3).first_passage(level, horizon, size=SIZE, rng=0)
+    assert_chance(times <= 2, laws.PassageTime(1.0, -1e-3).cdf(1.3))
+
+
+def test_a_level_that_leaps_away_and_comes_back():
+    level = Schedule([0, 1, 2], [1e30, 1e30, 1])
+    assert_chance(
+        BrownianMotion().first_passage(level, 3, size=SIZE, rng=0) == 2, stats.norm.sf(0.5**0.5)
+    )
+
+
+def test_a_drift_away_under_growing_noise():
+    times = BrownianMotion(-1, "sqrt(1+t)").first_passage(1.0, size=SIZE, rng=0)
+    law = laws.Kolmogorov(-1.0, lambda t, x: np.sqrt(1 + t) + 0 * x).passage(1.0, x0=0, horizon=5)
+    assert law.cdf(5.0) == pytest.approx(0.384, abs=5e-4)
+    rbmcheck.assert_follows(np.where(times <= 5, times, np.inf), law, rng=0)
+
+
+def test_a_jump_at_a_round_time_is_no_pole():
+    times = BrownianMotion().first_passage("1+(t>1)", 20, size=SIZE, rng=0)
+    assert_chance(times <= 1, 2 * stats.norm.sf(1))
+
+
+def test_a_slowly_fading_drift_is_no_pole():
+    motion = BrownianMotion("-1/sqrt(1+t)/4")
+    endless = motion.first_passage(1, size=20_000, rng=1)
+    assert np.isfinite(endless).all()
+    assert rbmcheck.compare(
+        np.minimum(endless, 3), np.minimum(motion.first_passage(1, 3, size=20_000, rng=2), 3)
+    ).passed
+    assert motion.sample(1e60, rng=0) == pytest.approx(-0.5e30, abs=1e31)
+
+
+@pytest.mark.parametrize("drift", ["exp(t/10)+(t<0.3)", lambda t: np.exp(t / 10) + (t < 0.3)])
+def test_a_far_time_leaves_a_near_one_alone(drift):
+    [[near, _]] = BrownianMotion(drift, 1e-12).sample([1, 600], rng=0)
+    assert near == pytest.approx(10 * math.expm1(0.1) + 0.3, abs=1e-10)
+
+
+@pytest.mark.parametrize("t", [1e9, 1e30])
+def test_a_polynomial_does_not_dwarf_its_beginning(t):
+    far, near = (
+        BrownianMotion("1 - t").maximum(t, size=20_000, rng=k).value for k, t in enumerate((t, 12))
+    )
+    assert rbmcheck.compare(far, near).passed
+
+
+def test_a_fall_long_ago_leaves_the_queue_alone():
+    far = ReflectedBrownianMotion("-exp(99 - t)").sample(99, size=20_000, rng=0)
+    assert rbmcheck.compare(
+        far, ReflectedBrownianMotion("-exp(9 - t)").sample(9, size=20_000, rng=1)
+    ).passed
+
+
+def test_every_pulse_of_a_long_train_counts():
+    assert BrownianMotion("100*(mod(t,1)<0.001)", 1e-6).sample(5000) == pytest.approx(500, abs=1e-3)
+    with pytest.raises(ValueError, match="drift varies too fast"):
+        BrownianMotion("100*(mod(t,1)<0.001)", 1e-6).sample(1e9)
+
+
+SPIKES = {  # each has area w about the time a
+    "(t > {a})*(t < {a} + {w})": 1.0,
+    "max(0, 1 - abs(t - {a})/{w})": 1.0,
+    "exp(-((t - {a})/{w})^2)": math.sqrt(math.pi),
+    "tanh((t - {a})/{w}*9) - tanh((t - {a})/{w}*9 - 9)": 2.0,
+    "floor((t - {a})/1e3) - floor((t - {a} - {w})/1e3)": 1.0,
+}
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.sampled_from(list(SPIKES)), st.floats(0.5, 90), st.floats(-7, -2), st.floats(-4, 6))
+def test_a_spike_counts_however_small_it_is_beside_the_rest(shape, a, width, height):
+    w, h = 10**width, 10**height
+    drift = f"5 + sin(t) - cos(t) + {h}*({shape.format(a=a, w=w)})"
+    ends = BrownianMotion(drift, 1e-30).sample([a - 0.2, a + 0.2, 100])[0]
+    smooth = np.diff([5 * t - math.cos(t) - math.sin(t) for t in (a - 0.2, a + 0.2)])
+    assert ends[1] - ends[0] - smooth == pytest.approx(SPIKES[shape] * w * h, rel=1e-5, abs=2e-12)
+
+
+@pytest.mark.parametrize("kind", [BrownianMotion, ReflectedBrownianMotion])
+@pytest.mark.parametrize("drift", [0, "cos(2*pi*t/24)"])
+def test_a_weekly_level_is_not_daily(kind, drift):
+    times = kind(drift, 1e-3, period=24).first_passage(f"50-{WEEKLY_DIP}", size=3, rng=0)
+    assert times == pytest.approx(100)
+
+
+@pytest.mark.parametrize("pulse", [WEEKLY_DIP, "(t > 1000)*(t < 1000.001)", "(t > 5)*(t < 5.001)"])
+def test_a_period_that_one_pulse_breaks_is_refused(pulse):
+    with pytest.raises(ValueError, match="does not have period 24"):
+        BrownianMotion(f"{pulse} - 1", period=24)
+
+
+@pytest.mark.parametrize("drift", ["abs(sin(pi*t))", "t - floor(t)", "sin(pi*t)^2 > 0.3"])
+def test_a_period_that_the_form_does_not_show_is_accepted(drift):
+    once, often = BrownianMotion(drift, 1e-20, period=1).sample([1, 1000])[0]
+    assert often == pytest.approx(1000 * once)
+
+
+def test_a_jump_of_the_clock_is_one_gaussian_step():
+    process = GaussMarkov(0, "t", Schedule([0, 1], [1, 0.5]))
+    times = process.first_passage(Schedule([0, 1.5], [50, 1]), 0, 1.5, size=SIZE, rng=0)
+    assert_chance(times == 1.5, stats.norm.sf(1, scale=0.75**0.5))
+    # Nothing is crossed inside the jump, so the passage there needs only its end to be past.
+    process = GaussMarkov(0, "1e-12*t + (t >= 1)", 1)
+    assert_chance(process.first_passage(1, 0, 2, size=SIZE, rng=0) < 1.5, stats.norm.sf(1))
+    pushed = process.reflected_at("0*t^2").sample(1.5, size=SIZE, rng=0)
+    assert_chance(pushed < 1e-5, 0.5)
+
+
+def test_a_bridge_is_drawn_up_to_its_end():
+    bridge = GaussMarkov("2*t", "t", "1 - t")
+    assert bridge.sample([0.5, 1, 1], size=3)[:, 1:].tolist() == [[2, 2]] * 3
+    assert bridge.reflected_at("3*t^2").sample(1, size=3).tolist() == [3] * 3
+    times = GaussMarkov(0, "t", "1-t").first_passage(0, 100, 1.0, size=SIZE, rng=0)
+    assert times.max() <= 1
+    rbmcheck.assert_follows((1 - times) / times, stats.chi2(1, scale=1e-4), tolerance=1e-13)
+
+
+def test_tiny_noise_above_a_curved_floor_ends():
+    assert wiener(0, 1e-30).reflected_at("sin(t)").sample(3) == pytest.approx(1)
+    # The path leaves the floor where that falls as fast as it does, at 3π/4.
+    held = math.sqrt(0.5) * math.exp(0.75 * math.pi - 3)
+    assert ou(-1, 0, 1e-30).reflected_at("sin(t)").sample(3) == pytest.approx(held)
+    assert wiener(0, 1e-30).reflected_at("sin(t)").first_passage("3 - t/2") == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda f: BrownianMotion(f, 1e-9).sample,
+        lambda f: ReflectedBrownianMotion(f, 1e-9, period=1).sample,
+        lambda f: GaussMarkov(lambda t: t * f(t), "1e-18*t", 1).reflected_at(-9).sample,
+        lambda f: wiener(0, 1e-9).reflected_at(lambda t: t * f(t)).sample,
+        lambda f: lambda t, motion=BrownianMotion(f, 1e-9): t / motion.first_passage(t),  # noqa: B008
+    ],
+)
+def test_a_callable_whose_closure_has_changed_is_tabulated_again(draw):
+    speed = [1.0]
+    sample = draw(lambda t: speed[0])
+    before, speed[0] = sample(3.0), 2.0
+    assert sample(3.0) == pytest.approx(2 * before, rel=1e-6)
