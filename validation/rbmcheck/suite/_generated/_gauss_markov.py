@@ -50,7 +50,7 @@ def _common(rng: Generator, reflection: str, far: float) -> dict[str, Any]:
     motion = _named(rng) if chance(rng, 0.5) else _triple(rng, window)
     if _is_pinned(motion, window):
         shared["units"] = replace(shared["units"], time=1.0)  # Rounding would move the end.
-    x0 = float(f"{motion.course(np.zeros(1)).mean[0]:.3g}") + pick(rng, 0.0, signed(rng, 0.1, 2))
+    x0 = round(float(motion.course(np.zeros(1)).mean[0]), 3) + pick(rng, 0.0, signed(rng, 0.1, 2))
     if reflection == "reflected":
         a, b = (pick(rng, 0.0, signed(rng, 0.1, 1.5)) for _ in "ab")
         motion = replace(motion, floor=Tilt(a, b))

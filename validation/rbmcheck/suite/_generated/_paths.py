@@ -12,7 +12,7 @@ from rbmcheck.suite._generated._case import Array, Trial, UndecidedError
 from rbmcheck.suite._generated._choices import plainer, show_all
 from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely
 from rbmcheck.suite._generated._motions import Brownian
-from rbmcheck.suite._generated._question import Draws, Question
+from rbmcheck.suite._generated._question import DRAWS, Draws, Question
 from rbmcheck.suite._generated._quiet import noiseless
 from rbmcheck.suite._generated._solver import solve_motion
 from rbmcheck.suite._generated._walk import SLACK, Walk, binned
@@ -112,6 +112,9 @@ class Sample(Question):
         yield "a later time", replace(self, far=None if self.far else 8 * self.window)
         yield "splitting time", replace(self, earlier=() if self.earlier else (0.37 * self.window,))
 
+        if self.earlier and not isinstance(self.motion, Brownian):
+            yield "splitting time", _Restarted(**vars(self))
+
     def _valid(self) -> bool:
         times = self.times
         return bool((np.diff(times) > 0).all()) and times[-1] < np.inf and super()._valid()
@@ -121,6 +124,17 @@ class Sample(Question):
         if self.earlier:
             yield replace(self, window=self.earlier[-1], earlier=self.earlier[:-1])
         yield from super()._simpler()
+
+
+class _Restarted(Sample):
+    """The end of the window, from starts that a first call drew at an earlier time."""
+
+    def draw(self, trial: Trial) -> Draws:
+        process, middle = self.motion.python(self.units), self._time(self.earlier[-1])
+        size, seed = DRAWS * trial.effort, trial.rng("starts").integers(10**9)
+        starts = f"{process}.sample({middle}{self._options()}, size={size}, rng={seed})"
+        call = f"{process}.sample({self._time(self.window)}, x0={starts}, t0={middle})"
+        return {_name(self.window): trial.draw(call, DRAWS) / self.units.space}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,7 +23,7 @@ DRAWS = 6000
 _FEW_DRAWS = 1000  # For the paper's own methods, which are slow.
 _QUIET_DRAWS = 100  # With no noise all draws are alike.
 _QUIET_NOISE = 1e-4
-_SOLVER_SHARE = 0.6  # Of the models, for which it is asked before the walk, which costs less.
+_SOLVER_SHARE = 0.35  # Of the models, for which it is asked before the walk, which costs less.
 _RELATION_SHARE = 0.5  # Of the models that a law has judged, which are also put to a relation.
 _FORMS: tuple[Form, ...] = "expression", "callable", "schedule"
 
