@@ -7,6 +7,7 @@ path that gets there ends the call with that fault as the error.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from rbmcore._diffusion._plan import WIDEST_WINDOW, Plans, make_plans
 from rbmcore._diffusion._survey import Survey, survey
 
 MAX_CELLS = 1 << 17
+_UNIT_RATIO = 16.0
 _MOST_CLEAN = 1 << 12  # tiles remembered
 
 
@@ -52,6 +54,7 @@ class Atlas:
         self.clean: Tiles = frozenset()
         self.closer: tuple[Tiles, Atlas] | None = None
         self.latest: Table | None = None
+        self.wider: dict[float, Atlas] = {}
         #: The last table ends and exit barriers between which no deep well was found.
         self.shallow: tuple[float, float, tuple[float, float]] | None = None
 
@@ -62,6 +65,15 @@ class Atlas:
     def edge(self, side: int) -> Edge:
         """Feller's verdict on the lower (-1) or upper (+1) edge."""
         return self.survey.edges[side > 0]
+
+    def for_moves(self, length: float) -> "Atlas":
+        """The atlas for paths that move about `length`, over which a fainter corner matters."""
+        if not length >= _UNIT_RATIO or is_plain(self.equation.sigma):
+            return self
+        unit = _UNIT_RATIO ** math.floor(math.log(min(length, 1e100), _UNIT_RATIO))
+        if unit not in self.wider:
+            self.wider[unit] = self._with(self.survey._replace(unit=unit))
+        return self.wider[unit]
 
     def checked(self, tiles: Tiles, x: float) -> "Atlas":
         """This atlas, or one with more marks, whose cells miss nothing on tiles around `x`."""
@@ -75,8 +87,7 @@ class Atlas:
             while marked := amended(
                 self.equation, atlas.survey, atlas.covering(x, x).fitted, unchecked
             ):
-                atlas, unchecked = Atlas(self.equation), tiles
-                atlas.survey = marked
+                atlas, unchecked = self._with(marked), tiles
         if atlas is self:
             self.clean = tiles | self.clean if len(self.clean) < _MOST_CLEAN else tiles
         else:
@@ -112,6 +123,11 @@ class Atlas:
         if side < 0:
             return self._keep(np.append(run.cells[::-1], cells), run.fault, above, table.low)
         return self._keep(np.append(cells, run.cells), below, run.fault, table.low)
+
+    def _with(self, survey: Survey) -> "Atlas":
+        atlas = Atlas(self.equation)
+        atlas.survey = survey
+        return atlas
 
     def _out_of_reach(self, end: float, side: int) -> str:
         message = f"a path is at or past x = {end:.15g}, beyond which floats cannot follow the "

@@ -160,7 +160,7 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     passed[rows] &= ~may_spike(equation.mu, *ends, negligible * alpha.scale[rows], wide)
     if not power_law_of(equation.sigma):
         whole = (smooth | narrow) & (low == batch["panel_low"]) & (high == batch["panel_high"])
-        batch["corner"] = whole & has_corner(equation.volatility, panel, low, high)
+        batch["corner"] = whole & has_corner(equation.volatility, panel, low, high, survey.unit)
     cornered = batch["corner"]
 
     batch["floor"] = np.fmax(batch["floor"], np.minimum(size, 1.0 / width))

@@ -33,30 +33,39 @@ _FINEST = 2.0**-26  # relative to x, so that a cut at a probe leaves cells their
 _EXIT_TILES = 8  # across an interval, at the least
 
 
+def moves(
+    equation: Equation, ends: tuple[float, float], barriers: tuple[float, float], times: Floats
+) -> tuple[float, float]:
+    """The lengths in x of the first move that matters, and of a whole path, from these starts."""
+    lower, upper = barriers
+    if math.isfinite(lower) or math.isfinite(upper):
+        one_sided = min(ends[1] - lower, upper - ends[0])
+        length = upper - lower if math.isfinite(upper - lower) else one_sided
+        return length / 256.0, length
+    if not times.size or times[-1] == 0.0:
+        return 0.0, 0.0
+    x, first, last = np.array(ends), float(times[times > 0.0][0]), float(times[-1])
+    sigma, mu = equation.volatility(x), np.abs(equation.mu.unchecked(x))
+    whole = float(sigma.max()) * math.sqrt(last) + float(mu.max()) * last
+    return float(sigma.min()) * math.sqrt(first), whole
+
+
 def tiles_for(
-    equation: Equation,
     starts: Floats,
     ends: tuple[float, float],
     barriers: tuple[float, float],
-    times: Floats,
+    near: float,
+    whole: float,
 ) -> Tiles:
-    """The tiles for paths from `starts`, which lie between `ends`, to `times` or to `barriers`."""
+    """The tiles for paths with these `moves`, from `starts` that lie between `ends`."""
     lower, upper = barriers
+    far = min(_REACH * whole, (upper - lower) / _EXIT_TILES)
     tiles: set[tuple[int, int]] = set()
+    if not far:
+        return frozenset()
     if math.isfinite(upper - lower):
-        near, far = (upper - lower) / 256.0, (upper - lower) / _EXIT_TILES
         k = math.frexp(max(far, _FINEST * max(-lower, upper)))[1] - 1
         tiles = {(k, j) for j in range(math.floor(lower / 2.0**k), math.ceil(upper / 2.0**k))}
-    elif math.isfinite(lower) or math.isfinite(upper):
-        gap = min(ends[1] - lower, upper - ends[0])
-        near, far = gap / 256.0, gap * _REACH
-    else:
-        x, first = np.array(ends), float(times[times > 0.0].min(initial=math.inf))
-        if math.isinf(first):
-            return frozenset()
-        sigma, mu, last = equation.volatility(x), equation.mu.unchecked(x), float(times[-1])
-        near = float(sigma.min()) * math.sqrt(first)
-        far = _REACH * (float(sigma.max()) * math.sqrt(last) + float(np.abs(mu).max()) * last)
     near = max(near, _FINEST * max(-ends[0], ends[1]), 1e-100)
     smallest, largest = (math.frexp(min(1e100, size))[1] - 1 for size in (near, far))
     homes = np.unique(np.floor(starts.clip(*ends) / 2.0**smallest)).astype(np.int64)

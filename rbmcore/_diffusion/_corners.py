@@ -4,7 +4,7 @@ A corner of mu is harmless, since phi stays bounded. A corner of sigma is a jump
 formula for A then has a term in the local time at the jump, which Chen and Huang's weight lacks.
 
 Halving closes in on a corner just as it does on a jump, on noise or on a sharp smooth bend. They
-are told apart by looking at one place on several scales, so no test here depends on the size of x.
+are told apart by looking at one place on several scales.
 """
 
 from collections.abc import Callable
@@ -23,11 +23,13 @@ _FAINT = 3e-4  # change in the slope of log sigma: rounding off a larger one mak
 _ZOOM = 1024.0
 
 
-def has_corner(volatility: Callable[[Floats], Floats], fit: Fit, low: Floats, high: Floats) -> Mask:
+def has_corner(
+    volatility: Callable[[Floats], Floats], fit: Fit, low: Floats, high: Floats, unit: float
+) -> Mask:
     """Whether sigma's slope changes across each interval by the same amount at every scale.
 
-    A change that is large enough for `fit` to have resolved is a smooth bend. A faint one is left
-    to the series, which rounds it off within its error.
+    A change that is large enough for `fit` to have resolved is a smooth bend. One that is faint
+    over a length `unit` is left to the series, which rounds it off within its error.
     """
     middle, reach = 0.5 * (low + high), (high - low)[:, None] * _SCALES
     a, b, c, d = (volatility(middle[:, None] + k * reach) for k in (-2, -1, 1, 2))
@@ -38,7 +40,7 @@ def has_corner(volatility: Callable[[Floats], Floats], fit: Fit, low: Floats, hi
     # A jump in curvature leaves a steady change too, but one that is smaller than the curvature's.
     steady &= np.abs(change[:, 0]) > 2.0 * np.abs(total[:, 0] - change[:, 0])
     clear = size * _SCALES[-1] > 100.0 * fit.allowed
-    clear &= size / (high - low) * np.maximum(np.abs(middle), 1.0) > _FAINT * fit.scale
+    clear &= size / (high - low) * np.maximum(np.abs(middle), unit) > _FAINT * fit.scale
     hidden = np.abs(change[:, 0]) <= _HIDDEN * (fit.allowed + fit.error)
     return np.asarray(steady & clear & hidden)
 

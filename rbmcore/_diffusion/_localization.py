@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rbmcore._diffusion._atlas import Atlas, Table
-from rbmcore._diffusion._close_up import tiles_for
+from rbmcore._diffusion._close_up import moves, tiles_for
 from rbmcore._diffusion._entrance import ENTRANCE, NO_ENTRANCE, Entrance
 from rbmcore._diffusion._step import VIOLATED, fill
 from rbmcore._records import Exit
@@ -164,8 +164,9 @@ def _run(
         return
     low, high = _range(atlas, starts)
     if not atlas.plain:
-        tiles = tiles_for(atlas.equation, starts, (low, high), barriers, times)
-        atlas = atlas.checked(tiles, low)
+        near, whole = moves(atlas.equation, (low, high), barriers, times)
+        tiles = tiles_for(starts, (low, high), barriers, near, whole)
+        atlas = atlas.for_moves(whole).checked(tiles, low)
     table = atlas.covering(low, high)
     block = max(_BLOCK // max(times.size, 1), 1)
     while True:

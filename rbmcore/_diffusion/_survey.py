@@ -33,6 +33,7 @@ _DIPS = 16  # local minima that are followed down, for each function
 _MOST_PROBES = 1 << 15
 _CORNER_WIDTH = 2.0**-24  # relative to x: a wider piece is left for the cells to judge
 _FAINTEST = 1e-100  # the least drift that need be resolved, times the length of the domain in y
+_SLIGHT = 1e-6  # a smaller jump is refused only if a path meets it
 _WIDEST_CENTRE = 2.0**100
 _STEEPEST = 1e8  # slope of alpha, against the square of its size, that counts as infinite
 
@@ -55,6 +56,8 @@ class Survey(NamedTuple):
     entrances: tuple[Entrance, Entrance]
     noisy: tuple[bool, bool]
     """Whether the knots stop short of each edge because a formula loses its digits there."""
+    unit: float = 1.0
+    """How far paths move in x, if that is more than 1: the length on which a corner is judged."""
 
 
 def survey(equation: Equation) -> Survey:
@@ -168,6 +171,9 @@ def _marks(
         broken = ~np.isfinite(fit.variation)
         abrupt = rough & narrow & (fit.variation > ROUGHNESS * fit.scale)
         abrupt[abrupt] = ~has_finite_slope(function, low[abrupt], high[abrupt])
+        # Where terms cancel ever more, as in abs(x - 0.3) - x, rounding shows first as a tiny step.
+        slight = abrupt & (fit.variation <= _SLIGHT * fit.scale)
+        trusted, abrupt = remote[root[slight]].min(initial=trusted), abrupt & ~slight
         for k in np.flatnonzero(broken | abrupt):
             x = _series.points(low[k : k + 1], high[k : k + 1])[0]
             worst = np.abs(function(x)).argmax()
@@ -193,7 +199,7 @@ def _corners(equation: Equation, roots: tuple[Floats, Floats], marks: Floats) ->
     bends = np.abs(slopes[1:, 0] - slopes[:-1, 1]) > noise[1:] + noise[:-1]
     tiny = high - low < _CORNER_WIDTH * np.abs(high)
     pieces = Fit(*(field[tiny] for field in fit))
-    inside = has_corner(equation.volatility, pieces, low[tiny], high[tiny])
+    inside = has_corner(equation.volatility, pieces, low[tiny], high[tiny], 1.0)
     return np.append(low[1:][bends & (low[1:] == high[:-1])], high[tiny][inside])
 
 

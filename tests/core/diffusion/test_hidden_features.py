@@ -49,6 +49,21 @@ def test_a_corner_beside_a_round_number_is_refused(corner, slope):
         Diffusion(0, f"1 + {slope} * abs(x - {corner})").first_exit(-1, 1, 0, size=100, rng=0)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1e3, 1e9])
+def test_a_corner_near_zero_is_refused_at_every_scale(unit):
+    process = Diffusion(0, f"1 + abs(x / {unit} - 1e-8)")
+    with pytest.raises(ValueError, match="has a corner"):
+        process.sample(unit**2, -0.3 * unit, size=100, rng=0)
+
+
+def test_steps_from_far_cancellation_do_not_stop_a_near_draw():
+    drift = "-(x - 141.7) + abs(x - 140.86)"
+    exits = Diffusion(drift).first_exit(140, 142, 141, size=4000, rng=0)
+    assert_exits(exits, drift, "1", 140, 142, 141)
+    with pytest.raises(ValueError, match=r"jump .* x = 0\.3"):
+        Diffusion("1 + 1e-7 * (x > 0.3)").sample(1.0, size=100, rng=0)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_generated_corners_are_refused_and_rounded_ones_are_right(seed):
     rng = np.random.default_rng(seed)
