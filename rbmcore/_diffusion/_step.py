@@ -93,6 +93,29 @@ def _step(
     return home, y, math.nan, 0.0
 
 
+@inlined
+def _leave(
+    stream: Stream,
+    cells: Cells,
+    entrance: Any,
+    end: int,
+    r: float,
+    barriers: tuple[float, float],
+    longest: float,
+) -> tuple[int, float, float, float]:
+    """Run from `r`, near an entrance, until the path is past the cell `end`, or for `longest`.
+
+    Gives the new position, then r (NaN once past), and the time taken.
+    """
+    x, barrier = (cells[end].low, barriers[0]) if end else (cells[end].high, barriers[1])
+    goal = to_radius(entrance, x)
+    r, taken = cross(stream, entrance, r, goal, to_radius(entrance, barrier), longest)
+    if r <= goal:
+        return end, 0.0, r, taken
+    index, y = from_x(cells, from_radius(entrance, r))
+    return index, y, math.nan, taken
+
+
 @entry
 def fill(
     job: Job,
@@ -130,20 +153,14 @@ def fill(
             while left > 0.0 and side == 0.0:
                 plan = plans[index]
                 if plan.radius == 0.0:
-                    entrance, inward = entrances[int(plan.lacking > 0)], int(plan.lacking < 0)
+                    entrance = entrances[int(plan.lacking > 0)]
                     if entrance.dimension == 0.0:
                         return int(plan.lacking)
                     r = to_radius(entrance, to_x(cells, index, y)) if math.isnan(r) else r
-                    goal = to_radius(entrance, cells[index].high if inward else cells[index].low)
-                    barrier = to_radius(entrance, barriers[inward])
-                    r, taken = cross(stream, entrance, r, goal, barrier, left)
+                    index, y, r, taken = _leave(stream, cells, entrance, index, r, barriers, left)
                     left, elapsed = left - taken, elapsed + taken
-                    if r > goal:
-                        (index, y), r = from_x(cells, from_radius(entrance, r)), math.nan
-                        if not 0 <= index < cells.size:
-                            return 1 if index > 0 else -1
-                    if interrupted(stream):
-                        return VIOLATED
+                    if interrupted(stream) or not 0 <= index < cells.size:
+                        return 1 if index > 0 else -1
                     continue
                 below = above = math.inf
                 if fenced:
