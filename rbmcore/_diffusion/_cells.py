@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._blind_spots import may_spike
-from rbmcore._diffusion._corners import corner_at, has_corner, has_finite_slope
-from rbmcore._diffusion._equation import Equation, power_law_of
+from rbmcore._diffusion._corners import corner_at, has_corner, has_finite_slope, meets_onward
+from rbmcore._diffusion._equation import Equation, is_plain
 from rbmcore._diffusion._extent import fault_at
 from rbmcore._diffusion._series import NODES, ROUGHNESS, SLOPE_NOISE, TERMS, Fit, Mask, transform
 from rbmcore._diffusion._survey import Survey
@@ -139,9 +139,14 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     smooth = panel.resolved & np.isnan(sigma_cut)
     # These nodes are closer together than the panel's, and may show what those missed.
     smooth &= np.abs(fitted - volatility).max(axis=1) <= 100.0 * (panel.allowed + panel.error)
+    narrow = _series.too_narrow(low, high)
+    if not is_plain(equation.sigma):
+        new = np.isinf(batch["error"]) & (smooth | narrow)  # a panel is tested once
+        trial = panel.take(new), batch["panel_low"][new], batch["panel_high"][new]
+        batch["corner"][new] = has_corner(equation.volatility, *trial, survey.unit)
+        smooth[new] &= meets_onward(equation.volatility, *trial) | narrow[new]
     size = np.maximum(np.abs(tilt), np.abs(slope)).max(axis=1)
     alpha = _series.fit(tilt - 0.5 * slope, low, high, np.maximum(size, batch["floor"]))
-    narrow = _series.too_narrow(low, high)
     flat = narrow & (alpha.variation <= ROUGHNESS * alpha.scale)  # noise, or a mild corner of mu
     straight = narrow & ~flat  # a sharp corner of mu, for which the chord will do
     straight[straight] = has_finite_slope(equation.tilt, low[straight], high[straight])
@@ -158,9 +163,6 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     negligible = ROUGHNESS * volatility[rows].min(axis=1)
     passed[rows] &= ~may_spike(equation.sigma, *ends, negligible, wide)
     passed[rows] &= ~may_spike(equation.mu, *ends, negligible * alpha.scale[rows], wide)
-    if not power_law_of(equation.sigma):
-        whole = (smooth | narrow) & (low == batch["panel_low"]) & (high == batch["panel_high"])
-        batch["corner"] = whole & has_corner(equation.volatility, panel, low, high, survey.unit)
     cornered = batch["corner"]
 
     batch["floor"] = np.fmax(batch["floor"], np.minimum(size, 1.0 / width))

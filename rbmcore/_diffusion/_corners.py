@@ -12,7 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from rbmcore._diffusion._equation import place
-from rbmcore._diffusion._series import Fit, Mask
+from rbmcore._diffusion._series import (
+    RESOLUTION,
+    SLOPE_NOISE,
+    Fit,
+    Mask,
+    end_slopes,
+    fit_volatility,
+)
 from rbmcore._runtime._arguments import Floats
 
 _SCALES = 4.0 ** np.arange(5)  # in widths of the interval
@@ -20,6 +27,7 @@ _HIDDEN = 1e4  # a corner bends sigma by at most this many times the error that 
 # Over those scales a smooth bend grows 64 times or more, |x|^(4/3) 4 times, and noise shrinks.
 _AGREEMENT = 0.25, 1.4
 _FAINT = 3e-4  # change in the slope of log sigma: rounding off a larger one makes phi huge
+_FEW_FLOATS = 2.0**-44  # relative to x
 _ZOOM = 1024.0
 
 
@@ -43,6 +51,29 @@ def has_corner(
     clear &= size / (high - low) * np.maximum(np.abs(middle), unit) > _FAINT * fit.scale
     hidden = np.abs(change[:, 0]) <= _HIDDEN * (fit.allowed + fit.error)
     return np.asarray(steady & clear & hidden)
+
+
+def corners_among(volatility: Callable[[Floats], Floats], x: Floats, gaps: Floats) -> Floats:
+    """Those of the points, at which two series for sigma differ in slope, that are true corners."""
+    half = np.maximum(SLOPE_NOISE * RESOLUTION * volatility(x) / gaps, _FEW_FLOATS * np.abs(x))
+    low, high = x - half, x + half
+    return x[has_corner(volatility, fit_volatility(volatility, low, high), low, high, 1.0)]
+
+
+def meets_onward(
+    volatility: Callable[[Floats], Floats], fit: Fit, low: Floats, high: Floats
+) -> Mask:
+    """Whether the slope of `fit` at each end is that of sigma just beyond.
+
+    A bend just inside an end changes the slope there far more than it changes any value.
+    """
+    reach = 0.5 * (high - low)
+    slopes, error = end_slopes(fit, high - low)
+    meets = np.ones(low.size, dtype=bool)
+    for end, start, stop in ((0, low - reach, low), (1, high, high + reach)):
+        onward, doubt = end_slopes(fit_volatility(volatility, start, stop), reach)
+        meets &= ~np.isfinite(doubt) | (np.abs(onward[:, 1 - end] - slopes[:, end]) <= 0.5 * error)
+    return meets
 
 
 def has_finite_slope(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Mask:

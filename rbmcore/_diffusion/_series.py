@@ -52,6 +52,9 @@ class Fit(NamedTuple):
     def resolved(self) -> Mask:
         return self.error <= self.allowed
 
+    def take(self, rows: Mask) -> "Fit":
+        return Fit(*(field[rows] for field in self))
+
 
 def transform(matrix: Floats, rows: Floats) -> Floats:
     """`matrix` times each row."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._blind_spots import LADDER, bottom, is_dip
-from rbmcore._diffusion._corners import corner_at, has_corner, has_finite_slope
+from rbmcore._diffusion._corners import corner_at, corners_among, has_corner, has_finite_slope
 from rbmcore._diffusion._entrance import NO_ENTRANCE, Entrance, fit_entrance
 from rbmcore._diffusion._equation import Equation, parts_of, place, subdivide
 from rbmcore._diffusion._extent import HALVINGS, fault_at, find_extent, remoteness
@@ -196,11 +196,12 @@ def _corners(equation: Equation, roots: tuple[Floats, Floats], marks: Floats) ->
     low, high = np.union1d(roots[0], marks), np.union1d(roots[1], marks)
     fit = _series.fit_volatility(equation.volatility, low, high)
     slopes, noise = _series.end_slopes(fit, high - low)
-    bends = np.abs(slopes[1:, 0] - slopes[:-1, 1]) > noise[1:] + noise[:-1]
+    gaps = np.abs(slopes[1:, 0] - slopes[:-1, 1])
+    bends = (gaps > noise[1:] + noise[:-1]) & (low[1:] == high[:-1])
+    between = corners_among(equation.volatility, low[1:][bends], gaps[bends])
     tiny = high - low < _CORNER_WIDTH * np.abs(high)
-    pieces = Fit(*(field[tiny] for field in fit))
-    inside = has_corner(equation.volatility, pieces, low[tiny], high[tiny], 1.0)
-    return np.append(low[1:][bends & (low[1:] == high[:-1])], high[tiny][inside])
+    inside = has_corner(equation.volatility, fit.take(tiny), low[tiny], high[tiny], 1.0)
+    return np.append(between, high[tiny][inside])
 
 
 def _centre(
@@ -226,6 +227,8 @@ def _centre(
         slopes.append(ends[:, inner])
         noise = noise + error
     plain, smooth = np.logical_and.accumulate([plain & smooth, smooth], axis=1)
-    if (np.abs(slopes[0] - slopes[1]) > noise)[plain].any():
+    gaps = np.abs(slopes[0] - slopes[1])
+    bends = plain & (gaps > noise)
+    if corners_among(equation.volatility, zeros[bends], gaps[bends]).size:
         raise ValueError(corner_at(0.0))
     return float(widths[plain].max(initial=widths[0])), float(widths[smooth].max(initial=0.0))

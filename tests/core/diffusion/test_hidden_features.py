@@ -18,7 +18,7 @@ SHAPES = ["max(0, 1-U^2)^3", "max(0, 1-U^2)^2", "exp(-U^2)", "max(0, 1-abs(U))"]
 
 def function(formula):
     """The same coefficient as a callable, which shows the sampler no form."""
-    names = {"max": np.maximum, "exp": np.exp, "sin": np.sin, "sqrt": np.sqrt}
+    names = {"max": np.maximum, "exp": np.exp, "sin": np.sin, "sqrt": np.sqrt, "tanh": np.tanh}
     code = compile(formula.replace("^", "**"), "formula", "eval")
     return lambda x: eval(code, names, {"x": x}) + 0 * x
 
@@ -56,6 +56,14 @@ def test_a_corner_near_zero_is_refused_at_every_scale(unit):
         process.sample(unit**2, -0.3 * unit, size=100, rng=0)
 
 
+@pytest.mark.parametrize("join", [1e-7, 0.5 - 1e-7, 0.25 + 1e-6])
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_smooth_join_beside_a_round_number_is_no_corner(join, power):
+    volatility = f"1 + 40 * max(x - {join}, 0)^{power} / (1 + 40 * x^2)"
+    exits = Diffusion(0, function(volatility)).first_exit(-1, 1, 0, size=1000, rng=0)
+    assert_exits(exits, "0", volatility, -1, 1, 0)
+
+
 def test_steps_from_far_cancellation_do_not_stop_a_near_draw():
     drift = "-(x - 141.7) + abs(x - 140.86)"
     exits = Diffusion(drift).first_exit(140, 142, 141, size=4000, rng=0)
@@ -71,8 +79,8 @@ def test_generated_corners_are_refused_and_rounded_ones_are_right(seed):
     u = f"((x - {x0 + unit * 10 ** rng.uniform(-12, -1)}) / {unit})"
     wrap, ends = (str, function)[seed % 2], (x0 - unit, x0 + 0.7 * unit, x0)
     with pytest.raises(ValueError, match="volatility must be smooth"):
-        Diffusion(0, wrap(f"2 + sin({u}) + abs({u})")).first_exit(*ends, size=100, rng=rng)
-    rounded = f"2 + sin({u}) + " + rng.choice([f"sqrt(1e-3 + {u}^2)", f"max({u}, 0)^2"])
+        Diffusion(0, wrap(f"2 + tanh({u}) + abs({u})")).first_exit(*ends, size=100, rng=rng)
+    rounded = f"2 + tanh({u}) + " + rng.choice([f"sqrt(1e-3 + {u}^2)", f"max({u}, 0)^2"])
     exits = Diffusion(0, wrap(rounded)).first_exit(*ends, size=2000, rng=rng)
     assert_exits(exits, "0", rounded, *ends)
 
