@@ -82,7 +82,7 @@ def model_of(process: Modelled[M]) -> M:
     return process._model
 
 
-def model_for(process: object, kind: type[M], names: str) -> M:
+def model_for(process: object, kind: type[T] | tuple[type[T], ...], names: str) -> T:
     """The same, for an argument that must be one of the processes that `names` lists."""
     model = model_of(process) if isinstance(process, Modelled) else None
     if not isinstance(model, kind):

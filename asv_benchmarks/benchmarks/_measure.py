@@ -63,7 +63,7 @@ def skipping_absent() -> Iterator[None]:
         raise NotImplementedError(str(error)) from error
     except AttributeError as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name != "__getattr__"]
-        if Path(frames[-1].filename).parent != Path(__file__).parent:
+        if Path(frames[-1].filename).parent.name not in ("benchmarks", "_problems"):
             raise
         raise NotImplementedError(str(error)) from error
 

@@ -27,7 +27,7 @@ def affine_paths(
     """Paths at `times`, one to a row."""
     out = allocate(size, times.size)
     block = max(CHEAP_BLOCK // max(times.size, 1), 1)
-    if run(_fill, *model, times, starts, out, size=size, rng=rng, workers=workers, block=block):
+    if run(_fill, model, times, starts, out, size=size, rng=rng, workers=workers, block=block):
         raise ValueError(f"t is too large: by {times[-1]:g} the process overflows a float")
     return out
 
@@ -73,18 +73,9 @@ def _discounted(rate: float, time: float) -> float:
 
 @entry
 def _fill(
-    job: Job,
-    first: int,
-    last: int,
-    a: float,
-    b: float,
-    sigma: float,
-    square_root: bool,
-    times: Floats,
-    starts: Floats,
-    out: Floats,
+    job: Job, first: int, last: int, model: Affine, times: Floats, starts: Floats, out: Floats
 ) -> int:
-    stream = open_stream(job, first)
+    stream, (a, b, sigma, square_root) = open_stream(job, first), model
     degrees = 4.0 * a / sigma / sigma
     for column in range(times.size):
         wait = times[column] - (times[column - 1] if column else 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from rbmcore._diffusion._atlas import Atlas, Table
 from rbmcore._diffusion._close_up import moves, tiles_for
 from rbmcore._diffusion._entrance import ENTRANCE, NO_ENTRANCE, Entrance
-from rbmcore._diffusion._step import VIOLATED, fill
+from rbmcore._diffusion._step import VIOLATED, Paths, Terrain, fill
 from rbmcore._records import Exit
 from rbmcore._runtime._arguments import Floats, allocate
 from rbmcore._runtime._run import Seed, run, seed_key
@@ -176,7 +176,10 @@ def _run(
         if "" in table.faults:
             ends = [_entrance(atlas, table, side, barriers, times) for side in (-1, 1)]
             entrances = np.array(ends, ENTRANCE)
-        arguments = table.cells, table.plans, entrances, barriers, starts, times, out, work
+        arguments = (
+            Terrain(table.cells, table.plans, entrances, barriers),
+            Paths(starts, times, out, work),
+        )
         status = run(fill, *arguments, size=len(out), rng=key, workers=workers, block=block)
         if status == VIOLATED:
             raise RuntimeError("a bound on the potential was violated, so no draw is returned")

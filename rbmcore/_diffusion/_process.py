@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rbmcore._diffusion._atlas import Atlas
-from rbmcore._diffusion._closed_forms import Affine, affine_paths
-from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
+from rbmcore._diffusion._closed_forms import affine_paths
+from rbmcore._diffusion._equation import Equation
 from rbmcore._diffusion._localization import localized_exits, localized_paths
+from rbmcore._diffusion._model import DiffusionModel
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
-from rbmcore._process import Process
+from rbmcore._process import Modelled, model_of
 from rbmcore._records import Exit
 from rbmcore._runtime._arguments import (
     Floats,
@@ -29,7 +29,7 @@ _LARGEST_EDGE = 1e60
 _NARROWEST_DOMAIN = 1e-7  # relative to its edges
 
 
-class Diffusion(Process):
+class Diffusion(Modelled[DiffusionModel]):
     """The solution of dX = drift(X) dt + volatility(X) dW, drawn exactly by localisation.
 
     The Lamperti transform, the potential and their bounds are all found from the two coefficients
@@ -45,6 +45,7 @@ class Diffusion(Process):
     drift: CoefficientLike
     volatility: CoefficientLike
     domain: tuple[float, float]
+    _leaves_zero = False
 
     def __init__(
         self,
@@ -54,14 +55,11 @@ class Diffusion(Process):
         domain: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         super().__init__(drift=drift, volatility=volatility, domain=_interval(domain))
-        mu = Coefficient(drift, "drift", "x")
-        sigma = Coefficient(volatility, "volatility", "x", volatility=True)
-        self._equation = Equation(mu, sigma, *self.domain)
-        self._atlas = Atlas(self._equation)
-        self._affine = _affine(self._equation)
-        # A formula does not say what happens at a zero that can be reached. `cir` does.
-        model = self._affine
-        self._closed_form = model and (not model.square_root or 2.0 * model.a >= model.sigma**2)
+
+    def _build(self) -> DiffusionModel:
+        mu = Coefficient(self.drift, "drift", "x")
+        sigma = Coefficient(self.volatility, "volatility", "x", volatility=True)
+        return DiffusionModel(Equation(mu, sigma, *self.domain), leaves_zero=self._leaves_zero)
 
     @staticmethod
     def cir(a: float, b: float, sigma: float) -> "Diffusion":
@@ -110,10 +108,11 @@ class Diffusion(Process):
         times, single = time_grid(t)
         starts = starts_within("the domain", *self.domain, x0, size)
         automatic = choice("method", method, ("auto", "localization")) == "auto"
-        if automatic and self._affine and self._closed_form:
-            paths = affine_paths(self._affine, times, starts, size, rng, workers)
+        model = model_of(self)
+        if automatic and model.closed_form:
+            paths = affine_paths(model.closed_form, times, starts, size, rng, workers)
         else:
-            paths = localized_paths(self._atlas, times, starts, size, rng, workers)
+            paths = localized_paths(model.atlas, times, starts, size, rng, workers)
         return paths[:, 0] if single else paths
 
     def first_exit(
@@ -140,14 +139,15 @@ class Diffusion(Process):
                 f"({low:g}, {high:g}), not {lower:g} and {upper:g}"
             )
         starts = starts_within("the interval", lower, upper, x0, size)
-        return localized_exits(self._atlas, lower, upper, starts, size, rng, workers)
+        return localized_exits(model_of(self).atlas, lower, upper, starts, size, rng, workers)
 
 
 class _Cir(Diffusion):
+    _leaves_zero = True
+
     def __init__(self, a: float, b: float, sigma: float) -> None:
         super().__init__(f"{a!r} - {b!r} * x", f"{sigma!r} * sqrt(x)", domain=(0.0, math.inf))
         self._parameters = a, b, sigma
-        self._closed_form = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Diffusion.cir, self._parameters
@@ -180,13 +180,3 @@ def _interval(domain: Any) -> tuple[float, float]:
             f"not {(low, high)}"
         )
     return low, high
-
-
-def _affine(equation: Equation) -> Affine | None:
-    drift, volatility = polynomial_of(equation.mu), power_law_of(equation.sigma)
-    if drift is None or drift.size > 2 or volatility is None or equation.high < math.inf:
-        return None
-    (a, slope), (sigma, power) = [*drift.tolist(), 0.0][:2], volatility
-    if sigma > 0.0 and (power, equation.low) in ((0.0, -math.inf), (0.5, 0.0)):
-        return Affine(a, -slope, sigma, power == 0.5)
-    return None

@@ -6,7 +6,7 @@ Brownian path can be accepted with exactly that weight by thinning a Poisson pro
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from rbmcore._bridges._exit import (
     drifting_exit_time,
@@ -19,7 +19,7 @@ from rbmcore._diffusion._cells import Cells
 from rbmcore._diffusion._entrance import cross, from_radius, to_radius
 from rbmcore._diffusion._plan import Plans, likely_survival
 from rbmcore._diffusion._position import climb, distance, from_x, potential, settle, to_x
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Records
 from rbmcore._runtime._compile import entry, inlined
 from rbmcore._runtime._stream import (
     Job,
@@ -116,26 +116,29 @@ def _leave(
     return index, y, math.nan, taken
 
 
-@entry
-def fill(
-    job: Job,
-    first: int,
-    last: int,
-    cells: Cells,
-    plans: Plans,
-    entrances: Any,
-    barriers: tuple[float, float],
-    starts: Floats,
-    times: Floats,
-    out: Floats,
-    work: Floats,
-) -> int:
-    """Each path at `times`; or, if it meets one of the barriers first, the time and the side.
+class Terrain(NamedTuple):
+    """The table, the entrances that lead on from its ends, if any, and where a path is stopped."""
 
-    `entrances` lead on from the two ends of the table, where it has any.
-    `work`, unless it is empty, gets the number of variates that each path took.
-    """
-    stream = open_stream(job, first)
+    cells: Cells
+    plans: Plans
+    entrances: Records
+    barriers: tuple[float, float]
+
+
+class Paths(NamedTuple):
+    """What is asked for and written. `work`, unless it is empty, gets each path's variates."""
+
+    starts: Floats
+    times: Floats
+    out: Floats
+    work: Floats
+
+
+@entry
+def fill(job: Job, first: int, last: int, terrain: Terrain, paths: Paths) -> int:
+    """Each path at the times; or, if it meets one of the barriers first, the time and the side."""
+    stream, (cells, plans, entrances, barriers) = open_stream(job, first), terrain
+    starts, times, out, work = paths
     lower, upper = from_x(cells, barriers[0]), from_x(cells, barriers[1])
     fenced = lower[0] >= 0 or upper[0] < cells.size
     x0, start, start_radius = math.nan, (0, 0.0), math.nan

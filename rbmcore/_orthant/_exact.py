@@ -20,7 +20,7 @@ from rbmcore._orthant._layers import deepest_dip
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import Path, append, draw_noise, draw_rise, new_path, restart
 from rbmcore._orthant._sweeps import sweep_forward
-from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Counts, tighten
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Bounds, Request, tighten
 from rbmcore._runtime._arguments import Floats
 from rbmcore._runtime._compile import allocating_entry, kernel, macro
 from rbmcore._runtime._stream import (
@@ -147,21 +147,11 @@ def _accept_reject(
 
 @allocating_entry
 def fill_exact(
-    job: Job,
-    first: int,
-    last: int,
-    network: Network,
-    starts: Floats,
-    t: float,
-    budget: int,
-    rounding: float,
-    most: int,
-    value: Floats,
-    error: Floats,
-    cells: Counts,
+    job: Job, first: int, last: int, network: Network, request: Request, t: float, out: Bounds
 ) -> None:
     """Draw X(t), with error 0 if the draw finished and a bound on its error if not."""
     stream, dimension = open_stream(job, first), len(network.drift)
+    (starts, rounding, most, budget), (value, error, cells) = request, out
     path = new_path(dimension, 1, most, budget)
     rise, origin, doubt = np.empty(dimension), np.empty(dimension), np.empty(dimension)
     for row in range(first, last):

@@ -11,16 +11,13 @@ Heights are relative to the floor, so they keep their precision in cells of any 
 """
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from rbmcore._bridges._variates import NEGLIGIBLE, bessel_point, bridge_argmax, bridge_excess
+from rbmcore._runtime._arguments import Record
 from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, uniform
-
-Record: TypeAlias = Any  # one element of a structured array
-Records: TypeAlias = Any
 
 LAYER = np.dtype(
     [

@@ -43,6 +43,11 @@ class Network(NamedTuple):
     rounding: float  # bounds the rounding error in X, for a free path of size 1
     work: int  # of sweeping one cell, in variates
 
+    @property
+    def coefficients(self) -> tuple[()]:
+        """None of its parameters is a function."""
+        return ()
+
 
 def checked(
     drift: ArrayLike, covariance: ArrayLike, routing: ArrayLike

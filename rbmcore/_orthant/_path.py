@@ -12,7 +12,6 @@ import numpy as np
 from rbmcore._orthant._layers import (
     DEAD,
     LAYER,
-    Records,
     add_exactly,
     bisect_attained,
     bisect_plain,
@@ -22,7 +21,7 @@ from rbmcore._orthant._layers import (
 )
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._skorokhod import Solver, new_solver
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Records
 from rbmcore._runtime._compile import kernel, macro
 from rbmcore._runtime._stream import Stream, normal
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rbmcore._orthant._exact import fill_exact
 from rbmcore._orthant._network import (
     LARGEST,
+    Network,
     build_network,
     checked,
     lipschitz_constant,
@@ -15,10 +16,11 @@ from rbmcore._orthant._network import (
 )
 from rbmcore._orthant._path import most_cells
 from rbmcore._orthant._skorokhod import reflect_path
-from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, Counts, fill_within
-from rbmcore._process import Process
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, Bounds, Request, fill_within
+from rbmcore._process import Modelled
 from rbmcore._runtime._arguments import (
     Floats,
+    Integers,
     allocate,
     finite_array,
     nonnegative,
@@ -46,10 +48,10 @@ class Enclosure:
 
     value: Floats
     error: Floats
-    cells: Counts
+    cells: Integers
 
 
-class OrthantRBM(Process):
+class OrthantRBM(Modelled[Network]):
     """Reflected Brownian motion in the orthant: the heavy-traffic limit of a queueing network.
 
     X = Y + (I - routing.T) L, where Y is a Brownian motion from `x0`, and L_i grows only while
@@ -69,8 +71,10 @@ class OrthantRBM(Process):
     def __init__(self, drift: ArrayLike, covariance: ArrayLike, routing: ArrayLike) -> None:
         drift, covariance, routing = checked(drift, covariance, routing)
         super().__init__(drift=drift, covariance=covariance, routing=routing)
-        self._network = build_network(drift, covariance, routing)
-        self._block = max(1, 128 // self._network.work)
+        self._block = max(1, 128 // self._model.work)
+
+    def _build(self) -> Network:
+        return build_network(self.drift, self.covariance, self.routing)
 
     @property
     def dimension(self) -> int:
@@ -80,7 +84,7 @@ class OrthantRBM(Process):
     @property
     def lipschitz(self) -> float:
         """A Lipschitz constant of `reflect` in the sup norm: 1 + ‖R‖ ‖R⁻¹‖."""
-        return lipschitz_constant(self._network.feed)
+        return lipschitz_constant(self._model.feed)
 
     def reflect(self, path: ArrayLike) -> Floats:
         """The Skorokhod map: the reflection of a piecewise linear free path, exact at its knots.
@@ -94,7 +98,7 @@ class OrthantRBM(Process):
             raise ValueError(f"path must start in the orthant, not at {free[0]}")
         if free.size and (largest := np.abs(free).max()) > LARGEST:
             raise ValueError(f"path must be at most {LARGEST:g} in size, but holds {largest:g}")
-        return reflect_path(self._network.feed, free)
+        return reflect_path(self._model.feed, free)
 
     def sample(
         self,
@@ -151,13 +155,18 @@ class OrthantRBM(Process):
         t, size = nonnegative("t", t), whole_number("size", size)
         budget = min(whole_number("budget", budget, least=1), NO_BUDGET)
         starts, highest = starting_points(x0, size, self.dimension)
-        rounding = rounding_bound(self._network, np.array([t]), highest)
+        rounding = rounding_bound(self._model, np.array([t]), highest)
         value, error = allocate(size, self.dimension), allocate(size)
         cells = np.zeros(size, np.int64)
         if t == 0.0:
             value[:], error[:] = starts, 0.0
         most = most_cells(self.dimension)
-        arguments = self._network, starts, t, budget, rounding, most, value, error, cells
+        arguments = (
+            self._model,
+            Request(starts, rounding, most, budget),
+            t,
+            Bounds(value, error, cells),
+        )
         rows = size if t else 0
         run(fill_exact, *arguments, size=rows, rng=rng, workers=workers, block=self._block)
         return Enclosure(value, error, cells)
@@ -179,7 +188,7 @@ class OrthantRBM(Process):
                 f"t may hold at most {most // _CELLS_PER_TIME:,} times with {self.dimension} "
                 f"stations, not {times.size:,}"
             )
-        rounding = rounding_bound(self._network, times, highest)
+        rounding = rounding_bound(self._model, times, highest)
         if tolerances[-1] < LEAST_TOLERANCE * rounding:
             raise ValueError(
                 f"tolerance must be at least {1.05 * LEAST_TOLERANCE * rounding:.1e}, which is "
@@ -188,7 +197,8 @@ class OrthantRBM(Process):
         value = allocate(tolerances.size, size, times.size, self.dimension)
         error = allocate(tolerances.size, size)
         cells = np.empty(error.shape, np.int64)
-        arguments = self._network, starts, times, tolerances, rounding, most, value, error, cells
+        request = Request(starts, rounding, most, NO_BUDGET)
+        arguments = self._model, request, times, tolerances, Bounds(value, error, cells)
         block = max(1, self._block // max(1, times.size))
         if run(fill_within, *arguments, size=size, rng=rng, workers=workers, block=block):
             raise ValueError(

@@ -7,11 +7,11 @@ known to visit bound it from below.
 
 import numpy as np
 
-from rbmcore._orthant._layers import DEAD, Records
+from rbmcore._orthant._layers import DEAD
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import Path
 from rbmcore._orthant._skorokhod import regulate, withheld
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Records
 from rbmcore._runtime._compile import kernel
 from rbmcore._runtime._stream import Stream, interrupted
 

@@ -4,10 +4,7 @@ The path is fixed from the start, and each step only reveals more of it, from it
 that is known. So no rule for choosing cells or for stopping can bias the draw.
 """
 
-from typing import TypeAlias
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import (
@@ -22,11 +19,9 @@ from rbmcore._orthant._path import (
     restart,
 )
 from rbmcore._orthant._sweeps import sweep_backward, sweep_forward
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Integers
 from rbmcore._runtime._compile import allocating_entry, allocating_kernel
 from rbmcore._runtime._stream import Job, Stream, interrupted, open_stream
-
-Counts: TypeAlias = NDArray[np.int64]
 
 #: The least tolerance, in rounding bounds: one is part of the error, one may widen the computed
 #: bounds, and one is left to aim at.
@@ -39,6 +34,23 @@ _FOCUS = 0.1
 # With less than this part of its memory free, a draw would sweep for ever to gain a few cells.
 _CRAMPED = 8
 NO_BUDGET = 1 << 62
+
+
+class Request(NamedTuple):
+    """The starts, a bound on rounding, and how many cells a draw may hold at once and make."""
+
+    starts: Floats
+    rounding: float
+    most: int
+    budget: int
+
+
+class Bounds(NamedTuple):
+    """What the kernels write: the fields of an `Enclosure`."""
+
+    value: Floats
+    error: Floats
+    cells: Integers
 
 
 @allocating_kernel
@@ -77,18 +89,15 @@ def fill_within(
     first: int,
     last: int,
     network: Network,
-    starts: Floats,
+    request: Request,
     times: Floats,
     tolerances: Floats,
-    rounding: float,
-    most: int,
-    value: Floats,
-    error: Floats,
-    cells: Counts,
+    out: Bounds,
 ) -> int:
     """Draw paths, and report each at every tolerance: value[tolerance, draw, time, station]."""
     stream = open_stream(job, first)
-    path = new_path(len(network.drift), len(times), most, NO_BUDGET)
+    (starts, rounding, most, budget), (value, error, cells) = request, out
+    path = new_path(len(network.drift), len(times), most, budget)
     for row in range(first, last):
         restart(path, starts[min(row, len(starts) - 1)])
         for slot in range(len(times)):

@@ -1,32 +1,39 @@
 """Time-stepping for one-dimensional diffusions."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
+from rbmcore._diffusion._closed_forms import Affine
+from rbmcore._diffusion._equation import Equation
+from rbmcore._diffusion._model import DiffusionModel
 from rbmcore._diffusion._process import Diffusion, starts_within
-from rbmcore._runtime._arguments import Floats, allocate, nonnegative, whole_number
+from rbmcore._process import model_for
+from rbmcore._runtime._arguments import Floats, allocate, whole_number
 from rbmcore._runtime._compile import entry, inlined
 from rbmcore._runtime._run import CHEAP_BLOCK, Seed, run, seed_key
 from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
+from rbmcore.schemes._grid import Grid, euler_on
 
 _LANES = 64  # paths stepped side by side, so that one's arithmetic overlaps the next one's
+_MOST_STEPS = 10**12
 _VECTOR = 8192  # paths for each call of a coefficient that has no compiled form
 
 
-def diffusion_euler(
-    process: Diffusion,
-    t: float,
-    steps: int,
-    x0: ArrayLike,
-    size: int,
-    rng: Seed,
-    workers: int | None,
-) -> Floats:
-    """Euler's scheme. A step that leaves the domain is mirrored back into it."""
-    return _euler(process, t, steps, x0, size, rng, workers, mirror=True)
+class Stepping(NamedTuple):
+    """How the kernels step. With `mirror`, a step that leaves the domain is mirrored back."""
+
+    domain: tuple[float, float]
+    mirror: bool
+    step: float
+    steps: int
+
+
+@euler_on.register
+def _mirrored_euler(model: DiffusionModel, grid: Grid) -> Floats:
+    return _euler(model, grid, mirror=True)
 
 
 def full_truncation(
@@ -44,7 +51,8 @@ def full_truncation(
     The coefficients, and the result, are taken at the nearest point of the domain. So the draws
     have an atom on its edge.
     """
-    return _euler(process, t, steps, x0, size, rng, workers, mirror=False)
+    model = model_for(process, DiffusionModel, "Diffusion")
+    return _euler(model, Grid(t, steps, x0, size, rng, workers), mirror=False)
 
 
 def implicit_milstein(
@@ -61,29 +69,24 @@ def implicit_milstein(
 
     It stays positive if 4a > sigma². Otherwise a negative value is replaced by zero.
     """
-    step, steps, x = _prepare(process, t, steps, x0, size)
-    model = process._affine
-    if model is None or not model.square_root:
+    model = model_for(process, DiffusionModel, "Diffusion")
+    stepping, x = _prepare(model, Grid(t, steps, x0, size, rng, workers), mirror=False)
+    affine, steps = model.affine, stepping.steps
+    if affine is None or not affine.square_root:
         raise ValueError(f"process must be a Diffusion.cir, not {process!r}")
-    if model.b * step <= -1.0:
-        raise ValueError(f"steps must be more than -b t = {-model.b * t:g}, not {steps}")
-    arguments = model.a, model.b, model.sigma, step, steps, x
-    run(_fill_milstein, *arguments, size=x.size, rng=rng, workers=workers, block=_block(steps))
+    if affine.b * stepping.step <= -1.0:
+        raise ValueError(f"steps must be more than -b t = {-affine.b * t:g}, not {steps}")
+    job = _fill_milstein, affine, stepping, x
+    run(*job, size=x.size, rng=rng, workers=workers, block=_block(steps))
     return _finite(x, steps)
 
 
-def _prepare(
-    process: Diffusion, t: float, steps: int, x0: ArrayLike, size: int
-) -> tuple[float, int, Floats]:
-    """The length and number of the steps, and the paths at their starts."""
-    if not isinstance(process, Diffusion):
-        raise ValueError(f"process must be a Diffusion, not {type(process).__name__}")
-    steps, size = whole_number("steps", steps, least=1), whole_number("size", size)
-    if steps > 1e12:
-        raise ValueError(f"steps must be at most 1e12, not {steps:,}")
-    x = allocate(size)
-    x[:] = starts_within("the domain", *process.domain, x0, size)
-    return nonnegative("t", t) / steps, steps, x
+def _prepare(model: DiffusionModel, grid: Grid, *, mirror: bool) -> tuple[Stepping, Floats]:
+    """The steps, and the paths at their starts."""
+    grid, domain = grid.checked(_MOST_STEPS), (model.equation.low, model.equation.high)
+    x = allocate(grid.size)
+    x[:] = starts_within("the domain", *domain, grid.x0, grid.size)
+    return Stepping(domain, mirror, grid.step, grid.steps), x
 
 
 def _block(steps: int) -> int:
@@ -96,41 +99,26 @@ def _finite(x: Floats, steps: int) -> Floats:
     return x
 
 
-def _euler(
-    process: Diffusion,
-    t: float,
-    steps: int,
-    x0: ArrayLike,
-    size: int,
-    rng: Seed,
-    workers: int | None,
-    *,
-    mirror: bool,
-) -> Floats:
-    step, steps, x = _prepare(process, t, steps, x0, size)
-    equation = process._equation
-    drift, volatility = polynomial_of(equation.mu), power_law_of(equation.sigma)
+def _euler(model: DiffusionModel, grid: Grid, *, mirror: bool) -> Floats:
+    (stepping, x), (drift, volatility) = _prepare(model, grid, mirror=mirror), model.forms
     if drift is not None and volatility is not None:
-        arguments = drift, volatility, process.domain, mirror, step, steps, x
-        run(_fill_euler, *arguments, size=x.size, rng=rng, workers=workers, block=_block(steps))
+        job = _fill_euler, drift, volatility, stepping, x
+        run(*job, size=x.size, rng=grid.rng, workers=grid.workers, block=_block(stepping.steps))
     else:
-        whole_number("workers", 1 if workers is None else workers, least=1)
-        _vector_euler(equation, mirror, step, steps, x, rng)
-    return _finite(x, steps).clip(*process.domain)
+        whole_number("workers", 1 if grid.workers is None else grid.workers, least=1)
+        _vector_euler(model.equation, stepping, x, grid.rng)
+    return _finite(x, stepping.steps).clip(*stepping.domain)
 
 
-def _vector_euler(
-    equation: Equation, mirror: bool, step: float, steps: int, x: Floats, rng: Seed
-) -> None:
+def _vector_euler(equation: Equation, stepping: Stepping, x: Floats, rng: Seed) -> None:
     """Coefficients that only Python can evaluate are called on many paths at once."""
     job = np.array((*seed_key(rng).words, 0, 0), dtype=np.uint64)
-    domain = equation.low, equation.high
     for number, first in enumerate(range(0, x.size, _VECTOR)):
         paths = x[first : first + _VECTOR]
-        for k in range(steps):
-            inside = paths.clip(*domain)
+        for k in range(stepping.steps):
+            inside = paths.clip(*stepping.domain)
             drift, volatility = equation.mu.unchecked(inside), equation.volatility(inside)
-            _step_all(job, number * steps + k, drift, volatility, domain, mirror, step, paths)
+            _step_all(job, number * stepping.steps + k, drift, volatility, stepping, paths)
 
 
 @inlined
@@ -145,15 +133,9 @@ def _moved(
 
 @entry
 def _step_all(
-    job: Job,
-    index: int,
-    drift: Floats,
-    volatility: Floats,
-    domain: tuple[float, float],
-    mirror: bool,
-    step: float,
-    x: Floats,
+    job: Job, index: int, drift: Floats, volatility: Floats, stepping: Stepping, x: Floats
 ) -> None:
+    domain, mirror, step, _ = stepping
     stream, root = open_stream(job, index), math.sqrt(step)
     for row in range(x.size):
         x[row] = _moved(stream, x[row], drift[row] * step, volatility[row] * root, domain, mirror)
@@ -175,14 +157,11 @@ def _fill_euler(
     last: int,
     drift: Floats,
     volatility: tuple[float, float],
-    domain: tuple[float, float],
-    mirror: bool,
-    step: float,
-    steps: int,
+    stepping: Stepping,
     x: Floats,
 ) -> None:
     """For a polynomial drift and a volatility c x^p, which most named models have."""
-    stream = open_stream(job, first)
+    stream, (domain, mirror, step, steps) = open_stream(job, first), stepping
     scale, power = volatility[0] * math.sqrt(step), volatility[1]
     for lane in range(first, last, _LANES):
         for _ in range(steps):
@@ -198,17 +177,9 @@ def _fill_euler(
 
 @entry
 def _fill_milstein(
-    job: Job,
-    first: int,
-    last: int,
-    a: float,
-    b: float,
-    sigma: float,
-    step: float,
-    steps: int,
-    x: Floats,
+    job: Job, first: int, last: int, model: Affine, stepping: Stepping, x: Floats
 ) -> None:
-    stream = open_stream(job, first)
+    stream, (a, b, sigma, _), (_, _, step, steps) = open_stream(job, first), model, stepping
     spread, shrink = 0.5 * sigma * math.sqrt(step), 1.0 / (1.0 + b * step)
     inflow = (a - 0.25 * sigma * sigma) * step
     for lane in range(first, last, _LANES):

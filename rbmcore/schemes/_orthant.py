@@ -1,21 +1,30 @@
 """Euler's scheme in the orthant: a free step, then the Skorokhod map of that straight step."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rbmcore._orthant._network import rounding_bound
-from rbmcore._orthant._process import OrthantRBM, starting_points
+from rbmcore._orthant._network import Network, rounding_bound
+from rbmcore._orthant._process import starting_points
 from rbmcore._orthant._skorokhod import Solver, new_solver, reflect_step
-from rbmcore._runtime._arguments import Floats, allocate, nonnegative, whole_number
+from rbmcore._runtime._arguments import Floats, allocate
 from rbmcore._runtime._compile import allocating_entry, inlined, kernel
-from rbmcore._runtime._run import CHEAP_BLOCK, Seed, run
+from rbmcore._runtime._run import CHEAP_BLOCK, run
 from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
+from rbmcore.schemes._grid import Grid, euler_on
 
 _MOST_STEPS = 10**15
 # Free steps are drawn this many at a time, so that correlating them is a vector loop.
 _BATCH = 128
+
+
+class FreeSteps(NamedTuple):
+    """The mean of one step, the factor of its covariance, and how many there are."""
+
+    mean: Floats
+    factor: Floats
+    steps: int
 
 
 @kernel
@@ -72,16 +81,9 @@ def _walk(
 
 @allocating_entry
 def _fill(
-    job: Job,
-    first: int,
-    last: int,
-    mean: Floats,
-    factor: Floats,
-    feed: Floats,
-    starts: Floats,
-    steps: int,
-    out: Floats,
+    job: Job, first: int, last: int, free: FreeSteps, feed: Floats, starts: Floats, out: Floats
 ) -> None:
+    mean, factor, steps = free
     stream, dimension = open_stream(job, first), len(mean)
     solver, rises = new_solver(dimension), np.empty((dimension, _BATCH))
     state, pushed = np.empty(dimension), np.empty(dimension)
@@ -98,25 +100,14 @@ def _fill(
             out[row, i] = state[i]
 
 
-def orthant_euler(
-    process: OrthantRBM,
-    t: float,
-    steps: int,
-    x0: ArrayLike,
-    size: int,
-    rng: Seed,
-    workers: int | None,
-) -> Floats:
-    """X(t) after `steps` equal steps, shape `(size, d)`. Its bias is of order 1 / √steps."""
-    t, size = nonnegative("t", t), whole_number("size", size)
-    if (steps := whole_number("steps", steps, least=1)) > _MOST_STEPS:
-        raise ValueError(f"steps must be at most {_MOST_STEPS:.0e}, not {steps}")
-    starts, highest = starting_points(x0, size, process.dimension)
-    network, step = process._network, t / steps
-    rounding_bound(network, np.array([t]), highest)  # refuses a t out of range
-    out = allocate(size, process.dimension)
-    block = max(1, 2 * CHEAP_BLOCK // (steps * process.dimension))
-    mean, factor = network.drift * step, network.factor * math.sqrt(step)
-    arguments = mean, factor, network.feed, starts, steps, out
-    run(_fill, *arguments, size=size, rng=rng, workers=workers, block=block)
+@euler_on.register
+def _euler(network: Network, grid: Grid) -> Floats:
+    """X(t) has shape `(size, d)`. Its bias is of order 1 / √steps."""
+    grid, dimension = grid.checked(_MOST_STEPS), len(network.drift)
+    starts, highest = starting_points(grid.x0, grid.size, dimension)
+    rounding_bound(network, np.array([grid.t]), highest)  # refuses a t out of range
+    out, block = allocate(grid.size, dimension), max(1, 2 * CHEAP_BLOCK // (grid.steps * dimension))
+    free = FreeSteps(network.drift * grid.step, network.factor * math.sqrt(grid.step), grid.steps)
+    job = _fill, free, network.feed, starts, out
+    run(*job, size=grid.size, rng=grid.rng, workers=grid.workers, block=block)
     return out

@@ -175,8 +175,8 @@ def test_every_name_in_the_catalogue_still_selects_something(released):
 
 
 if __name__ == "__main__":
-    from rbmcheck.suite._catalogue import all_checks
-    from rbmcheck.suite._mutants import all_mutants
+    from rbmcheck.suite._power import all_mutants
+    from rbmcheck.suite._validation import all_checks
 
     record = {name: surface(importlib.import_module(name)) for name in MODULES} | {
         "commands": commands(),

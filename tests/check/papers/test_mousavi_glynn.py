@@ -5,9 +5,9 @@ import pytest
 
 from rbmcheck import papers
 from rbmcheck._exhibits import Figure
+from rbmcheck._problems.queue import STEADY
 from rbmcheck._style import styled
 from rbmcheck.papers._mousavi_glynn_memory import _TIMES, _dominating, _rounds
-from rbmcheck.studies._periodic import queue_law
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,7 @@ def test_table_1_sets_draws_beside_the_true_distance(exhibits):
     assert [row["agrees"] for row in rows] == [False, True, True, True, True, True]
     # Half-period steps average the wave away, which leaves nearly the exponential law.
     x = np.linspace(0, 12, 1000)
-    gap = np.abs(queue_law(np.inf).sf(x) - np.exp(-x)).max()
+    gap = np.abs(STEADY.law().sf(x) - np.exp(-x)).max()
     assert rows[0]["true D"] == pytest.approx(gap, abs=2e-4)
 
 

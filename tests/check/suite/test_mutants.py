@@ -2,7 +2,7 @@ import pytest
 
 from rbmcheck import stats
 from rbmcheck._seeds import named_seed
-from rbmcheck.suite._mutants import all_mutants
+from rbmcheck.suite._power import all_mutants
 from rbmcheck.suite._run import BATTERY_COST, FALSE_ALARM, objections
 
 # The work, in units, within which a mutant must be caught. Most need far less, so two smaller

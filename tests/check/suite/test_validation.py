@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import rbmcheck
 from rbmcheck import Joint, Moments, laws
 from rbmcheck._files import to_json
+from rbmcheck._problems._entries import LEVELS
+from rbmcheck._problems.generic import MUTANTS
 from rbmcheck.suite import Check, Mutant, load_run, measure_power, validate
-from rbmcheck.suite._entries import LEVELS
-from rbmcheck.suite._mutants.generic import MUTANTS
 from rbmcheck.suite._power import draws_needed
 from rbmcheck.suite._saved import to_junit
 from rbmcheck.suite._validation import size_of

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 from rbmcore import Diffusion
 from rbmcore._diffusion._position import from_x, to_x
+from rbmcore._process import model_of
 
 HALF_LINE = (0, math.inf)
 BUMP = "4*max(0, 1-((x-68.4)/0.35)^2)^3"
@@ -96,7 +97,7 @@ def test_generated_corners_are_refused_and_rounded_ones_are_right(seed):
 )
 def test_alpha_is_continuous_from_cell_to_cell(drift, volatility):
     process = Diffusion(drift, volatility)
-    cells = process._atlas.covering(-1, 1).cells
+    cells = model_of(process).atlas.covering(-1, 1).cells
     left, right = (cells["mean"] + polyval(end, cells["wave"].T) for end in (-1, 1))
     assert np.abs(left[1:] - right[:-1])[np.abs(cells["low"][1:]) < 1].max() < 2e-9
     assert_exits(process.first_exit(-1, 1, 0, size=1000, rng=0), drift, volatility, -1, 1, 0)
@@ -147,7 +148,7 @@ def test_a_narrow_box_in_a_callable_is_refused():
 
 def test_a_low_spike_among_far_waves_is_found():
     def area(drift):
-        cells = Diffusion(drift)._atlas.covering(1000.0, 1008.0).cells
+        cells = model_of(Diffusion(drift)).atlas.covering(1000.0, 1008.0).cells
         cells = cells[(cells["low"] >= 1000) & (cells["high"] <= 1008)]
         return cells["mean"] @ cells["width"]
 
@@ -157,7 +158,7 @@ def test_a_low_spike_among_far_waves_is_found():
 
 
 def test_a_start_is_placed_where_sigma_bends_most_within_a_cell():
-    cells = Diffusion("4 * x^3 * (1 + 2 * x^4)", "1 + 2 * x^4")._atlas.covering(0, 2).cells
+    cells = model_of(Diffusion("4 * x^3 * (1 + 2 * x^4)", "1 + 2 * x^4")).atlas.covering(0, 2).cells
     there_and_back = numba.njit(lambda cells, x: to_x(cells, *from_x(cells, x)))
     for x in np.linspace(0.01, 2, 200):
         assert there_and_back(cells, x) == pytest.approx(x, rel=1e-14)

@@ -7,6 +7,7 @@ import pytest
 from rbmcore import Diffusion
 from rbmcore._diffusion import _step
 from rbmcore._diffusion._localization import paths_with_work
+from rbmcore._process import model_of
 
 METHODS = ["auto", "localization"]
 WELL = Diffusion.double_well()
@@ -71,14 +72,16 @@ def test_a_path_may_start_on_an_entrance():
 @pytest.mark.parametrize(("space", "time"), [(1e-8, 1), (1e8, 1), (1, 1e-8), (1e8, 1e8)])
 def test_scaling_changes_neither_the_law_nor_the_cost(space, time):
     process = Diffusion(f"(x - x^3 / {space**2}) / {time}", space / math.sqrt(time))
-    draws, work = paths_with_work(process._atlas, 0.5 * time, 0.5 * space, 50_000, 0)
+    draws, work = paths_with_work(model_of(process).atlas, 0.5 * time, 0.5 * space, 50_000, 0)
     assert_moments(draws / space, 0.531599, math.sqrt(0.698586 - 0.531599**2))
-    usual = paths_with_work(WELL._atlas, 0.5, 0.5, 50_000, 0)[1]
+    usual = paths_with_work(model_of(WELL).atlas, 0.5, 0.5, 50_000, 0)[1]
     assert work.mean() == pytest.approx(usual.mean(), rel=0.2)
 
 
 def test_work_is_linear_in_time():
-    short, long = (paths_with_work(WELL._atlas, t, 1.0, 300, 0)[1].mean() for t in (10.0, 100.0))
+    short, long = (
+        paths_with_work(model_of(WELL).atlas, t, 1.0, 300, 0)[1].mean() for t in (10.0, 100.0)
+    )
     assert long / short == pytest.approx(10, rel=0.1)
 
 

@@ -8,6 +8,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from rbmcore import Diffusion
 from rbmcore._diffusion import _atlas, _cells
+from rbmcore._process import model_of
 
 ACROSS = np.linspace(-1, 1, 41)
 
@@ -37,7 +38,7 @@ def read(cell):
     ],
 )
 def test_cells_hold_the_transform_and_its_drift(process, lamperti, alpha):
-    cells = process._atlas.covering(0.5, 0.5).cells
+    cells = model_of(process).atlas.covering(0.5, 0.5).cells
     assert np.array_equal(cells["high"][:-1], cells["low"][1:])
     for cell in cells[np.abs(cells["low"]) < 5]:
         x, drift, _, _ = read(cell)
@@ -51,7 +52,7 @@ def test_cells_hold_the_transform_and_its_drift(process, lamperti, alpha):
 @given(st.floats(-3, 3), st.floats(0.5, 6), st.floats(0, 0.9))
 def test_bounds_hold_wherever_a_step_can_go(height, frequency, ripple):
     process = Diffusion(f"{height} * sin({frequency} * x) - x", f"1 + {ripple} * cos(x)")
-    cells, plans, *_ = process._atlas.covering(0.0, 0.0)
+    cells, plans, *_ = model_of(process).atlas.covering(0.0, 0.0)
     _, alpha, slope, area = np.array([read(cell) for cell in cells]).transpose(1, 0, 2)
     widths, means = cells["width"][:, None], cells["mean"][:, None]
     y = np.cumsum(widths, axis=0) + widths * (ACROSS - 1) / 2
@@ -67,13 +68,15 @@ def test_bounds_hold_wherever_a_step_can_go(height, frequency, ripple):
 @pytest.mark.parametrize("field", ["peak", "rate"])
 def test_a_violated_bound_is_an_error(field):
     process = Diffusion.double_well()
-    process._atlas.covering(0.0, 0.0).plans[field] *= 0.2
+    model_of(process).atlas.covering(0.0, 0.0).plans[field] *= 0.2
     with pytest.raises(RuntimeError, match="violated"):
         process.sample(1.0, size=1000, rng=0)
 
 
 def test_a_spike_between_all_sample_points_is_found():
-    cells = Diffusion("-x + 100 * exp(-1e12 * (x - 0.3)^2)")._atlas.covering(0.0, 1.0).cells
+    cells = (
+        model_of(Diffusion("-x + 100 * exp(-1e12 * (x - 0.3)^2)")).atlas.covering(0.0, 1.0).cells
+    )
     inside = cells[(cells["low"] >= 0) & (cells["high"] <= 1)]
     area = (inside["mean"] * inside["width"]).sum()
     assert area + 0.5 == pytest.approx(100 * math.sqrt(math.pi / 1e12), rel=1e-6)
@@ -84,7 +87,7 @@ def test_every_spike_of_a_far_train_is_found(spikes):
     """Each period adds the same area to A, and takes the same length in y, as the first."""
 
     def period(process, start):
-        cells = process._atlas.covering(start, start + 4).cells
+        cells = model_of(process).atlas.covering(start, start + 4).cells
         ends = np.append(cells["low"], cells["high"][-1])
         shares = np.diff(ends.clip(start, start + math.pi)) / np.diff(ends)
         return cells["width"] @ shares, (cells["mean"] * cells["width"]) @ shares
@@ -98,7 +101,7 @@ def test_every_spike_of_a_far_train_is_found(spikes):
 def test_draws_do_not_depend_on_how_the_table_grew():
     formulas = "5 + sin(x)", "1 + 0.3 * cos(x)"
     fresh, used = Diffusion(*formulas), Diffusion(*formulas)
-    first_table = fresh._atlas.covering(1.0, 1.0)
+    first_table = model_of(fresh).atlas.covering(1.0, 1.0)
     draws = fresh.sample([1.0, 25.0], 1.0, size=600, rng=3, workers=1)
     assert draws.max() > first_table.high
     used.sample(0.1, [-40.0, 400.0], size=2)
@@ -108,7 +111,7 @@ def test_draws_do_not_depend_on_how_the_table_grew():
 def test_tiny_cells_are_built_with_little_waste(monkeypatch):
     examined, examine = [], _cells._examine
     monkeypatch.setattr(_cells, "_examine", lambda *a: examined.append(a[2].size) or examine(*a))
-    atlas = Diffusion("-x", 1e-8)._atlas
+    atlas = model_of(Diffusion("-x", 1e-8)).atlas
     assert _cells.march(atlas.equation, atlas.survey, 1.0, -1, 8192).cells.size >= 8192
     assert sum(examined) < 4 * 8192
 

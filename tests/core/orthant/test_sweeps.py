@@ -11,6 +11,7 @@ import pytest
 from rbmcore import OrthantRBM
 from rbmcore._orthant import _path, _skorokhod, _sweeps
 from rbmcore._orthant._layers import DEAD, LAYER
+from rbmcore._process import model_of
 
 KNOTS = 2**12
 TARGETS = (KNOTS // 2, KNOTS)
@@ -53,7 +54,7 @@ def layered(free, spans, attained):
 
 @pytest.mark.usefixtures("uncompiled")
 def test_the_backward_sweep_heeds_ctrl_c(monkeypatch):
-    network, everyone = OrthantRBM(0, 1, 0)._network, np.ones(1, bool)
+    network, everyone = model_of(OrthantRBM(0, 1, 0)), np.ones(1, bool)
     falling = -np.arange(KNOTS + 1.0)[:, None]
     path = layered(falling, [(0, TARGETS[0], everyone), (*TARGETS, everyone)], everyone)
     _sweeps.sweep_forward(None, network, path)
@@ -74,7 +75,7 @@ def test_bounds_hold_the_true_path_and_close_on_it(seed):
     steps = rng.normal(-1 / KNOTS, KNOTS**-0.5, (KNOTS, dimension))
     free = np.vstack([np.zeros(dimension), steps]).cumsum(axis=0) + 0.2 * (seed % 3)
     truth = process.reflect(free)[list(TARGETS)]
-    attained, network, tolerance = rng.random(dimension) < 0.6, process._network, 1e-3
+    attained, network, tolerance = rng.random(dimension) < 0.6, model_of(process), 1e-3
 
     everyone = np.ones(dimension, bool)
     spans = [(0, TARGETS[0], everyone), (*TARGETS, everyone)]

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-import rbmcore
 from rbmcheck import laws
 from rbmcheck._exhibits import Figure, Section, Table, matching, significant
+from rbmcheck._problems.bridge import peak
 from rbmcheck._style import colour
 
 if TYPE_CHECKING:
@@ -30,8 +30,7 @@ def section(*, quick: bool, seed: int) -> Section:
     rows, densities = [], {}
     for end in _ENDS:
         for drift in _DRIFTS:
-            bridge = rbmcore.BrownianBridge(0, end, _DURATION, volatility=_VOLATILITY, drift=drift)
-            draws = bridge.maximum(size=size, rng=rng).value
+            draws = peak(0, end, _DURATION, _VOLATILITY, drift).draw(size, rng)[:, 0]
             counts, edges = np.histogram(draws, _BINS, (max(end, 0), max(end, 0) + _WIDTH))
             densities[end, drift] = counts / (size * np.diff(edges))
             rows.append(_row(end, drift, draws))

@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from rbmcheck import laws
 from rbmcheck._exhibits import Figure, Section, Table, comparison, comparison_table
+from rbmcheck._problems.orthant import SETTLED
 from rbmcheck._style import BLUE, SKY, colour
 from rbmcheck.papers._blanchet_murthy_cost import (
     TANDEM,
@@ -23,8 +24,7 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 _TOLERANCES = (0.5, 0.15, 1e-4)
-# The tandem queue has forgotten its start, to far below rounding, by this time.
-_SETTLED = 400.0
+_SETTLED = SETTLED.arguments["t"]
 
 
 def section(*, quick: bool, seed: int) -> Section:
@@ -79,7 +79,7 @@ def _closing_bounds(rng: Generator) -> Figure:
 
 def _tandem_law(size: int, rng: Generator) -> list[Figure | Table]:
     exact = TANDEM.sample_exact(_SETTLED, size=size, rng=rng)
-    within = TANDEM.sample(_SETTLED, tolerance=1e-9, size=size, rng=rng)
+    within = SETTLED.sampler()(size=size, rng=rng)
     rows = [
         comparison(
             {"quantity": name, "method": method},

@@ -11,13 +11,13 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck._exhibits import Figure, Table, fixed, significant
+from rbmcheck._problems import orthant
 from rbmcheck._style import PALETTE, colour
-from rbmcheck.suite._catalogue.orthant import tandem
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-TANDEM = tandem()
+TANDEM = orthant.TANDEM.process
 
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 _DIMENSION_TOLERANCE = 1e-3
@@ -29,10 +29,8 @@ _LAYERS = {True: 1e4, False: 2e5}
 
 
 def symmetric_network(dimension: int, *, correlated: bool = False) -> rbmcore.OrthantRBM:
-    routing = 0.5 * (1 - np.eye(dimension)) / (dimension - 1)
-    return rbmcore.OrthantRBM(
-        -np.ones(dimension), np.eye(dimension) - correlated * routing, routing
-    )
+    network: rbmcore.OrthantRBM = orthant.symmetric(dimension, correlated=correlated).process
+    return network
 
 
 def running_time_exhibits(quick: bool, rng: Generator) -> list[Figure | Table]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-import rbmcore
-from rbmcheck import laws
 from rbmcheck._exhibits import Figure, Section, Table, comparison, comparison_table
+from rbmcheck._problems._problem import Problem
+from rbmcheck._problems.passage import LEVEL, START, TABLE_1, TABLE_2, siegert
 from rbmcheck._style import colour
 from rbmcheck.papers._buonocore_paths import path_figures
 
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 
-_START, _LEVEL, _STEP, _PUBLISHED_SIZE = 3.0, 4.5, 1e-3, 5000
+_STEP, _PUBLISHED_SIZE = 1e-3, 5000
 # A level watched on a grid acts as one higher by -ζ(1/2) / √(2π) deviations of a step.
 _GRID_SHIFT = 0.5826
 _QUANTITIES = ("mean", "variance", "coefficient of variation")
@@ -35,7 +34,7 @@ class _Experiment(NamedTuple):
     process: str
     alpha: float
     window: float
-    law: Callable[[], laws.Law]
+    problem: Problem
     published: dict[str, tuple[str, str, str]]
 
 
@@ -45,7 +44,7 @@ _EXPERIMENTS = (
         "Wiener process",
         0.0,
         40.0,
-        lambda: laws.ReflectedPassageTime(_LEVEL, x0=_START),
+        TABLE_1,
         {
             "exact": ("11.25", "219.375", "1.31656"),
             "Algorithm 4.1": ("11.34716", "214.6468", "1.291145"),
@@ -57,7 +56,7 @@ _EXPERIMENTS = (
         "Ornstein–Uhlenbeck process dX = −0.1 X dt + dW",
         -0.1,
         80.0,
-        lambda: laws.Kolmogorov(lambda t, x: -0.1 * x, floor=0.0).passage(_LEVEL, x0=_START),
+        TABLE_2,
         {
             "exact": ("33.6361", "1670.25", "1.21502"),
             "Algorithm 4.1": ("34.68059", "1785.15", "1.21829"),
@@ -86,18 +85,12 @@ def section(*, quick: bool, seed: int) -> Section:
 
 
 def _draws(experiment: _Experiment, quick: bool, rng: Generator) -> dict[str, Array]:
-    process = rbmcore.GaussMarkov.ornstein_uhlenbeck(experiment.alpha).reflected()
     exact, gridded = (50_000, 1_500) if quick else (500_000, 10_000)
-    draws = {"exact": process.first_passage(_LEVEL, _START, size=exact, rng=rng)}
+    draws = {"exact": experiment.problem.draw(exact, rng)}
     for name, method in _ALGORITHMS.items():
-        draws[name] = rbmcore.schemes.grid_first_passage(
-            process, _LEVEL, step=_STEP, x0=_START, method=method, size=gridded, rng=rng
-        )
+        grid = experiment.problem.by("grid_first_passage", step=_STEP, method=method)
+        draws[name] = grid.draw(gridded, rng)
     return draws
-
-
-def _siegert(experiment: _Experiment, level: float = _LEVEL) -> Array:
-    return laws.passage_moments(lambda x: experiment.alpha * x, level=level, x0=_START, order=4)
 
 
 def _summary(moments: Array) -> tuple[Array, Array]:
@@ -114,7 +107,7 @@ def _summary(moments: Array) -> tuple[Array, Array]:
 
 
 def _table(experiment: _Experiment, draws: dict[str, Array]) -> Table:
-    true, errors = _summary(_siegert(experiment))
+    true, errors = _summary(siegert(experiment.alpha))
     published_errors = errors / math.sqrt(_PUBLISHED_SIZE)
     rows = []
     for k, quantity in enumerate(_QUANTITIES):
@@ -129,11 +122,11 @@ def _table(experiment: _Experiment, draws: dict[str, Array]) -> Table:
                 true=true[k],
             )
             rows.append(row)
-    bias = _siegert(experiment, _LEVEL + _GRID_SHIFT * math.sqrt(_STEP))[0] - true[0]
+    bias = siegert(experiment.alpha, LEVEL + _GRID_SHIFT * math.sqrt(_STEP))[0] - true[0]
     return comparison_table(
         f"table-{experiment.table}",
         f"Table {experiment.table}: passage time of the reflected {experiment.process}",
-        f"From {_START:g} to {_LEVEL:g}, reflected at 0. True values are from Siegert's recursion. "
+        f"From {START:g} to {LEVEL:g}, reflected at 0. True values are from Siegert's recursion. "
         "In the exact rows the paper gives that formula's value, and we give "
         f"{draws['exact'].size:,} exact draws. In the others we repeat its grid with "
         f"{draws['Algorithm 4.1'].size:,} draws. The grid misses crossings, which adds about "
@@ -149,7 +142,7 @@ def _histograms(experiment: _Experiment, draws: dict[str, Array]) -> Figure:
         method: np.histogram(times, edges)[0] / (times.size * np.diff(edges))
         for method, times in draws.items()
     }
-    true = np.diff(experiment.law().cdf(edges)) / np.diff(edges)
+    true = np.diff(experiment.problem.law().cdf(edges)) / np.diff(edges)
     source = "the Kolmogorov equation" if experiment.alpha else "the series (55)"
     return Figure(
         f"figure-{experiment.table + 6}",

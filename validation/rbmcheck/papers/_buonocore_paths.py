@@ -9,9 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-import rbmcore
-from rbmcheck import laws
 from rbmcheck._exhibits import Figure
+from rbmcheck._problems.gauss_markov import ou
 from rbmcheck._style import GREY, colour
 
 if TYPE_CHECKING:
@@ -100,10 +99,10 @@ def path_figures(rng: Generator) -> list[Figure]:
 def _curves(panel: _Panel, seed: int) -> NDArray[np.float64]:
     """Times, the free path, the reflected path on the same noise, and the boundary."""
     t = np.linspace(0.0, panel.duration, _STEPS + 1)
-    process = rbmcore.GaussMarkov.ornstein_uhlenbeck(panel.alpha, panel.beta)
+    model = ou(panel.alpha, panel.beta)
+    process, law = model.process, model.formulas()
     free = process.sample(t, _START, rng=seed)
     above = process.reflected(panel.a, panel.b).sample(t, _START, method=panel.method, rng=seed)
-    law = laws.GaussMarkov.ornstein_uhlenbeck(panel.alpha, panel.beta)
     return np.vstack([t, free, above, law.boundary(t, a=panel.a, b=panel.b)])
 
 

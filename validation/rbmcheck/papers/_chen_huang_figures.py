@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import stats
 
-import rbmcore
 from rbmcheck import laws
 from rbmcheck._exhibits import Figure, Table, p_value, significant
+from rbmcheck._problems import diffusion
+from rbmcheck._problems._problem import Problem
 from rbmcheck._style import colour
 
 if TYPE_CHECKING:
@@ -116,55 +117,32 @@ def figures(size: int, rng: Generator) -> list[Figure | Table]:
 
 
 def _panels(size: int, rng: Generator) -> dict[int, list[Panel]]:
-    schemes, keywords = rbmcore.schemes, dict[str, Any](size=size, rng=rng)
+    def shown(title: str, problem: Problem, span: tuple[float, float], **rivals: Problem) -> Panel:
+        draws = {name: each.draw(size, rng) for name, each in {"exact": problem, **rivals}.items()}
+        return panel(title, problem.law(), span, draws)
 
-    def against_euler(process: rbmcore.Diffusion, t: float, x0: float) -> dict[str, Array]:
-        draws = {"exact": process.sample(t, x0, "localization", **keywords)}
-        for steps in (1, 10, 50):
-            draws[f"Euler, N = {steps}"] = schemes.euler(process, t, steps, x0, **keywords)
-        return draws
+    def against_euler(title: str, problem: Problem, span: tuple[float, float]) -> Panel:
+        rivals = {f"Euler, N = {steps}": problem.by("euler", steps=steps) for steps in (1, 10, 50)}
+        return shown(title, problem, span, **rivals)
 
-    ou = against_euler(rbmcore.Diffusion("-x"), 1.0, 0.0)
-    normal = laws.Normal(0, math.sqrt(-math.expm1(-2) / 2))
-    shown = {4: [panel("X(0) = 0, T = 1", normal, (-2.5, 2.5), ou)]}
-
-    well, solver = rbmcore.Diffusion.double_well(), laws.Kolmogorov(lambda _, x: x - x**3)
-    shown[5] = [
-        panel(
-            f"X(0) = {x0:g}, T = 1/2",
-            solver.transient(0.5, x0=x0),
-            (-2.2, 2.2),
-            against_euler(well, 0.5, x0),
-        )
-        for x0 in (0.5, 0.0)
-    ]
-
-    cir = rbmcore.Diffusion.cir(0.07, 0.25, 0.3)
-    draws = {
-        "exact": cir.sample(1.0, 0.02, "localization", **keywords),
-        "chi-square formula": cir.sample(1.0, 0.02, **keywords),
+    direct = {"chi-square formula": diffusion.FIGURE_6.using(method="auto")}
+    daily = {
+        "full truncation": diffusion.FIGURE_8.by("full_truncation", steps=5),
+        "implicit Milstein": diffusion.FIGURE_8.by("implicit_milstein", steps=5),
     }
-    law = laws.CoxIngersollRoss(0.07, 0.25, 0.3, t=1.0, x0=0.02)
-    shown[6] = [panel("X(0) = 0.02, T = 1", law, (0, 0.35), draws)]
-
-    cir, week = rbmcore.Diffusion.cir(0.8, 0.01, 1.0), 1 / 52
-    draws = {
-        "exact": cir.sample(week, 0.01, "localization", **keywords),
-        "full truncation": schemes.full_truncation(cir, week, 5, 0.01, **keywords),
-        "implicit Milstein": schemes.implicit_milstein(cir, week, 5, 0.01, **keywords),
+    return {
+        4: [against_euler("X(0) = 0, T = 1", diffusion.FIGURE_4, (-2.5, 2.5))],
+        5: [
+            against_euler(f"X(0) = {x0:g}, T = 1/2", problem, (-2.2, 2.2))
+            for x0, problem in diffusion.FIGURE_5.items()
+        ],
+        6: [shown("X(0) = 0.02, T = 1", diffusion.FIGURE_6, (0, 0.35), **direct)],
+        8: [shown("X(0) = 0.01, T = 1/52", diffusion.FIGURE_8, (0, 0.1), **daily)],
+        9: [
+            against_euler("T = 1/12", diffusion.MONTH, (0.06, 0.102)),
+            against_euler("T = 1", diffusion.YEAR, (0.02, 0.16)),
+        ],
     }
-    law = laws.CoxIngersollRoss(0.8, 0.01, 1.0, t=week, x0=0.01)
-    shown[8] = [panel("X(0) = 0.01, T = 1/52", law, (0, 0.1), draws)]
-
-    cev = rbmcore.Diffusion.cev(0.0074, 0.0876, 0.7791, 1.48)
-    solver = laws.Kolmogorov(
-        lambda _, x: 0.0074 - 0.0876 * x, lambda _, x: 0.7791 * x**1.48, domain=(0, math.inf)
-    )
-    shown[9] = [
-        panel(title, solver.transient(t, x0=0.08), span, against_euler(cev, t, 0.08))
-        for title, t, span in (("T = 1/12", 1 / 12, (0.06, 0.102)), ("T = 1", 1.0, (0.02, 0.16)))
-    ]
-    return shown
 
 
 def _distances(shown: dict[int, list[Panel]]) -> Table:

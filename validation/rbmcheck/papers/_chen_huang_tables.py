@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-import rbmcore
-from rbmcheck import laws
 from rbmcheck._exhibits import Figure, Table, comparison, comparison_table, significant
+from rbmcheck._problems.diffusion import FIGURE_4, FIGURE_7, draws_with_work
 from rbmcheck.papers._chen_huang_figures import Array, density_figure, panel
-from rbmcore._diffusion._localization import paths_with_work
 
 # Paths, Euler steps (None for exact draws), estimate, RMSE, and random variates.
 _TABLE_1 = (
@@ -32,15 +30,15 @@ _PATIENCE = 3000
 
 
 def table_1(quick: bool, rng: Generator) -> list[Table]:
-    process, trials = rbmcore.Diffusion("-x"), 20 if quick else _TRIALS
+    trials = 20 if quick else _TRIALS
     rows, costs = [], list[dict[str, Any]]()
     for paths, steps, estimate, rmse, variates in _TABLE_1:
         if steps:
-            draws = rbmcore.schemes.euler(process, 1.0, steps, size=trials * paths, rng=rng)
+            draws = FIGURE_4.by("euler", steps=steps).draw(trials * paths, rng)
             # Euler's draws are normal too, with a variance that is a geometric sum.
             mean, work = (1 - (1 - 1 / steps) ** (2 * steps)) / (2 - 1 / steps), float(steps)
         else:
-            draws, spent = paths_with_work(process._atlas, 1.0, 0.0, trials * paths, rng)
+            draws, spent = draws_with_work(FIGURE_4, trials * paths, rng)
             mean, work = _TRUE, float(spent.mean())
         labels = {"method": "Euler" if steps else "exact", "paths": paths, "steps": steps}
         estimates = np.square(draws).reshape(trials, paths).mean(axis=1)
@@ -101,8 +99,7 @@ def _accuracy(
 
 
 def impatience(size: int, rng: Generator) -> tuple[Table, Figure]:
-    parameters = 0.00750005, 0.2, 0.1
-    draws, work = paths_with_work(rbmcore.Diffusion.cir(*parameters)._atlas, 10.0, 0.001, size, rng)
+    draws, work = draws_with_work(FIGURE_7, size, rng)
     reason = (
         "The count belongs to an implementation, so it has no true value. Our proposals carry the "
         "local drift and our intervals adapt to the potential, so fewer are rejected."
@@ -146,13 +143,12 @@ def impatience(size: int, rng: Generator) -> tuple[Table, Figure]:
         f"given up at {_PATIENCE:,} variates": draws[work <= _PATIENCE],
         "slowest tenth given up": draws[work <= np.quantile(work, 0.9)],
     }
-    law = laws.CoxIngersollRoss(*parameters, t=10.0, x0=0.001)
     figure = density_figure(
         7,
         "the impatient user",
         f"The CIR process of Table 2. The paper's limit of {_PATIENCE:,} variates discards "
         f"{np.count_nonzero(work > _PATIENCE):,} of our paths, and so shows no bias. Giving up on "
         "the slowest tenth loses paths that went near zero. rbmcore never gives up on a draw.",
-        [panel("X(0) = 0.001, T = 10", law, (0, 0.15), kept)],
+        [panel("X(0) = 0.001, T = 10", FIGURE_7.law(), (0, 0.15), kept)],
     )
     return table, figure

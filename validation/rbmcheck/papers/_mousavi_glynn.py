@@ -3,15 +3,15 @@
 import numpy as np
 
 from rbmcheck._exhibits import Section
+from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
 from rbmcheck.papers._mousavi_glynn_memory import path_figure, warmup_exhibits
 from rbmcheck.papers._mousavi_glynn_table_1 import table_1
 from rbmcheck.papers._mousavi_glynn_table_2 import table_2_and_figure_3
-from rbmcheck.studies._periodic import HORIZON, queue_law
 
 
 def section(*, quick: bool, seed: int) -> Section:
     first, second, path, warmup = np.random.default_rng([seed, 2018]).spawn(4)
-    steady, stopped = queue_law(np.inf).mean(), queue_law(HORIZON).mean()
+    steady, stopped = STEADY.law().mean(), STOPPED.law().mean()
     text = (
         "M. Mousavi and P. W. Glynn, Exact Simulation of Non-stationary Reflected Brownian Motion. "
         "The drift is cos(2πt) − 0.5, and M(∞) is the steady state at phase 0. The paper compares "

@@ -10,9 +10,9 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck._exhibits import Figure, Table, matching, significant
+from rbmcheck._problems.queue import PERIODIC
 from rbmcheck._style import BLACK, GREY, VERMILION, colour
 from rbmcheck.studies._method import Array
-from rbmcheck.studies._periodic import equations, queue
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -50,7 +50,7 @@ def _rounds(path: Array) -> list[tuple[int, int]]:
 
 
 def path_figure(rng: Generator) -> Figure:
-    motion = rbmcore.BrownianMotion(f"cos(2*pi*t) + {_SLOPE}", period=1)
+    motion = rbmcore.BrownianMotion(PERIODIC.process.drift, period=1)
 
     def legibility(path: Array) -> float:
         rounds = _rounds(path)
@@ -98,9 +98,9 @@ def _draw_path(canvas: matplotlib.figure.Figure, path: Array) -> None:
 
 def warmup_exhibits(quick: bool, rng: Generator) -> list[Table | Figure]:
     size = 20_000 if quick else 500_000
-    age, rows = equations().stationary_age(), []
+    age, rows = PERIODIC.solver.stationary_age(), []
     for tolerance in _TOLERANCES:
-        warmup = queue().warmup(math.inf, tolerance=tolerance, size=size, rng=rng)
+        warmup = PERIODIC.process.warmup(math.inf, tolerance=tolerance, size=size, rng=rng)
         low, high = warmup.interval
         rows.append(
             {

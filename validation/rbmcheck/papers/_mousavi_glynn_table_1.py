@@ -16,9 +16,8 @@ from rbmcheck._exhibits import (
     p_value,
     significant,
 )
+from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
 from rbmcheck.studies._method import Array
-from rbmcheck.studies._periodic import HORIZON, queue, queue_law
-from rbmcore import schemes
 
 # Table 1: steps a period, then the p-value and seconds as printed.
 _TABLE_1 = (
@@ -39,10 +38,10 @@ def timed_draws(
 ) -> tuple[Array, float]:
     """As many of `size` draws as `most_steps` allow, and the processor time that all would take."""
 
-    def draw(count: int) -> Array:
+    def draw(count: int) -> Any:
         if steps is None:
-            return queue().stationary(size=count, rng=rng)
-        return schemes.lepingle(queue(), HORIZON, steps=steps, size=count, rng=rng)
+            return STEADY.draw(count, rng)
+        return STOPPED.by("lepingle", steps=steps).draw(count, rng)
 
     draw(1)  # Compiling is not timed.
     start = time.process_time()
@@ -52,7 +51,7 @@ def timed_draws(
 
 def _true_distance(steps_a_period: int) -> float:
     """The largest gap between the CDFs of the scheme and of the steady state."""
-    law: laws.Law = queue_law(HORIZON)
+    law: laws.Law = STOPPED.law()
     if steps_a_period <= _FINEST_SOLVED:
         edges = np.linspace(0, 1, steps_a_period + 1)
         means = np.diff(np.sin(2 * np.pi * edges)) / (2 * np.pi) * steps_a_period - 0.5
@@ -64,7 +63,7 @@ def _true_distance(steps_a_period: int) -> float:
             tolerance=5e-5,
         ).transient(HORIZON)
     x = np.linspace(0, 12, 2401)
-    return float(np.abs(law.cdf(x) - queue_law(np.inf).cdf(x)).max())
+    return float(np.abs(law.cdf(x) - STEADY.law().cdf(x)).max())
 
 
 def _unexplained(scaled_distance: float) -> str:

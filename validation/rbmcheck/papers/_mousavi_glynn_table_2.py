@@ -17,9 +17,9 @@ from rbmcheck._exhibits import (
     fixed,
     significant,
 )
+from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
 from rbmcheck._style import colour, marker
 from rbmcheck.papers._mousavi_glynn_table_1 import timed_draws
-from rbmcheck.studies._periodic import HORIZON, queue_law
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -67,8 +67,8 @@ _BIAS_TRIALS = (800_000, 2_000_000)
 
 def table_2_and_figure_3(quick: bool, rng: Generator) -> list[Table | Figure]:
     most_steps = 5e6 if quick else 3e8
-    steady = queue_law(np.inf)
-    floor = queue_law(HORIZON).mean() - steady.mean()
+    steady = STEADY.law()
+    floor = STOPPED.law().mean() - steady.mean()
     bias_error = math.sqrt(steady.variance() * sum(1 / trials for trials in _BIAS_TRIALS))
     means, biases, costs = [], [], []
     runs = {row: timed_draws(row.trials, row.steps, most_steps, rng) for row in _TABLE_2}

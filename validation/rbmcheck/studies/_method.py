@@ -164,22 +164,3 @@ def _draw(
             f"{culprit} gave {wild[0]}; values must be below {_LARGEST_VALUE:g} in size"
         )
     return values, spent
-
-
-def scheme(
-    name: str,
-    function: Callable[..., ArrayLike],
-    process: object,
-    t: float,
-    steps: Sequence[int],
-    *,
-    x0: float = 0.0,
-    cost: float | None = None,
-    floor: float = 0.0,
-) -> Method:
-    """A function of `rbmcore.schemes` as a method."""
-
-    def draw(size: int, rng: np.random.Generator, steps: int) -> ArrayLike:
-        return function(process, t, steps=steps, x0=x0, size=size, rng=rng)
-
-    return Method(name, draw, steps=steps, cost=cost, floor=floor)

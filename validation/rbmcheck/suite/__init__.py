@@ -4,7 +4,7 @@
 bugs are caught. Both take a list of your own entries in place of the catalogue.
 """
 
-from rbmcheck.suite._entries import Check, Mutant
+from rbmcheck._problems._entries import Check, Mutant
 from rbmcheck.suite._power import Catch, Power, measure_power
 from rbmcheck.suite._saved import load_run
 from rbmcheck.suite._validation import Validation, Verdict, validate

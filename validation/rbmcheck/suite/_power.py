@@ -10,9 +10,9 @@ from typing import Any
 from rbmcheck import stats
 from rbmcheck._exhibits import Section
 from rbmcheck._files import provenance
+from rbmcheck._problems import discover
+from rbmcheck._problems._entries import Level, Mutant
 from rbmcheck._seeds import named_seed
-from rbmcheck.suite._entries import Level, Mutant
-from rbmcheck.suite._mutants import all_mutants
 from rbmcheck.suite._run import (
     BATTERY_COST,
     FALSE_ALARM,
@@ -130,6 +130,11 @@ def measure_power(
         raise nothing_matches(known, select, "mutant")
     rows = run_each(chosen, partial(_hunt, level=level, seed=seed, client=client), Catch, progress)
     return Power(rows, level, FALSE_ALARM, provenance(int(seed)))
+
+
+def all_mutants() -> list[Mutant]:
+    """Every mutant of every family."""
+    return discover("MUTANTS")
 
 
 def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:

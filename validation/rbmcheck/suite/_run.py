@@ -1,5 +1,6 @@
 """What a run of the checks and a run of the mutants have in common."""
 
+import re
 import time
 import traceback
 from abc import ABC, abstractmethod
@@ -8,10 +9,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 from rbmcheck._exhibits import Section
+from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant
 from rbmcheck._seeds import require_seed
 from rbmcheck.stats import Result
 from rbmcheck.stats._cluster import ClusterError
-from rbmcheck.suite._entries import LEVELS, Check, Level, Mutant
 
 FALSE_ALARM = 1e-6
 BATTERY_COST = 15.0  # Units that the battery adds to each draw.
@@ -116,8 +117,15 @@ def require_settings(level: Level, seed: int) -> None:
 
 
 def matching(entries: Sequence[Entry], select: str) -> list[Entry]:
-    """The entries with `select` in their name, in any letter case."""
-    return [entry for entry in entries if select.casefold() in entry.name.casefold()]
+    """The entries with `select` in their name, in any case; failing that, however punctuated."""
+    for spelling in (str.casefold, _hyphenated):
+        if found := [entry for entry in entries if spelling(select) in spelling(entry.name)]:
+            break
+    return found
+
+
+def _hyphenated(text: str) -> str:
+    return re.sub(r"[ ,=-]+", "-", text.casefold())
 
 
 def nothing_matches(entries: Sequence[Entry], select: str, noun: str) -> ValueError:

@@ -8,9 +8,9 @@ from typing import Any
 from rbmcheck import stats
 from rbmcheck._exhibits import Section
 from rbmcheck._files import provenance
+from rbmcheck._problems import discover
+from rbmcheck._problems._entries import LEVELS, Check, Level
 from rbmcheck._seeds import named_seed
-from rbmcheck.suite._catalogue import all_checks
-from rbmcheck.suite._entries import LEVELS, Check, Level
 from rbmcheck.suite._run import (
     BATTERY_COST,
     FALSE_ALARM,
@@ -123,6 +123,11 @@ def validate(
     judge = partial(_judge, level=level, seed=seed, share=FALSE_ALARM / len(due), client=client)
     rows = run_each(chosen, judge, Verdict, progress)
     return Validation(rows, level, FALSE_ALARM, provenance(int(seed)))
+
+
+def all_checks() -> list[Check]:
+    """Every check of every family."""
+    return discover("CHECKS")
 
 
 def size_of(check: Check, level: Level) -> int:

@@ -1,8 +1,5 @@
-"""What the catalogue is made of. A check is data, and so is a mutant."""
+"""Checks and mutants. Both are data."""
 
-import importlib
-import pkgutil
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -21,7 +18,7 @@ class Check:
     """A sampler, and the law or second sampler that it must agree with.
 
     Attributes:
-        name: `family/what`, unique. It seeds the check, so renaming changes the draws.
+        name: `family/what-it-checks`, unique. It seeds the check, so renaming changes the draws.
         draw: `(size, rng) -> draws`. It may be called many times, once for each chunk.
         law: Builds the law, `Moments` or `Joint`. Called only when the check runs.
         cost: Rough units a draw, the law's CDF included. It sets the number of draws.
@@ -68,20 +65,3 @@ class Mutant:
 def _require_cost(name: str, cost: float) -> None:
     if not 0 < cost < float("inf"):
         raise ValueError(f"cost of {name!r} must be positive and finite, not {cost!r}")
-
-
-def discover(package: str, attribute: str) -> list[Any]:
-    """Join the lists called `attribute` in the modules of `package`.
-
-    A module whose name starts with `_` holds helpers and is passed over.
-    """
-    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
-    entries = [
-        entry
-        for name in sorted(module.name for module in modules if not module.name.startswith("_"))
-        for entry in getattr(importlib.import_module(f"{package}.{name}"), attribute)
-    ]
-    repeated = [name for name, count in Counter(e.name for e in entries).items() if count > 1]
-    if repeated:
-        raise RuntimeError(f"names in {package} must be unique, but these repeat: {repeated}")
-    return entries

@@ -1,0 +1,57 @@
+"""Time-stepping for Brownian motion, free or reflected."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcore._brownian import ReflectedBrownianMotion
+from rbmcore._brownian._base import BrownianModel
+from rbmcore._brownian._closed import fill_reflected_walks, fill_walks
+from rbmcore._process import model_for
+from rbmcore._runtime._arguments import Floats, allocate, per_draw
+from rbmcore._runtime._run import Seed, path_block, run
+from rbmcore.schemes._grid import Grid, euler_on
+
+MAX_STEPS = 10**7  # each step's coefficients are tabulated
+
+
+@euler_on.register
+def _euler(model: BrownianModel, grid: Grid) -> Floats:
+    t, steps, x0, size, rng, workers = grid.checked(MAX_STEPS)
+    times, floor = np.linspace(0.0, t, steps + 1), 0.0 if model.floor else -math.inf
+    rises = model.dynamics.drift(times[:-1]) * times[1]
+    deviations = model.dynamics.volatility(times[:-1]) * math.sqrt(times[1])
+    values, starts = allocate(size, 1), per_draw("x0", x0, size, least=floor)
+    walk = fill_walks, rises, deviations, floor, starts, values
+    run(*walk, size=size, rng=rng, workers=workers, block=path_block(steps))
+    return values[:, 0]
+
+
+def lepingle(
+    process: ReflectedBrownianMotion,
+    t: float,
+    steps: int,
+    x0: ArrayLike = 0.0,
+    *,
+    size: int = 1,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Floats:
+    """Reflected motion at time `t`, with the coefficients averaged over each of `steps` steps.
+
+    Reflection within a step is exact, so the bias is of order step² (Mousavi and Glynn, 8.1).
+    """
+    model = model_for(process, BrownianModel, "ReflectedBrownianMotion")
+    if not model.floor:
+        raise ValueError("process must be a ReflectedBrownianMotion, not BrownianMotion")
+    t, steps, x0, size, rng, workers = Grid(t, steps, x0, size, rng, workers).checked(MAX_STEPS)
+    values, starts = allocate(size, 1), per_draw("x0", x0, size, least=0.0)
+    walk = (
+        fill_reflected_walks,
+        *model.increments(np.linspace(0.0, t, steps + 1)[1:]),
+        starts,
+        values,
+    )
+    run(*walk, size=size, rng=rng, workers=workers, block=path_block(steps + 1))
+    return values[:, 0]
