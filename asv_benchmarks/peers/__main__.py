@@ -42,9 +42,9 @@ def main() -> None:
     print_header("Problem", "Method", *(f"RMSE {rmse}:" for rmse in errors), "Steps at 1e-3:")
     rng, title = np.random.default_rng(0), None
     for problem, method in map(rows.get, names):
-        known, budgets = pilot(problem, method, rng), {}
+        known, budgets = pilot(problem, method), {}
         for rmse in errors:
-            budgets[rmse] = cheapest(method, known, float(rmse))
+            budgets[rmse] = cheapest(known, float(rmse))
             if rmse in MEASURED and budgets[rmse].seconds <= arguments.limit:
                 budgets[rmse] = spend(problem, method, budgets[rmse], float(rmse), rng)
         print_row(

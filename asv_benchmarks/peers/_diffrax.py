@@ -44,7 +44,7 @@ def _sampler(problem: Problem, solver: diffrax.AbstractSolver, levy_area: type):
     def batch(size, seed, step):
         return jax.vmap(solve, (0, None))(jax.random.split(jax.random.key(seed), size), step)
 
-    return lambda size, steps, rng: np.asarray(batch(size, rng.integers(2**63), problem.t / steps))
+    return lambda size, rng, steps: np.asarray(batch(size, rng.integers(2**63), problem.t / steps))
 
 
 def methods(problem: Problem) -> Iterator[Method]:

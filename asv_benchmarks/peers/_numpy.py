@@ -10,7 +10,7 @@ from peers import _problems as problems
 from peers._problems import Method, Problem
 
 
-def _euler(problem: Problem, size: int, steps: int, rng: np.random.Generator) -> np.ndarray:
+def _euler(problem: Problem, size: int, rng: np.random.Generator, steps: int) -> np.ndarray:
     step, noise = problem.t / steps, np.empty(size)
     x, highest = np.full(size, problem.x0), np.full(size, problem.x0)
     for t in step * np.arange(steps):
@@ -25,11 +25,11 @@ def _euler(problem: Problem, size: int, steps: int, rng: np.random.Generator) ->
     return x if problem.level is None else highest >= problem.level
 
 
-def _chi_square(size: int, steps: int, rng: np.random.Generator) -> np.ndarray:
+def _chi_square(size: int, rng: np.random.Generator, steps: int) -> np.ndarray:
     return problems.CIR_SCALE * rng.noncentral_chisquare(*problems.CIR_SHAPE, size)
 
 
-def _wald(size: int, steps: int, rng: np.random.Generator) -> np.ndarray:
+def _wald(size: int, rng: np.random.Generator, steps: int) -> np.ndarray:
     return rng.wald(1 / problems.PASSAGE_DRIFT, 1.0, size) <= problems.PASSAGE.t
 
 

@@ -35,13 +35,13 @@ class Problem:
 
 
 class Method(NamedTuple):
-    """`draw(size, steps, rng)` gives end points, or for a passage whether it happened.
+    """`draw(size, rng, steps)` gives end points, or for a passage whether it happened.
 
     The bias falls as steps to the power of minus `order`. An exact method has no order.
     """
 
     name: str
-    draw: Callable[[int, int, np.random.Generator], Any]
+    draw: Callable[[int, np.random.Generator, int], Any]
     order: float | None = None
 
 

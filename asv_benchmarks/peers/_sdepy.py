@@ -16,12 +16,12 @@ def methods(problem: Problem) -> Iterator[Method]:
     def process(t, x):
         return {"dt": problem.drift(np, t, x), "dw": problem.volatility(np, t, x)}
 
-    def ends(size, steps, rng):
+    def ends(size, rng, steps):
         # sdepy's `steps` counts points, both ends included.
         integrator = process(x0=problem.x0, paths=size, steps=steps + 1, rng=rng, getinfo=False)
         return np.asarray(integrator((0.0, problem.t)))[-1]
 
-    def passages(size, steps, rng):
+    def passages(size, rng, steps):
         timeline, group = np.linspace(0.0, problem.t, steps + 1), max(_MOST_POINTS // steps, 1)
         reached = []
         for start in range(0, size, group):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from rbmcore._brownian._base import METHODS, BrownianProcess
 from rbmcore._brownian._closed import fill_reflected_walks
-from rbmcore._brownian._warmup import age_bound, age_quantile, warmup_size
+from rbmcore._brownian._warmup import age_bound, upper_quantile, warmup_size
 from rbmcore._engine._model import UNWANTED
 from rbmcore._engine._suprema import Suprema
 from rbmcore._engine._windows import Way
@@ -127,7 +127,8 @@ class ReflectedBrownianMotion(BrownianProcess):
             ages = self._steady("warmup(inf)", phase, size, rng, workers, "auto", timed=True).time
         else:
             ages = self.state(t, x0, size=size, rng=rng, workers=workers).age
-        time, interval = age_quantile(ages, tolerance, math.inf if x0 else t)
+        ages.sort()
+        time, interval = upper_quantile(ages, tolerance, math.inf if x0 else t)
         return Warmup(time, interval, age_bound(model_of(self).dynamics, t, phase, x0, tolerance))
 
     def first_passage(

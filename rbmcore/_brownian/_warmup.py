@@ -8,7 +8,7 @@ from rbmcore._brownian._integrated import Integrated
 from rbmcore._functions._chebyshev import MAX_PIECES
 from rbmcore._runtime._arguments import Floats, whole_number
 
-_CONFIDENCE = 0.95
+CONFIDENCE = 0.95
 _LEAST_SIZE = 100_000
 _DRAWS_IN_THE_TAIL = 100
 _SMALLEST_TOLERANCE = 1e-6
@@ -26,20 +26,22 @@ def warmup_size(tolerance: float, size: int | None) -> int:
     return whole_number("size", size, least=1)
 
 
-def age_quantile(
-    ages: Floats, tolerance: float, oldest: float
+def upper_quantile(
+    ordered: Floats, tail: float, highest: float = math.inf
 ) -> tuple[float, tuple[float, float]]:
-    """The estimate, and its exact interval between two order statistics."""
+    """What a share `tail` of some sorted draws exceed, and an exact 95% interval for it.
+
+    The interval lies between two order statistics. Past the last ones it is 0 or `highest`.
+    """
     from scipy.stats import binom
 
-    tails = [0.5 - 0.5 * _CONFIDENCE, 0.5 + 0.5 * _CONFIDENCE]
-    low, high = binom.ppf(tails, ages.size, 1.0 - tolerance).astype(int)
-    ranks = [ages.size - math.floor(ages.size * tolerance), low, high + 1]
-    ages.sort()
-    time, *interval = (
-        0.0 if rank < 1 else oldest if rank > ages.size else float(ages[rank - 1]) for rank in ranks
+    size, chances = ordered.size, [0.5 - 0.5 * CONFIDENCE, 0.5 + 0.5 * CONFIDENCE]
+    low, high = binom.ppf(chances, size, 1.0 - tail).astype(int)
+    value, *interval = (
+        0.0 if rank < 1 else highest if rank > size else float(ordered[rank - 1])
+        for rank in (size - math.floor(size * tail), low, high + 1)
     )
-    return time, (interval[0], interval[1])
+    return value, (interval[0], interval[1])
 
 
 def age_bound(model: Integrated, t: float, phase: float, x0: float, tolerance: float) -> float:

@@ -12,11 +12,10 @@ from numpy.polynomial import chebyshev
 
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._equation import is_plain, parts_of
-from rbmcore._diffusion._series import Mask
 from rbmcore._functions._chebyshev import evaluate
 from rbmcore._functions._coefficient import Coefficient
 from rbmcore._functions._expression import evaluate as evaluate_formula
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Mask
 
 _GRID = np.linspace(-1.0, 1.0, 65)
 _ON_GRID = chebyshev.chebvander(_GRID, _series.TERMS - 1).astype(float)

@@ -21,10 +21,10 @@ from rbmcore._diffusion._blind_spots import may_spike
 from rbmcore._diffusion._corners import corner_at, has_corner, has_finite_slope, meets_onward
 from rbmcore._diffusion._equation import Equation, is_plain
 from rbmcore._diffusion._extent import fault_at
-from rbmcore._diffusion._series import NODES, ROUGHNESS, SLOPE_NOISE, TERMS, Fit, Mask, transform
+from rbmcore._diffusion._series import NODES, ROUGHNESS, SLOPE_NOISE, TERMS, Fit, transform
 from rbmcore._diffusion._survey import Survey
 from rbmcore._functions._chebyshev import evaluate
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Mask
 
 CELL = np.dtype(
     [

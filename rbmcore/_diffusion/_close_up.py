@@ -17,10 +17,10 @@ import numpy as np
 from rbmcore._diffusion import _series
 from rbmcore._diffusion._cells import Cells, cells_where
 from rbmcore._diffusion._equation import Equation
-from rbmcore._diffusion._series import ROUGHNESS, Mask
+from rbmcore._diffusion._series import ROUGHNESS
 from rbmcore._diffusion._survey import Survey, find_floors
 from rbmcore._functions._chebyshev import evaluate
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Mask
 
 Tiles: TypeAlias = frozenset[tuple[int, int]]  # of k and j
 

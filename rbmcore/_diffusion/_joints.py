@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from rbmcore._diffusion._cells import Cells, with_drift
-from rbmcore._diffusion._series import NODES, ROUGHNESS, TERMS, TO_SERIES, Mask, transform
-from rbmcore._runtime._arguments import Floats
+from rbmcore._diffusion._series import NODES, ROUGHNESS, TERMS, TO_SERIES, transform
+from rbmcore._runtime._arguments import Floats, Mask
 
 _AT_NODES = polynomial.polyvander(NODES, TERMS - 1).astype(float)
 # The series of (3s² + 2s - 1) / 4, which runs from 0 to 1 and has no area, and of its mirror image.

@@ -12,13 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
 from rbmcore._functions._chebyshev import EPSILON, evaluate
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Mask
 from rbmcore._runtime._compile import entry
-
-Mask = NDArray[np.bool_]
 
 TERMS = 17
 #: The ends are nodes, so that neighbouring series meet and no jump can hide between them.

@@ -68,8 +68,10 @@ def test_accuracy_is_flat_without_a_bias_and_shows_one(load):
 
 
 def test_the_cheapest_budget_gives_a_third_of_the_squared_error_to_a_first_order_bias(load):
-    budget, problems = load("peers._budget"), load("peers._problems")
-    pilot = budget.Pilot(variance=2.0, biases={4: 0.1}, fixed_seconds=0.0, step_seconds=1e-8)
-    best = budget.cheapest(problems.Method("euler", None, 1.0), pilot, 1e-3)
+    from rbmcheck.studies._analysis import projected
+    from rbmcheck.studies._method import Rung
+
+    rungs = [Rung(steps, 10**6, 0.4 / steps, 1e-4, 2.0, 0.0, 1e-8 * steps) for steps in (2, 4)]
+    best = load("peers._budget").cheapest(projected(rungs, 0.0, 1.0), 1e-3)
     assert best.steps == pytest.approx(400 * 3**0.5, rel=0.03)
     assert best.paths == pytest.approx(3e6, rel=0.03)

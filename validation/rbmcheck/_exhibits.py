@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -123,6 +123,11 @@ class Table:
         records = self.data.to_dict("records") if hasattr(self.data, "columns") else self.data
         blank = dict.fromkeys(self.columns)
         return [blank | {str(k): python_value(v) for k, v in row.items()} for row in records]
+
+    def without(self, *columns: str) -> Table:
+        """The same table less some columns, as for a narrow terminal."""
+        rows = [{key: row[key] for key in row if key not in columns} for row in self.rows()]
+        return replace(self, data=rows)
 
     def cells(self) -> list[list[str]]:
         """The rows as they are printed."""

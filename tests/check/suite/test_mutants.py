@@ -2,8 +2,9 @@ import pytest
 
 from rbmcheck import stats
 from rbmcheck._seeds import named_seed
+from rbmcheck.stats._result import objections
 from rbmcheck.suite._power import all_mutants
-from rbmcheck.suite._run import BATTERY_COST, FALSE_ALARM, objections
+from rbmcheck.suite._run import BATTERY_COST, FALSE_ALARM
 
 # The work, in units, within which a mutant must be caught. Most need far less, so two smaller
 # sizes go first, and the three share one false-alarm rate.

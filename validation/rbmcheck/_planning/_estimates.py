@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-CONFIDENCE = 0.95
+from rbmcore._brownian._warmup import CONFIDENCE as CONFIDENCE
+from rbmcore._brownian._warmup import upper_quantile
+
 QUANTILES = {"q50": 0.5, "q90": 0.9, "q99": 0.99}
 # The 99% quantile's interval needs a few draws above it.
 FEWEST_DRAWS = 1000
@@ -28,9 +30,8 @@ def estimates(draws: NDArray[np.float64], threshold: float | None) -> dict[str, 
     mean, margin = draws.mean(), stats.norm.isf(_TAIL) * draws.std(ddof=1) / math.sqrt(size)
     row = with_interval("mean", mean, max(mean - margin, 0.0), mean + margin)
     for name, level in QUANTILES.items():
-        low, high = stats.binom.ppf([_TAIL, 1 - _TAIL], size, level).astype(int)
-        middle = math.ceil(level * size)
-        row |= with_interval(name, ordered[middle - 1], ordered[low - 1], ordered[high])
+        value, interval = upper_quantile(ordered, round(1 - level, 12))
+        row |= with_interval(name, value, *interval)
     if threshold is not None:
         above = int(np.count_nonzero(draws > threshold))
         low = stats.beta.ppf(_TAIL, above, size - above + 1) if above else 0.0

@@ -9,8 +9,9 @@ import pandas as pd
 import rbmcore
 from rbmcheck._files import StrPath
 from rbmcheck._planning._estimates import FEWEST_DRAWS, estimates
-from rbmcheck._planning._rates import LARGEST, Array, read_rates
+from rbmcheck._planning._rates import LARGEST, read_rates
 from rbmcheck._planning._warmup import LEAST_TOLERANCE, slowest_warmup
+from rbmcheck.laws._arguments import Array
 
 _MOST_DRAWS = 10**8
 # The periodic sampler needs a positive variance rate, so a row with none gets this share of the

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from rbmcheck._files import StrPath
 from rbmcheck._planning._clock import hours, looks_like_clock
 from rbmcheck._planning._frame import FrameTable
 from rbmcheck._reader import Table, read_table
+from rbmcheck.laws._arguments import Array
 
 EXAMPLE, EXAMPLE_PERIOD = Path(__file__).with_name("newark-departures.csv"), 24.0
 EXAMPLE_CREDIT = (
@@ -24,8 +24,6 @@ EXAMPLE_CREDIT = (
 MOST_ROWS = 20_000
 # Above any real rate in any unit, and far from overflow when squared.
 LARGEST = 1e30
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

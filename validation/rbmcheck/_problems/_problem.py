@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._entries import Check, Draw, Level, Mutant
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
-Array = NDArray[np.float64]
 Thunk = Callable[[], Any]
 
 

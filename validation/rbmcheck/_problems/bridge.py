@@ -10,12 +10,8 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._entries import Mutant
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Model,
-    Problem,
-)
+from rbmcheck._problems._problem import Benchmark, Model, Problem
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 

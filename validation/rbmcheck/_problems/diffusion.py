@@ -9,15 +9,9 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck import laws
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Contest,
-    Model,
-    Problem,
-    Rival,
-)
+from rbmcheck._problems._problem import Benchmark, Contest, Model, Problem, Rival
 from rbmcheck._problems.gauss_markov import ou
+from rbmcheck.laws._arguments import Array
 
 _LINE, _HALF_LINE = (-math.inf, math.inf), (0.0, math.inf)
 _TIMES = (0.3, 0.8, 2.1)

@@ -9,15 +9,10 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._entries import Check, Mutant
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Model,
-    Problem,
-    function_of,
-)
+from rbmcheck._problems._problem import Benchmark, Model, Problem, function_of
 from rbmcheck._problems.diffusion import HUMP, JACOBI, WELL
 from rbmcheck._problems.motion import motion
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint, Moments
 
 _SHARES = (0.35, 0.8)

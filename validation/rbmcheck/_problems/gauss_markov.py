@@ -10,14 +10,9 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._entries import Check
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Model,
-    Thunk,
-    function_of,
-)
+from rbmcheck._problems._problem import Benchmark, Model, Thunk, function_of
 from rbmcheck._problems.queue import queue, search
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 _TIMES = (0.5, 0.8, 1.9)

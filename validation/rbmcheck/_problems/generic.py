@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from rbmcheck import laws
 from rbmcheck._problems._entries import Mutant
-from rbmcheck._problems._problem import Array
+from rbmcheck.laws._arguments import Array
 
 
 def _variance_as_deviation(size: int, rng: Generator) -> Array:

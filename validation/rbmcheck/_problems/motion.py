@@ -10,13 +10,8 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck import laws
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Model,
-    Problem,
-    function_of,
-)
+from rbmcheck._problems._problem import Benchmark, Model, Problem, function_of
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 #: Overloaded for part of the time, with a moving volatility. No period is declared.

@@ -12,16 +12,9 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck import laws
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Contest,
-    Model,
-    Problem,
-    Rival,
-    Thunk,
-)
+from rbmcheck._problems._problem import Benchmark, Contest, Model, Problem, Rival, Thunk
 from rbmcheck._problems.queue import queue
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 _FINE = 1e-9

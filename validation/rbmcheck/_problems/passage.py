@@ -9,15 +9,10 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck import laws
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Contest,
-    Rival,
-    function_of,
-)
+from rbmcheck._problems._problem import Benchmark, Contest, Rival, function_of
 from rbmcheck._problems.gauss_markov import FLIPPED, OU, ou, triple, wiener
 from rbmcheck._problems.queue import CONSTANT, queue
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Moments
 
 START, LEVEL = 3.0, 4.5

@@ -11,15 +11,9 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._entries import Draw
-from rbmcheck._problems._problem import (
-    Array,
-    Benchmark,
-    Contest,
-    Model,
-    Problem,
-    Rival,
-)
+from rbmcheck._problems._problem import Benchmark, Contest, Model, Problem, Rival
 from rbmcheck._problems.motion import WAVES, motion
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 #: The paper's stand-in for the steady state.

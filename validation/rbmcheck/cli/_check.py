@@ -9,7 +9,6 @@ from rbmcheck._files import figure_format, prepare_file, provenance, write_figur
 from rbmcheck.cli._terminal import (
     DecimalMark,
     JsonFlag,
-    brief,
     print_json,
     print_table,
     print_text,
@@ -163,18 +162,12 @@ def _record(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> 
 
 
 def _show(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> None:
+    from rbmcheck.suite._sections import tests_table
+
     for role, about in zip(["draws"] if law else ["a", "b"], inputs, strict=True):
         print_text(f"{role}: {about['rows']:,} from {about['file']}, column {about['column']}")
         for note in about["notes"]:
             print_text(note, indent="  ")
     print_text(f"law: {law}\n\n" if law else "")
-    rows = [
-        [
-            row["test"],
-            *(brief(row[key]) for key in ("statistic", "threshold", "p_value")),
-            "pass" if row["passed"] else "FAIL",
-        ]
-        for row in result.rows
-    ]
-    print_table(["test", "statistic", "threshold", "p-value", "verdict"], rows, "<>>><")
+    print_table(tests_table(result, "", "").without("budget", "detail"))
     print_text(f"\n{result.message}")

@@ -30,7 +30,8 @@ def command(
         if as_json:
             print_json({**provenance(None), "studies": studies.titles()})
         else:
-            print_table(["study", "subject"], list(studies.titles().items()), "<<")
+            rows = [{"study": key, "subject": title} for key, title in studies.titles().items()]
+            print_table(render.Table("", "", "", rows))
         return
 
     study = studies.load(name)

@@ -3,13 +3,16 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from rbmcheck._files import to_json
+
+if TYPE_CHECKING:
+    from rbmcheck.render import Table
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for programs.")]
 DecimalMark = Annotated[
@@ -20,15 +23,6 @@ DecimalMark = Annotated[
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that a name cannot steer the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def brief(number: float | None) -> str:
-    """A count in full, and any other number to three digits however small it is."""
-    if number is None:
-        return "-"
-    if number == sys.float_info.min:  # Where the battery stops a p-value that would underflow.
-        return "<1e-307"
-    return f"{number:,}" if isinstance(number, int) else f"{number:.3g}"
 
 
 def print_json(result: Any) -> None:
@@ -48,24 +42,10 @@ def print_text(text: str, indent: str = "") -> None:
         print(textwrap.indent(line, indent))
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
-    """Print columns of text. `align` has a `<` or a `>` for each.
+def print_table(table: "Table") -> None:
+    from rbmcheck.render import to_text
 
-    Nothing is ever cut short. If a terminal is too narrow, a long first cell gets its own line.
-    """
-    cells = [[printable(cell) for cell in row] for row in [header, *rows]]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    gap, columns = "  ", shutil.get_terminal_size().columns
-    if sys.stdout.isatty() and sum(widths) + len(gap) * len(widths[1:]) > columns:
-        gap = " "
-        room = columns - sum(widths[1:]) - len(widths[1:])
-        widths[0] = min(widths[0], max(room, len(cells[0][0])))
-    for row in cells:
-        if len(row[0]) > widths[0]:
-            print(row[0])
-            row[0] = ""
-        padded = (f"{c:{side}{width}}" for c, side, width in zip(row, align, widths, strict=True))
-        print(gap.join(padded).rstrip())
+    print(to_text(table))
 
 
 @contextmanager

@@ -4,16 +4,18 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
 from rbmcheck._files import prepare_file, to_json, write_whole
-from rbmcheck.cli._terminal import JsonFlag, brief, print_json, print_table, print_text, progress
+from rbmcheck.cli._terminal import JsonFlag, print_json, print_table, print_text, progress
 
 if TYPE_CHECKING:
+    from rbmcheck.render import Table
     from rbmcheck.suite import Power, Validation
     from rbmcheck.suite._generated._results import Generated
     from rbmcheck.suite._generated._verdict import Finding
@@ -143,26 +145,11 @@ def _write_folder(out: Path, run: "Run[Any]") -> None:
 
 
 def _show(run: "Validation | Power") -> None:
-    from rbmcheck.suite import Validation
-    from rbmcheck.suite._sections import ks_text, ratio_text
-
+    table = run.section().exhibits[0]
+    print_table(replace(cast("Table", table).without("test", "p-value", "evidence"), title=""))
+    print_text(f"\n{table.caption}")
     repeat = f"rbm validate --level {run.level} --seed {run.seed}"
-    if isinstance(run, Validation):
-        header = ["check", "draws", "statistic", "threshold", "detects", "verdict"]
-        rows = [
-            [v.name, *map(brief, (v.draws, v.statistic, v.threshold, v.detectable)), v.word]
-            for v in run.rows
-        ]
-        legend = "detects: a CDF off by this much would have failed."
-        if any(row.reject for row in run.rows):
-            legend += "\ncaught: a biased baseline was rejected, as it must be."
-    else:
-        header = ["mutant", "battery", "KS alone", "ratio", "verdict"]
-        rows = [[c.name, brief(c.draws), ks_text(c), ratio_text(c), c.word] for c in run.rows]
-        legend = "battery, KS alone: the draws with which most seeds reject the mutant."
-        repeat += " --mutants"
-    print_table(header, rows, "<" + ">" * (len(header) - 2) + "<")
-    print_text(f"\n{legend}")
+    repeat += " --mutants" if run.kind == "mutants" else ""
     for row in run.rows:
         if not row.passed:
             print_text(f"\n{row.word} {row.name}")
@@ -180,10 +167,8 @@ def _show_failure(repeat: str, row: "Finding") -> None:
 
 
 def _show_counts(run: "Generated") -> None:
-    rows = [[name, *map(brief, counts.values())] for name, counts in run.families.items()]
-    print_table(["family", *run.counts], rows, "<" + ">" * len(run.counts))
-    if run.refusals:
-        print()
-        rows = [[reason, brief(count)] for reason, count in run.refusals.items()]
-        print_table(["reason for refusing", "models"], rows, "<>")
-    print_text(f"\nunjudged: no judge could test the law of the draws.\n\n{run.summary}")
+    for table in run.section().exhibits:
+        if table.name != "failures":  # those were printed as they came
+            print_table(replace(cast("Table", table), title=""))
+            print()
+    print_text(f"unjudged: no judge could test the law of the draws.\n\n{run.summary}")

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from rbmcheck._exhibits import Figure, Section, Table, comparison, comparison_table
 from rbmcheck._problems._problem import Problem
 from rbmcheck._problems.passage import LEVEL, START, TABLE_1, TABLE_2, siegert
 from rbmcheck._style import colour
+from rbmcheck.laws._arguments import Array
 from rbmcheck.papers._buonocore_paths import path_figures
+from rbmcheck.stats._moments import central_moment
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-Array = NDArray[np.float64]
 
 _STEP, _PUBLISHED_SIZE = 1e-3, 5000
 # A level watched on a grid acts as one higher by -ζ(1/2) / √(2π) deviations of a step.
@@ -95,10 +95,9 @@ def _draws(experiment: _Experiment, quick: bool, rng: Generator) -> dict[str, Ar
 
 def _summary(moments: Array) -> tuple[Array, Array]:
     """The three quantities from four raw moments, and each one's standard error for one draw."""
-    mean, m2, m3, m4 = moments
-    variance = m2 - mean**2
-    third = m3 - 3 * m2 * mean + 2 * mean**3
-    square_variance = m4 - 4 * m3 * mean + 6 * m2 * mean**2 - 3 * mean**4 - variance**2
+    raw = moments.tolist()
+    mean, (variance, third, fourth) = raw[0], (central_moment(raw, k) for k in (2, 3, 4))
+    square_variance = fourth - variance**2
     ratio = math.sqrt(variance) / mean
     # The delta method, for the logarithm of the ratio.
     relative = square_variance / (4 * variance**2) - third / (variance * mean) + ratio**2

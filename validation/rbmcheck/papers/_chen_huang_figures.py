@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy import stats
 
 from rbmcheck import laws
@@ -17,11 +16,11 @@ from rbmcheck._exhibits import Figure, Table, p_value, significant
 from rbmcheck._problems import diffusion
 from rbmcheck._problems._problem import Problem
 from rbmcheck._style import colour
+from rbmcheck.laws._arguments import Array
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-Array = NDArray[np.float64]
 
 _BINS = 40
 _DASHES = (":", "--", "-.")

@@ -8,7 +8,8 @@ from numpy.random import Generator
 
 from rbmcheck._exhibits import Figure, Table, comparison, comparison_table, significant
 from rbmcheck._problems.diffusion import FIGURE_4, FIGURE_7, draws_with_work
-from rbmcheck.papers._chen_huang_figures import Array, density_figure, panel
+from rbmcheck.laws._arguments import Array
+from rbmcheck.papers._chen_huang_figures import density_figure, panel
 
 # Paths, Euler steps (None for exact draws), estimate, RMSE, and random variates.
 _TABLE_1 = (

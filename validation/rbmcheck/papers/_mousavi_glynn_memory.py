@@ -12,7 +12,7 @@ import rbmcore
 from rbmcheck._exhibits import Figure, Table, matching, significant
 from rbmcheck._problems.queue import PERIODIC
 from rbmcheck._style import BLACK, GREY, VERMILION, colour
-from rbmcheck.studies._method import Array
+from rbmcheck.laws._arguments import Array
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -17,7 +17,7 @@ from rbmcheck._exhibits import (
     significant,
 )
 from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
-from rbmcheck.studies._method import Array
+from rbmcheck.laws._arguments import Array
 
 # Table 1: steps a period, then the p-value and seconds as printed.
 _TABLE_1 = (

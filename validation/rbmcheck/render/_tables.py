@@ -101,4 +101,4 @@ def to_text(table: Table, width: int | None = None) -> str:
         "\n".join(_GAP.join(row).rstrip() for row in zip(*block, strict=True)) for block in blocks
     ]
     title, *notes = (textwrap.fill(one_line(t), width) for t in [table.title, *table.footnotes()])
-    return "\n".join([title, "\n\n".join(grids), *notes])
+    return "\n".join(filter(None, [title, "\n\n".join(grids), *notes]))

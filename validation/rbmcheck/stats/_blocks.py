@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._findings import Finding, judge
-from rbmcheck.stats._types import Array, Integers, Tally
+from rbmcheck.stats._types import Integers, Tally
 
 _LENGTH = 128  # long enough to be improbable even for tosses of a coin
 _KEPT = 2048

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
-from rbmcheck.stats._types import Array
+from rbmcheck.laws._arguments import Array
 
 
 def binomial_tail(count: ArrayLike, trials: float, chance: ArrayLike) -> Array:

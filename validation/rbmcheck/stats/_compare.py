@@ -1,19 +1,18 @@
 """Compare two sources of draws."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator, SeedSequence
 from numpy.typing import ArrayLike
 
-from rbmcheck.stats._arguments import DEFAULT_SIZE, array_size, choose_size, settings
+from rbmcheck.stats._battery import Battery, Options, run_battery
 from rbmcheck.stats._counts import tails, windows
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
-from rbmcheck.stats._detect import Goal
-from rbmcheck.stats._findings import Budget, choose_budget, forbid
+from rbmcheck.stats._findings import NAN, Budget, forbid
 from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
 from rbmcheck.stats._pilot import HELD, gather, pilot, pilot_size, roundings
 from rbmcheck.stats._plot import Curve
@@ -21,10 +20,10 @@ from rbmcheck.stats._pooling import Thresholds, choose_thresholds, choose_views,
 from rbmcheck.stats._ranking import ascending, rank
 from rbmcheck.stats._residues import Residues, count_residues, pair_residues, whole_numbers
 from rbmcheck.stats._result import Report, Result, combine
-from rbmcheck.stats._rounding import DOUBLE, Rounding
+from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding
 from rbmcheck.stats._scalar import not_a_number
 from rbmcheck.stats._smooth import Features
-from rbmcheck.stats._sources import Draws, Sampler, Source, as_draws, choose_seed, fold
+from rbmcheck.stats._sources import Draws, Sampler, Source
 from rbmcheck.stats._two_sample import (
     PairCounts,
     pair_band,
@@ -32,9 +31,8 @@ from rbmcheck.stats._two_sample import (
     pair_kolmogorov_smirnov,
     pair_smooth,
 )
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Tally
 
-_AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
 _RESIDUES = 0.1  # of the budget of the local tests
 
 
@@ -58,86 +56,10 @@ def compare(
     are used whole and may differ in length. Functions give `size` draws each, from separate
     streams. Messages describe `a`, with `b` as the reference. The other arguments are `check`'s.
     """
-    false_alarm, tolerance, rounding = settings(false_alarm, tolerance, rounding)
-    budget, seed = choose_budget(false_alarm, tests, dependence), choose_seed(rng)
-    origins = [
-        each if callable(each) else as_draws(name, each) for name, each in (("a", a), ("b", b))
-    ]
-    size = choose_size(size, detect)
-
-    def run(share: Budget, size: int | None, again: bool = False) -> Report:
-        sources = _sources(origins, size, seed, _AGAIN * again)
-        if sum(source.size for source in sources) <= HELD:
-            sources = [replace(source, origin=gather(source, client)) for source in sources]
-        return _examine(sources, share, tolerance, rounding, client)
-
-    def smaller(size: int | None) -> int:
-        return min(source.size for source in _sources(origins, size, seed, 0))
-
-    if detect is None:
-        return Result(smaller(size), seed, false_alarm, run(budget, size))
-    views = view_count(gather(Source("a", origins[0], 2, seed, stream=4), None).shape[1])
-    goal = Goal(detect, lambda share, n: _detectable(n, n, share.split(views), share.total))
-    if all(map(callable, origins)):
-        size, report = goal.pursue(run, budget)
-        return Result(size, seed, false_alarm, report)
-    if any(map(callable, origins)):  # the array limits what can be seen, so match it
-        size = min(len(each) for each in origins if not callable(each))
-    report = goal.judge(run(budget, size), budget, smaller(size))
-    return Result(smaller(size), seed, false_alarm, report)
-
-
-def _sources(origins: list[Any], size: int | None, seed: int, first_stream: int) -> list[Source]:
-    # Beside a function, `size` is the function's and says nothing of an array.
-    binding = None if any(map(callable, origins)) else size
-    sources = []
-    for stream, (name, origin) in enumerate(zip("ab", origins, strict=True), first_stream):
-        length = size if callable(origin) else array_size(name, len(origin), binding)
-        sources.append(Source(name, origin, length or DEFAULT_SIZE, seed, stream))
-    return sources
-
-
-def _examine(
-    sources: list[Source], budget: Budget, tolerance: float, rounding: Rounding, client: Any
-) -> Report:
-    total = sum(source.size for source in sources)
-    samples, pooled = pilot(sources, client)
-    if not len(pooled):
-        return Report([forbid("NaN", 1, "NaN in every draw that was looked at")])
-    coarse, notes = roundings(samples, rounding)
-    # Where one source overflows, the other is not looked at more closely.
-    limits = np.array([min((p.largest for p in each), default=np.inf) for each in coarse])
-    limits[limits >= DOUBLE.largest] = np.inf
-    pooled = pooled.clip(-limits, limits)
-    grid, views = grid_of(bins_for(total)), choose_views(pooled)
-    cuts = [choose_thresholds(view, pooled, grid, tolerance, coarse) for view in views]
-
-    def count(source: Source) -> _Side:
-        summarise = _Counter(source.name, source.size, cuts, limits, tolerance, budget)
-        return fold(summarise, source.chunks(wide=len(views) > 1), client)
-
-    sides = dict(zip("ab", map(count, sources), strict=True))
-    reports = [
-        Report([not_a_number(sides[each.name].nans, each.size)], notes=notes).within(each.name)
-        for each in sources
-    ]
-    for each, a, b in zip(cuts, sides["a"].envelopes, sides["b"].envelopes, strict=True):
-        if a.size and b.size:
-            counts = PairCounts(grid, a.size + b.size, a, b, each.points)
-            report = _report(counts, budget.split(len(views)), budget.total)
-            reports.append(report.within(each.view.name))
-    if "local" in budget:
-        share = _RESIDUES * budget["local"] / len(coarse)
-        for k, rounded in enumerate(coarse):
-            if rounded or tolerance:
-                continue
-            finding = pair_residues(sides["a"].residues[k], sides["b"].residues[k], share)
-            # Where atoms are large, any error in the CDF shows in the residues too.
-            finding = replace(finding, echo=not all(each.passed for each in reports))
-            reports.append(Report([finding]).within(views[k].name))
-    for name, side in sides.items():
-        reports += _dependence_reports(name, side, budget)
-    return combine(reports)
+    options = Options(
+        size, rng, false_alarm, detect, tolerance, rounding, dependence, tests, client
+    )
+    return run_battery(_PairBattery, {"a": a, "b": b}, options)
 
 
 @dataclass(frozen=True)
@@ -149,21 +71,48 @@ class _Side(Tally):
 
 
 @dataclass(frozen=True)
-class _Counter:
-    name: str
-    size: int
-    cuts: list[Thresholds]
-    limits: Array
-    tolerance: float
-    budget: Budget
+class _PairBattery(Battery):
+    """A pilot sample chooses where to count, and `prepare` fills in the fields from it."""
 
-    def __call__(self, draws: Draws, rng: Generator) -> _Side:
+    cuts: Sequence[Thresholds] = ()  # for each view
+    # For each column: the largest value that is looked at, and the roundings to allow for.
+    limits: Sequence[float] = ()
+    coarse: Sequence[list[Precision]] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def wide(self) -> bool:
+        return len(self.limits) > 1
+
+    def promise(self, sources: list[Source]) -> Callable[[Budget, int], float]:
+        views = view_count(gather(replace(sources[0], stream=4), None).shape[1])
+        return lambda budget, n: _detectable(n, n, budget.split(views), budget.total)
+
+    def prepare(self, sources: list[Source], client: Any) -> tuple[Self, list[Source]]:
+        total = sum(source.size for source in sources)
+        if total <= HELD:
+            sources = [replace(source, origin=gather(source, client)) for source in sources]
+        samples, pooled = pilot(sources, client)
+        if not len(pooled):
+            return replace(self, limits=[math.inf] * pooled.shape[1]), sources
+        coarse, notes = roundings(samples, self.rounding)
+        # Where one source overflows, the other is not looked at more closely.
+        limits = np.array([min((p.largest for p in each), default=np.inf) for each in coarse])
+        limits[limits >= DOUBLE.largest] = np.inf
+        pooled, grid = pooled.clip(-limits, limits), grid_of(bins_for(total))
+        cuts = [
+            choose_thresholds(view, pooled, grid, self.tolerance, coarse)
+            for view in choose_views(pooled)
+        ]
+        return replace(self, cuts=cuts, limits=limits.tolist(), coarse=coarse, notes=notes), sources
+
+    def tally(self, name: str, size: int, draws: Draws, rng: Generator) -> _Side:
         draws = draws.reshape(len(draws), -1)
-        x, width = np.asarray(draws, dtype=float), self.limits.size
+        x, width = np.asarray(draws, dtype=float), len(self.limits)
         if x.shape[1] != width:
-            raise ValueError(f"{self.name} must always give {width} columns, but gave {x.shape[1]}")
+            raise ValueError(f"{name} must always give {width} columns, but gave {x.shape[1]}")
         x = x[~np.isnan(x).any(axis=1)]
-        np.clip(x, -self.limits, self.limits, out=x)
+        np.clip(x, np.negative(self.limits), self.limits, out=x)
         envelopes = []
         for each in self.cuts:
             ranked = ascending(each.view(x))
@@ -172,13 +121,37 @@ class _Counter:
                     count_below(ranked, ranked, each.cuts - each.reach, each.cuts + each.reach)
                 )
         orders = [
-            tally_dependence(column, rank(column, rng), self.size, rng, self.tolerance)
+            tally_dependence(column, rank(column, rng), size, rng, self.tolerance)
             if "dependence" in self.budget and column.size
             else None
             for column in np.ascontiguousarray(x.T)
         ]
         residues = [count_residues(whole_numbers(each, DOUBLE)) for each in draws.T]
         return _Side(len(draws) - len(x), envelopes, orders, residues)
+
+    def report(self, tallies: list[_Side], sizes: list[int]) -> Report:
+        if not self.cuts:
+            return Report([forbid(NAN, 1, "NaN in every draw that was looked at")])
+        (first, second), budget, grid = tallies, self.budget, grid_of(bins_for(sum(sizes)))
+        reports = [
+            Report([not_a_number(side.nans, size)], notes=list(self.notes)).within(name)
+            for name, side, size in zip("ab", tallies, sizes, strict=True)
+        ]
+        for each, a, b in zip(self.cuts, first.envelopes, second.envelopes, strict=True):
+            if a.size and b.size:
+                counts = PairCounts(grid, a.size + b.size, a, b, each.points)
+                report = _report(counts, budget.split(len(self.cuts)), budget.total)
+                reports.append(report.within(each.view.name))
+        for k, rounded in enumerate(self.coarse):
+            if "local" in budget and not (rounded or self.tolerance):
+                share = _RESIDUES * budget["local"] / len(self.coarse)
+                finding = pair_residues(first.residues[k], second.residues[k], share)
+                # Where atoms are large, any error in the CDF shows in the residues too.
+                finding = replace(finding, echo=not all(each.passed for each in reports))
+                reports.append(Report([finding]).within(self.cuts[k].view.name))
+        for name, side in zip("ab", tallies, strict=True):
+            reports += _dependence_reports(name, side, budget)
+        return combine(reports)
 
 
 def _detectable(n: int, m: int, budget: Budget, miss: float) -> float:

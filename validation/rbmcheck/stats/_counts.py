@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._findings import Finding, judge
 from rbmcheck.stats._grid import TAIL_LEVELS, Grid
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._types import Integers
 
 _RAREST = 2.0**-10  # the least expected count of a tail that is tested
 

@@ -9,12 +9,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._blocks import Blocks, repeated_blocks, tally_blocks
 from rbmcheck.stats._bounds import product_tail
 from rbmcheck.stats._findings import Finding, judge
 from rbmcheck.stats._nearness import nearness
 from rbmcheck.stats._ranking import Ranking
-from rbmcheck.stats._types import Array, Integers, Tally
+from rbmcheck.stats._types import Integers, Tally
 
 CELLS = 256
 SCORE_VARIANCE = CELLS**2 / 3

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._findings import Finding, draws, forbid, judge
 from rbmcheck.stats._rounding import Precision
 from rbmcheck.stats._transform import ROUNDOFF, Bracket
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Tally
 
 _FLOOR = 2.0**-51  # 1 - cdf cannot resolve less, and nor can a sampler's uniforms
 _SURE = 1e-5  # a tail this large is hardly changed by ROUNDOFF

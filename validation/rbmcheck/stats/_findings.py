@@ -1,6 +1,7 @@
 """The outcome of one test, and the division of the false-alarm budget among tests."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,9 @@ from scipy.special import ndtri_exp
 
 # The draws that KS needs grow with log(2 / budget), so its share costs it only a few per cent.
 SHARES = {"ks": 0.4, "tails": 0.15, "smooth": 0.2, "local": 0.12, "dependence": 0.13}
+
+#: The kinds of finding that other code acts on: the test, a draw that is NaN, and a broken law.
+KS, NAN, BROKEN_LAW = "KS", "NaN", "law"
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,7 @@ class Finding:
     A gross failure explains nearly all others, so the message starts with it.
     """
 
-    test: str
+    kind: str
     statistic: float
     threshold: float
     log_p: float
@@ -26,6 +30,16 @@ class Finding:
     detail: str = ""
     echo: bool = False
     gross: bool = False
+    view: str = ""  # of the draws, if the battery looked at several
+
+    @property
+    def test(self) -> str:
+        """Its name in a table."""
+        return f"{self.view}: {self.kind}" if self.view else self.kind
+
+    @property
+    def p_value(self) -> float:
+        return from_log(self.log_p)
 
     @property
     def passed(self) -> bool:
@@ -35,9 +49,7 @@ class Finding:
         """The same finding, marked as being about one view of the draws."""
         if not view:
             return self
-        return replace(
-            self, test=f"{view}: {self.test}", detail=self.detail and f"{view}: {self.detail}"
-        )
+        return replace(self, view=view, detail=self.detail and f"{view}: {self.detail}")
 
 
 @dataclass(frozen=True)
@@ -93,6 +105,11 @@ def draws(count: float) -> str:
 
 def amount(expected: float) -> str:
     return f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+
+
+def from_log(log_p: float) -> float:
+    """Only the impossible has probability 0."""
+    return 0.0 if log_p == -math.inf else max(math.exp(log_p), sys.float_info.min)
 
 
 def probability(log_p: float) -> str:

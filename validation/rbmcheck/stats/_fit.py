@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import binomial_tail, chi_square_tail
 from rbmcheck.stats._counts import Counts, dkw_band
-from rbmcheck.stats._findings import Finding, amount, draws, judge
+from rbmcheck.stats._findings import KS, Finding, amount, draws, judge
 from rbmcheck.stats._grid import Envelope, Grid
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._types import Integers
 
 
 @dataclass
@@ -55,7 +56,7 @@ def kolmogorov_smirnov(counts: LawCounts, budget: float) -> Finding:
     if distance > band:
         seen = counts.describe(0, at, bool(low))
         detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
-    return Finding("KS", distance, band, log_p, budget, detail)
+    return Finding(KS, distance, band, log_p, budget, detail)
 
 
 def ripple(counts: LawCounts, budget: float) -> Finding:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from rbmcheck.laws import Law, as_law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._reference import parameter_shape
 from rbmcheck.stats._rounding import DOUBLE
 from rbmcheck.stats._transform import ROUNDOFF
-from rbmcheck.stats._types import Array
 
 _PROBED = 32  # rows at each end of the law, and as many again from all over
 _TRIES = 4  # of random directions for each, since moves of two columns may cancel

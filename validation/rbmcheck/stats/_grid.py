@@ -6,7 +6,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from rbmcheck.stats._types import Array, Integers, Tally
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._types import Integers, Tally
 
 TAIL_LEVELS = np.unique(np.outer([4, 5, 6, 7], 2.0 ** -np.arange(5, 39)))
 """Four levels an octave, from 2^-36 to 7/32. They are dyadic, so 1 - level is exact."""

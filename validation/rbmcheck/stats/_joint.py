@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcheck.laws import Law, as_law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._moments import Moments
-from rbmcheck.stats._reference import parameter_shape
-from rbmcheck.stats._types import Array
+from rbmcheck.stats._reference import as_reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +54,13 @@ class Joint:
 
 
 def _shared(law: object) -> Law | Moments:
-    if isinstance(law, Moments):
-        return law
-    found = as_law(law)
-    if shape := parameter_shape(law):
+    reference = as_reference(law)
+    if shape := reference.shape:
         raise ValueError(
             "a marginal or projection must have one law for all draws, "
             f"but has parameters of shape {shape}"
         )
+    found: Law | Moments = reference.law
     return found
 
 

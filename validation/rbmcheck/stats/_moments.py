@@ -13,13 +13,14 @@ from operator import le
 import numpy as np
 from numpy.random import Generator
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._arguments import number
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
 from rbmcheck.stats._findings import Budget, Finding, draws, forbid, judge
 from rbmcheck.stats._ranking import rank
 from rbmcheck.stats._result import Report
 from rbmcheck.stats._scalar import Column, not_a_number
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Tally
 
 _SPREADS = (0.5, 1.5, 4.0, 16.0, 64.0)  # guesses at the deviation of a standardised square
 _LEAST = {"mean": -math.inf, "variance": 0, "max_variance": 0, "kurtosis": 1}
@@ -87,13 +88,22 @@ class Moments:
             return cls(mean, max_variance=max(variance, 0.0) + lost)
         kurtosis = None
         if len(moments) >= 4 and variance > 0:
-            terms = (moments[3], -4 * mean * moments[2], 6 * mean**2 * second, -3 * mean**4)
-            most = math.fsum(terms) + 4 * _RAW_ERROR * math.fsum(map(abs, terms))
+            most = central_moment(moments, 4) + 4 * _RAW_ERROR * sum(map(abs, _terms(moments, 4)))
             # Twelve digits drop the allowance where nothing cancels.
             kurtosis = max(1.0, float(f"{most / (variance - lost) ** 2:.12g}"))
         law = cls(mean, variance, kurtosis=kurtosis)
         object.__setattr__(law, "_slack", lost / variance if variance else 0.0)
         return law
+
+
+def central_moment(raw: Sequence[float], order: int) -> float:
+    """E (X - E X)^order, from E X, E X², and so on."""
+    return math.fsum(_terms(raw, order))
+
+
+def _terms(raw: Sequence[float], order: int) -> list[float]:
+    powers = [1.0, *map(float, raw[:order])]
+    return [math.comb(order, k) * m * (-powers[1]) ** (order - k) for k, m in enumerate(powers)]
 
 
 def _deviation(law: Moments) -> float:

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._ranking import Ranking, rank
 from rbmcheck.stats._rounding import DOUBLE
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._types import Integers
 
 _CROWD = 8  # so many records that could all be one value, apart from the rest, are an atom
 

@@ -15,9 +15,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import martingale_tail
 from rbmcheck.stats._findings import Finding, judge
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Tally
 
 _PILOT = 256
 _CUTS = 8

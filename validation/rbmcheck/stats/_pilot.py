@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding, detect
 from rbmcheck.stats._sources import CHUNK, Draws, Source, fold
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Tally
 
 HELD = 2**21
 """Up to this many draws are their own pilot. A longer run draws one apart, and holds no more."""

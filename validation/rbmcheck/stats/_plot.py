@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rbmcheck._style import BLUE, GREY, VERMILION, styled
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._findings import Finding
 from rbmcheck.stats._grid import Envelope, Grid
-from rbmcheck.stats._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._grid import Grid
 from rbmcheck.stats._ranking import ascending
 from rbmcheck.stats._rounding import DOUBLE, Precision
-from rbmcheck.stats._types import Array
 
 _ALL_PAIRS = 6  # with more columns, only neighbours are paired
 _FAR = 1e100  # stands in for infinity in a sum

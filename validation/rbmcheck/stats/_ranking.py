@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._types import Integers
 
 
 @dataclass(frozen=True)

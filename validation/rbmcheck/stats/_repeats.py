@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import binomial_tail, poisson_tail
 from rbmcheck.stats._findings import Finding, amount, judge
-from rbmcheck.stats._types import Array, Integers, Tally
+from rbmcheck.stats._types import Integers, Tally
 
 
 @dataclass(frozen=True)

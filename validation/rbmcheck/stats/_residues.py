@@ -13,11 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import hypergeometric_tail, martingale_tail
 from rbmcheck.stats._findings import Finding, amount, draws, judge
 from rbmcheck.stats._rounding import Precision
 from rbmcheck.stats._sources import Draws
-from rbmcheck.stats._types import Array, Integers, Tally
+from rbmcheck.stats._types import Integers, Tally
 
 # Sums are kept modulo each period, and folded to the moduli that divide it.
 _MODULI = {

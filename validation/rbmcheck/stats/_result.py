@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import sys
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from rbmcheck.stats._counts import dkw_band
-from rbmcheck.stats._findings import Finding, draws, probability
+from rbmcheck.stats._findings import BROKEN_LAW, Finding, draws, from_log, probability
 from rbmcheck.stats._plot import Curve, plot
 
 if TYPE_CHECKING:
@@ -83,7 +82,7 @@ class Result:
             for finding in self._report.findings
             if finding.log_p < 0
         )
-        return _from_log(min(0.0, min(logs, default=0.0)))
+        return from_log(min(0.0, min(logs, default=0.0)))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -98,7 +97,7 @@ class Result:
                 "test": finding.test,
                 "statistic": float(finding.statistic),
                 "threshold": float(finding.threshold),
-                "p_value": _from_log(finding.log_p),
+                "p_value": finding.p_value,
                 "budget": finding.budget,
                 "passed": finding.passed,
                 "detail": finding.detail,
@@ -145,7 +144,7 @@ class Result:
         """The CDF's error inside its band, and both tails. For vectors, of the worst view."""
         worst = min(self._report.findings, key=lambda finding: (finding.passed, finding.log_p))
         curves = self._report.curves
-        chosen = [curve for curve in curves if worst.test.startswith(f"{curve.view}:")] or curves
+        chosen = [curve for curve in curves if curve.view == worst.view] or curves
         title = f"{'Passed' if self.passed else 'Failed'}: {draws(self.size)}, seed {self.seed}"
         return plot(chosen[0] if chosen else None, self._report.findings, title)
 
@@ -156,15 +155,20 @@ class Result:
         return self.message
 
 
+def findings_of(result: Result) -> list[Finding]:
+    return result._report.findings
+
+
+def objections(result: Result) -> list[Finding]:
+    """The failed tests that blame the sampler, strongest first. A broken law catches no bug."""
+    failed = (each for each in findings_of(result) if not each.passed and each.kind != BROKEN_LAW)
+    return sorted(failed, key=lambda finding: finding.log_p)
+
+
 def _round_up(error: float) -> str:
     """To two digits. Rounding down would promise too much."""
     unit = 10.0 ** (math.floor(math.log10(error)) - 1)
     return f"{math.ceil(error / unit) * unit:.2g}"
-
-
-def _from_log(log_p: float) -> float:
-    """Only the impossible has probability 0."""
-    return 0.0 if log_p == -math.inf else max(math.exp(log_p), sys.float_info.min)
 
 
 def _line(finding: Finding) -> str:

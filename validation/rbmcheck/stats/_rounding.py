@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._ranking import ascending
 from rbmcheck.stats._sources import Draws
-from rbmcheck.stats._types import Array
 
 Rounding = Literal["auto"] | float | None
 

@@ -9,10 +9,11 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._counts import dkw_band, tails, windows
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
 from rbmcheck.stats._ends import Ends, excluded, extremes, infinite_draws, ordinary_ends, tally_ends
-from rbmcheck.stats._findings import SHARES, Budget, Finding, draws, forbid
+from rbmcheck.stats._findings import BROKEN_LAW, KS, NAN, SHARES, Budget, Finding, draws, forbid
 from rbmcheck.stats._fit import LawCounts, kolmogorov_smirnov, ripple
 from rbmcheck.stats._grid import Envelope, bins_for, count_below, grid_of
 from rbmcheck.stats._parameters import Parameters, parameters, tally_parameters
@@ -25,7 +26,7 @@ from rbmcheck.stats._rounding import DOUBLE, Precision
 from rbmcheck.stats._smooth import Features, smooth
 from rbmcheck.stats._sources import Draws
 from rbmcheck.stats._transform import ROUNDOFF, Bracket, BrokenLaw, Guarded, bracket, plain_bracket
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._types import Tally
 from rbmcheck.stats._units import Measure, Summary, against_law, summarise
 
 _LATTICE = 2.0**-40
@@ -212,7 +213,7 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
     findings = [not_a_number(tally.nans, size)]
     if tally.faults:
         findings.append(
-            forbid("law", 1, f"the law is at fault, not the sampler: {tally.faults[0]}")
+            forbid(BROKEN_LAW, 1, f"the law is at fault, not the sampler: {tally.faults[0]}")
         )
     if tally.faults or tally.envelope is None or tally.ends is None:
         return Report(findings)
@@ -223,7 +224,7 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
         findings.append(kolmogorov_smirnov(counts, budget["ks"]))
     findings += _beyond_ks(tally, tally.ends, counts, budget)
     band = dkw_band(counts.size, budget.total * SHARES["ks"])
-    band = next((each.threshold for each in findings if each.test == "KS"), band)
+    band = next((each.threshold for each in findings if each.kind == KS), band)
     return Report(
         findings,
         detectable(counts.size, budget, miss, _allowance(tally, tally.envelope, law)),
@@ -281,4 +282,4 @@ def detectable(size: int, budget: Budget, miss: float, allowance: float) -> floa
 
 
 def not_a_number(count: int, size: int) -> Finding:
-    return forbid("NaN", count, f"NaN in {count:,} of {draws(size)}")
+    return forbid(NAN, count, f"NaN in {count:,} of {draws(size)}")

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.polynomial import hermite_e, legendre
 from scipy.special import log_ndtr, ndtri
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._findings import Finding, judge
 from rbmcheck.stats._grid import TAIL_LEVELS, Envelope, Grid
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._types import Integers
 from rbmcheck.stats._units import Measure, contrast
 
 _TAIL = TAIL_LEVELS[TAIL_LEVELS >= 2.0**-16]

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._rounding import DOUBLE, Precision
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._types import Integers
 
 ROUNDOFF = 1e-10
 """The error allowed in any CDF, beyond the error that its law declares."""

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import hypergeometric_tail
 from rbmcheck.stats._counts import Counts
-from rbmcheck.stats._findings import Finding, amount, draws
+from rbmcheck.stats._findings import KS, Finding, amount, draws
 from rbmcheck.stats._grid import Envelope, Grid, bins_for
 from rbmcheck.stats._smooth import (
     EDGES,
@@ -24,7 +25,7 @@ from rbmcheck.stats._smooth import (
     scores,
     standardise,
 )
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.stats._types import Integers
 from rbmcheck.stats._units import QUARTILES, Measure, by_quartiles
 
 _MODE_BOUND = 0.4689  # deviation times largest mass of a sum of Bernoullis (Baillon et al. 2016)
@@ -97,7 +98,7 @@ def pair_kolmogorov_smirnov(counts: PairCounts, budget: float) -> Finding:
     if distance > band:
         seen = counts.describe(0, index, low)
         detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
-    return Finding("KS", distance, band, min(0.0, log_p), budget, detail)
+    return Finding(KS, distance, band, min(0.0, log_p), budget, detail)
 
 
 def _widest(counts: PairCounts, at: Integers) -> Gap:

@@ -8,7 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from rbmcheck.laws import Law
-from rbmcheck.stats._types import Array, Integers
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._types import Integers
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.laws import Law
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._battery import Battery
 from rbmcheck.stats._bounds import product_tail
 from rbmcheck.stats._dependence import CELLS, SCORE_VARIANCE, cell_scores, tally_dependence
 from rbmcheck.stats._findings import Budget, Finding, judge
 from rbmcheck.stats._given import Given, wobble
 from rbmcheck.stats._joint import Joint
-from rbmcheck.stats._moments import Moments, report_moments, tally_moments
 from rbmcheck.stats._ranking import rank
+from rbmcheck.stats._reference import Reference, as_reference, promise
 from rbmcheck.stats._result import Report, combine
-from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding, detect
-from rbmcheck.stats._scalar import Column, Scalar, report_scalar, tally_each, tally_shared
-from rbmcheck.stats._sources import Draws
-from rbmcheck.stats._types import Array, Tally
+from rbmcheck.stats._rounding import DOUBLE, Precision, detect
+from rbmcheck.stats._scalar import Column, Scalar, report_scalar, tally_each
+from rbmcheck.stats._sources import Draws, Source
+from rbmcheck.stats._types import Tally
 
 
 @dataclass(frozen=True)
@@ -31,31 +32,36 @@ class Views(Tally):
 
 
 @dataclass(frozen=True)
-class VectorBattery:
+class VectorBattery(Battery):
     law: Joint
-    total: Budget
-    tolerance: float
-    rounding: Rounding
 
     @property
-    def views(self) -> list[tuple[str, Law | Moments | None]]:
-        """Each view's name, and its law if all draws share one."""
-        law = self.law
-        return [
-            *((f"column {k}", each) for k, each in enumerate(law.marginals) if each is not None),
-            *((f"projection {k}", each) for k, (_, each) in enumerate(law.projections)),
-            *((f"conditional {k}", None if k else each) for k, each in enumerate(law.conditionals)),
-        ]
+    def wide(self) -> bool:
+        return True
+
+    @cached_property
+    def views(self) -> dict[str, Reference]:
+        """The marginals and the projections, by name."""
+        marginals = {
+            f"column {k}": law for k, law in enumerate(self.law.marginals) if law is not None
+        }
+        projections = {f"projection {k}": law for k, (_, law) in enumerate(self.law.projections)}
+        return {name: as_reference(law) for name, law in (marginals | projections).items()}
 
     @property
-    def budget(self) -> Budget:
-        """The share of one view. The independence of the conditionals counts as another."""
-        return self.total.split(len(self.views) + (len(self.law.conditionals) > 1))
+    def parts(self) -> int:
+        """The views and the conditionals, whose independence counts as one more."""
+        return len(self.views) + len(self.law.conditionals) + (len(self.law.conditionals) > 1)
 
-    def given(self, budget: Budget) -> "VectorBattery":
-        return replace(self, total=budget)
+    @property
+    def share(self) -> Budget:
+        return self.budget.split(self.parts)
 
-    def tally(self, size: int, draws: Draws, rng: Generator) -> Views:
+    def promise(self, sources: list[Source]) -> Callable[[Budget, int], float]:
+        known = [*self.views.values(), *map(as_reference, self.law.conditionals[:1])]
+        return lambda budget, size: promise(known, budget.split(self.parts), budget.total, size)
+
+    def tally(self, name: str, size: int, draws: Draws, rng: Generator) -> Views:
         draws = draws.reshape(len(draws), -1)
         self._require_width(draws.shape[1])
         x = np.asfortranarray(draws, dtype=float)
@@ -68,20 +74,18 @@ class VectorBattery:
         def column(k: int, precision: Precision) -> Column:
             return Column(x[:, k], precision, self.tolerance, record=draws[:, k])
 
-        pairs = [
-            (law, column(k, (fine if isinstance(law, Moments) else found)[k]))
-            for k, law in enumerate(self.law.marginals)
-            if law is not None
+        marginals = [k for k, law in enumerate(self.law.marginals) if law is not None]
+        columns = [
+            column(k, (fine if reference.error is None else found)[k])
+            for k, reference in zip(marginals, self.views.values(), strict=False)
         ]
-        pairs += [
-            (law, replace(_project(view, x, radii, fine), only_rounded=not self.tolerance))
-            for view, law in self.law.projections
+        columns += [
+            replace(_project(view, x, radii, fine), only_rounded=not self.tolerance)
+            for view, _ in self.law.projections
         ]
-        each: list[Any] = [
-            (tally_moments if isinstance(law, Moments) else tally_shared)(
-                law, viewed, size, self.budget, rng
-            )
-            for law, viewed in pairs
+        each = [
+            reference.tally(viewed, size, self.share, rng)
+            for reference, viewed in zip(self.views.values(), columns, strict=True)
         ]
         cells = []
         for k in range(len(self.law.conditionals)):
@@ -106,10 +110,10 @@ class VectorBattery:
         if nans := int(np.count_nonzero(np.isnan(earlier).any(axis=1) | np.isnan(x))):
             return Scalar(nans), *nothing
         if not k:
-            tally, low, high = tally_each(given, column, size, self.budget, rng)
+            tally, low, high = tally_each(given, column, size, self.share, rng)
         else:
             tally, low, high = self._given_earlier(Given(given, earlier, radii), column, size, rng)
-        if "dependence" in self.total:
+        if "dependence" in self.budget:
             order = tally_dependence(x, rank(x, rng), size, rng, column.play)
             tally = replace(tally, dependence=order)
         return tally, low, high
@@ -120,7 +124,7 @@ class VectorBattery:
         x, start = column.x, rng.bit_generator.state
         # Allowing for the last bits of doubles is slow, and seldom matters.
         if not given.radii.any() and not given.refusal:
-            tally, low, high = tally_each(given.law, column, size, self.budget, rng)
+            tally, low, high = tally_each(given.law, column, size, self.share, rng)
             if not (tally.faults or given.feels_last_bits(x, low)):
                 return tally, low, high
             rng.bit_generator.state = start  # a second try must not be a second chance
@@ -128,7 +132,7 @@ class VectorBattery:
         if given.refusal:
             fault = f"it refuses the earlier columns, which may be wrong: {given.refusal}"
             return Scalar(faults=(fault,)), np.zeros(x.size), np.ones(x.size)
-        return tally_each(given.law, replace(column, error=given.error(x)), size, self.budget, rng)
+        return tally_each(given.law, replace(column, error=given.error(x)), size, self.share, rng)
 
     def _require_width(self, width: int) -> None:
         law = self.law
@@ -143,18 +147,20 @@ class VectorBattery:
                     f"{name} must have one entry for each of {width} columns, but has {length}"
                 )
 
-    def report(self, tally: Views, size: int) -> Report:
+    def report(self, tallies: list[Views], sizes: list[int]) -> Report:
+        [tally], [size], parts = tallies, sizes, iter(tallies[0].each)
         reports = [
-            (
-                report_moments(each, law, size, self.budget)
-                if isinstance(law, Moments)
-                else report_scalar(each, law, size, self.budget, self.total.total)
-            ).within(name)
-            for (name, law), each in zip(self.views, tally.each, strict=True)
+            reference.report(next(parts), size, self.share, self.budget.total).within(name)
+            for name, reference in self.views.items()
         ]
-        if tally.products is not None and tally.doubts is not None and "smooth" in self.total:
+        for k, law in enumerate(self.law.conditionals):
+            report = report_scalar(
+                next(parts), None if k else law, size, self.share, self.budget.total
+            )
+            reports.append(report.within(f"conditional {k}"))
+        if tally.products is not None and tally.doubts is not None and "smooth" in self.budget:
             reports.append(
-                Report([_independence(tally.products, tally.doubts, size, self.budget.total)])
+                Report([_independence(tally.products, tally.doubts, size, self.share.total)])
             )
         return combine(reports)
 

@@ -6,7 +6,6 @@ gives a `StudyResult` with tidy tables and a figure.
 
 from rbmcheck.studies._builtin import load, titles
 from rbmcheck.studies._method import Method
-from rbmcheck.studies._result import StudyResult
-from rbmcheck.studies._study import Study
+from rbmcheck.studies._study import Study, StudyResult
 
 __all__ = ["Method", "Study", "StudyResult", "load", "titles"]

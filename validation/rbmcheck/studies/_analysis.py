@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rbmcheck.studies._method import NOISE_ERRORS, Array, Rung
+from rbmcheck.laws._arguments import Array
+from rbmcheck.studies._method import NOISE_ERRORS, Rung
 
 _Z = float(special.ndtri(0.975))
 # The largest budget is this fraction of the work spent on a rung. The noise in the measured bias
@@ -27,8 +28,8 @@ _FEWEST_POINTS = 3
 _FITTED_SPAN, _MISFIT_LEVEL = 64, 0.05
 # The logarithm of a bias is near normal, and little moved by selection, beyond this many errors.
 _CLEAR_ERRORS = 5.0
-# A projection refines the step by up to a million, in steps of √2.
-_REFINEMENTS = 2 ** (np.arange(1, 41) / 2)
+# A projection refines the step by up to 1e10, in steps of 4%.
+_REFINEMENTS = 2 ** (np.arange(1, 532) / 16)
 
 
 @dataclass(frozen=True)
@@ -178,25 +179,32 @@ def fitted_bias(rungs: Sequence[Rung], floor: float, order: float, steps: Array)
     return bias
 
 
-def projected(rungs: Sequence[Rung], floor: float) -> list[Rung]:
-    """The ladder as far as its bias is clear, then continued by the fitted order, with `paths=0`.
+def projected(rungs: Sequence[Rung], floor: float, order: float | None = None) -> list[Rung]:
+    """The ladder as far as its bias is clear, then continued by its order, with `paths=0`.
 
-    With no order to go by, it is the measured ladder, a bias below the noise counting as the floor.
+    The order is fitted, unless it is given. With none to go by, this is the measured ladder, a
+    bias below the noise counting as the floor.
     """
-    order = bias_order(rungs, floor)
-    if order is None or order.value <= order.margin:
+    fit, clear = bias_order(rungs, floor), clear_rungs(rungs, floor)
+    if order is None and (fit is None or fit.value <= fit.margin):
         return [replace(rung, bias=floor) if rung.below_noise else rung for rung in rungs]
-    last = clear_rungs(rungs, floor)[-1]
-    biases = fitted_bias(rungs, floor, order.value, last.steps * _REFINEMENTS)
-    finer = [
-        replace(
-            rungs[-1],
-            steps=round(last.steps * factor),
-            paths=0,
-            bias=bias,
-            seconds=last.seconds * factor,
+    last = clear[-1] if clear else rungs[0]
+    steps = last.steps * _REFINEMENTS
+    if order is None and fit:
+        biases = fitted_bias(rungs, floor, fit.value, steps)
+    else:
+        biases = floor + (abs(last.bias - floor) + (not clear) * last.bias_se) / _REFINEMENTS ** (
+            order or 0.0
         )
-        for factor, bias in zip(_REFINEMENTS.tolist(), biases.tolist(), strict=True)
+    # A path's time is a line in its steps, of which at least half is taken to be the steps' own.
+    first, final = rungs[0], rungs[-1]
+    slope = max(final.seconds - first.seconds, final.seconds / 2) / max(
+        final.steps - first.steps, 1
+    )
+    fixed = max(final.seconds - slope * final.steps, 0.0)
+    finer = [
+        replace(final, steps=round(count), paths=0, bias=bias, seconds=fixed + slope * count)
+        for count, bias in zip(steps.tolist(), biases.tolist(), strict=True)
     ]
     return [rung for rung in rungs if rung.steps <= last.steps] + finer
 

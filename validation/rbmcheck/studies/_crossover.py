@@ -14,8 +14,9 @@ from itertools import groupby
 
 import numpy as np
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.studies._analysis import projected
-from rbmcheck.studies._method import NOISE_ERRORS, Array, Rung
+from rbmcheck.studies._method import NOISE_ERRORS, Rung
 
 # Two timings of the same work can differ by almost this factor, so less is not called a win.
 _CLEAR_RATIO = 2.0

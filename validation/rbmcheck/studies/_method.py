@@ -8,9 +8,10 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._moments import central_moment
 
 # A bias within this many standard errors of zero is below the noise.
 NOISE_ERRORS = 3.0
@@ -130,13 +131,12 @@ def _measure(
         square = gap * gap
         sums += [gap.sum(), square.sum(), (square * gap).sum(), (square * square).sum()]
         paths, seconds = paths + gap.size, seconds + spent
-        m1, m2, m3, m4 = (sums / paths).tolist()
-        variance = max(m2 - m1**2, 0.0) * paths / (paths - 1)
-        bias, noise = centre + m1 - target.true, math.sqrt(variance / paths)
+        raw = (sums / paths).tolist()
+        variance = max(central_moment(raw, 2), 0.0) * paths / (paths - 1)
+        bias, noise = centre + raw[0] - target.true, math.sqrt(variance / paths)
         if paths == most or abs(bias) > _PRECISE_ERRORS * noise > 0:
             break
-    fourth = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
-    variance_se = math.sqrt(max(fourth - variance**2, 0.0) / paths)
+    variance_se = math.sqrt(max(central_moment(raw, 4) - variance**2, 0.0) / paths)
     seconds = max(seconds, time.get_clock_info("process_time").resolution) / paths
     return Rung(steps, paths, bias, math.hypot(noise, target.error), variance, variance_se, seconds)
 

@@ -4,30 +4,40 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rbmcheck._style import GREY, looks
 from rbmcheck.studies._analysis import clear_rungs, error_at, fitted_bias, projected
-from rbmcheck.studies._method import Rung
+from rbmcheck.studies._method import Method, Rung
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from rbmcheck.studies._result import StudyResult
-
-Ladders = Mapping[str, Sequence[Rung]]
+    from pandas import DataFrame
 
 # How far past the last measurement the dotted lines may run, as factors of its time.
 _LEAST_REACH, _MOST_REACH = 10.0, 1e4
 
 
-def draw_error(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
-    study, lines, labels = result.study, [], []
-    look = looks([method.name for method in study.methods])
-    end = _last_second(result, ladders)
-    for method, fit in zip(study.methods, result.slopes.to_dict("records"), strict=True):
+class Measured(NamedTuple):
+    """What a study found. The frames are those of `StudyResult`."""
+
+    quantity: str
+    methods: Sequence[Method]
+    ladders: Mapping[str, Sequence[Rung]]
+    table: DataFrame
+    ladder: DataFrame
+    slopes: DataFrame
+    crossovers: DataFrame
+    answer: str
+
+
+def draw_error(axes: Axes, result: Measured) -> None:
+    lines, labels = [], []
+    look = looks([method.name for method in result.methods])
+    end = _last_second(result)
+    for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
         colour, marker = look[method.name]
         rows = result.table[result.table["method"] == method.name]
         seconds, rmse = rows["seconds"].to_numpy(), rows["rmse"].to_numpy()
@@ -35,13 +45,13 @@ def draw_error(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
         lines += axes.plot(seconds, rmse, color=colour, marker=marker)
         labels.append(_label(method.name, fit, "slope"))
         beyond = np.geomspace(seconds[-1], end, 60)
-        ladder = projected(ladders[method.name], method.floor)
+        ladder = projected(result.ladders[method.name], method.floor)
         # A scheme with no fitted order gives nothing to extrapolate by.
         if method.steps is None or ladder[-1].paths == 0:
             axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
         if method.floor:
             _draw_floor(axes, method.name, abs(method.floor), float(result.table["rmse"].min()))
-    axes.set(xscale="log", xlabel="processor time (seconds)", ylabel=f"RMSE of {study.quantity}")
+    axes.set(xscale="log", xlabel="processor time (seconds)", ylabel=f"RMSE of {result.quantity}")
     if result.table["rmse"].max() > 0:
         axes.set_yscale("log")
     axes.set_xlim(right=end)
@@ -65,14 +75,14 @@ def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None
     )
 
 
-def draw_bias(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
-    study, lines, labels = result.study, [], []
-    look = looks([method.name for method in study.methods])
-    for method, fit in zip(study.methods, result.slopes.to_dict("records"), strict=True):
+def draw_bias(axes: Axes, result: Measured) -> None:
+    lines, labels = [], []
+    look = looks([method.name for method in result.methods])
+    for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
         if method.steps is None:
             continue
         colour, marker = look[method.name]
-        rungs = ladders[method.name]
+        rungs = result.ladders[method.name]
         steps, bias, error = np.array([(r.steps, abs(r.bias), 1.96 * r.bias_se) for r in rungs]).T
         hidden = np.array([rung.below_noise for rung in rungs])
         low, high = bias - error, bias + error
@@ -87,7 +97,7 @@ def draw_bias(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
             span = np.geomspace(clear[0].steps, clear[-1].steps, 30)
             fitted = fitted_bias(rungs, method.floor, fit["order"], span)
             axes.plot(span, np.abs(fitted), color=colour, linewidth=1)
-    axes.set(xlabel="steps a path", ylabel=f"|bias| of {study.quantity}")
+    axes.set(xlabel="steps a path", ylabel=f"|bias| of {result.quantity}")
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:,g}")
     if axes.dataLim.y1 > 0:
@@ -95,10 +105,10 @@ def draw_bias(axes: Axes, result: StudyResult, ladders: Ladders) -> None:
     _legend(axes, lines, labels)
 
 
-def _last_second(result: StudyResult, ladders: Ladders) -> float:
+def _last_second(result: Measured) -> float:
     """Far enough to show every crossover, and the exact method passing every floor."""
-    exact = ladders[result.study.methods[0].name][-1]
-    floors = [abs(method.floor) for method in result.study.methods if method.floor]
+    exact = result.ladders[result.methods[0].name][-1]
+    floors = [abs(method.floor) for method in result.methods if method.floor]
     wanted = [exact.variance * exact.seconds / floor**2 for floor in floors]
     wanted += result.crossovers["seconds"].dropna().tolist()
     measured = float(result.table["seconds"].max())

@@ -1,16 +1,26 @@
-"""A study: a quantity, its true value, and methods."""
+"""A study: a quantity, its true value, and methods. And what running one finds."""
+
+from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
+from rbmcheck._exhibits import Section
 from rbmcheck._seeds import require_seed
-from rbmcheck.studies._method import Array, Method, Rung, Target, climb, require_number
-from rbmcheck.studies._result import StudyResult
+from rbmcheck._style import styled
+from rbmcheck.laws._arguments import Array
+from rbmcheck.studies._exhibits import SIZE, exhibits_of
+from rbmcheck.studies._method import Method, Rung, Target, climb, require_number
+from rbmcheck.studies._plots import draw_error
+from rbmcheck.studies._result import analyse
+
+if TYPE_CHECKING:
+    import matplotlib.figure
 
 _QUICK_SHARE = 1 / 32
 _MOST_WORK = 1e13
@@ -93,3 +103,43 @@ class Study:
                 if progress:
                     progress(sum(lengths[:index]) + len(ladder), sum(lengths))
         return StudyResult(self, int(seed), work, ladders)
+
+
+class StudyResult:
+    """What `Study.run` found. Intervals are 95%, and seconds are processor time over all threads.
+
+    Attributes:
+        study: The study.
+        seed: The seed that repeats it.
+        table: A row for each method and budget: its cost in `steps` and `seconds`, the best split
+            into `paths` and `steps_per_path`, `bias`, `bias_se`, `below_noise`, `standard_error`,
+            `rmse`, `rmse_low` and `rmse_high`. A method without steps counts one step a draw.
+        ladder: A row for each method and number of steps tried, with the bias measured there.
+        slopes: A row for each method: the `slope` of RMSE against steps and the `order` of the bias
+            in the step, each with `_low` and `_high`. NaN where there is too little to fit.
+        crossovers: A row for each method but the first: the `rmse` below which the first is
+            cheaper, the `seconds` that it takes there, and the `basis` of that figure.
+        answer: The same in words.
+    """
+
+    def __init__(
+        self, study: Study, seed: int, work: float, ladders: Mapping[str, Sequence[Rung]]
+    ) -> None:
+        self.study, self.seed = study, seed
+        self._found = found = analyse(study.quantity, study.methods, ladders, work, seed)
+        self.table, self.ladder, self.slopes = found.table, found.ladder, found.slopes
+        self.crossovers, self.answer = found.crossovers, found.answer
+
+    def __repr__(self) -> str:
+        return f"<StudyResult of {self.study.name!r}, seed {self.seed}. {self.answer}>"
+
+    def plot(self) -> matplotlib.figure.Figure:
+        """RMSE against seconds, on log-log axes."""
+        return styled(lambda figure: draw_error(figure.subplots(), self._found), SIZE)
+
+    def section(self) -> Section:
+        """The figures and tables, for `rbmcheck.render.write_report`."""
+        study = self.study
+        truth = f"The quantity is {study.quantity}, and its true value is {study.true:.7g}."
+        text = f"{study.text}\n\n{truth}".strip()
+        return Section(study.name, study.title or study.name, text, exhibits_of(self._found))

@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,16 +12,16 @@ from rbmcheck._files import provenance
 from rbmcheck._problems import discover
 from rbmcheck._problems._entries import Level, Mutant
 from rbmcheck._seeds import named_seed
+from rbmcheck.stats._findings import KS, NAN
+from rbmcheck.stats._result import findings_of, objections
+from rbmcheck.suite._outcomes import Catch
 from rbmcheck.suite._run import (
     BATTERY_COST,
     FALSE_ALARM,
-    Outcome,
     Progress,
     Run,
-    kind_of,
     matching,
     nothing_matches,
-    objections,
     require_settings,
     run_each,
 )
@@ -37,36 +36,6 @@ _FEWEST_DRAWS = 4
 # far. KS often never rejects, and how long it is given sets the running time.
 _BATTERY_UNITS = 1e9
 _KS_UNITS = {"quick": 4e7, "standard": 4e8, "deep": 4e9}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Catch(Outcome):
-    """How one mutant was caught. It has passed if the battery rejected it.
-
-    Attributes:
-        draws: The draws with which the battery rejects at most seeds. `None` if it never did.
-        test: The test with the strongest evidence there.
-        ks_draws: The same for KS alone. `None` if the law has no CDF.
-        ks_rejects: If not, `ks_draws` is the most that were tried, and KS needs more.
-    """
-
-    draws: int | None = None
-    test: str | None = None
-    ks_draws: int | None = None
-    ks_rejects: bool = False
-
-    @property
-    def ratio(self) -> float | None:
-        """The battery's draws over those of KS. An upper bound if KS never rejected."""
-        return self.draws / self.ks_draws if self.draws and self.ks_draws else None
-
-    @property
-    def word(self) -> str:
-        """`caught`, `MISSED`, or `ERROR` for a crash."""
-        return "ERROR" if self.crashed else "caught" if self.passed else "MISSED"
-
-    def to_record(self) -> dict[str, Any]:
-        return {**super().to_record(), "ratio": self.ratio}
 
 
 class Power(Run[Catch]):
@@ -102,7 +71,7 @@ class Power(Run[Catch]):
         )
 
     def section(self) -> Section:
-        return power_section(self)
+        return power_section(self.rows, self.summary)
 
     def to_record(self) -> dict[str, Any]:
         ratios = {"worst_ratio": self.worst_ratio, "median_ratio": self.median_ratio}
@@ -168,14 +137,14 @@ def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:
     witness = next(attempt(draws, k) for k in range(_TRIES) if battery_rejects(draws, k))
     strongest = objections(witness)[0]
     ks_draws, rejected = None, False
-    if any(kind_of(row) == "KS" for row in witness.rows):
+    if any(each.kind == KS for each in findings_of(witness)):
         ks_draws, rejected = needed(ks_rejects, max(_KS_UNITS[level] / cost, 2 * draws))
     return Catch(
         name=mutant.name,
         passed=True,
-        message=strongest["detail"],
+        message=strongest.detail,
         draws=draws,
-        test=strongest["test"],
+        test=strongest.test,
         ks_draws=ks_draws,
         ks_rejects=rejected,
     )
@@ -183,9 +152,9 @@ def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:
 
 def _ks_alone_rejects(result: stats.Result) -> bool:
     """Whether KS would reject these draws if it had the whole false-alarm rate to itself."""
-    p_values = [row["p_value"] for row in result.rows if kind_of(row) == "KS"]
+    p_values = [each.p_value for each in findings_of(result) if each.kind == KS]
     # Whoever runs KS alone would notice a NaN too, since it spoils the statistic.
-    spoilt = any(kind_of(row) == "NaN" for row in objections(result))
+    spoilt = any(each.kind == NAN for each in objections(result))
     return spoilt or any(p * len(p_values) < FALSE_ALARM for p in p_values)
 
 

@@ -5,42 +5,19 @@ import time
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 from rbmcheck._exhibits import Section
 from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant
 from rbmcheck._seeds import require_seed
-from rbmcheck.stats import Result
 from rbmcheck.stats._cluster import ClusterError
+from rbmcheck.suite._outcomes import Outcome
 
 FALSE_ALARM = 1e-6
 BATTERY_COST = 15.0  # Units that the battery adds to each draw.
 
 Progress = Callable[[int, int, str], object]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """What became of one entry.
-
-    Attributes:
-        name: The entry's name.
-        passed: Whether it did what it should.
-        crashed: Whether it raised an exception, which is a failure.
-        message: The evidence, or the exception.
-        seconds: The time that it took.
-    """
-
-    name: str
-    passed: bool = False
-    crashed: bool = False
-    message: str = ""
-    seconds: float = 0.0
-
-    def to_record(self) -> dict[str, Any]:
-        """The fields that are saved."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
 
 
 Entry = TypeVar("Entry", Check, Mutant)
@@ -155,14 +132,3 @@ def run_each(
             row = row_type(name=entry.name, crashed=True, message=cause)
         rows.append(replace(row, seconds=round(time.perf_counter() - start, 3)))
     return rows
-
-
-def kind_of(row: dict[str, Any]) -> str:
-    """The test of a row of `Result.rows`, without the view of the draws that it looked at."""
-    return str(row["test"]).rpartition(": ")[2]
-
-
-def objections(result: Result) -> list[dict[str, Any]]:
-    """The failed tests that blame the sampler, strongest first. A broken law catches no bug."""
-    failed = (row for row in result.rows if not row["passed"] and kind_of(row) != "law")
-    return sorted(failed, key=lambda row: row["p_value"])

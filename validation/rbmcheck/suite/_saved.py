@@ -12,9 +12,10 @@ from xml.etree import ElementTree
 from rbmcheck._files import StrPath, require_schema
 from rbmcheck.suite._generated._results import Generated
 from rbmcheck.suite._generated._verdict import REFUSED, UNJUDGED, Finding
-from rbmcheck.suite._power import Catch, Power
+from rbmcheck.suite._outcomes import Catch, Verdict
+from rbmcheck.suite._power import Power
 from rbmcheck.suite._run import Run
-from rbmcheck.suite._validation import Validation, Verdict
+from rbmcheck.suite._validation import Validation
 
 _KINDS: dict[str, tuple[Any, Any]] = {
     "checks": (Validation, Verdict),

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import io
 import sys
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 from rbmcheck._exhibits import Figure, Section, Table, p_value, significant
 from rbmcheck._style import BLUE, GREY, VERMILION
+from rbmcheck.stats import Result
+from rbmcheck.suite._outcomes import Catch, Verdict
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-    from rbmcheck.stats import Result
-    from rbmcheck.suite._power import Catch, Power
-    from rbmcheck.suite._validation import Validation, Verdict
-
 _MOST_FIGURES = 6  # Of failed checks. When more fail, they seldom have different causes.
 
 
-def validation_section(run: Validation) -> Section:
+def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
     rows = [
         {
             "check": row.name,
@@ -32,9 +31,9 @@ def validation_section(run: Validation) -> Section:
             "p-value": _underflowed(row.p_value),
             "verdict": row.word,
         }
-        for row in run.rows
+        for row in verdicts
     ]
-    formats = dict.fromkeys(("statistic", "threshold", "detectable"), significant(2))
+    formats = dict.fromkeys(("statistic", "threshold", "detectable"), significant(3))
     caption = (
         "Each check runs the whole battery. The statistic shown is that of KS, unless only another "
         "test failed. A CDF that is off by “detectable” anywhere would have failed. “Caught” marks "
@@ -43,23 +42,23 @@ def validation_section(run: Validation) -> Section:
     exhibits: list[Table | Figure] = [
         Table("verdicts", "Verdicts", caption, rows, formats | {"p-value": p_value()})
     ]
-    failed = [row for row in run.rows if not row.passed]
+    failed = [row for row in verdicts if not row.passed]
     exhibits += [exhibit for row in failed[:_MOST_FIGURES] for exhibit in _evidence(row)]
-    text = "\n\n".join([run.summary, *(f"{row.name}: {_headline(row)}" for row in failed)])
-    return Section("validate", "Every sampler against its laws", text, exhibits, run.passed)
+    text = "\n\n".join([summary, *(f"{row.name}: {_headline(row)}" for row in failed)])
+    return Section("validate", "Every sampler against its laws", text, exhibits, not failed)
 
 
-def power_section(run: Power) -> Section:
+def power_section(catches: Sequence[Catch], summary: str) -> Section:
     rows = [
         {
             "mutant": row.name,
             "battery": row.draws,
-            "KS alone": ks_text(row),
-            "ratio": ratio_text(row),
+            "KS alone": _ks_text(row),
+            "ratio": _ratio_text(row),
             "verdict": row.word,
             "evidence": row.message,
         }
-        for row in run.rows
+        for row in catches
     ]
     caption = (
         "The draws with which most seeds reject each mutant. The battery and KS see "
@@ -67,35 +66,54 @@ def power_section(run: Power) -> Section:
     )
     formats = dict.fromkeys(("KS alone", "ratio"), significant())
     exhibits: list[Table | Figure] = [Table("mutants", "Draws needed", caption, rows, formats)]
-    if compared := [row for row in run.rows if row.ratio]:
+    if compared := [row for row in catches if row.ratio]:
         caption = "One point for each mutant. Below the solid line, the battery needs fewer draws."
         exhibits.append(
             Figure("power", "The battery beside KS", caption, partial(_beside, compared))
         )
-    return Section("mutants", "Samplers with bugs are caught", run.summary, exhibits, run.passed)
+    return Section(
+        "mutants",
+        "Samplers with bugs are caught",
+        summary,
+        exhibits,
+        all(row.passed for row in catches),
+    )
 
 
-def ks_text(row: Catch) -> str:
+def _ks_text(row: Catch) -> str:
     if row.ks_draws is None:
         return "-"
     return f"{'' if row.ks_rejects else 'more than '}{row.ks_draws:,}"
 
 
-def ratio_text(row: Catch) -> str:
+def _ratio_text(row: Catch) -> str:
     return "-" if row.ratio is None else f"{'' if row.ks_rejects else '<'}{row.ratio:.2g}"
 
 
 def _evidence(row: Verdict) -> list[Table | Figure]:
     if row.result is None:
         return []
-    tests = [test | {"p_value": _underflowed(test["p_value"])} for test in row.result.rows]
-    formats = {"p_value": p_value(), "statistic": significant(3), "threshold": significant(3)}
-    caption = "A test fails when its p-value is below its budget."
     draw = partial(_paste, row.result)
     return [
         Figure(row.name, f"Draws of {row.name}", _headline(row), draw, (8.0, 4.5)),
-        Table(f"{row.name} tests", f"Tests of {row.name}", caption, tests, formats),
+        tests_table(row.result, f"{row.name} tests", f"Tests of {row.name}"),
     ]
+
+
+def tests_table(result: Result, name: str, title: str) -> Table:
+    """One row for each test of a check."""
+    tests = [
+        {
+            **{key: test[key] for key in ("test", "statistic", "threshold")},
+            "p-value": _underflowed(test["p_value"]),
+            "verdict": "pass" if test["passed"] else "FAIL",
+            **{key: test[key] for key in ("budget", "detail")},
+        }
+        for test in result.rows
+    ]
+    formats = {"p-value": p_value(), "statistic": significant(3), "threshold": significant(3)}
+    caption = "A test fails when its p-value is below its budget."
+    return Table(name, title, caption, tests, formats)
 
 
 def _headline(row: Verdict) -> str:

@@ -1,7 +1,6 @@
 """Check every sampler against its laws, on one false-alarm budget."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -11,16 +10,16 @@ from rbmcheck._files import provenance
 from rbmcheck._problems import discover
 from rbmcheck._problems._entries import LEVELS, Check, Level
 from rbmcheck._seeds import named_seed
+from rbmcheck.stats._findings import KS, NAN, Finding
+from rbmcheck.stats._result import findings_of, objections
+from rbmcheck.suite._outcomes import Verdict
 from rbmcheck.suite._run import (
     BATTERY_COST,
     FALSE_ALARM,
-    Outcome,
     Progress,
     Run,
-    kind_of,
     matching,
     nothing_matches,
-    objections,
     require_settings,
     run_each,
 )
@@ -30,43 +29,6 @@ from rbmcheck.suite._sections import validation_section
 UNITS_PER_CHECK = 2e7
 _EFFORT = {"quick": 1, "standard": 12, "deep": 150}
 _FEWEST_DRAWS = 500  # At `quick`. Fewer would let a CDF be off by a third.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Verdict(Outcome):
-    """The outcome of one check. The figures are `None` if it crashed.
-
-    Attributes:
-        reject: Whether the sampler is a biased baseline, which passes by being rejected.
-        draws: The number of draws.
-        test: The test that `statistic` and `threshold` belong to: KS, unless only others failed.
-        statistic: The test fails when this exceeds `threshold`.
-        threshold: The most that the statistic may be.
-        detectable: A CDF this far from the law would have failed. `None` if no CDF was tested.
-        p_value: Of the whole battery.
-        false_alarm: This check's share of the run's budget.
-        check_seed: Given to `rbmcheck.check` as `rng`, it repeats the draws.
-        result: The full evidence. It is not saved.
-    """
-
-    reject: bool = False
-    draws: int | None = None
-    test: str | None = None
-    statistic: float | None = None
-    threshold: float | None = None
-    detectable: float | None = None
-    p_value: float | None = None
-    false_alarm: float | None = None
-    check_seed: int | None = None
-    result: stats.Result | None = field(default=None, compare=False, repr=False)
-
-    @property
-    def word(self) -> str:
-        """`pass` or `FAIL`; for a biased baseline `caught` or `MISSED`; `ERROR` for a crash."""
-        if self.crashed:
-            return "ERROR"
-        good, bad = ("caught", "MISSED") if self.reject else ("pass", "FAIL")
-        return good if self.passed else bad
 
 
 class Validation(Run[Verdict]):
@@ -86,7 +48,7 @@ class Validation(Run[Verdict]):
         )
 
     def section(self) -> Section:
-        return validation_section(self)
+        return validation_section(self.rows, self.summary)
 
 
 def validate(
@@ -152,21 +114,19 @@ def _judge(check: Check, *, level: Level, seed: int, share: float, client: Any) 
     )
     passed, message = result.passed, result.message
     if check.reject:
-        bias = [row for row in objections(result) if kind_of(row) != "NaN"]
+        bias = [each for each in objections(result) if each.kind != NAN]
         passed = bool(bias)
-        message = (
-            bias[0]["detail"] if bias else f"The bias of this baseline was not seen. {message}"
-        )
-    shown = max(result.rows, key=_prominence)
+        message = bias[0].detail if bias else f"The bias of this baseline was not seen. {message}"
+    shown = max(findings_of(result), key=_prominence)
     return Verdict(
         name=check.name,
         passed=passed,
         message=message,
         reject=check.reject,
         draws=result.size,
-        test=shown["test"],
-        statistic=shown["statistic"],
-        threshold=shown["threshold"],
+        test=shown.test,
+        statistic=float(shown.statistic),
+        threshold=float(shown.threshold),
         detectable=result.detectable if result.detectable < 1 else None,
         p_value=result.p_value,
         false_alarm=share,
@@ -175,7 +135,7 @@ def _judge(check: Check, *, level: Level, seed: int, share: float, client: Any) 
     )
 
 
-def _prominence(row: dict[str, Any]) -> tuple[bool, bool, float]:
+def _prominence(row: Finding) -> tuple[bool, bool, float]:
     """A failed test before a passed one, then KS, whose statistic is an error in the CDF."""
-    strain = row["statistic"] / row["threshold"] if row["threshold"] else row["statistic"]
-    return not row["passed"], kind_of(row) == "KS", strain
+    strain = row.statistic / row.threshold if row.threshold else row.statistic
+    return not row.passed, row.kind == KS, strain

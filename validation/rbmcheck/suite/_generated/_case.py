@@ -6,13 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 import rbmcore
 from rbmcheck._seeds import named_seed
 from rbmcheck.suite._generated._refusals import documented
-
-Array = NDArray[np.float64]
 
 # A model's part of the false-alarm budget is split into this many shares, one for each test.
 MOST_TESTS = 12

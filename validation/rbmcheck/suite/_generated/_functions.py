@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.suite._generated._case import Array
+from rbmcheck.laws._arguments import Array
 from rbmcheck.suite._generated._choices import plainer, show, show_all
 from rbmcheck.suite._generated._terms import Pulse, Term
 

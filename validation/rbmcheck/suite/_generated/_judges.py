@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcheck import stats
-from rbmcheck.suite._generated._case import Array, Trial, UndecidedError, WrongError
-from rbmcheck.suite._run import objections
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._result import objections
+from rbmcheck.suite._generated._case import Trial, UndecidedError, WrongError
 
 # How far rescaling and the samplers' tables may move a draw of size 1.
 ROUNDING = 1e-8
@@ -67,6 +68,6 @@ def _options(trial: Trial, tolerance: float) -> dict[str, Any]:
 
 def _accept(what: str, result: stats.Result) -> None:
     if found := objections(result):
-        raise WrongError(f"{what}: {found[0]['detail']}")
+        raise WrongError(f"{what}: {found[0].detail}")
     if not result.passed:
         raise UndecidedError  # The law itself broke down.

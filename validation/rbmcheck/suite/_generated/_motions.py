@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rbmcheck.suite._generated._case import Array
+from rbmcheck.laws._arguments import Array
 from rbmcheck.suite._generated._choices import Units, plainer, show
 from rbmcheck.suite._generated._functions import Function, written
 from rbmcheck.suite._generated._terms import Power

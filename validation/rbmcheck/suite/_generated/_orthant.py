@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from rbmcheck import laws
-from rbmcheck.suite._generated._case import Array, Family, Trial, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import Family, Trial, UndecidedError
 from rbmcheck.suite._generated._choices import (
     Units,
     chance,

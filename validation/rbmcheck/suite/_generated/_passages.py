@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from rbmcheck.suite._generated._case import Array, Trial
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import Trial
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._grammar import grows
 from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from rbmcheck import laws
-from rbmcheck.suite._generated._case import Array, Trial, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import Trial, UndecidedError
 from rbmcheck.suite._generated._choices import plainer, show_all
 from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely
 from rbmcheck.suite._generated._motions import Brownian

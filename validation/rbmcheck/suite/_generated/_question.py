@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.suite._generated._case import Array, Trial, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import Trial, UndecidedError
 from rbmcheck.suite._generated._choices import Units, chance, plainer, show
 from rbmcheck.suite._generated._functions import Form, Function
 from rbmcheck.suite._generated._judges import agree

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcheck.suite._generated._case import Array, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._walk import BESIDE, Walk
 
 _DEVIATIONS = 25  # A reflected path strays so far from its course with chance below 1e-30.

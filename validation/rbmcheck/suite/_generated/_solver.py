@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rbmcheck import laws
-from rbmcheck.suite._generated._case import Array, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Brownian, Linear, Motion
 

@@ -12,7 +12,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from rbmcheck.suite._generated._case import Array, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._choices import plainer, show
 
 MOST_BREAKS = 100_000

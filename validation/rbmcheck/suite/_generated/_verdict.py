@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from rbmcheck.suite._generated._case import Case, RefusedError, Trial, WrongError
-from rbmcheck.suite._run import Outcome
+from rbmcheck.suite._outcomes import Outcome
 
 OUTCOMES = RIGHT, REFUSED, UNJUDGED, FAILURE = "right", "refused", "unjudged", "failure"
 _MOST_HEARINGS = 80  # While one failure is shrunk. Most need under half as many.

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.suite._generated._case import Array, UndecidedError
+from rbmcheck.laws._arguments import Array
+from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Motion
 
