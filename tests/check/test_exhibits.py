@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbmcheck._exhibits import Table, comparison, comparison_table, matching, p_value
-from rbmcheck._style import colour, looks, styled
+from rbmcheck.render._exhibits import Table, comparison, comparison_table, matching, p_value
+from rbmcheck.render._style import colour, looks, styled
 
 
 @pytest.mark.parametrize(

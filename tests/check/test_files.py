@@ -4,7 +4,7 @@ import os
 import numpy as np
 import pytest
 
-from rbmcheck._files import open_whole, provenance, to_json, write_whole
+from rbmcheck._io._files import open_whole, provenance, to_json, write_whole
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rbmcheck import laws as laws
-    from rbmcheck._history import history as history
-    from rbmcheck._history import step_changes as step_changes
-    from rbmcheck._planning import example_rates as example_rates
-    from rbmcheck._planning import plan as plan
+    from rbmcheck._tools._history import history as history
+    from rbmcheck._tools._history import step_changes as step_changes
+    from rbmcheck._tools._planning import example_rates as example_rates
+    from rbmcheck._tools._planning import plan as plan
     from rbmcheck.stats import Joint as Joint
     from rbmcheck.stats import Moments as Moments
     from rbmcheck.stats import Result as Result
@@ -30,10 +30,10 @@ _HOMES = {
     "check": "rbmcheck.stats",
     "compare": "rbmcheck.stats",
     "validate": "rbmcheck.suite",
-    "example_rates": "rbmcheck._planning",
-    "history": "rbmcheck._history",
-    "plan": "rbmcheck._planning",
-    "step_changes": "rbmcheck._history",
+    "example_rates": "rbmcheck._tools._planning",
+    "history": "rbmcheck._tools._history",
+    "plan": "rbmcheck._tools._planning",
+    "step_changes": "rbmcheck._tools._history",
 }
 _SUBPACKAGES = ("laws", "papers", "render", "stats", "studies", "suite")
 

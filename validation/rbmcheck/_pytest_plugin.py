@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pytest
 
 import rbmcheck
-from rbmcheck._seeds import named_seed
+from rbmcheck._io._seeds import named_seed
 
 if TYPE_CHECKING:
     import numpy as np
@@ -178,7 +178,7 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
 
 
 def _save_figure(result: rbmcheck.Result, name: str, run: _Run) -> str:
-    from rbmcheck._files import write_figure
+    from rbmcheck._io._files import write_figure
 
     # The number keeps apart tests whose names differ only in signs.
     stem = re.sub(r"\W+", "-", name, flags=re.ASCII)[-100:].strip("-")

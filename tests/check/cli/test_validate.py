@@ -33,8 +33,9 @@ def test_a_pipe_gets_one_line_for_each_check_and_no_progress(capsys):
     assert main(["validate", "-k", "family"]) == 0
     out, err = capsys.readouterr()
     header, _, long, *_ = (line.split() for line in out.splitlines())
+    draws = _validation.size_of(_validation.all_checks()[1], "quick")
     assert header == ["check", "draws", "statistic", "threshold", "detects", "verdict"]
-    assert (long[0], long[1], long[-1]) == (LONG, "4,000", "pass")
+    assert (long[0], long[1], long[-1]) == (LONG, f"{draws:,}", "pass")
     assert err == ""
 
 

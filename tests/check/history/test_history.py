@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbmcheck
-from rbmcheck._history import section
+from rbmcheck._tools._history import section
 from rbmcheck.cli import main
 
 

@@ -1,7 +1,9 @@
 """The solver against reference values and closed forms. Its own `error` must cover the gap."""
 
+import json
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,10 +12,10 @@ from hypothesis import strategies as st
 
 from rbmcheck import laws
 from rbmcheck.laws import Kolmogorov
-from rbmcheck.laws._reference import reference_values
 
 INF = np.inf
-REFERENCE = reference_values()
+# Computed apart from this package. Each case has some values, and their absolute error.
+REFERENCE = json.loads(Path(__file__).with_name("reference_values.json").read_text("utf-8"))
 
 
 def cosine(t, x):

@@ -1,6 +1,6 @@
 from rbmcheck import papers
-from rbmcheck._exhibits import Figure, Table
-from rbmcheck._style import styled
+from rbmcheck.render._exhibits import Figure, Table
+from rbmcheck.render._style import styled
 
 
 def test_the_exhibits_show_what_their_captions_say():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rbmcheck import papers
-from rbmcheck._exhibits import Figure
-from rbmcheck._style import styled
 from rbmcheck.papers._buonocore import _summary
+from rbmcheck.render._exhibits import Figure
+from rbmcheck.render._style import styled
 
 
 @pytest.fixture(scope="module")

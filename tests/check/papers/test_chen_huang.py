@@ -1,8 +1,8 @@
 import pytest
 
 from rbmcheck import papers
-from rbmcheck._exhibits import Figure
-from rbmcheck._style import styled
+from rbmcheck.render._exhibits import Figure
+from rbmcheck.render._style import styled
 
 
 @pytest.fixture(scope="module")

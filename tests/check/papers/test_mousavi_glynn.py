@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rbmcheck import papers
-from rbmcheck._exhibits import Figure
 from rbmcheck._problems.queue import STEADY
-from rbmcheck._style import styled
 from rbmcheck.papers._mousavi_glynn_memory import _TIMES, _dominating, _rounds
+from rbmcheck.render._exhibits import Figure
+from rbmcheck.render._style import styled
 
 
 @pytest.fixture(scope="module")

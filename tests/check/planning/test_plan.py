@@ -8,7 +8,7 @@ from scipy import stats
 
 import rbmcheck
 from rbmcheck import laws
-from rbmcheck._planning._estimates import estimates
+from rbmcheck._tools._planning._estimates import estimates
 from rbmcheck.cli import main
 
 SIZE = 100_000

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbmcheck._planning._clock import hours
-from rbmcheck._planning._rates import read_rates
+from rbmcheck._tools._planning._clock import hours
+from rbmcheck._tools._planning._rates import read_rates
 
 HEADER = "time,arrival_rate,service_rate\n"
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbmcheck._reader import _rows, read_table
+from rbmcheck._io._reader import _rows, read_table
 
 INF, NAN = np.inf, np.nan
 VALUES = [1.5, -0.25, 3.0, 0.125]

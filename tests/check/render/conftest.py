@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from rbmcheck._exhibits import p_value
 from rbmcheck.render import Figure, Section, Table, write_report
+from rbmcheck.render._exhibits import p_value
 
 AWKWARD = [
     "n_paths",

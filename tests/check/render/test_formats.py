@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from PIL import Image
 
-from rbmcheck._exhibits import matching
 from rbmcheck.render import Table, to_latex, to_text
+from rbmcheck.render._exhibits import matching
 from rbmcheck.render._figures import to_data_url
 from rbmcheck.render._latex import latex_text
 from rbmcheck.render._tables import markdown_text, one_line, to_csv

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import rbmcore as rbm
-from rbmcheck._reader._array import ArrayTable
-from rbmcheck._sampling import _formats, _job
-from rbmcheck._sampling._models import _METHODS, _MODELS
+from rbmcheck._io._reader._array import ArrayTable
+from rbmcheck._tools._sampling import _formats, _job
+from rbmcheck._tools._sampling._models import _METHODS, _MODELS
 from rbmcheck.cli import main
 from rbmcheck.cli._sample import command
 

@@ -1,7 +1,7 @@
 import pytest
 
 from rbmcheck import stats
-from rbmcheck._seeds import named_seed
+from rbmcheck._io._seeds import named_seed
 from rbmcheck.stats._result import objections
 from rbmcheck.suite._power import all_mutants
 from rbmcheck.suite._run import BATTERY_COST, FALSE_ALARM

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rbmcheck
 from rbmcheck import Joint, Moments, laws
-from rbmcheck._files import to_json
+from rbmcheck._io._files import to_json
 from rbmcheck._problems._entries import LEVELS
 from rbmcheck._problems.generic import MUTANTS
 from rbmcheck.suite import Check, Mutant, load_run, measure_power, validate

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rbmcheck._files import figure_format, prepare_file, provenance, write_figure
+from rbmcheck._io._files import figure_format, prepare_file, provenance, write_figure
 from rbmcheck.cli._terminal import (
     DecimalMark,
     JsonFlag,
@@ -16,7 +16,7 @@ from rbmcheck.cli._terminal import (
 )
 
 if TYPE_CHECKING:
-    from rbmcheck._reader import Table
+    from rbmcheck._io._reader import Table
     from rbmcheck.stats import Result
 
 
@@ -75,7 +75,7 @@ def command(
         prepare_file(figure)
 
     from rbmcheck import stats
-    from rbmcheck._reader import read_table
+    from rbmcheck._io._reader import read_table
     from rbmcheck.cli._law_text import parse_law
 
     options: dict[str, Any] = {

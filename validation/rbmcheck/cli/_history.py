@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcheck._files import provenance
+from rbmcheck._io._files import provenance
 from rbmcheck.cli._terminal import JsonFlag, print_json, print_text
 
 
@@ -33,9 +33,9 @@ def command(
 
     They may be those of any project.
     """
-    from rbmcheck._exhibits import Table
-    from rbmcheck._history import describe, history, step_changes
+    from rbmcheck._tools._history import describe, history, step_changes
     from rbmcheck.render import to_text, write_report
+    from rbmcheck.render._exhibits import Table
 
     frame = history(results, renamed=dict(map(_old_and_new, rename or [])))
     if machine is not None:

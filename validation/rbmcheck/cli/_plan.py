@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcheck._files import provenance
+from rbmcheck._io._files import provenance
 from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_text, progress
 
 
@@ -45,9 +45,9 @@ def command(
 
     The length is that of the steady state, at each row's time in the cycle.
     """
-    from rbmcheck import _planning as planning
-    from rbmcheck._exhibits import Table
+    from rbmcheck._tools import _planning as planning
     from rbmcheck.render import to_text, write_report
+    from rbmcheck.render._exhibits import Table
     from rbmcheck.render._folder import prepare_folder
 
     if example == (rates is not None):

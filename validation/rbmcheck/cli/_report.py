@@ -9,7 +9,7 @@ import typer
 from rbmcheck.cli._terminal import JsonFlag, print_json, print_text, progress
 
 if TYPE_CHECKING:
-    from rbmcheck._exhibits import Section
+    from rbmcheck.render._exhibits import Section
 
 _TITLE = "rbmcore: verdicts, studies and papers"
 _ASV_RESULTS = Path("asv_benchmarks/results")
@@ -34,7 +34,7 @@ def command(
 
     Every table and figure gets files of its own, and a place on one HTML page.
     """
-    from rbmcheck import _history
+    from rbmcheck._tools import _history
     from rbmcheck.render._folder import prepare_folder
     from rbmcheck.render._report import to_record, write_report
 

@@ -82,7 +82,7 @@ def command(
     \b
     rbm sample reflected stationary --drift "cos(2*pi*t) - 0.5" --period 1 --size 5
     """
-    from rbmcheck._sampling import Job
+    from rbmcheck._tools._sampling import Job
 
     options = {k: v for k, v in context.params.items() if k not in _RUN_OPTIONS}
     options = {name: value for name, value in options.items() if value not in (None, False)}

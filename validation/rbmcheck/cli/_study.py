@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcheck._files import provenance
+from rbmcheck._io._files import provenance
 from rbmcheck.cli._terminal import JsonFlag, print_json, print_table, print_text, progress
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from rbmcheck._files import to_json
+from rbmcheck._io._files import to_json
 
 if TYPE_CHECKING:
     from rbmcheck.render import Table
@@ -43,9 +43,10 @@ def print_text(text: str, indent: str = "") -> None:
 
 
 def print_table(table: "Table") -> None:
-    from rbmcheck.render import to_text
+    """Print the columns of `table`: in a pipe, one line for the headings and one for each row."""
+    from rbmcheck.render._tables import terminal_width, text_columns
 
-    print(to_text(table))
+    print(text_columns(table, terminal_width(), ruled=False))
 
 
 @contextmanager

@@ -4,14 +4,13 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
-from rbmcheck._files import prepare_file, to_json, write_whole
+from rbmcheck._io._files import prepare_file, to_json, write_whole
 from rbmcheck.cli._terminal import JsonFlag, print_json, print_table, print_text, progress
 
 if TYPE_CHECKING:
@@ -146,7 +145,7 @@ def _write_folder(out: Path, run: "Run[Any]") -> None:
 
 def _show(run: "Validation | Power") -> None:
     table = run.section().exhibits[0]
-    print_table(replace(cast("Table", table).without("test", "p-value", "evidence"), title=""))
+    print_table(cast("Table", table).without("test", "p-value", "evidence"))
     print_text(f"\n{table.caption}")
     repeat = f"rbm validate --level {run.level} --seed {run.seed}"
     repeat += " --mutants" if run.kind == "mutants" else ""
@@ -169,6 +168,6 @@ def _show_failure(repeat: str, row: "Finding") -> None:
 def _show_counts(run: "Generated") -> None:
     for table in run.section().exhibits:
         if table.name != "failures":  # those were printed as they came
-            print_table(replace(cast("Table", table), title=""))
+            print_table(cast("Table", table))
             print()
     print_text(f"unjudged: no judge could test the law of the draws.\n\n{run.summary}")

@@ -15,7 +15,6 @@ from rbmcheck.laws._combinators import Affine, Censored, Clipped, Mixture
 from rbmcheck.laws._elementary import Discrete, Exponential, Gamma, Normal, Uniform
 from rbmcheck.laws._exit import ExitSide, ExitTime, ExitTimeGivenSide, PositionGivenExit
 from rbmcheck.laws._gauss_markov import GaussMarkov
-from rbmcheck.laws._kolmogorov import Kolmogorov, running_maximum, running_maximum_time
 from rbmcheck.laws._law import Law
 from rbmcheck.laws._orthant import (
     TandemSecond,
@@ -27,7 +26,8 @@ from rbmcheck.laws._passage import PassageTime
 from rbmcheck.laws._reflected import BrownianMaximum, ReflectedBrownian
 from rbmcheck.laws._reflected_passage import ReflectedPassageTime
 from rbmcheck.laws._siegert import exit_moments, exit_probability, passage_moments
-from rbmcheck.laws._solved import SolvedLaw
+from rbmcheck.laws._solver._kolmogorov import Kolmogorov, running_maximum, running_maximum_time
+from rbmcheck.laws._solver._solved import SolvedLaw
 
 __all__ = [
     "Affine",

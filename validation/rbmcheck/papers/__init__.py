@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from rbmcheck._exhibits import Section
-from rbmcheck._seeds import require_seed
+from rbmcheck._io._seeds import require_seed
+from rbmcheck.render._exhibits import Section
 
 __all__ = ["NAMES", "section"]
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmcheck import laws
-from rbmcheck._exhibits import Figure, Section, Table, matching, significant
 from rbmcheck._problems.bridge import peak
-from rbmcheck._style import colour
+from rbmcheck.render._exhibits import Figure, Section, Table, matching, significant
+from rbmcheck.render._style import colour
 
 if TYPE_CHECKING:
     import matplotlib.figure

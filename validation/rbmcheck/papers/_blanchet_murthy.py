@@ -10,15 +10,15 @@ import numpy as np
 from numpy.random import Generator
 
 from rbmcheck import laws
-from rbmcheck._exhibits import Figure, Section, Table, comparison, comparison_table
 from rbmcheck._problems.orthant import SETTLED
-from rbmcheck._style import BLUE, SKY, colour
 from rbmcheck.papers._blanchet_murthy_cost import (
     TANDEM,
     cost_exhibits,
     running_time_exhibits,
     symmetric_network,
 )
+from rbmcheck.render._exhibits import Figure, Section, Table, comparison, comparison_table
+from rbmcheck.render._style import BLUE, SKY, colour
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 import rbmcore
-from rbmcheck._exhibits import Figure, Table, fixed, significant
 from rbmcheck._problems import orthant
-from rbmcheck._style import PALETTE, colour
+from rbmcheck.render._exhibits import Figure, Table, fixed, significant
+from rbmcheck.render._style import PALETTE, colour
 
 if TYPE_CHECKING:
     import matplotlib.figure

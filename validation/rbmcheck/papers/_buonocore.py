@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck._exhibits import Figure, Section, Table, comparison, comparison_table
 from rbmcheck._problems._problem import Problem
 from rbmcheck._problems.passage import LEVEL, START, TABLE_1, TABLE_2, siegert
-from rbmcheck._style import colour
 from rbmcheck.laws._arguments import Array
 from rbmcheck.papers._buonocore_paths import path_figures
+from rbmcheck.render._exhibits import Figure, Section, Table, comparison, comparison_table
+from rbmcheck.render._style import colour
 from rbmcheck.stats._moments import central_moment
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rbmcheck._exhibits import Figure
 from rbmcheck._problems.gauss_markov import ou
-from rbmcheck._style import GREY, colour
+from rbmcheck.render._exhibits import Figure
+from rbmcheck.render._style import GREY, colour
 
 if TYPE_CHECKING:
     import matplotlib.figure

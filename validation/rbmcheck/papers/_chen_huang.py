@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rbmcheck._exhibits import Section
 from rbmcheck.papers._chen_huang_figures import figures
 from rbmcheck.papers._chen_huang_tables import impatience, table_1
+from rbmcheck.render._exhibits import Section
 
 
 def section(*, quick: bool, seed: int) -> Section:

@@ -12,11 +12,11 @@ from numpy.random import Generator
 from scipy import stats
 
 from rbmcheck import laws
-from rbmcheck._exhibits import Figure, Table, p_value, significant
 from rbmcheck._problems import diffusion
 from rbmcheck._problems._problem import Problem
-from rbmcheck._style import colour
 from rbmcheck.laws._arguments import Array
+from rbmcheck.render._exhibits import Figure, Table, p_value, significant
+from rbmcheck.render._style import colour
 
 if TYPE_CHECKING:
     import matplotlib.figure

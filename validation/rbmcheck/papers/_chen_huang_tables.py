@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck._exhibits import Figure, Table, comparison, comparison_table, significant
 from rbmcheck._problems.diffusion import FIGURE_4, FIGURE_7, draws_with_work
 from rbmcheck.laws._arguments import Array
 from rbmcheck.papers._chen_huang_figures import density_figure, panel
+from rbmcheck.render._exhibits import Figure, Table, comparison, comparison_table, significant
 
 # Paths, Euler steps (None for exact draws), estimate, RMSE, and random variates.
 _TABLE_1 = (

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rbmcheck._exhibits import Section
 from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
 from rbmcheck.papers._mousavi_glynn_memory import path_figure, warmup_exhibits
 from rbmcheck.papers._mousavi_glynn_table_1 import table_1
 from rbmcheck.papers._mousavi_glynn_table_2 import table_2_and_figure_3
+from rbmcheck.render._exhibits import Section
 
 
 def section(*, quick: bool, seed: int) -> Section:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.random import Generator
 
 import rbmcore
-from rbmcheck._exhibits import Figure, Table, matching, significant
 from rbmcheck._problems.queue import PERIODIC
-from rbmcheck._style import BLACK, GREY, VERMILION, colour
 from rbmcheck.laws._arguments import Array
+from rbmcheck.render._exhibits import Figure, Table, matching, significant
+from rbmcheck.render._style import BLACK, GREY, VERMILION, colour
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -9,15 +9,15 @@ from numpy.random import Generator
 from scipy import special, stats
 
 from rbmcheck import laws
-from rbmcheck._exhibits import (
+from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
+from rbmcheck.laws._arguments import Array
+from rbmcheck.render._exhibits import (
     AGREEMENT_ERRORS,
     Table,
     fixed,
     p_value,
     significant,
 )
-from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
-from rbmcheck.laws._arguments import Array
 
 # Table 1: steps a period, then the p-value and seconds as printed.
 _TABLE_1 = (

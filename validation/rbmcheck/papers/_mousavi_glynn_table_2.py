@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck._exhibits import (
+from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
+from rbmcheck.papers._mousavi_glynn_table_1 import timed_draws
+from rbmcheck.render._exhibits import (
     Figure,
     Table,
     comparison,
@@ -17,9 +19,7 @@ from rbmcheck._exhibits import (
     fixed,
     significant,
 )
-from rbmcheck._problems.queue import HORIZON, STEADY, STOPPED
-from rbmcheck._style import colour, marker
-from rbmcheck.papers._mousavi_glynn_table_1 import timed_draws
+from rbmcheck.render._style import colour, marker
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -4,7 +4,7 @@
 and stay text in every format.
 """
 
-from rbmcheck._exhibits import Figure, Section, Table
+from rbmcheck.render._exhibits import Figure, Section, Table
 from rbmcheck.render._latex import to_latex
 from rbmcheck.render._report import write_report
 from rbmcheck.render._tables import to_markdown, to_text

@@ -4,11 +4,8 @@ import base64
 import io
 import warnings
 
-from PIL import Image
-from PIL.PngImagePlugin import PngInfo
-
-from rbmcheck._exhibits import Figure
-from rbmcheck._style import style, styled
+from rbmcheck.render._exhibits import Figure
+from rbmcheck.render._style import style, styled
 
 # Sharp on a dense screen. For print there is the PDF.
 _DOTS_PER_INCH = 200
@@ -18,6 +15,9 @@ _COLOURS = 64
 
 def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
     """The PDF and the PNG of `figure`, each with `origin` in its metadata, and no date."""
+    from PIL import Image
+    from PIL.PngImagePlugin import PngInfo
+
     pdf, raw, png = io.BytesIO(), io.BytesIO(), io.BytesIO()
     with style(), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes, which says as much as the warning.
@@ -36,6 +36,8 @@ def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
 
 def to_data_url(png: bytes) -> str:
     """The same pixels for embedding in a page, if possible as WebP, a quarter smaller."""
+    from PIL import Image
+
     webp = io.BytesIO()
     try:
         Image.open(io.BytesIO(png)).save(webp, "webp", lossless=True)

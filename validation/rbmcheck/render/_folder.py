@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rbmcheck._files import StrPath, make_folder, require_schema, to_json
+from rbmcheck._io._files import StrPath, make_folder, require_schema, to_json
 
 RESULTS, PAGE, INDEX = "results.json", "index.html", "index.md"
 _OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|json|md|tex|pdf|png|html)")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from rbmcheck._exhibits import Table
+from rbmcheck.render._exhibits import Table
 from rbmcheck.render._tables import NUMBER, one_line
 
 # A float cannot break across pages, and LaTeX holds only a few dozen floats at once.

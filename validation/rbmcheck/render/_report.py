@@ -7,8 +7,8 @@ from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Any
 
-from rbmcheck._exhibits import Figure, Section, Table
-from rbmcheck._files import StrPath, provenance
+from rbmcheck._io._files import StrPath, provenance
+from rbmcheck.render._exhibits import Figure, Section, Table
 from rbmcheck.render._figures import to_data_url, to_images
 from rbmcheck.render._folder import INDEX, PAGE, prepare_folder, publish
 from rbmcheck.render._latex import to_latex

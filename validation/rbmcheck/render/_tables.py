@@ -6,12 +6,12 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich.cells import cell_len
 
-from rbmcheck._exhibits import Table
+from rbmcheck.render._exhibits import Table
 
 NUMBER = re.compile(r"([-+]?)(\d[\d,]*\.?\d*)(?:[eE]([-+]?\d+))?")
 _GAP = "  "
@@ -81,8 +81,17 @@ def to_text(table: Table, width: int | None = None) -> str:
     Nothing is cut short. Columns that do not fit in `width` go in a further block, under the first
     column again. The default is the width of the terminal, or no limit in a pipe.
     """
-    if width is None:
-        width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    width = width or terminal_width()
+    title, *notes = (textwrap.fill(one_line(t), width) for t in [table.title, *table.footnotes()])
+    return "\n".join([title, text_columns(table, width, ruled=True), *notes])
+
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+
+
+def text_columns(table: Table, width: int, *, ruled: bool) -> str:
+    """The aligned columns alone, if `ruled` with a line under the headings."""
     columns = []
     for cells, numeric in zip(
         zip(table.columns, *table.cells(), strict=True), table.numeric(), strict=True
@@ -91,14 +100,22 @@ def to_text(table: Table, width: int | None = None) -> str:
         widest = max(map(cell_len, texts))
         pads = [" " * (widest - cell_len(text)) for text in texts]
         column = [p + t if numeric else t + p for p, t in zip(pads, texts, strict=True)]
-        columns.append([column[0], "-" * widest, *column[1:]])
+        columns.append([column[0], *["-" * widest] * ruled, *column[1:]])
     blocks = [columns[:2]]
     for column in columns[2:]:
-        if cell_len(_GAP.join(cells[1] for cells in [*blocks[-1], column])) > width:
+        if cell_len(_GAP.join(cells[0] for cells in [*blocks[-1], column])) > width:
             blocks.append([columns[0]])
         blocks[-1].append(column)
-    grids = [
-        "\n".join(_GAP.join(row).rstrip() for row in zip(*block, strict=True)) for block in blocks
-    ]
-    title, *notes = (textwrap.fill(one_line(t), width) for t in [table.title, *table.footnotes()])
-    return "\n".join(filter(None, [title, "\n\n".join(grids), *notes]))
+    return "\n\n".join(
+        "\n".join(_line(row, width) for row in zip(*block, strict=True)) for block in blocks
+    )
+
+
+def _line(row: Sequence[str], width: int) -> str:
+    """A first cell that leaves no room for the next gets a line of its own."""
+    line = _GAP.join(row)
+    if (excess := cell_len(line) - width) > 0 and len(row) == 2 and excess < len(row[0]):
+        name, room = row[0].rstrip(), len(row[0]) - excess
+        line = name.ljust(room) if len(name) <= room else f"{name}\n{' ' * room}"
+        line += _GAP + row[1]
+    return line.rstrip()

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rbmcheck._style import BLUE, GREY, VERMILION, styled
 from rbmcheck.laws._arguments import Array
+from rbmcheck.render._style import BLUE, GREY, VERMILION, styled
 from rbmcheck.stats._findings import Finding
 from rbmcheck.stats._grid import Envelope, Grid
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rbmcheck._exhibits import Figure, Table, fixed, matching, significant
+from rbmcheck.render._exhibits import Figure, Table, fixed, matching, significant
 from rbmcheck.studies._plots import Measured, draw_bias, draw_error
 
 SIZE = (6.5, 4.4)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rbmcheck._style import GREY, looks
+from rbmcheck.render._style import GREY, looks
 from rbmcheck.studies._analysis import clear_rungs, error_at, fitted_bias, projected
 from rbmcheck.studies._method import Method, Rung
 

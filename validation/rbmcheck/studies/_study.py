@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
-from rbmcheck._exhibits import Section
-from rbmcheck._seeds import require_seed
-from rbmcheck._style import styled
+from rbmcheck._io._seeds import require_seed
 from rbmcheck.laws._arguments import Array
+from rbmcheck.render._exhibits import Section
+from rbmcheck.render._style import styled
 from rbmcheck.studies._exhibits import SIZE, exhibits_of
 from rbmcheck.studies._method import Method, Rung, Target, climb, require_number
 from rbmcheck.studies._plots import draw_error

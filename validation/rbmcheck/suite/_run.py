@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
-from rbmcheck._exhibits import Section
+from rbmcheck._io._seeds import require_seed
 from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant
-from rbmcheck._seeds import require_seed
+from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._cluster import ClusterError
 from rbmcheck.suite._outcomes import Outcome
 

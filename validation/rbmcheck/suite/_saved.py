@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from rbmcheck._files import StrPath, require_schema
+from rbmcheck._io._files import StrPath, require_schema
 from rbmcheck.suite._generated._results import Generated
 from rbmcheck.suite._generated._verdict import REFUSED, UNJUDGED, Finding
 from rbmcheck.suite._outcomes import Catch, Verdict

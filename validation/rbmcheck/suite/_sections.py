@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from rbmcheck._exhibits import Figure, Section, Table, p_value, significant
-from rbmcheck._style import BLUE, GREY, VERMILION
+from rbmcheck.render._exhibits import Figure, Section, Table, p_value, significant
+from rbmcheck.render._style import BLUE, GREY, VERMILION
 from rbmcheck.stats import Result
 from rbmcheck.suite._outcomes import Catch, Verdict
 
@@ -27,16 +27,16 @@ def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
             "test": row.test,
             "statistic": row.statistic,
             "threshold": row.threshold,
-            "detectable": row.detectable,
+            "detects": row.detectable,
             "p-value": _underflowed(row.p_value),
             "verdict": row.word,
         }
         for row in verdicts
     ]
-    formats = dict.fromkeys(("statistic", "threshold", "detectable"), significant(3))
+    formats = dict.fromkeys(("statistic", "threshold", "detects"), significant(3))
     caption = (
         "Each check runs the whole battery. The statistic shown is that of KS, unless only another "
-        "test failed. A CDF that is off by “detectable” anywhere would have failed. “Caught” marks "
+        "test failed. A CDF that is off anywhere by what it “detects” would have failed. “Caught” marks "
         "a biased baseline that was rejected, as it must be."
     )
     exhibits: list[Table | Figure] = [

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from rbmcheck import stats
-from rbmcheck._exhibits import Section
-from rbmcheck._files import provenance
+from rbmcheck._io._files import provenance
+from rbmcheck._io._seeds import named_seed
 from rbmcheck._problems import discover
 from rbmcheck._problems._entries import LEVELS, Check, Level
-from rbmcheck._seeds import named_seed
+from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._findings import KS, NAN, Finding
 from rbmcheck.stats._result import findings_of, objections
 from rbmcheck.suite._outcomes import Verdict

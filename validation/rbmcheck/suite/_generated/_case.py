@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 import rbmcore
-from rbmcheck._seeds import named_seed
+from rbmcheck._io._seeds import named_seed
 from rbmcheck.suite._generated._refusals import documented
 
 # A model's part of the false-alarm budget is split into this many shares, one for each test.

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from rbmcheck._exhibits import Figure, Section, Table
+from rbmcheck.render._exhibits import Figure, Section, Table
 from rbmcheck.suite._generated._verdict import FAILURE, OUTCOMES, REFUSED, Finding
 from rbmcheck.suite._run import Run
 

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from rbmcheck._files import provenance
+from rbmcheck._io._files import provenance
+from rbmcheck._io._seeds import named_seed
 from rbmcheck._problems._entries import Level
-from rbmcheck._seeds import named_seed
 from rbmcheck.suite._generated._case import Family, Trial
 from rbmcheck.suite._generated._families import FAMILIES
 from rbmcheck.suite._generated._results import Generated

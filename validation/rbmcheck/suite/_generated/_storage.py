@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 import rbmcheck
-from rbmcheck._seeds import named_seed
+from rbmcheck._io._seeds import named_seed
 from rbmcheck.suite._generated._case import Family, Trial, WrongError
 from rbmcheck.suite._generated._choices import chance, pick, plainer, show, signed, sized
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from rbmcheck._history._results import SERIES
+from rbmcheck._tools._history._results import SERIES
 
 _COLUMNS = [*SERIES, "previous", "commit", "date", "before", "after", "ratio", "unit", "redefined"]
 # With fewer results than this, real steps may be most of the differences.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbmcheck._reader import Numbers, Table
+from rbmcheck._io._reader import Numbers, Table
 
 
 class FrameTable(Table):

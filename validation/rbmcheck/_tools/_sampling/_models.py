@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 import rbmcore
-from rbmcheck._sampling._values import PARSERS, Parsers, number, numbers, vector
+from rbmcheck._tools._sampling._values import PARSERS, Parsers, number, numbers, vector
 
 _MODELS = {
     "bridge": "BrownianBridge",

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.laws._chain import Chain
-from rbmcheck.laws._equation import Equation
-from rbmcheck.laws._spacing import spread
+from rbmcheck.laws._solver._chain import Chain
+from rbmcheck.laws._solver._equation import Equation
+from rbmcheck.laws._solver._spacing import spread
 
 # A rough solve: masses by time, start and node, and weights of the times that matter, a row a set.
 Survey = Callable[[Chain], tuple[Array, Array]]

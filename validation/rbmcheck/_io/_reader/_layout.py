@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rbmcheck._reader._numbers import LONGEST, is_missing, parse, standardise
-from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, rows
-from rbmcheck._reader._table import HEAD_ROWS, counts_rows
+from rbmcheck._io._reader._numbers import LONGEST, is_missing, parse, standardise
+from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, rows
+from rbmcheck._io._reader._table import HEAD_ROWS, counts_rows
 
 _HEAD_COLUMNS = 200  # A row vector may have millions.
 _CHANCE_RUN = 5  # So few whole parts may count 0, 1, 2, ... by chance.

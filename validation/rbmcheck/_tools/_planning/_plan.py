@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import rbmcore
-from rbmcheck._files import StrPath
-from rbmcheck._planning._estimates import FEWEST_DRAWS, estimates
-from rbmcheck._planning._rates import LARGEST, read_rates
-from rbmcheck._planning._warmup import LEAST_TOLERANCE, slowest_warmup
+from rbmcheck._io._files import StrPath
+from rbmcheck._tools._planning._estimates import FEWEST_DRAWS, estimates
+from rbmcheck._tools._planning._rates import LARGEST, read_rates
+from rbmcheck._tools._planning._warmup import LEAST_TOLERANCE, slowest_warmup
 from rbmcheck.laws._arguments import Array
 
 _MOST_DRAWS = 10**8

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.laws._chain import Chain
-from rbmcheck.laws._clock import Clock
-from rbmcheck.laws._equation import Equation
-from rbmcheck.laws._mesh import Mesh, Region, fit_mesh
-from rbmcheck.laws._position_solver import (
+from rbmcheck.laws._solver._chain import Chain
+from rbmcheck.laws._solver._clock import Clock
+from rbmcheck.laws._solver._equation import Equation
+from rbmcheck.laws._solver._mesh import Mesh, Region, fit_mesh
+from rbmcheck.laws._solver._position_solver import (
     APERIODIC,
     NEGLIGIBLE,
     START_ORDER,
@@ -21,8 +21,8 @@ from rbmcheck.laws._position_solver import (
     periodic_region,
     table_size,
 )
-from rbmcheck.laws._solved import MOST_WORK, Solve, SolvedLaw, extrapolate
-from rbmcheck.laws._spacing import subdivide
+from rbmcheck.laws._solver._solved import MOST_WORK, Solve, SolvedLaw, extrapolate
+from rbmcheck.laws._solver._spacing import subdivide
 
 _FINISHED = 3e-3  # the share of the tolerance that may be left when a table ends
 _AT_BREAKS = 2e-3  # after a jump the CDF has a term in time^1.5, which needs short steps

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.laws._chain import Chain
-from rbmcheck.laws._clock import Clock
-from rbmcheck.laws._equation import Equation
-from rbmcheck.laws._mesh import Mesh, Region, fit_mesh
-from rbmcheck.laws._solved import SolvedLaw, Transition, extrapolate
-from rbmcheck.laws._spacing import subdivide
+from rbmcheck.laws._solver._chain import Chain
+from rbmcheck.laws._solver._clock import Clock
+from rbmcheck.laws._solver._equation import Equation
+from rbmcheck.laws._solver._mesh import Mesh, Region, fit_mesh
+from rbmcheck.laws._solver._solved import SolvedLaw, Transition, extrapolate
+from rbmcheck.laws._solver._spacing import subdivide
 
 NEGLIGIBLE = 1e-3  # the share of the tolerance that a mesh may leave outside
 APERIODIC = 3e-3  # the share by which a cycle may fail to close

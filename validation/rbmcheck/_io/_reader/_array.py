@@ -6,7 +6,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcheck._reader._table import HEAD_ROWS, Numbers, Table
+from rbmcheck._io._reader._table import HEAD_ROWS, Numbers, Table
 
 NPY_MAGIC = b"\x93NUMPY"
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rbmcheck._exhibits import Figure, Row, Section, Table, matching, significant
-from rbmcheck._planning._estimates import CONFIDENCE, QUANTILES
-from rbmcheck._style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
+from rbmcheck._tools._planning._estimates import CONFIDENCE, QUANTILES
+from rbmcheck.render._exhibits import Figure, Row, Section, Table, matching, significant
+from rbmcheck.render._style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 
 if TYPE_CHECKING:
     import matplotlib.figure

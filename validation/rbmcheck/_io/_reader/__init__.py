@@ -16,11 +16,11 @@ import os
 import sys
 from typing import IO
 
-from rbmcheck._files import StrPath
-from rbmcheck._reader._array import NPY_MAGIC, ArrayTable
-from rbmcheck._reader._decode import decode
-from rbmcheck._reader._table import Numbers, Table
-from rbmcheck._reader._text import TextTable
+from rbmcheck._io._files import StrPath
+from rbmcheck._io._reader._array import NPY_MAGIC, ArrayTable
+from rbmcheck._io._reader._decode import decode
+from rbmcheck._io._reader._table import Numbers, Table
+from rbmcheck._io._reader._text import TextTable
 
 __all__ = ["Numbers", "Table", "read_table"]
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rbmcheck._files import StrPath
-from rbmcheck._planning._clock import hours, looks_like_clock
-from rbmcheck._planning._frame import FrameTable
-from rbmcheck._reader import Table, read_table
+from rbmcheck._io._files import StrPath
+from rbmcheck._io._reader import Table, read_table
+from rbmcheck._tools._planning._clock import hours, looks_like_clock
+from rbmcheck._tools._planning._frame import FrameTable
 from rbmcheck.laws._arguments import Array
 
 EXAMPLE, EXAMPLE_PERIOD = Path(__file__).with_name("newark-departures.csv"), 24.0

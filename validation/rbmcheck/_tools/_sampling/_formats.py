@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcheck._files import to_json
+from rbmcheck._io._files import to_json
 
 FORMATS = ("csv", "npy", "json")
 

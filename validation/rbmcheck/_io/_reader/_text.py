@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcheck._reader import _numbers
-from rbmcheck._reader._layout import figure_columns, find_layout, is_figure, shortened
-from rbmcheck._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_column, rows
-from rbmcheck._reader._table import Numbers, Table, listed
+from rbmcheck._io._reader import _numbers
+from rbmcheck._io._reader._layout import figure_columns, find_layout, is_figure, shortened
+from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_column, rows
+from rbmcheck._io._reader._table import Numbers, Table, listed
 
 _FULL_PRECISION = 15  # Digits that a float always keeps. Counting further would only cost time.
 _TAIL_CHARACTERS = 1 << 12

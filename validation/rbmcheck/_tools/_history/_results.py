@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from rbmcheck._files import StrPath
+from rbmcheck._io._files import StrPath
 
 SERIES = ["benchmark", "parameters", "machine", "environment"]
 """The columns that tell one series over commits from another."""

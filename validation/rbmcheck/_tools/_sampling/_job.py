@@ -9,9 +9,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from rbmcheck._files import make_folder, open_whole, provenance, to_json
-from rbmcheck._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
-from rbmcheck._sampling._models import parse, sampler
+from rbmcheck._io._files import make_folder, open_whole, provenance, to_json
+from rbmcheck._tools._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
+from rbmcheck._tools._sampling._models import parse, sampler
 
 # Numbers in a chunk, and its rows where one draw takes milliseconds. They decide the draws.
 _CHUNK_NUMBERS, _COSTLY_ROWS = 1 << 20, 1 << 10

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rbmcheck._exhibits import Figure, Section, Table, significant
-from rbmcheck._files import StrPath
-from rbmcheck._history._results import SERIES, history
-from rbmcheck._history._steps import step_changes
-from rbmcheck._style import BLACK, PALETTE
+from rbmcheck._io._files import StrPath
+from rbmcheck._tools._history._results import SERIES, history
+from rbmcheck._tools._history._steps import step_changes
+from rbmcheck.render._exhibits import Figure, Section, Table, significant
+from rbmcheck.render._style import BLACK, PALETTE
 
 if TYPE_CHECKING:
     import matplotlib.figure

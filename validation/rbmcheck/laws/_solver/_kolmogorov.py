@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from rbmcheck.laws._arguments import Array, extended, finite, positive, require, single, span
 from rbmcheck.laws._elementary import Discrete
-from rbmcheck.laws._equation import Curve, End, Equation, Field
 from rbmcheck.laws._law import Law
-from rbmcheck.laws._solved import SolvedLaw
+from rbmcheck.laws._solver._equation import Curve, End, Equation, Field
+from rbmcheck.laws._solver._solved import SolvedLaw
 
 _TIGHTEST = 1e-8
 _MOST_PHASES = 2048
@@ -76,7 +76,7 @@ class Kolmogorov:
 
     def transient(self, t: float, *, x0: float = 0.0, t0: float = 0.0) -> Law:
         """The law at time `t`, from `x0` at `t0`."""
-        from rbmcheck.laws._position_solver import transient
+        from rbmcheck.laws._solver._position_solver import transient
 
         equation = self._from(t0, x0)
         if _duration(t, t0) == 0:
@@ -90,7 +90,7 @@ class Kolmogorov:
 
         One solve serves all positions from `starts[0]` to `starts[1]`.
         """
-        from rbmcheck.laws._position_solver import transition
+        from rbmcheck.laws._solver._position_solver import transition
 
         limits = finite("starts", starts)
         if limits.shape != (2,) or not limits[0] < limits[1]:
@@ -105,7 +105,7 @@ class Kolmogorov:
     def stationary(self, phase: Sequence[float] | Array) -> list[SolvedLaw]: ...
     def stationary(self, phase: ArrayLike = 0.0) -> SolvedLaw | list[SolvedLaw]:
         """The periodic steady state at `phase`; for several phases, a list from one solve."""
-        from rbmcheck.laws._position_solver import periodic
+        from rbmcheck.laws._solver._position_solver import periodic
 
         period = self._period()
         phases = finite("phase", phase) % period
@@ -139,7 +139,7 @@ class Kolmogorov:
 
     def age(self, t: float, *, x0: float = 0.0) -> Law:
         """How long before `t` the process was last on its floor; `inf` if it never was."""
-        from rbmcheck.laws._time_solver import age
+        from rbmcheck.laws._solver._time_solver import age
 
         equation = self._with_floor(self._from(0.0, x0))
         if _duration(t, 0.0) == 0:
@@ -148,14 +148,14 @@ class Kolmogorov:
 
     def stationary_age(self, phase: float = 0.0) -> SolvedLaw:
         """The time since the process was last on its floor, in periodic steady state at `phase`."""
-        from rbmcheck.laws._time_solver import periodic_age
+        from rbmcheck.laws._solver._time_solver import periodic_age
 
         period = self._period()
         equation = self._with_floor(self._from(single("phase", phase) % period))
         return periodic_age(equation, period, self._tolerance)
 
     def _absorption(self, ends: tuple[End, End], x0: float, horizon: float, side: int) -> Law:
-        from rbmcheck.laws._time_solver import absorption
+        from rbmcheck.laws._solver._time_solver import absorption
 
         equation, limit = replace(self._equation, ends=ends), single("horizon", horizon, span)
         positions = [float(equation.position(end, np.zeros(()))) for end in ends]

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgtsv
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.laws._equation import Equation
+from rbmcheck.laws._solver._equation import Equation
 
 _DIAGONAL = 1 / 4
 _TABLEAU = np.array(

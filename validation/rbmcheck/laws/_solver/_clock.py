@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.laws._equation import Equation
-from rbmcheck.laws._spacing import spread
+from rbmcheck.laws._solver._equation import Equation
+from rbmcheck.laws._solver._spacing import spread
 
 _SAMPLE_COUNTS = (2**12, 2**15, 2**18)
 _RESOLVED = 0.3  # radians of a coefficient's oscillation from one sample to the next

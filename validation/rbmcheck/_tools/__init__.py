@@ -1,0 +1,1 @@
+"""What the commands other than the checks do: planning, history and sampling."""

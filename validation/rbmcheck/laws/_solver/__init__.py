@@ -1,0 +1,1 @@
+"""The numerical solution of Kolmogorov's equations, behind `laws.Kolmogorov`."""
