@@ -16,11 +16,10 @@ from rbmcore._diffusion._series import (
     RESOLUTION,
     SLOPE_NOISE,
     Fit,
-    Mask,
     end_slopes,
     fit_volatility,
 )
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Mask
 
 _SCALES = 4.0 ** np.arange(5)  # in widths of the interval
 _HIDDEN = 1e4  # a corner bends sigma by at most this many times the error that it leaves in a fit

@@ -36,8 +36,8 @@ def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
     formats = dict.fromkeys(("statistic", "threshold", "detects"), significant(3))
     caption = (
         "Each check runs the whole battery. The statistic shown is that of KS, unless only another "
-        "test failed. A CDF that is off anywhere by what it “detects” would have failed. “Caught” marks "
-        "a biased baseline that was rejected, as it must be."
+        "test failed. A CDF that is off anywhere by what it “detects” would have failed. "
+        "“Caught” marks a biased baseline that was rejected, as it must be."
     )
     exhibits: list[Table | Figure] = [
         Table("verdicts", "Verdicts", caption, rows, formats | {"p-value": p_value()})
