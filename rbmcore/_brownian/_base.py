@@ -1,6 +1,8 @@
 """What free and reflected Brownian motion share."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -40,7 +42,8 @@ class BrownianModel(LinearModel):
         """The mean and the standard deviation of Y's step to each time, starting from 0."""
 
         def build() -> tuple[Floats, Floats]:
-            _, shift, variance = self.dynamics.steps(np.concatenate([ORIGIN, times]))
+            with self._advising_a_period():
+                _, shift, variance = self.dynamics.steps(np.concatenate([ORIGIN, times]))
             return shift, np.sqrt(variance)
 
         return self.tables.get(("steps", times.tobytes()), build)
@@ -109,8 +112,13 @@ class BrownianModel(LinearModel):
             if self.dynamics.period is not None:
                 return endless_window(self.dynamics, way)
             times = np.array([self._last_return(way.sign)])
-        try:
+        with self._advising_a_period():
             return windows_between(self.dynamics, ZERO, np.concatenate([ORIGIN, times]), way)
+
+    @contextlib.contextmanager
+    def _advising_a_period(self) -> Iterator[None]:
+        try:
+            yield
         except TableTooLargeError as error:
             advice = "" if self.dynamics.period else "; if it is periodic, give period="
             raise ValueError(f"{error}{advice}") from None

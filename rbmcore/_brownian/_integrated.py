@@ -114,7 +114,8 @@ class Integrated(Dynamics):
             swing = 2.0 * np.abs(cycle.series).sum(axis=1) @ np.diff(cycle.edges)
         steps = drift * (high - low)
         highest = np.append(0.0, np.cumsum(steps[:-1])) + np.maximum(steps, 0.0) + swing
-        return Outlook(highest, np.cumsum(self.volatility.bounds(low, high)[1] ** 2 * (high - low)))
+        deviations = self.volatility.bounds(low, high)[1] * np.sqrt(high - low)
+        return Outlook(highest, np.hypot.accumulate(deviations))  # a variance would overflow
 
     def require_in_range(self, t: float) -> None:
         """Refuse a time at which, with constant coefficients, Y² would leave the doubles."""

@@ -29,10 +29,10 @@ class Transition(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """Bounds, in each of some consecutive intervals, on side × the mean and on the variance."""
+    """Bounds, in each of some consecutive intervals, on side × the mean and on the deviation."""
 
     highest_mean: Floats
-    variance: Floats
+    deviation: Floats
 
 
 class Dynamics(ABC):
@@ -100,8 +100,9 @@ class Linear(Dynamics):
     def outlook(self, side: int, edges: Floats) -> Outlook | None:
         if self.alpha:
             return None
-        _, shift, variance = self.transition(edges[:1], edges)
-        return Outlook(np.maximum(side * shift[:-1], side * shift[1:]), variance[1:])
+        elapsed = edges - edges[0]
+        means = side * self.beta * elapsed
+        return Outlook(np.maximum(means[:-1], means[1:]), self.sigma * np.sqrt(elapsed[1:]))
 
     def line(self, a: float, b: float, t: Floats) -> Floats:
         """m + a h1 + b h2 (Buonocore, Nobile and Pirozzi 2017, eq. 18)."""

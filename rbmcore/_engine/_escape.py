@@ -39,7 +39,7 @@ def safe_starts(
         safe = np.min(side * np.array(level.bounds(edges[:-1], edges[1:])), axis=0)
         if outlook:
             rarity = NEGLIGIBLE + math.log(edges.size)
-            safe -= outlook.highest_mean + np.sqrt(2.0 * rarity * outlook.variance)
+            safe -= outlook.highest_mean + math.sqrt(2.0 * rarity) * outlook.deviation
         elif tail:
             # Y - centre is exp(alpha t) times a Brownian motion whose clock stops at spread².
             safe = np.minimum(safe, -side * tail.beta / tail.alpha) - SWING * tail.spread

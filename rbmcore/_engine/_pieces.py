@@ -169,15 +169,13 @@ def _fit(
     times[:, -1] = last
     heights = np.stack([boundary(times) for boundary in boundaries], axis=2)
     clocks, stretch, offset, gains = _seen(dynamics.across(times), heights, last[0] < first[0])
+    mean_size, clock_size = dynamics.cancelling(first)
+    clocks = _steadied(clocks, _ROUNDING * clock_size)
     duration, clock = np.abs(last - first), clocks[:, -1]
     values = np.concatenate([(duration[:, None] * SHARES)[..., None], gains], axis=2)
 
     # What is allowed for the time, and then for each curve.
-    mean_size, clock_size = dynamics.cancelling(first)
-    blur = np.fmin(_ROUNDING * clock_size / clock, 1.0)[:, None] * np.ones(values.shape[2])
-    # A clock that is lost in rounding cannot follow a curve that still moves.
-    blur[:, 1:] = np.minimum(blur[:, 1:], _NOISIEST * TOLERANCE)
-    blur += np.fmin(_ROUNDING * np.abs(first) / duration, 1.0)[:, None]
+    blur = np.fmin(_ROUNDING * np.abs(first) / duration, 1.0)[:, None]
     # From the median step, since the greatest would let a jump excuse itself.
     travel = SHARES.size * np.median(np.abs(np.diff(values, axis=1)), axis=1)
     scales = np.fmax(inherited, np.column_stack([clock, duration]))
@@ -209,6 +207,24 @@ def _seen(
         return steps.variance, steps.growth[:, -1], steps.shift[:, -1], gains
     stretch, gains = 1.0 / steps.growth[:, -1], ((heights - growth * start) - shift) / growth
     return steps.variance / steps.growth**2, stretch, -stretch * steps.shift[:, -1], gains
+
+
+def _steadied(clocks: Floats, noise: Floats) -> Floats:
+    """Clocks without their rounding `noise`, through which no curve could be fitted.
+
+    One that is lost in it altogether runs evenly, and far too slowly to matter.
+    """
+    rows = np.flatnonzero(noise > 0.01 * TOLERANCE * clocks[:, -1])
+    raw, noise = clocks[rows], noise[rows, None]
+    series = raw[:, ::2] @ _FROM_EVEN_PACE.T
+    series[:, 2:] *= np.cumsum(np.abs(series)[:, :1:-1], axis=1)[:, ::-1] > 2.0 * noise
+    smooth = series @ _AT_EVEN_PACE.T
+    fits = (np.abs(smooth - raw) <= 4.0 * noise).all(axis=1)
+    series[:, :2] = 0.0
+    bend = series @ _AT_EVEN_PACE.T
+    bend -= bend[:, :1] + (bend[:, -1:] - bend[:, :1]) * SHARES
+    clocks[rows[fits]] = (np.maximum(raw[:, -1:], EPSILON * noise) * SHARES + bend)[fits]
+    return clocks
 
 
 def _interpolate(clocks: Floats, values: Floats, allowed: Floats) -> tuple[Floats, Floats]:

@@ -27,8 +27,9 @@ UNDERFLOW = 1e-290
 _ROUNDING = 8.0 * EPSILON  # the error that rounding an argument is allowed, relative to it
 _SINGULAR = 2.0**10  # a piece only this many roundings wide holds a jump, a cusp or a pole
 _CROWDED = 4096  # so many unresolved pieces at once suggest noise
-# Cancellation in a callable cannot be seen. It may cost this many times the resolution.
-_CANCELLATION = 1e4
+# The noise of a callable is measured on this share of a piece, at these places in it. It counts as
+# noise only up to the last number, beside the function.
+_CLOSE_UP, _PLACES, _NOISIEST = 2.0**-14, (0.382, 0.707), 1e-6
 
 Function = Callable[[Floats], Floats]
 
@@ -132,7 +133,9 @@ def _bisect(target: Target, edges: Floats, probes: Floats, limit: int) -> tuple[
                 points = nodes_between(low[stuck], high[stuck])
                 noise = 8.0 * np.median(target.rounding(points), axis=1)
             else:
-                noise = RESOLUTION * np.minimum(typical, _CANCELLATION * size[stuck])
+                noise = np.minimum(
+                    _noise(function, low[stuck], width[stuck]), _NOISIEST * size[stuck]
+                )
                 noise += min(_ROUNDING, 1e-3 * typical) if low.size >= _CROWDED else 0.0
             done[stuck] = error[stuck] <= noise
         kept_low.append(low[done])
@@ -142,6 +145,15 @@ def _bisect(target: Target, edges: Floats, probes: Floats, limit: int) -> tuple[
     lows = np.concatenate(kept_low)
     order = np.argsort(lows)
     return np.append(lows[order], edges[-1]), np.concatenate(kept_series)[order]
+
+
+def _noise(function: Function, low: Floats, width: Floats) -> Floats:
+    """How far a function is from smooth, seen so closely that its true features are."""
+    misses = []
+    for place in _PLACES:
+        values = function(nodes_between(low + place * width, low + (place + _CLOSE_UP) * width))
+        misses.append(np.abs((values - values[:, :1]) @ TO_SERIES[:, DEGREE // 2 :]).sum(axis=1))
+    return np.asarray(8.0 * np.min(misses, axis=0))  # a jump would be in only one of them
 
 
 def halves(low: Floats, high: Floats) -> tuple[Floats, Floats]:

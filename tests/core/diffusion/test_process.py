@@ -139,3 +139,11 @@ def test_exit_with_an_edge_for_one_end_is_a_passage():
     assert (exits.side == 1).all()
     # The Bessel(3) process takes (2² - 1²) / 3 on average.
     assert exits.time.mean() == pytest.approx(1, abs=5 * exits.time.std() / math.sqrt(20_000))
+
+
+def test_a_callable_whose_closure_has_changed_is_surveyed_again():
+    centre = [0.0]
+    process = Diffusion(lambda x: 9 * (centre[0] - x))
+    assert process.sample(2.0, size=1000, rng=0).mean() == pytest.approx(0, abs=0.05)
+    centre[0] = 1.0
+    assert process.sample(2.0, size=1000, rng=0).mean() == pytest.approx(1, abs=0.05)

@@ -87,7 +87,7 @@ def test_a_fall_long_ago_leaves_the_queue_alone():
 
 def test_every_pulse_of_a_long_train_counts():
     assert BrownianMotion("100*(mod(t,1)<0.001)", 1e-6).sample(5000) == pytest.approx(500, abs=1e-3)
-    with pytest.raises(ValueError, match="drift varies too fast"):
+    with pytest.raises(ValueError, match=r"drift varies too fast.*period="):
         BrownianMotion("100*(mod(t,1)<0.001)", 1e-6).sample(1e9)
 
 
@@ -172,3 +172,13 @@ def test_a_callable_whose_closure_has_changed_is_tabulated_again(draw):
     sample = draw(lambda t: speed[0])
     before, speed[0] = sample(3.0), 2.0
     assert sample(3.0) == pytest.approx(2 * before, rel=1e-6)
+
+
+def test_never_is_decided_although_the_far_variance_overflows():
+    times = BrownianMotion("-exp(t)", "1 + t").first_passage(1, size=1000, rng=0)
+    assert 0 < np.isfinite(times).mean() < 0.5
+
+
+def test_a_callable_that_cancels_at_its_start_is_followed():
+    process = GaussMarkov(lambda t: 1e3 * (np.sqrt(1 + t / 1e5) - 1), "1e-20*t", 1)
+    assert process.first_passage(1e3, horizon=1e6) == pytest.approx(3e5)

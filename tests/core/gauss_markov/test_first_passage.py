@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import ndtr
 
+import rbmcheck
 from rbmcore import BrownianMotion, GaussMarkov, ReflectedBrownianMotion, Schedule
 from rbmcore._engine import _passage, _route
 
@@ -202,10 +204,15 @@ def test_a_clock_that_all_but_stops():
     np.testing.assert_allclose(times, 1e-3, rtol=1e-8)
 
 
-def test_a_clock_lost_in_rounding_is_refused_if_the_level_still_moves(monkeypatch):
-    monkeypatch.setattr(_passage, "MAX_PIECES", 1 << 10)
-    with pytest.raises(ValueError, match="horizon"):
-        GaussMarkov(0, "1 - exp(-t)", 1).first_passage("5 - t/10", 0.0, 100.0, size=20, rng=0)
+def test_a_clock_that_is_lost_in_rounding_leaves_the_path_where_it_is():
+    # By the time that the level comes near, the path has all but stopped at a standard normal.
+    times = GaussMarkov(0, "1 - exp(-t)", 1).first_passage("9 - t/10", 0, 200, size=20_000, rng=0)
+    rbmcheck.assert_follows(9 - times / 10, stats.norm())
+    early, late = (
+        GaussMarkov(0, h1, 1).first_passage("1 + sqrt(t)", 0, 1, size=20_000, rng=seed)
+        for seed, h1 in enumerate(["t", "t + 1"])
+    )
+    assert rbmcheck.compare(early, late).passed
 
 
 def test_a_function_is_read_afresh_on_each_call():

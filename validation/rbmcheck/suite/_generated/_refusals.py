@@ -41,7 +41,7 @@ REFUSALS = (
     Refusal(
         "too many pieces",
         (FAR,),
-        r"(more than|in) [\d,]+ (polynomial )?pieces|changes more than [\d,]+ times",
+        r"in [\d,]+ pieces",
         "samplers.md",
         "Pieces in a table",
     ),
@@ -55,9 +55,9 @@ REFUSALS = (
     Refusal(
         "too little noise for doubles",
         (FAR, QUIET),
-        r"volatility is too small beside the drift|times the scale of the path",
+        r"(volatility|noise) is too small (beside the drift|for doubles)|times the scale of the path",
         "brownian.md",
-        "so small beside the drift",
+        "too small for doubles",
     ),
     Refusal(
         "a corner in the volatility",
