@@ -21,6 +21,7 @@ from rbmcheck.suite import load_run
 from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._case import MOST_TESTS, Family, Trial, UndecidedError
 from rbmcheck.suite._generated._choices import Units
+from rbmcheck.suite._generated._extremes import Extreme
 from rbmcheck.suite._generated._families import FAMILIES
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Brownian
@@ -144,6 +145,13 @@ ORNATE = Passage(
 def test_the_true_sampler_is_found_right():
     (found,) = findings("case", ORNATE, new_trial)
     assert (found.outcome, found.reason.split(", ")[0]) == ("right", "the walk")
+
+
+def test_an_extreme_at_a_sharp_peak_is_no_false_alarm(monkeypatch):
+    monkeypatch.setattr("rbmcheck.suite._generated._question._SOLVER_SHARE", 0.0)
+    drift = Function(0.0, (Pulse(1000.0, 0.5, 0.002), Pulse(-700.0, 0.502, 0.004)))
+    case = Extreme(motion=Brownian(drift, Function(0.4)), sign=1, window=1.0)
+    assert hear("case", case, new_trial()).reason.startswith("the walk")
 
 
 def test_a_planted_fault_is_caught_and_shrunk_to_a_line_that_runs(monkeypatch):

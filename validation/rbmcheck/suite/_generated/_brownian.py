@@ -19,13 +19,15 @@ from rbmcheck.suite._generated._question import Question
 
 _PERIODIC = 0.3
 _QUIET = 0.12
+_COSTLY = 0.2  # The share of such models that is kept.
 _PAPER = 0.06
 
 
 def first_valid(propose: Callable[[Generator], Question], rng: Generator) -> Question:
-    while not (question := propose(rng)).valid():
-        pass
-    return question
+    while True:
+        question = propose(rng)
+        if question.valid() and (not question.costly or chance(rng, _COSTLY)):
+            return question
 
 
 def setting(rng: Generator, far: float) -> dict[str, Any]:

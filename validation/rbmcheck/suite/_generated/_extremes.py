@@ -16,7 +16,7 @@ from rbmcheck.suite._generated._paths import Judges
 from rbmcheck.suite._generated._question import Draws, Question
 from rbmcheck.suite._generated._quiet import noiseless
 from rbmcheck.suite._generated._solver import solve
-from rbmcheck.suite._generated._walk import SLACK, Walk, binned
+from rbmcheck.suite._generated._walk import SLACK, Walk, binned, off_breaks
 
 # A path that stays this many deviations below its start returns with chance of about 1e-4.
 _GONE = 4.5
@@ -103,7 +103,8 @@ class Extreme(Question):
         # The subtraction leaves rounding where the path never rose.
         heights = np.maximum(walked.values[0] - walked.free, 0.0)
         resembles(trial, "height", draws["height"], heights, SLACK)
-        resembles(trial, "time", binned(draws["time"], grid), walked.pushed, SLACK)
+        ours, theirs = (binned(time, off_breaks(grid)) for time in (draws["time"], walked.pushed))
+        resembles(trial, "time", ours, theirs, SLACK)
         self._end(trial, draws)
 
     def _end(self, trial: Trial, draws: Draws) -> None:

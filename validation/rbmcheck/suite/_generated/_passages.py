@@ -33,6 +33,9 @@ class Passage(Question):
     def _side(self) -> float:
         return 1.0 if self.level(0.0) >= self.x0 else -1.0
 
+    def _functions(self) -> list[Function]:
+        return [self.level, *super()._functions()]
+
     def _call(self) -> str:
         period = self.motion.period and self.motion.period * self.units.time
         level = self.level.stretched(self.units.time, self.units.space).python(period)
@@ -145,8 +148,7 @@ class Passage(Question):
 
     def _soon_over(self, motion: Motion) -> bool:
         """These samplers pay for each stretch of time, so a long wait must be unlikely."""
-        parts = [self.level, *motion.functions.values()]
-        if self.quiet or any(grows(term) for part in parts for term in part.terms):
+        if self.quiet or any(grows(term) for part in self._functions() for term in part.terms):
             return False
         t = np.linspace(50, 100, 500)
         level, floor = self.level(t), motion.floor_at(t)

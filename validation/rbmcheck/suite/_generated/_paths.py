@@ -16,7 +16,7 @@ from rbmcheck.suite._generated._motions import Brownian
 from rbmcheck.suite._generated._question import DRAWS, Draws, Question
 from rbmcheck.suite._generated._quiet import noiseless
 from rbmcheck.suite._generated._solver import solve_motion
-from rbmcheck.suite._generated._walk import SLACK, Walk, binned
+from rbmcheck.suite._generated._walk import SLACK, Walk, binned, off_breaks
 
 Judges = list[tuple[str, Callable[[], None]]]
 
@@ -165,8 +165,9 @@ class State(Question):
         grid = walk.grid()
         walked = walk.run(grid, x.size, trial.rng("walk"))
         resembles(trial, _name(self.window), x, walked.values[0], SLACK)
-        emptied = binned(np.where(age < np.inf, self.window - age, np.inf), grid)
-        resembles(trial, "the last time empty", emptied, walked.pushed, SLACK)
+        emptied = np.where(age < np.inf, self.window - age, np.inf)
+        ours, theirs = (binned(time, off_breaks(grid)) for time in (emptied, walked.pushed))
+        resembles(trial, "the last time empty", ours, theirs, SLACK)
 
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield "another route", Sample(**vars(self))

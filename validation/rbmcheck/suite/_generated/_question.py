@@ -26,6 +26,7 @@ _QUIET_DRAWS = 100  # With no noise all draws are alike.
 _QUIET_NOISE = 1e-4
 _SOLVER_SHARE = 0.35  # Of the models, for which it is asked before the walk, which costs less.
 _RELATION_SHARE = 0.5  # Of the models that a law has judged, which are also put to a relation.
+_MANY_CYCLES = 5000
 _FORMS: tuple[Form, ...] = "expression", "callable", "schedule"
 
 
@@ -79,7 +80,9 @@ class Question(ABC):
         relatives = [*self._relatives(), *self._rewritten(rng)]
         for at in rng.permutation(len(relatives)):
             name, other = relatives[at]
-            if other.valid() and trial.consult(name, partial(_compare, trial, draws, other)):
+            if (other.costly and known) or not other.valid():
+                continue
+            if trial.consult(name, partial(_compare, trial, draws, other)):
                 return
 
     def draw(self, trial: Trial) -> Draws:
@@ -96,6 +99,16 @@ class Question(ABC):
         return bool(self.motion.step(0.0, self.window)[2] < _QUIET_NOISE < self.window / 2) and (
             not isinstance(self.motion, Triple) or bool(self.motion.h2(self.window))
         )
+
+    @property
+    def costly(self) -> bool:
+        """Whether the sampler may tabulate cycles until it gives up, which takes seconds."""
+        period = self.motion.period
+        parts = [part for part in self._functions() if not (period and part.repeats(period))]
+        return any(self.reach > _MANY_CYCLES * term.period for part in parts for term in part.terms)
+
+    def _functions(self) -> list[Function]:
+        return list(self.motion.functions.values())
 
     def _traits(self) -> list[str]:
         jumps = isinstance(self.motion, Triple) and self.motion.clock_jumps(self.window)

@@ -128,3 +128,12 @@ def binned(times: Array, grid: Array) -> Array:
     """Each time moved to the end of its cell, as the walk would report it; `inf` if past them."""
     cells = np.searchsorted(grid, times - BESIDE / 100)
     return np.asarray(np.append(grid, np.inf)[np.maximum(cells, 1)])
+
+
+def off_breaks(grid: Array) -> Array:
+    """The grid without the points beside breaks.
+
+    The time of an extreme can gather so tightly at a sharp peak that the walk cannot tell the side.
+    """
+    short = np.diff(grid) < 3 * BESIDE
+    return np.asarray(grid[np.concatenate([[True], ~(short[:-1] | short[1:]), [True]])])
