@@ -39,7 +39,7 @@ class Passage(Route):
 
     def build(self, side: int, previous: Stage | None) -> Stage:
         settles, period = self._ending()
-        previous = previous or _NEVER._replace(stop=0.0, span=period or 1.0)
+        previous = previous or _NEVER._replace(stop=0.0, span=period or self.dynamics.period or 1.0)
         start, tail = previous.stop, self.dynamics.tail
         if start >= self.horizon or (side < 0 and self._hidden_for_good(start)):
             return _NEVER
@@ -48,7 +48,8 @@ class Passage(Route):
                 self._lines(tail, side, start) if tail and not period else self._laps(side, start)
             )
         if previous.rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
-            raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}")
+            cause = f", and {previous.faults[0][1]}" if previous.faults else ""
+            raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}{cause}")
         return self._stretch(side, previous, min(start + previous.span, settles, self.horizon))
 
     def _ends(self, side: int) -> Ends:

@@ -110,7 +110,8 @@ def tabulate(
 
 def _refuse_out_of_range(pieces: Pieces, instant: Mask, stalled: Mask) -> None:
     # The last instant of a bridge has no growth, and is taken as a step that needs no curves.
-    broken = instant & (pieces.stretch < np.inf) & ~np.isfinite(pieces.rises.sum(1) + pieces.clock)
+    finite = np.isfinite(pieces.rises).all(axis=1) & np.isfinite(pieces.clock)
+    broken = instant & (pieces.stretch < np.inf) & ~finite
     if broken.any():
         where = pieces.first[broken].min()
         raise ValueError(f"the model overflows floating point at t = {where:.6g}")
@@ -205,7 +206,11 @@ def _seen(
     if backwards:
         gains = (growth * heights - start) + shift
         return steps.variance, steps.growth[:, -1], steps.shift[:, -1], gains
-    stretch, gains = 1.0 / steps.growth[:, -1], ((heights - growth * start) - shift) / growth
+    # A bridge's last growth is a zero of either sign.
+    stretch, gains = (
+        1.0 / (steps.growth[:, -1] + 0.0),
+        ((heights - growth * start) - shift) / growth,
+    )
     return steps.variance / steps.growth**2, stretch, -stretch * steps.shift[:, -1], gains
 
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from rbmcore._bridges._curved import BEND_BOUND, LOAD, curve_table
+from rbmcore._bridges._curved import BEND_BOUND, LOAD, bulge, curve_table
 from rbmcore._engine._pieces import Pieces
 from rbmcore._functions._chebyshev import DEGREE
 from rbmcore._runtime._arguments import Floats, Records
-from rbmcore._runtime._compile import entry, record_type
+from rbmcore._runtime._compile import entry, inlined, record_type
+from rbmcore._runtime._stream import scratch
 
 #: No node: the child of a leaf, or the root of a window of no length.
 NONE = -1
@@ -22,6 +23,8 @@ NONE = -1
 MOST_DOUBLINGS, DEEPEST = 200, 448
 # Noise this far below that of the whole tree is lost in rounding, and its bend would overflow.
 _LEAST_VARIANCE = 1e-100
+# A crest is found to this share of a leaf's slack at best, which takes 20 halvings.
+_FINEST_CREST, _CREST_ROOM = 2.0**-40, 4 * 24
 _TO_SHARE_POWERS = np.array(
     [
         np.pad(Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef, (0, DEGREE - k))
@@ -111,7 +114,7 @@ class TreeBuilder:
         inner["left"], inner["right"], inner["rise"] = children[:, 0], children[:, 1], math.nan
         for index, gain in self._cycles.items():
             nodes["rise"][index] = np.multiply(gain, self.signs)
-        _join_nodes(nodes.ravel())
+        _join_nodes(nodes.ravel(), self.curves)
         return Tree(nodes.ravel(), self.curves, self.times)
 
     def join(self, left: int, right: int) -> int:
@@ -159,9 +162,9 @@ class TreeBuilder:
 
 
 @entry
-def _join_nodes(nodes: Records) -> None:
+def _join_nodes(nodes: Records, curves: Floats) -> None:
     """Work out each node from its children, which come before it. A rise is NaN unless given."""
-    for node in nodes:
+    for index, node in enumerate(nodes):
         if node.left != NONE:
             a, b = nodes[node.left], nodes[node.right]
             node.delay, node.variance = a.delay + b.delay, a.variance + b.variance
@@ -172,7 +175,37 @@ def _join_nodes(nodes: Records) -> None:
                 node.share, rest = a.variance / node.variance, b.variance / node.variance
             node.bulge = rest * a.rise - node.share * b.rise
             node.spread = math.sqrt(node.share * b.variance)
-            node.slack = max(a.slack, b.slack) + max(node.bulge, 0.0)
             node.crest = max(a.crest, a.rise + b.crest)
+            slack = max(a.slack, b.slack) + max(node.bulge, 0.0)
+            node.slack = min(slack, max(node.crest - min(node.rise, 0.0), 0.0))
         else:
-            node.crest = max(node.rise, 0.0) + node.slack
+            node.crest = _crest(curves[index], node.variance, node.rise, node.slack)
+
+
+@inlined
+def _crest(curve: Floats, length: float, rise: float, slack: float) -> float:
+    """A bound on a leaf's Γ, too high by less than its noise.
+
+    A path within a looser bound of a level would be followed period by period, for no reason.
+    """
+    excess, best = max(math.sqrt(length), _FINEST_CREST * slack), max(rise, 0.0)
+    if slack <= excess:
+        return best + slack
+    # Parts that may hold a higher point: start and width, as shares, and Γ at both ends.
+    waiting, count = scratch(_CREST_ROOM), 1
+    waiting[0], waiting[1], waiting[2], waiting[3] = 0.0, 1.0, 0.0, rise
+    while count:
+        count -= 1
+        at = 4 * count
+        start, width, first, last = waiting[at], waiting[at + 1], waiting[at + 2], waiting[at + 3]
+        if max(first, last) + slack * width * width > best + excess:
+            half = start + 0.5 * width
+            middle = rise * half + bulge(curve, 0.0, half * length, length)
+            best = max(best, middle)
+            # The higher half goes on top, so that the best is found early.
+            early, late = (at + 4, at) if first > last else (at, at + 4)
+            waiting[early], waiting[early + 2], waiting[early + 3] = start, first, middle
+            waiting[late], waiting[late + 2], waiting[late + 3] = half, middle, last
+            waiting[at + 1] = waiting[at + 5] = 0.5 * width
+            count += 2
+    return best + excess

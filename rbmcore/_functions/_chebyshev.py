@@ -27,9 +27,11 @@ UNDERFLOW = 1e-290
 _ROUNDING = 8.0 * EPSILON  # the error that rounding an argument is allowed, relative to it
 _SINGULAR = 2.0**10  # a piece only this many roundings wide holds a jump, a cusp or a pole
 _CROWDED = 4096  # so many unresolved pieces at once suggest noise
-# The noise of a callable is measured on this share of a piece, at these places in it. It counts as
-# noise only up to the last number, beside the function.
-_CLOSE_UP, _PLACES, _NOISIEST = 2.0**-14, (0.382, 0.707), 1e-6
+# The noise of a callable is measured at two places in a piece. Each pair is a share of the piece to
+# look at, and the most, beside the function, that can count as noise there. The wider views catch
+# rounding that leaves a short piece with only a few steps.
+_PLACES = 0.382, 0.707
+_CLOSE_UPS = (2.0**-14, 1e-6), (2.0**-8, 2.0**-32), (2.0**-3, 2.0**-32)
 
 Function = Callable[[Floats], Floats]
 
@@ -79,6 +81,7 @@ class Target(NamedTuple):
     rounding: Function | None = None
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a series that overflows never fits
 def fit(target: Target, edges: Floats, probes: Floats, limit: int = MAX_PIECES) -> Pieces:
     """Bisect the pieces between `edges` until each series is within `RESOLUTION` of its values.
 
@@ -133,9 +136,7 @@ def _bisect(target: Target, edges: Floats, probes: Floats, limit: int) -> tuple[
                 points = nodes_between(low[stuck], high[stuck])
                 noise = 8.0 * np.median(target.rounding(points), axis=1)
             else:
-                noise = np.minimum(
-                    _noise(function, low[stuck], width[stuck]), _NOISIEST * size[stuck]
-                )
+                noise = _noise(function, low[stuck], width[stuck], size[stuck])
                 noise += min(_ROUNDING, 1e-3 * typical) if low.size >= _CROWDED else 0.0
             done[stuck] = error[stuck] <= noise
         kept_low.append(low[done])
@@ -147,13 +148,17 @@ def _bisect(target: Target, edges: Floats, probes: Floats, limit: int) -> tuple[
     return np.append(lows[order], edges[-1]), np.concatenate(kept_series)[order]
 
 
-def _noise(function: Function, low: Floats, width: Floats) -> Floats:
+def _noise(function: Function, low: Floats, width: Floats, size: Floats) -> Floats:
     """How far a function is from smooth, seen so closely that its true features are."""
-    misses = []
-    for place in _PLACES:
-        values = function(nodes_between(low + place * width, low + (place + _CLOSE_UP) * width))
-        misses.append(np.abs((values - values[:, :1]) @ TO_SERIES[:, DEGREE // 2 :]).sum(axis=1))
-    return np.asarray(8.0 * np.min(misses, axis=0))  # a jump would be in only one of them
+    noise, rows = np.zeros(low.size), np.arange(low.size)
+    for share, most in _CLOSE_UPS:
+        starts = (low[rows] + np.outer(_PLACES, width[rows])).ravel()
+        values = function(nodes_between(starts, starts + share * np.tile(width[rows], 2)))
+        misses = np.abs((values - values[:, :1]) @ TO_SERIES[:, DEGREE // 2 :]).sum(axis=1)
+        least = misses.reshape(2, -1).min(axis=0)  # a jump would be in only one place
+        noise[rows] = np.minimum(8.0 * least, most * size[rows])
+        rows = rows[least == 0.0]
+    return noise
 
 
 def halves(low: Floats, high: Floats) -> tuple[Floats, Floats]:

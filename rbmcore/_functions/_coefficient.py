@@ -158,7 +158,7 @@ class Coefficient:
         points = np.unique(start + np.append(span * (np.arange(_PROBES) + _GOLDEN) / _PROBES, near))
         points = points[(points > start) & (points < stop)]
         if not self.tree:
-            return Features(np.empty(0), points)
+            return Features(np.empty(0), np.append(points, self._repeated(start, stop, limit)))
         self(points)  # a stretch of NaN would keep the search busy
         grid = np.concatenate([[start], points[::_PROBES_IN_A_SEARCH], [stop]])
         breaks, probes = find_features(self.tree, self.name, grid, limit)
@@ -172,7 +172,18 @@ class Coefficient:
     def _changes(self, start: float, stop: float, limit: int) -> Floats:
         """The times strictly between the two at which a schedule moves to its next value."""
         times = self.schedule.times if self.schedule else np.empty(0)
-        if self.period is not None:
+        return self._in_each_period(times, start, stop, limit)
+
+    def _repeated(self, start: float, stop: float, limit: int) -> Floats:
+        """Probes on what a callable shows within one period, which a longer range could hide."""
+        if self.period is None or stop - start <= self.period:
+            return np.empty(0)
+        edges = self.fit(0.0, self.period).edges
+        middles = 0.5 * (edges[:-1] + edges[1:]) if edges.size > 2 else np.empty(0)
+        return self._in_each_period(middles, start, stop, limit)
+
+    def _in_each_period(self, times: Floats, start: float, stop: float, limit: int) -> Floats:
+        if self.period is not None and times.size:
             first, last = math.floor(start / self.period), math.ceil(stop / self.period)
             if (last - first - 2) * times.size > limit:
                 raise TableTooLargeError(self.name, start, stop, limit)

@@ -182,3 +182,42 @@ def test_never_is_decided_although_the_far_variance_overflows():
 def test_a_callable_that_cancels_at_its_start_is_followed():
     process = GaussMarkov(lambda t: 1e3 * (np.sqrt(1 + t / 1e5) - 1), "1e-20*t", 1)
     assert process.first_passage(1e3, horizon=1e6) == pytest.approx(3e5)
+
+
+def test_a_periodic_callable_is_probed_within_its_period():
+    def pulses(t):
+        return 6300 * (np.mod(t, 0.045) >= 0.0234) * (np.mod(t, 0.045) < 0.0234945)
+
+    motion = BrownianMotion(pulses, 1e-9, period=0.09)
+    times = motion.first_passage(lambda t: 100.5 * 6300 * 9.45e-5 + 0 * t, 20, size=3, rng=0)
+    assert times == pytest.approx(100 * 0.045 + 0.0234 + 0.5 * 9.45e-5, rel=1e-7)
+
+
+def test_a_callable_whose_terms_cancel_beside_a_jump():
+    times = wiener(0, 1).first_passage(
+        lambda t: 20_001 + 0.1 * t * t - 20_000 * (t < 0.03) - 0.8,
+        horizon=1,
+        size=SIZE,
+        rng=0,
+    )
+    # The level rises by under 1e-4 before it leaps, which moves the chance by 2e-4 at most.
+    assert_chance(times <= 1, laws.PassageTime(0.2, 0.0).cdf(0.03))
+
+
+@pytest.mark.parametrize(
+    ("drift", "level", "gap"),
+    [(0, "1+0.4*(mod(t,1)<0.3)", 1.0), ("2*pi*cos(2*pi*t)", 1.5, 0.5), (0, "2+cos(2*pi*t)", 1.0)],
+)
+def test_a_quiet_path_passes_on_a_crest_after_any_number_of_periods(drift, level, gap):
+    times = BrownianMotion(drift, 1e-7, period=1).first_passage(level, size=20_000, rng=0)
+    rbmcheck.assert_follows(times, stats.levy(scale=(gap / 1e-7) ** 2))
+
+
+def test_a_bridge_with_both_factors_negative():
+    times = GaussMarkov(0, "-t", "t-1").first_passage(0.5, horizon=1, size=SIZE, rng=0)
+    assert_chance(times <= 1, math.exp(-0.5))
+
+
+def test_a_stage_that_ends_in_overflow_gives_no_warning():
+    process = ou(-14600, 0, math.sqrt(2e4))
+    assert (process.first_passage("1-1.7*(t>5e-05)", size=6000, rng=0) < 1).all()

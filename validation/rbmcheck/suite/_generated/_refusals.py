@@ -55,7 +55,7 @@ REFUSALS = (
     Refusal(
         "too little noise for doubles",
         (FAR, QUIET),
-        r"(volatility|noise) is too small (beside the drift|for doubles)|times the scale of the path",
+        r"(volatility|noise) is too small (beside the (drift|coefficients)|for doubles)",
         "brownian.md",
         "too small for doubles",
     ),
