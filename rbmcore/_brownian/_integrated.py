@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from rbmcore._engine._dynamics import SHARES, Dynamics, Linear, Outlook, Transition
-from rbmcore._functions._chebyshev import DEGREE, MAX_PIECES, RESOLUTION
+from rbmcore._functions._chebyshev import DEGREE, EPSILON, MAX_PIECES, RESOLUTION
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._runtime._arguments import Floats, Integers
 
@@ -53,11 +53,12 @@ class Integrated(Dynamics):
             self.mean_drift = self.tail.beta
         elif period is not None:
             self.cycle_edges = self._cuts(0.0, period)
-            rises = self.transition(self.cycle_edges[:-1], self.cycle_edges[1:]).shift
-            scale = np.abs(self.drift(self.cycle_edges)).max() * period + np.abs(rises).sum()
-            # Exactly 0 if the tables cannot tell it from 0.
-            total = math.fsum(rises)
-            self.mean_drift = total / period if abs(total) > RESOLUTION * scale else 0.0
+            low, high = self.cycle_edges[:-1], self.cycle_edges[1:]
+            total = math.fsum(self.transition(low, high).shift)
+            # Exactly 0 if the tables, whose edges are rounded too, cannot tell it from 0.
+            sizes = np.abs(self._inside(low, high, _GAUSS_NODES)[0]).max(axis=1)
+            doubt = sizes @ (2.0 * RESOLUTION * (high - low) + 4.0 * EPSILON * high)
+            self.mean_drift = total / period if abs(total) > doubt else 0.0
 
     def transition(self, s: Floats, t: Floats) -> Transition:
         drifts, rates = self._inside(s, t, _GAUSS_NODES)

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rbmcore._functions._coefficient import Coefficient, Line
+from rbmcore._functions._intervals import Interval
 from rbmcore._runtime._arguments import Floats
 
 
@@ -25,6 +26,14 @@ class Boundary(ABC):
         """Times between which it is smooth."""
         return np.array([start, stop])
 
+    def bounds(self, low: Floats, high: Floats) -> Interval:
+        """Its range over each interval, as far as that is known."""
+        return np.full(low.shape, -math.inf), np.full(low.shape, math.inf)
+
+    @property
+    def is_constant(self) -> bool:
+        return self.line == Line(-math.inf, 0.0)
+
     @property
     def cycle(self) -> float:
         """The period with which it ends: 0 if it ends constant, and NaN if none is known."""
@@ -43,6 +52,9 @@ class GivenBoundary(Boundary):
 
     def edges(self, start: float, stop: float, limit: int) -> Floats:
         return self.coefficient.fit(start, stop, limit).edges
+
+    def bounds(self, low: Floats, high: Floats) -> Interval:
+        return self.coefficient.bounds(low, high)
 
     @property
     def cycle(self) -> float:

@@ -67,6 +67,10 @@ class Dynamics(ABC):
         """Check the coefficients, and give times between which they are smooth."""
         return np.array([start, stop])
 
+    def may_jump(self, start: float, stop: float) -> bool:
+        """Whether the clock may jump between the two times."""
+        return False
+
     def cancelling(self, t: Floats) -> tuple[Floats, Floats]:
         """The size of the terms that cancel in a shift and in a variance."""
         return np.zeros_like(t), np.zeros_like(t)

@@ -9,8 +9,8 @@ from rbmcore._engine._dynamics import Dynamics
 from rbmcore._functions._coefficient import Coefficient
 from rbmcore._runtime._arguments import Floats
 
-# The future is bounded on intervals that grow by 9% each, from 1e-30 to 1e120.
-_FUTURE = 2.0 ** (np.arange(-100 * 8, 400 * 8) / 8.0)
+# The future is bounded on intervals that grow by 9% each, from 1e-30 to the horizon, or to 1e120.
+_FUTURE, _FOR_EVER = 2.0 ** (np.arange(-100 * 8, 1023 * 8) / 8.0), 2.0**400
 # Up to a horizon there are at least so many, so that a callable is read as closely as for a table.
 _FEWEST = 256
 
@@ -31,7 +31,8 @@ def safe_starts(
     """
     process = dynamics.tail if dynamics.tail and start >= dynamics.settles else dynamics
     even = np.linspace(start, horizon, _FEWEST + 1) if horizon < math.inf else [start]
-    edges = np.union1d(even, np.minimum(start + _FUTURE[start / 1024.0 < _FUTURE], horizon))
+    last = horizon - start if horizon < math.inf else _FOR_EVER
+    edges = np.union1d(even, start + _FUTURE[(start / 1024.0 < _FUTURE) & (last > _FUTURE)])
     with np.errstate(all="ignore"):
         outlook, tail = process.outlook(side, edges), process.tail
         if not outlook and not (tail and tail is process and tail.alpha > 0.0):

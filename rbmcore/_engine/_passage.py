@@ -16,7 +16,7 @@ from rbmcore._engine._lines import OneLine, TwoLines, escape_distance, reach_lin
 from rbmcore._engine._pieces import TOLERANCE, smooth_edges
 from rbmcore._engine._route import Route, Stage
 from rbmcore._engine._walks import walk_corridor
-from rbmcore._functions._chebyshev import nodes_between
+from rbmcore._functions._chebyshev import turning_points
 from rbmcore._functions._forms import common_period
 from rbmcore._runtime._run import CHEAP_BLOCK
 
@@ -79,7 +79,7 @@ class Passage(Route):
         start, faults, rows = previous.stop, previous.faults, previous.rows
         while len(faults) < _MOST_FAULTS and (stop - start > TOLERANCE * start or not faults):
             try:
-                self._require_visible(side, start, stop)
+                self._require_visible(side, start, stop, _STAGE_PIECES)
                 table = corridor_between(
                     self.dynamics, self._ends(side), start, stop, self.horizon, _STAGE_PIECES
                 )
@@ -126,7 +126,7 @@ class Passage(Route):
 
     def _laps(self, side: int, start: float) -> Stage:
         period = self._ending()[1]
-        self._require_visible(side, start, start + period)
+        self._require_visible(side, start, start + period, MAX_PIECES)
         # Every lap looks alike, so the horizon must not enter.
         escape = side * self.level.at(start) - self.no_return(side, start, math.inf)
         dynamics, ends = self.dynamics.tail or self.dynamics, self._ends(side)
@@ -142,13 +142,11 @@ class Passage(Route):
         )
         return at_rest and bool(_hidden(self.level.at(start), self.floor.at(start)))
 
-    def _require_visible(self, side: int, start: float, stop: float) -> None:
-        if side < 0 and self.floor:
-            edges = smooth_edges(
-                self.dynamics, [self.level, self.floor], start, stop, _STAGE_PIECES
-            )
-            t = np.append(edges[:-1], nodes_between(edges[:-1], edges[1:]))
-            if (below := _hidden(self.level(t), self.floor(t))).any():
+    def _require_visible(self, side: int, start: float, stop: float, limit: int) -> None:
+        if side < 0 and (floor := self.floor):
+            edges = smooth_edges(self.dynamics, [self.level, floor], start, stop, limit)
+            t = np.append(edges[:-1], turning_points(lambda t: self.level(t) - floor(t), edges))
+            if (below := _hidden(self.level(t), floor(t))).any():
                 raise _hidden_level(t[below].min())
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from rbmcore._bridges._variates import SWING
 from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import SHARES, Dynamics, Transition
 from rbmcore._functions._chebyshev import DEGREE, EPSILON, UNDERFLOW, TableTooLargeError
@@ -29,6 +30,9 @@ _ROUNDING = 16 * EPSILON
 _NOISIEST = 1e6
 # The longest instants: beside their time, at time 0, and at time 0 if their clock underflows.
 _SHORTEST, _SHORTEST_AT_ZERO, _SHORTEST_SILENT = 2.0**-48, 2.0**-100, 2.0**-30
+# A piece of this share of its time has too few doubles to be sure of a fit. Its clock has jumped
+# if it has run by the second share of all that came before.
+_BRIEF, _LEAST_CLOCK_JUMP = 2.0**-44, 2.0**-30
 # Interpolation stays well conditioned while the clock moves the nodes by less than this.
 _NODE_SHIFT = 0.3
 # Pieces fitted at a time, which bounds the memory.
@@ -84,9 +88,10 @@ def tabulate(
             noise = (halves.min(axis=0) > parent_error / 8) & (halves.max(axis=0) < _NOISIEST)
             error = np.where(np.tile(noise, 2), 0.0, error)
         duration, nearest = np.abs(last - first), np.minimum(np.abs(first), np.abs(last))
-        silent = pieces.clock < UNDERFLOW / TOLERANCE**2
-        at_zero = np.where(silent, _SHORTEST_SILENT, _SHORTEST_AT_ZERO) * unit[interval]
-        instant = duration <= np.where(nearest > 0.0, _SHORTEST * nearest, at_zero)
+        instant = _too_short(pieces, duration, nearest, unit[interval])
+        if not parent_error.size:
+            plain = _straighten_short(dynamics, pieces, instant, error)
+            instant, error = instant & ~plain, np.where(plain, 0.0, error)
         done = instant | (error <= 1.0)
         _refuse_out_of_range(pieces, instant, ~done & (pieces.clock < UNDERFLOW))
         found.append(pieces._replace(instant=instant).take(done))
@@ -106,6 +111,32 @@ def tabulate(
     if dynamics.continuous:
         pieces.clock[pieces.instant] = 0.0
     return pieces.take(np.lexsort((heading[pieces.interval] * pieces.first, pieces.interval)))
+
+
+def _too_short(pieces: Pieces, duration: Floats, nearest: Floats, unit: Floats) -> Mask:
+    silent = pieces.clock < UNDERFLOW / TOLERANCE**2
+    at_zero = np.where(silent, _SHORTEST_SILENT, _SHORTEST_AT_ZERO) * unit
+    return duration <= np.maximum(np.where(nearest > 0.0, _SHORTEST * nearest, at_zero), UNDERFLOW)
+
+
+def _straighten_short(dynamics: Dynamics, pieces: Pieces, short: Mask, error: Floats) -> Mask:
+    """Make chords of the given intervals that have too few doubles for a fit, but hold no jump."""
+    duration = np.abs(pieces.last - pieces.first)
+    plain = short | (error > 1.0) & (duration <= _BRIEF * np.abs(pieces.first))
+    if not plain.any():
+        return plain
+    with np.errstate(all="ignore"):
+        moves = np.abs(pieces.rises).max(axis=1)
+        plain &= np.isfinite(moves + pieces.clock + np.log(pieces.stretch))
+        # A jump is one rounding step long. Within the noise of that step, it may as well be a ramp.
+        several = duration > np.spacing(np.minimum(np.abs(pieces.first), np.abs(pieces.last)))
+        plain &= several | dynamics.continuous & (moves <= SWING * np.sqrt(pieces.clock))
+    if not dynamics.continuous:
+        plain &= pieces.clock <= _LEAST_CLOCK_JUMP * dynamics.cancelling(pieces.first)[1]
+    pieces.pace[plain] = pieces.curves[plain] = 0.0
+    pieces.pace[plain, :2] = 0.5 * duration[plain, None]
+    pieces.curves[plain, :, :2] = 0.5 * pieces.rises[plain, :, None]
+    return plain
 
 
 def _refuse_out_of_range(pieces: Pieces, instant: Mask, stalled: Mask) -> None:
@@ -192,6 +223,8 @@ def _fit(
     beginning = np.abs(gains[:, 1]) + np.abs(heights[:, 0]) + np.sqrt(clocks[:, 1:2])
     beginning += (_ROUNDING / TOLERANCE * (mean_size + np.abs(offset * first / duration)))[:, None]
     error[(travel[:, 1:] > CONTRAST * beginning).any(axis=1)] = np.inf
+    if not dynamics.continuous:  # a straight curve would fit across a jump of the clock
+        error[np.diff(clocks).max(axis=1) > 0.5 * clock] = np.inf
     error[~np.isfinite(error + clock + np.log(stretch) + allowed.sum(axis=1))] = np.inf
 
     table = series[:, 0], series[:, 1:], gains[:, -1], heights[:, [0, -1]].swapaxes(1, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rbmcore._bridges._curved import CELL, LOAD, curve_table
 from rbmcore._bridges._variates import NEGLIGIBLE
-from rbmcore._engine._boundaries import ZERO, GivenBoundary
+from rbmcore._engine._boundaries import ZERO, Boundary
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._engine._pieces import Pieces, smooth_edges, tabulate
 from rbmcore._engine._runs import Run, join_runs
@@ -46,15 +46,16 @@ class Way(NamedTuple):
         return 1.0 if self.backwards else -self.sign
 
 
-def windows_between(dynamics: Dynamics, floor: GivenBoundary, times: Floats, way: Way) -> Windows:
+def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way) -> Windows:
     """The window from each time to the next, or the other way round."""
     steps = step_table(dynamics, floor, times) * [1.0, way.sign, 1.0, 1.0, 1.0]
-    if dynamics.period and not dynamics.tail:
+    # Early times are tabulated on their own scale, which may be far below that of a period.
+    if dynamics.period and not dynamics.tail and times[-1] > dynamics.period:
         builder, unit, spans = _periodic_spans(dynamics, times, way)
         return _periodic_windows(builder, unit, dynamics, way, spans, steps)
     begin, end, kind = times[:-1], times[1:], np.arange(len(steps))
     memory = _memory(dynamics, floor, times)
-    if dynamics.settles == -math.inf and floor.coefficient.constant is not None:
+    if dynamics.settles == -math.inf and floor.is_constant:
         # Only the length of a step matters, so steps of one length share their pieces.
         lengths, kind = np.unique(np.diff(times), return_inverse=True)
         owner = np.flatnonzero(lengths > 0.0)
@@ -98,7 +99,7 @@ def endless_window(dynamics: Dynamics, way: Way) -> Windows:
 
 
 def _pieces_between(
-    dynamics: Dynamics, floor: GivenBoundary, low: Floats, high: Floats, way: Way
+    dynamics: Dynamics, floor: Boundary, low: Floats, high: Floats, way: Way
 ) -> Pieces:
     """The pieces of some smooth intervals, cut into cells if those are few."""
     first, last = (high, low) if way.backwards else (low, high)
@@ -213,22 +214,22 @@ def _assemble(tree: Tree, groups: list[list[Root]], kind: Integers, steps: Float
     return Windows(tree, windows, as_records(Root, [*itertools.chain(*groups)]))
 
 
-def _memory(dynamics: Dynamics, floor: GivenBoundary, times: Floats) -> float:
+def _memory(dynamics: Dynamics, floor: Boundary, times: Floats) -> float:
     """How far back the floor can move X by more than rounding."""
     process = dynamics.tail
     if not process or process.alpha * (times[-1] - times[0]) > -_MEMORY:
         return math.inf
-    coefficient, edges = floor.coefficient, np.linspace(times[0], times[-1], 257)
-    if coefficient.constant is None and -process.alpha * np.spacing(edges[-1]) > _COARSEST_TIME:
+    edges = np.linspace(times[0], times[-1], 257)
+    if not floor.is_constant and -process.alpha * np.spacing(edges[-1]) > _COARSEST_TIME:
         raise ValueError(f"t must be earlier than {times[-1]:g} for doubles to follow the boundary")
-    heights = np.array(coefficient.bounds(edges[:-1], edges[1:])) + process.beta / process.alpha
+    heights = np.array(floor.bounds(edges[:-1], edges[1:])) + process.beta / process.alpha
     distance = min(float(np.abs(heights).max()), np.finfo(float).max)
     forgotten = max(math.log(distance or 1.0) - math.log(process.spread), 0.0)
     return (_MEMORY + forgotten) / -process.alpha
 
 
 def _smooth_intervals(
-    dynamics: Dynamics, floor: GivenBoundary, low: Floats, high: Floats
+    dynamics: Dynamics, floor: Boundary, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """The intervals from `low` to `high`, cut at the edges of the coefficients."""
     adjoining = np.split(np.arange(len(low)), np.flatnonzero(low[1:] > high[:-1]) + 1)

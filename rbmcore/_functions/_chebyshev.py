@@ -1,5 +1,6 @@
 """Piecewise Chebyshev fits, which turn any function into a table that kernels can read."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ UNDERFLOW = 1e-290
 
 _ROUNDING = 8.0 * EPSILON  # the error that rounding an argument is allowed, relative to it
 _SINGULAR = 2.0**10  # a piece only this many roundings wide holds a jump, a cusp or a pole
+_NEWTON_STEPS = 8
 _CROWDED = 4096  # so many unresolved pieces at once suggest noise
 # The noise of a callable is measured at two places in a piece. Each pair is a share of the piece to
 # look at, and the most, beside the function, that can count as noise there. The wider views catch
@@ -67,9 +69,22 @@ def evaluate(series: Floats, x: Floats) -> Floats:
     return np.asarray(chebyshev.chebval(x.T, series.T, tensor=False), dtype=np.float64).T
 
 
+def turning_points(function: Function, edges: Floats) -> Floats:
+    """Points that include the extremes inside each piece of a function that is smooth there."""
+    low, high = edges[:-1], edges[1:]
+    nodes = nodes_between(low, high)
+    series, x = function(nodes) @ TO_SERIES, np.tile(NODES, (low.size, 1))
+    slope, bend = (np.asarray(chebyshev.chebder(series, k, axis=1), float) for k in (1, 2))
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            step = np.nan_to_num(evaluate(slope, x) / evaluate(bend, x))
+            x = np.where(np.abs(x - step) < 1.0, x - step, x)
+    return np.append(nodes, low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * x))
+
+
 def finest_step(start: float, stop: float) -> float:
     """Where bisection stops at 0, which has no rounding. A long range does not make it coarser."""
-    return 2.0**-150 * min(stop - start, 1.0)
+    return max(2.0**-150 * min(stop - start, 1.0), math.ulp(0.0))
 
 
 class Target(NamedTuple):

@@ -19,7 +19,7 @@ from rbmcore._functions._chebyshev import (
     nodes_between,
 )
 from rbmcore._functions._expression import Node, evaluate, evaluate_with_rounding, parse
-from rbmcore._functions._features import Features, find_features
+from rbmcore._functions._features import Features, find_features, has_steps
 from rbmcore._functions._forms import common_period, period_of, slope_of
 from rbmcore._functions._intervals import Interval, enclose
 from rbmcore._runtime._arguments import Floats, real
@@ -31,6 +31,8 @@ _PROBES = 2048
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)  # probes off any grid that the function could share
 _PROBES_IN_AN_OCTAVE = 14
 _PROBES_IN_A_SEARCH = 32  # interval bounds need no fine grid to start from
+# A function jumps at an end if it moves more up to the first share of the range than to the second.
+_NEAR_AND_FAR, _INWARDS = (2.0**-40, 2.0**-20), np.array([1.0, -1.0])
 _PERIOD_TOLERANCE = 1e-8  # over a hundred periods; in proportion after that
 # The periods that are compared with the first: each of the early ones, and then ever fewer.
 _LAPS = np.concatenate([np.repeat([1, 2, 101], 256), np.arange(3, 2048), 2 ** np.arange(11, 27)])
@@ -149,6 +151,18 @@ class Coefficient:
         series = np.zeros((jumps.size + 1, DEGREE + 1))
         series[:, 0] = self(0.5 * (edges[:-1] + edges[1:]))
         return Pieces(edges, series, jumps)
+
+    def may_jump(self, start: float, stop: float) -> bool:
+        """Whether it may jump from `start` to `stop`. A callable must be seen to."""
+        if not self.function:
+            return bool(self.schedule or (self.tree and has_steps(self.tree)))
+        ends = np.array([start, stop])
+        near, far = (self(ends + (stop - start) * share * _INWARDS) for share in _NEAR_AND_FAR)
+        if (np.abs(self(ends) - near) > np.abs(far - near)).any():
+            return True
+        with contextlib.suppress(TableTooLargeError):
+            return bool(self.fit(start, stop, _PROBES).jumps.size)
+        return False
 
     def features(self, start: float, stop: float, limit: int = MAX_PIECES) -> Features:
         """Where a fit must look: evenly, ever closer to the start, and on a formula's features."""

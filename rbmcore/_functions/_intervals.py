@@ -72,7 +72,7 @@ def _binary(operation: str, left: Interval, right: Interval) -> Interval:
         unknown = (through_zero & (right[0] < 0.0)) | ((left[0] < 0.0) & (right[0] < right[1]))
         least, most = np.where(unknown, np.nan, [least, most])
     elif operation == "mod":
-        wraps = (np.floor(left[0] / right[0]) != np.floor(left[1] / right[0])) | np.isnan(least)
+        wraps = (left[0] // right[0] != left[1] // right[0]) | np.isnan(least)
         wraps |= right[0] < right[1]
         least = np.where(wraps, np.minimum(right[0], 0.0), least)
         most = np.where(wraps, np.maximum(right[1], 0.0), most)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._engine._boundaries import GivenBoundary
-from rbmcore._engine._dynamics import Linear
+from rbmcore._engine._boundaries import Boundary, GivenBoundary
+from rbmcore._engine._dynamics import Dynamics, Linear
 from rbmcore._engine._model import UNWANTED, LinearModel, search_windows
 from rbmcore._engine._route import starts_above
 from rbmcore._engine._steps import FOLD, FREE, PUSH, fill_paths, step_table
-from rbmcore._engine._suprema import Suprema
+from rbmcore._engine._suprema import Suprema, Windows
 from rbmcore._engine._windows import Way, windows_between
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._gauss_markov._paper_boundary import PaperBoundary
@@ -60,12 +60,11 @@ class _Sampler(Modelled[LinearModel]):
         paths, grid = allocate(size, times.size), np.concatenate([[t0], times])
         lowest = model.tables.get(t0, lambda: floor.at(t0)) if floor else -math.inf
         starts, key = starts_above(x0, size, lowest, t0), (mode, grid.tobytes())
-        if mode is None and isinstance(floor, GivenBoundary) and grid[-1] > t0:
-            table = model.tables.get(key, lambda: windows_between(dynamics, floor, grid, Way(True)))
+        table = model.tables.get(key, lambda: _path_table(dynamics, floor, grid, mode))
+        if isinstance(table, Windows):
             search_windows(table, Suprema(starts, paths, UNWANTED, UNWANTED), rng, workers)
         else:
-            steps = model.tables.get(key, lambda: step_table(dynamics, floor, grid))
-            walk = fill_paths, paths, starts, steps, PUSH if mode is None else mode
+            walk = fill_paths, paths, starts, table, PUSH if mode is None else mode
             run(*walk, size=size, rng=rng, workers=workers, block=path_block(times.size))
         return paths[:, 0] if single else paths
 
@@ -188,6 +187,15 @@ class ReflectedGaussMarkov(_Sampler):
         a = 0. "skorokhod" is 4.2, which pushes it up. Their laws are the same.
         """
         return self._paths(t, x0, t0, method, size, rng, workers)
+
+
+def _path_table(
+    dynamics: Dynamics, floor: Boundary | None, grid: Floats, mode: int | None
+) -> Windows | Floats:
+    """Closed-form steps where they hold. They would reflect the path inside a jump of the clock."""
+    if floor and grid[-1] > grid[0] and (mode is None or dynamics.may_jump(grid[0], grid[-1])):
+        return windows_between(dynamics, floor, grid, Way(backwards=True))
+    return step_table(dynamics, floor, grid)
 
 
 def _is_straight(dynamics: Linear | Triple, floor: GivenBoundary) -> bool:

@@ -74,6 +74,9 @@ class Triple(Dynamics):
         self._require_rising(nodes_between(edges[:-1], edges[1:]).ravel(), strictly=False)
         return edges
 
+    def may_jump(self, start: float, stop: float) -> bool:
+        return self.h1.may_jump(start, stop) or self.h2.may_jump(start, stop)
+
     def cancelling(self, t: Floats) -> tuple[Floats, Floats]:
         return np.abs(self.m(t)), np.abs(self.h1(t) * self.h2(t))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
 import rbmcheck
 from rbmcheck import laws
@@ -221,3 +221,89 @@ def test_a_bridge_with_both_factors_negative():
 def test_a_stage_that_ends_in_overflow_gives_no_warning():
     process = ou(-14600, 0, math.sqrt(2e4))
     assert (process.first_passage("1-1.7*(t>5e-05)", size=6000, rng=0) < 1).all()
+
+
+@pytest.mark.parametrize(
+    ("drift", "t", "integral"),
+    [
+        ("1000*exp(-1e6*sin(pi*t)^2+cos(pi*t))", 100, 87.059),
+        ("1+1000*exp(-1e4*sin(pi*t)^2+cos(pi*t))", 1000, 9705.95),
+        ("1e3*max(0,1e6*(cos(2*pi*t)-1)+1+.9*cos(pi*t))", 3000, 1193.186),
+        ("max(sin(t), t)", 2, 2.0),
+        ("abs(sin(t)-t)", 2, 1 + math.cos(2)),
+    ],
+)
+def test_a_low_spike_counts_beside_a_high_one(drift, t, integral):
+    assert BrownianMotion(drift, 1e-9).sample(t, rng=0) == pytest.approx(integral, rel=1e-5)
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.integers(2, 600))
+def test_a_step_of_a_few_doubles_keeps_its_noise(doubles):
+    start = 1.7e9
+    step = doubles * math.ulp(start)
+    process = wiener().reflected_at(Schedule([0, 1], [-1, 0]))
+    draws = process.sample(start + step, 0, start, size=20_000, rng=0)
+    rbmcheck.assert_follows(draws, stats.halfnorm(scale=math.sqrt(step)))
+
+
+@pytest.mark.parametrize(
+    "h1",
+    [
+        "t+(t>=1)",
+        "t+(t>1)",
+        lambda t: t + (t >= 1),
+        lambda t: t + (t > 1),
+        lambda t: t + (t > 1 + 1e-15),
+    ],
+)
+def test_nothing_is_crossed_or_reflected_inside_a_jump_of_the_clock(h1):
+    process, after = GaussMarkov(0, h1, 1), 1 + 1e-12
+    # From |N| the step is one more normal, cut off at the floor: an atom of 1/4.
+    assert_chance(process.reflected(0, 0).sample(after, size=SIZE, rng=0) < 1e-4, 0.25)
+    unpassed = integrate.quad(
+        lambda x: (stats.norm.pdf(x) - stats.norm.pdf(2 - x)) * stats.norm.cdf(1 - x), -12, 1
+    )[0]
+    assert_chance(process.first_passage(1, horizon=4, size=SIZE, rng=0) > after, unpassed)
+
+
+def test_a_tall_pulse_does_not_hide_the_mean_drift():
+    motion = BrownianMotion(Schedule([0, 1e-12], [1e12, -1.1]), 1e-9, period=1)
+    assert motion.sample(100, rng=0) == pytest.approx(-10)
+
+
+def test_a_narrow_dip_under_the_floor_is_refused():
+    with pytest.raises(ValueError, match="must not dip under"):
+        ReflectedBrownianMotion(0).first_passage("(t-.3)^2-1e-8", 0.5)
+
+
+@pytest.mark.parametrize(
+    ("process", "t", "deviation"),
+    [
+        (ReflectedBrownianMotion(0, Schedule([0, 0.5], [1e-60, 1]), period=1), 0.25, 0.5e-60),
+        (ReflectedBrownianMotion("cos(2*pi*t)-.5", period=1), 1e-200, 1e-100),
+        (ReflectedBrownianMotion("cos(t)"), 1e-300, 1e-150),
+    ],
+)
+def test_a_tiny_time_has_its_own_scale(process, t, deviation):
+    rbmcheck.assert_follows(process.sample(t, size=20_000, rng=0) / deviation, stats.halfnorm())
+
+
+def test_tiny_times_in_a_grid():
+    queue = ReflectedBrownianMotion("cos(2*pi*t)-.5", period=1)
+    for last in (1, 3):
+        paths = queue.sample([0, 0, 5e-324, 1e-300, last], size=5000, rng=0)
+        assert paths[:, :4].max() < 1e-40
+        assert rbmcheck.compare(paths[:, 4], queue.sample(last, size=5000, rng=1)).passed
+
+
+def test_a_vast_horizon_is_as_good_as_none():
+    motion, level = BrownianMotion(-1), "1+sin(t)/(1+t)"
+    far = motion.first_passage(level, 1e300, size=20_000, rng=0)
+    none = motion.first_passage(level, size=20_000, rng=1)
+    assert rbmcheck.compare(far, none).passed
+
+
+def test_a_large_period_table_on_the_way_down():
+    queue = ReflectedBrownianMotion("cos(2*pi*t)-.5+.1*cos(2*pi*5000*t)", period=1)
+    assert np.isfinite(queue.first_passage(0, 2, size=20, rng=0)).all()
