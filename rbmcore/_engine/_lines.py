@@ -8,8 +8,16 @@ from typing import NamedTuple
 
 from rbmcore._bridges._variates import NEGLIGIBLE, bridge_passage, line_passage, safe_cell
 from rbmcore._engine._route import EXHAUSTED, Draws
-from rbmcore._runtime._compile import entry
-from rbmcore._runtime._stream import Job, exponential, interrupted, normal, open_stream, variates
+from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._stream import (
+    Job,
+    Stream,
+    exponential,
+    interrupted,
+    normal,
+    open_stream,
+    variates,
+)
 
 
 class OneLine(NamedTuple):
@@ -36,15 +44,24 @@ class TwoLines(NamedTuple):
     horizon: float
 
 
+@inlined
+def _time_to_line(stream: Stream, line: OneLine, start: float) -> float:
+    distance, time = line.side * (line.level - start), line.origin
+    if distance > 0.0:
+        time += line_passage(stream, distance, line.speed) * (1.0 / line.rate)
+    return time if time <= line.horizon else math.inf
+
+
 @entry
 def reach_line(job: Job, first: int, last: int, draws: Draws, line: OneLine) -> int:
-    stream = open_stream(job, first)
-    for row in range(first, last):
-        distance = line.side * (line.level - draws.starts[min(row, draws.starts.size - 1)])
-        time = line.origin
-        if distance > 0.0:
-            time += line_passage(stream, distance, line.speed) / line.rate
-        draws.times[row] = time if time <= line.horizon else math.inf
+    stream, starts, times = open_stream(job, first), draws.starts, draws.times
+    if starts.size == 1:  # a loop of its own, out of which the compiler lifts the divisions
+        start = starts[0]
+        for row in range(first, last):
+            times[row] = _time_to_line(stream, line, start)
+    else:
+        for row in range(first, last):
+            times[row] = _time_to_line(stream, line, starts[row])
     return 0
 
 
