@@ -30,6 +30,10 @@ class Boundary(ABC):
         """Its range over each interval, as far as that is known."""
         return np.full(low.shape, -math.inf), np.full(low.shape, math.inf)
 
+    def rounding(self, t: Floats) -> Floats:
+        """What terms that cancel are known to add to the rounding of its values."""
+        return np.zeros(t.shape)
+
     @property
     def is_constant(self) -> bool:
         return self.line == Line(-math.inf, 0.0)
@@ -56,6 +60,9 @@ class GivenBoundary(Boundary):
     def bounds(self, low: Floats, high: Floats) -> Interval:
         return self.coefficient.bounds(low, high)
 
+    def rounding(self, t: Floats) -> Floats:
+        return self.coefficient.rounding(t)
+
     @property
     def cycle(self) -> float:
         return super().cycle if self.line else self.coefficient.cycle
@@ -73,6 +80,9 @@ class Lap(Boundary):
 
     def edges(self, start: float, stop: float, limit: int) -> Floats:
         return self.boundary.edges(start, stop, limit)
+
+    def rounding(self, t: Floats) -> Floats:
+        return self.boundary.rounding(t)
 
 
 def constant(value: float) -> GivenBoundary:

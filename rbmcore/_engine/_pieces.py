@@ -215,6 +215,8 @@ def _fit(
     sizes = np.column_stack([np.abs(first), mean_size[:, None] + np.abs(heights).min(axis=1)])
     sizes[:, 1:] += np.abs(offset)[:, None]
     allowed = wanted + (TOLERANCE + blur) * travel + _ROUNDING * sizes
+    for column, boundary in enumerate(boundaries, 1):
+        allowed[:, column] += 8.0 * boundary.rounding(times[:, :: DEGREE // 2]).min(axis=1)
 
     series, misfit = _interpolate(clocks, values, allowed)
     error = np.where(misfit == 0.0, 0.0, misfit / allowed).max(axis=1)

@@ -144,7 +144,7 @@ class Coefficient:
         """Its table from `start` to `stop`, with its jumps on edges."""
         if self.constant is None and not self.schedule:
             breaks, probes = self.features(start, stop, limit)
-            target = Target(self, self.name, self.variable, self._rounding if self.tree else None)
+            target = Target(self, self.name, self.variable, self.rounding if self.tree else None)
             return fit(target, np.concatenate([[start], breaks, [stop]]), probes, limit)
         jumps = self._changes(start, stop, limit)
         edges = np.concatenate([[start], jumps, [stop]])
@@ -178,10 +178,13 @@ class Coefficient:
         breaks, probes = find_features(self.tree, self.name, grid, limit)
         return Features(breaks, np.append(points, probes[(probes > start) & (probes < stop)]))
 
-    def _rounding(self, x: Floats) -> Floats:
-        assert self.tree
+    def rounding(self, x: Floats) -> Floats:
+        """The error of working out its values, as far as a formula shows that."""
+        if not self.tree or self.constant is not None:
+            return np.zeros(x.shape)
         with np.errstate(all="ignore"):
-            return np.asarray(np.nan_to_num(evaluate_with_rounding(self.tree, x)[1], posinf=0.0))
+            error = np.nan_to_num(evaluate_with_rounding(self.tree, x)[1], posinf=0.0)
+        return np.broadcast_to(error, x.shape)
 
     def _changes(self, start: float, stop: float, limit: int) -> Floats:
         """The times strictly between the two at which a schedule moves to its next value."""

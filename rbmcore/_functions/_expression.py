@@ -32,6 +32,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "<": lambda a, b: np.heaviside(np.subtract(b, a), 0.0),
     "<=": lambda a, b: np.heaviside(np.subtract(b, a), 1.0),
 }
+STEPS = ("<", "<=", "floor", "ceil", "sign")
 _ALIASES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "asinh": "arcsinh", "ln": "log"}
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod"}
@@ -54,12 +55,17 @@ def evaluate(node: Node, x: Floats) -> Any:
 
 
 def evaluate_with_rounding(node: Node, x: Floats) -> tuple[Any, Any]:
-    """The formula at `x`, and how far rounding inside it can have moved that value."""
+    """The formula at `x`, and how far rounding inside it can have moved that value.
+
+    A part that is constant between its steps adds no noise, and its error is the number 0.
+    """
     if not node.operands:
-        return evaluate(node, x), 0.0
+        return evaluate(node, x), np.zeros(x.shape) if node.operation == "variable" else 0.0
     values, errors = zip(*(evaluate_with_rounding(part, x) for part in node.operands), strict=True)
     operation = OPERATIONS[node.operation]
     value = operation(*values)
+    if node.operation in STEPS or not any(map(np.ndim, errors)):
+        return value, 0.0
     error = np.spacing(np.abs(value))
     for k, shaken in enumerate(map(np.add, values, errors)):
         error = error + np.abs(operation(*values[:k], shaken, *values[k + 1 :]) - value)

@@ -12,16 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcore._functions._chebyshev import RESOLUTION, UNDERFLOW, TableTooLargeError, finest_step
-from rbmcore._functions._expression import Node
+from rbmcore._functions._expression import STEPS, Node
 from rbmcore._functions._intervals import Interval, enclose
 from rbmcore._runtime._arguments import Floats, Mask
 
 _PARTS = 8
 _SHARES = np.linspace(0.0, 1.0, _PARTS + 1)
-_STEPS = ("<", "<=", "floor", "ceil", "sign")
 _CORNERS = ("abs", "min", "max")
 # These make no spike of their own: any that they show is found in an operand, or as a switch.
-_SPIKELESS = (*_STEPS, *_CORNERS, "mod", "+", "-", "*", "negative")
+_SPIKELESS = (*STEPS, *_CORNERS, "mod", "+", "-", "*", "negative")
 # More parts than this that may hold a corner suggest two branches that run close together, as
 # sin(t) and t do near 0. Where they do, they are followed only if they are sharp.
 _MOST_CORNERS = 4096
@@ -42,7 +41,7 @@ class Features(NamedTuple):
 
 def has_steps(formula: Node) -> bool:
     """Whether it holds an operation that can jump."""
-    return formula.operation in (*_STEPS, "mod") or any(map(has_steps, formula.operands))
+    return formula.operation in (*STEPS, "mod") or any(map(has_steps, formula.operands))
 
 
 def find_features(formula: Node, name: str, grid: Floats, limit: int) -> Features:
@@ -79,7 +78,7 @@ def _examine(formula: Node, cuts: Floats) -> tuple[Mask, Mask]:
         if operation not in _SPIKELESS:
             peaks = (peaks[:, :-1] | _lopsided(bounds)).any(axis=1, keepdims=True) & (width > 0.0)
         sharp[...] |= peaks
-        if operation in _STEPS:
+        if operation in STEPS:
             steps[...] |= width > 0.0
         elif operation == "mod":  # bounds on a remainder that wraps round span the divisor
             steps[...] |= width >= np.abs(operands[1][0])

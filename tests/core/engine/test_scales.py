@@ -307,3 +307,16 @@ def test_a_vast_horizon_is_as_good_as_none():
 def test_a_large_period_table_on_the_way_down():
     queue = ReflectedBrownianMotion("cos(2*pi*t)-.5+.1*cos(2*pi*5000*t)", period=1)
     assert np.isfinite(queue.first_passage(0, 2, size=20, rng=0)).all()
+
+
+def test_a_formula_whose_terms_cancel_beside_a_quiet_path():
+    level = "19998.99+0.71*cos(2*pi*t/3)-20000*(t<0.03)"
+    assert wiener(0, 4e-10).first_passage(level, horizon=1, rng=0) == pytest.approx(0.03)
+
+
+def test_steps_that_cancel_exactly_excuse_no_error():
+    wave = "1e30-1e30*(t<1000)+sin(t)"
+    assert BrownianMotion(wave, 1e-9).sample(500, rng=0) == pytest.approx(1 - math.cos(500))
+    assert wiener(0, 1e-12).first_passage(wave + "+0.5", 0, 500, rng=0) == pytest.approx(
+        7 * math.pi / 6
+    )

@@ -15,7 +15,7 @@ from rbmcheck.suite._generated._choices import Units, chance, plainer, show
 from rbmcheck.suite._generated._functions import Form, Function
 from rbmcheck.suite._generated._judges import agree
 from rbmcheck.suite._generated._motions import Brownian, Motion, Triple
-from rbmcheck.suite._generated._refusals import FAR, JUMPING_CLOCK, QUIET
+from rbmcheck.suite._generated._refusals import FAR, QUIET
 from rbmcheck.suite._generated._walk import BESIDE, Walk
 
 Draws = dict[str, Array]  # Each quantity by name, in the model's own units.
@@ -111,8 +111,7 @@ class Question(ABC):
         return list(self.motion.functions.values())
 
     def _traits(self) -> list[str]:
-        jumps = isinstance(self.motion, Triple) and self.motion.clock_jumps(self.window)
-        traits = {FAR: self.far, QUIET: self.quiet, JUMPING_CLOCK: jumps}
+        traits = {FAR: self.far, QUIET: self.quiet}
         return [name for name, present in traits.items() if present]
 
     def _options(self) -> str:

@@ -28,7 +28,6 @@ FAR = "far"  # A time or a horizon is huge or absent.
 QUIET = "quiet"  # There is almost no noise.
 CORNER = "corner"  # The volatility of a diffusion has a corner.
 EDGE = "edge"  # The paths of a diffusion come very near an edge of its domain.
-JUMPING_CLOCK = "jumping clock"  # The ratio h1/h2 of a triple jumps.
 
 REFUSALS = (
     Refusal(

@@ -49,8 +49,8 @@ class Walk:
         parts = [*self.motion.functions.values(), *([self.level] if self.level else [])]
         breaks = np.concatenate([[], *(part.breaks(stop + BESIDE) for part in parts)])
         smooth = np.concatenate([np.linspace(0, stop, 17), *(part.knots(stop) for part in parts)])
-        if breaks.size:
-            smooth = smooth[np.abs(smooth[:, None] - breaks).min(axis=1) > 2 * BESIDE]
+        before, after = np.searchsorted(np.sort(breaks), [smooth - 2 * BESIDE, smooth + 2 * BESIDE])
+        smooth = smooth[before == after]
         t = np.concatenate([[0.0], smooth, self.times, breaks - BESIDE, breaks + BESIDE])
         return np.unique(t[(t >= 0) & (t <= stop)])
 
