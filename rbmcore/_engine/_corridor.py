@@ -67,7 +67,7 @@ def repeating_corridor(
     for cycles in (2.0**doublings for doublings in range(MOST_DOUBLINGS)):
         begins, (low, high) = (cycles - 1.0) * period, builder.ends_at(0, 0)
         legs.append(Leg(pair, begins, low, high, unit, 1.0, cycles * shift, unit, escape))
-        if start + begins > horizon:
+        if begins > horizon:
             break
         pair = builder.join(pair, pair)
     return builder.corridor(legs, start, 0.0, horizon)

@@ -207,6 +207,12 @@ def _absorbed(corridor: Corridor, below: float, above: float) -> bool:
 
 
 @inlined
+def _is_late(corridor: Corridor, time: float) -> bool:
+    """An end that jumps at the horizon is met by it, however the periods round."""
+    return time > corridor.horizon * (1.0 + 4.0 * EPSILON)
+
+
+@inlined
 def _cross_leg(
     stream: Stream,
     corridor: Corridor,
@@ -222,7 +228,7 @@ def _cross_leg(
     while count:
         pair, count = corridor.pairs[int(waiting[count - 1])], count - 1
         place = _settled(corridor, place, pair.width)
-        if _absorbed(corridor, place.below, place.above) or elapsed > corridor.horizon:
+        if _absorbed(corridor, place.below, place.above) or _is_late(corridor, elapsed):
             return elapsed + pair.start, place
         near_lower, near_upper = place.below <= pair.safe_below, place.above <= pair.safe_above
         time = _ONWARDS
@@ -271,7 +277,7 @@ def walk_corridor(job: Job, first: int, last: int, draws: Draws, corridor: Corri
             x = max(x, leg.lower) if corridor.lower_reflects else x
             x = min(x, leg.upper) if corridor.upper_reflects else x
             below, above = x - leg.lower, leg.upper - x
-            if _absorbed(corridor, below, above) or offset + leg.start > corridor.horizon:
+            if _absorbed(corridor, below, above) or _is_late(corridor, offset + leg.start):
                 time = offset + leg.start
             elif min(below, above) > leg.escape:
                 break
@@ -289,9 +295,8 @@ def walk_corridor(job: Job, first: int, last: int, draws: Draws, corridor: Corri
             return CROWDED
         if time == _STOPPED:
             return EXHAUSTED
-        # An end that jumps at the horizon is met by it, however the periods round.
-        late = time > corridor.horizon * (1.0 + 4.0 * EPSILON)
         draws.ends[row] = x
+        late = _is_late(corridor, time)
         draws.times[row] = (
             math.inf if late else corridor.horizon if time > corridor.horizon else time
         )

@@ -249,3 +249,8 @@ def test_no_time_and_no_distance():
 def test_bad_input_is_named(solve, message):
     with pytest.raises(ValueError, match=message):
         solve()
+
+
+def test_a_vast_drift_is_refused():
+    with pytest.raises(ValueError, match="below 1e100"):
+        laws.running_maximum(lambda t: np.exp(t / 2), t=660)

@@ -274,7 +274,7 @@ def test_a_tall_pulse_does_not_hide_the_mean_drift():
 
 def test_a_narrow_dip_under_the_floor_is_refused():
     with pytest.raises(ValueError, match="must not dip under"):
-        ReflectedBrownianMotion(0).first_passage("(t-.3)^2-1e-8", 0.5)
+        ReflectedBrownianMotion(0).first_passage("(t-.3)^2-1e-8", 0.5, size=1000, rng=0)
 
 
 @pytest.mark.parametrize(
@@ -320,3 +320,12 @@ def test_steps_that_cancel_exactly_excuse_no_error():
     assert wiener(0, 1e-12).first_passage(wave + "+0.5", 0, 500, rng=0) == pytest.approx(
         7 * math.pi / 6
     )
+
+
+@pytest.mark.parametrize("period", [0.1, 0.2, 0.3, 0.7])
+@pytest.mark.parametrize("laps", [2, 3, 4, 6, 7, 8])
+def test_no_draw_passes_just_because_a_period_ends_at_the_horizon(period, laps):
+    horizon, wave = round(laps * period, 9), f"1-0.68*cos(2*pi*t/{period})"
+    queue, level = ReflectedBrownianMotion(0, wave, period=period), f"3+sin(2*pi*t/{period})"
+    assert (queue.first_passage(3, horizon=horizon, size=500, rng=0) != horizon).all()
+    assert (ou(-1).first_passage(level, horizon=horizon, size=500, rng=0) != horizon).all()

@@ -119,6 +119,8 @@ class Region:
             beyond = (nodes - centre) * np.sign(bound - centre) * (end.kind == "natural")
             keep = beyond < beyond[~usable & (beyond > 0)].min(initial=np.inf)
             nodes, usable = nodes[keep], usable[keep]
+        if not usable[nodes == centre].all():
+            raise ValueError(f"drift and variance must be below 1e100, as at x = {centre:.6g}")
         return np.asarray(nodes)
 
     def around_starts(self, nodes: Array) -> NDArray[np.bool_]:

@@ -54,7 +54,8 @@ REFUSALS = (
     Refusal(
         "too little noise for doubles",
         (FAR, QUIET),
-        r"(volatility|noise) is too small (beside the (drift|coefficients)|for doubles)",
+        r"(volatility|noise) is too small (beside the (drift|coefficients)|for doubles)"
+        r"|volatility must be positive, but is 0 from",
         "brownian.md",
         "too small for doubles",
     ),
