@@ -55,7 +55,7 @@ REFUSALS = (
         "too little noise for doubles",
         (FAR, QUIET),
         r"(volatility|noise) is too small (beside the (drift|coefficients)|for doubles)"
-        r"|volatility must be positive, but is 0 from",
+        r"|volatility must be positive, but is 0 from|times the scale of the path",
         "brownian.md",
         "too small for doubles",
     ),
