@@ -27,6 +27,12 @@ _COARSEST_TIME = 1e-3
 _MOST_CELLS = 4096
 # Within one period, a fall this many times the scale of the path before it would round that away.
 _MOST_CONTRAST = 1e9
+# So many such periods can be laid end to end instead, in runs of like size.
+_MOST_UNROLLED = 1000
+
+
+class _ContrastError(ValueError):
+    """One tree cannot hold a whole period."""
 
 
 class Way(NamedTuple):
@@ -52,7 +58,11 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
     # Early times are tabulated on their own scale, which may be far below that of a period.
     if dynamics.period and not dynamics.tail and times[-1] > dynamics.period:
         builder, unit, spans = _periodic_spans(dynamics, times, way)
-        return _periodic_windows(builder, unit, dynamics, way, spans, steps)
+        try:
+            return _periodic_windows(builder, unit, dynamics, way, spans, steps)
+        except _ContrastError:
+            if times[-1] > _MOST_UNROLLED * dynamics.period:
+                raise
     begin, end, kind = times[:-1], times[1:], np.arange(len(steps))
     memory = _memory(dynamics, floor, times)
     if dynamics.settles == -math.inf and floor.is_constant:
@@ -171,9 +181,11 @@ def _periodic_windows(
     first_parts = nodes[table.roots["node"]]
     while (parents := first_parts[first_parts["left"] != NONE]).size:
         first_parts = nodes[parents["left"]]
-        scale = np.abs(first_parts["rise"]) + np.sqrt(first_parts["variance"])
+        scale = (
+            np.abs(first_parts["rise"]) + first_parts["crest"] + np.sqrt(first_parts["variance"])
+        )
         if (parents["bulge"] > _MOST_CONTRAST * scale)[first_parts["variance"] > 0.0].any():
-            raise ValueError(
+            raise _ContrastError(
                 f"drift must not vary within its period by more than {_MOST_CONTRAST:g} times the "
                 "scale of the path: doubles cannot hold both"
             )

@@ -33,6 +33,8 @@ _PROBES_IN_AN_OCTAVE = 14
 _PROBES_IN_A_SEARCH = 32  # interval bounds need no fine grid to start from
 # A function jumps at an end if it moves more up to the first share of the range than to the second.
 _NEAR_AND_FAR, _INWARDS = (2.0**-40, 2.0**-20), np.array([1.0, -1.0])
+# Cancellation leaves zeros at the end of a mantissa. With more than 32, the number is just short.
+_SHORT_NUMBER = 1 << 33
 _PERIOD_TOLERANCE = 1e-8  # over a hundred periods; in proportion after that
 # The periods that are compared with the first: each of the early ones, and then ever fewer.
 _LAPS = np.concatenate([np.repeat([1, 2, 101], 256), np.arange(3, 2048), 2 ** np.arange(11, 27)])
@@ -179,7 +181,12 @@ class Coefficient:
         return Features(breaks, np.append(points, probes[(probes > start) & (probes < stop)]))
 
     def rounding(self, x: Floats) -> Floats:
-        """The error of working out its values, as far as a formula shows that."""
+        """The error of working out its values, from its formula or else from their last bits."""
+        if self.function:
+            mantissas, exponents = np.frexp(self(x))
+            bits = np.ldexp(mantissas, 53).astype(np.int64)
+            lowest = bits & -bits
+            return np.ldexp(np.where(lowest < _SHORT_NUMBER, lowest, 0), exponents - 53)
         if not self.tree or self.constant is not None:
             return np.zeros(x.shape)
         with np.errstate(all="ignore"):

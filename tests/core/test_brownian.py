@@ -243,7 +243,7 @@ def test_schemes_take_the_papers_steps():
         (lambda: BrownianMotion("-1 + (t > 365)", period=1), "does not have period"),
         (lambda: BrownianMotion(Schedule([0, 12, 30], [1, 2, 1]), period=24), "not have period"),
         (
-            lambda: ReflectedBrownianMotion(Schedule([0, 1], [-1e15, 1]), period=2).sample(8),
+            lambda: ReflectedBrownianMotion(Schedule([0, 1], [-1e15, 1]), period=2).sample(8e3),
             "drift must not vary within its period",
         ),
         (lambda: BrownianBridge().sample(2), "at most the duration"),

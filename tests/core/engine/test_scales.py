@@ -329,3 +329,24 @@ def test_no_draw_passes_just_because_a_period_ends_at_the_horizon(period, laps):
     queue, level = ReflectedBrownianMotion(0, wave, period=period), f"3+sin(2*pi*t/{period})"
     assert (queue.first_passage(3, horizon=horizon, size=500, rng=0) != horizon).all()
     assert (ou(-1).first_passage(level, horizon=horizon, size=500, rng=0) != horizon).all()
+
+
+def test_a_quiet_periodic_queue_follows_its_drift():
+    wave = ReflectedBrownianMotion("cos(2*pi*t)", 1e-12, period=1)
+    assert wave.sample(1e4 + 0.25, rng=0) == pytest.approx(1 / math.pi)
+    emptied = ReflectedBrownianMotion("-3000*(mod(t,1)<0.001)", 1e-12, period=1)
+    draws = emptied.sample(3.251, size=20_000, rng=0)
+    rbmcheck.assert_follows(draws, stats.halfnorm(scale=0.5e-12))
+
+
+def test_a_vast_fall_empties_a_periodic_queue():
+    queue = ReflectedBrownianMotion(Schedule([0, 1], [-1e15, 1]), period=2)
+    rbmcheck.assert_follows(queue.sample(8, size=20_000, rng=0), laws.ReflectedBrownian(1, 1, t=1))
+
+
+def test_a_callable_whose_terms_cancel_where_the_noise_is_small():
+    def level(t):
+        return 700_000.91 + np.sqrt(t) - 700_000 * (t < 0.075)
+
+    times = wiener(0, 4e-10).first_passage(level, 2, horizon=1, size=3, rng=0)
+    assert times == pytest.approx(0.075)
