@@ -186,7 +186,7 @@ class Coefficient:
             mantissas, exponents = np.frexp(self(x))
             bits = np.ldexp(mantissas, 53).astype(np.int64)
             lowest = bits & -bits
-            return np.ldexp(np.where(lowest < _SHORT_NUMBER, lowest, 0), exponents - 53)
+            return np.asarray(np.ldexp(np.where(lowest < _SHORT_NUMBER, lowest, 0), exponents - 53))
         if not self.tree or self.constant is not None:
             return np.zeros(x.shape)
         with np.errstate(all="ignore"):
