@@ -63,7 +63,8 @@ def skipping_absent() -> Iterator[None]:
         raise NotImplementedError(str(error)) from error
     except AttributeError as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name != "__getattr__"]
-        if Path(frames[-1].filename).parent.name not in ("benchmarks", "_problems"):
+        folder = Path(frames[-1].filename).parent
+        if folder != Path(__file__).parent and folder.name != "_problems":
             raise
         raise NotImplementedError(str(error)) from error
 

@@ -9,7 +9,6 @@ from typing import Any
 from rbmcheck import stats
 from rbmcheck._io._files import provenance
 from rbmcheck._io._seeds import named_seed
-from rbmcheck._problems import discover
 from rbmcheck._problems._entries import Level, Mutant
 from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._findings import KS, NAN
@@ -20,6 +19,7 @@ from rbmcheck.suite._run import (
     FALSE_ALARM,
     Progress,
     Run,
+    built_in,
     matching,
     nothing_matches,
     require_settings,
@@ -103,7 +103,7 @@ def measure_power(
 
 def all_mutants() -> list[Mutant]:
     """Every mutant of every family."""
-    return discover("MUTANTS")
+    return built_in("MUTANTS")
 
 
 def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:

@@ -1,5 +1,6 @@
 """What a run of the checks and a run of the mutants have in common."""
 
+import importlib
 import re
 import time
 import traceback
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 from rbmcheck._io._seeds import require_seed
+from rbmcheck._problems import discover
 from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant
 from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._cluster import ClusterError
@@ -91,6 +93,12 @@ def require_settings(level: Level, seed: int) -> None:
     if level not in LEVELS:
         raise ValueError(f"level must be one of {', '.join(LEVELS)}, not {level!r}")
     require_seed(seed)
+
+
+def built_in(attribute: str) -> list[Any]:
+    """Our own entries. A core that cannot be loaded is an error, and no verdict on any of them."""
+    importlib.import_module("rbmcore.schemes")
+    return discover(attribute)
 
 
 def matching(entries: Sequence[Entry], select: str) -> list[Entry]:

@@ -7,7 +7,6 @@ from typing import Any
 from rbmcheck import stats
 from rbmcheck._io._files import provenance
 from rbmcheck._io._seeds import named_seed
-from rbmcheck._problems import discover
 from rbmcheck._problems._entries import LEVELS, Check, Level
 from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._findings import KS, NAN, Finding
@@ -18,6 +17,7 @@ from rbmcheck.suite._run import (
     FALSE_ALARM,
     Progress,
     Run,
+    built_in,
     matching,
     nothing_matches,
     require_settings,
@@ -89,7 +89,7 @@ def validate(
 
 def all_checks() -> list[Check]:
     """Every check of every family."""
-    return discover("CHECKS")
+    return built_in("CHECKS")
 
 
 def size_of(check: Check, level: Level) -> int:
