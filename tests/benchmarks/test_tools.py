@@ -47,9 +47,10 @@ def test_broken_now_fails_even_if_it_was_broken_before(load):
 
 
 def test_an_absent_name_is_skipped_but_a_fault_is_not(load):
-    measure, cases = load("benchmarks._measure"), load("benchmarks._cases")
+    measure, models = load("benchmarks._measure"), load("rbmcheck._problems.queue")
+    absent = models.PERIODIC.at(1.0).by("no_such_scheme")
     with pytest.raises(NotImplementedError):
-        measure.ready(measure.Case("absent", lambda: cases.scheme("no_such_scheme"), 1))
+        measure.ready(measure.Case("absent", absent.sampler, 1))
     with pytest.raises(AttributeError):
         measure.ready(measure.Case("faulty", lambda: np.no_such_function, 1))
 
