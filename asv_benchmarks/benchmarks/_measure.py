@@ -74,7 +74,7 @@ def ready(case: Case) -> Draw:
     """The case's function, called once so that no compilation is timed."""
     with skipping_absent():
         draw = case.build()
-    draw(size=min(case.batch, 1000), rng=0, workers=1)
+        draw(size=min(case.batch, 1000), rng=0, workers=1)
     return draw
 
 
