@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -102,11 +103,14 @@ def style() -> Iterator[None]:
         yield
 
 
-def styled(draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4.0)) -> Figure:
+def styled(
+    draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4.0), *, math: bool = False
+) -> Figure:
     """A new figure of `size` inches, filled by `draw`, and unknown to pyplot.
 
     Labels are plain text, because they may hold users' names: `$` starts no mathematics, so write
-    symbols in Unicode. The layout is constrained already; do not call `tight_layout`.
+    symbols in Unicode, or opt in with `math`. The layout is constrained already; do not call
+    `tight_layout`.
     """
     from matplotlib.figure import Figure
     from matplotlib.text import Text
@@ -116,7 +120,7 @@ def styled(draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4
         figure = Figure(figsize=size)
         draw(figure)
         for text in figure.findobj(Text):
-            text.set_parse_math(False)
+            text.set_parse_math(math)
         # Powers of ten are matplotlib's own mathematics, not anybody's text.
         for axes in figure.findobj(lambda artist: hasattr(artist, "xaxis")):
             for axis in (axes.xaxis, axes.yaxis):  # type: ignore[attr-defined]
@@ -129,3 +133,40 @@ def styled(draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4
                             tick.label1.set_parse_math(True)
                             tick.label2.set_parse_math(True)
     return figure
+
+
+def drawn_on(
+    ax: Axes | None,
+    draw: Callable[[Axes], object],
+    size: tuple[float, float] = (6.5, 4.0),
+    *,
+    math: bool = False,
+) -> Figure:
+    """The figure in which `draw` has filled `ax`, or if that is None the axes of a `styled` one.
+
+    What `draw` writes is plain text, unless `math`. The rest of a user's figure keeps its style.
+    """
+    from matplotlib.axes import Axes
+    from matplotlib.text import Text
+    from matplotlib.ticker import LogFormatter, ScalarFormatter
+
+    if ax is None:
+        return styled(lambda figure: draw(figure.subplots()), size, math=math)
+    if not isinstance(ax, Axes):
+        raise ValueError(f"ax must be one matplotlib Axes, not {ax!r}")
+    figure: Any = ax.figure.figure  # the axes may be in a subfigure
+    before = {text: text.get_text() for text in figure.findobj(Text)}
+    draw(ax)
+    # Numbers on an axis may be matplotlib's own mathematics.
+    numbers = {
+        text
+        for axes in figure.axes
+        for axis in (axes.xaxis, axes.yaxis)
+        if isinstance(axis.get_major_formatter(), LogFormatter | ScalarFormatter)
+        for text in axis.findobj(Text)
+        if text is not axis.label
+    }
+    for text in figure.findobj(Text):
+        if text not in numbers and before.get(text) != text.get_text():
+            text.set_parse_math(math)
+    return figure  # type: ignore[no-any-return]
