@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rbmcheck.laws._arguments import Array, Flags, evaluate
 from rbmcheck.laws._combinators import Affine
 from rbmcheck.laws._elementary import Discrete
+from rbmcheck.laws._expectation import Function, over_integers
 from rbmcheck.laws._law import Law, probability
 
 _LARGEST = np.finfo(float).max
@@ -96,6 +97,11 @@ class _Scipy(Law):
 
     def variance(self) -> float | Array:
         return self._call("variance")
+
+    def _expect(self, f: Function) -> float:
+        if self.continuous:
+            return super()._expect(f)
+        return over_integers(f, self._mass, float(self.ppf(0.5)))
 
     def _quantile(self, below: Array, above: Array) -> Array:
         return np.where(below <= 0.5, self.ppf(below), self.isf(above))[()]

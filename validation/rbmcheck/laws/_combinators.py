@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rbmcheck.laws._arguments import Array, Flags, extended, finite, require
 from rbmcheck.laws._elementary import proportions
+from rbmcheck.laws._expectation import Function, total
 from rbmcheck.laws._law import Law, integrated_moments
 
 
@@ -145,6 +146,9 @@ class Affine(Law):
         # A scale would leave gaps between the atoms, which doubles miss beyond 2^53.
         return self.law._mass(x - self.shift) if np.all(self.scale == 1) else super()._mass(x)
 
+    def _expect(self, f: Function) -> float:
+        return self.law._expect(lambda x: f(self.shift + self.scale * x))
+
     def _undo(self, x: ArrayLike, side: int) -> Array:
         points = np.asarray(x, dtype=float)
         with np.errstate(over="ignore"):
@@ -199,6 +203,9 @@ class Mixture(Law):
 
     def _mass(self, x: Array) -> Array:
         return self._average("_mass", x)
+
+    def _expect(self, f: Function) -> float:
+        return total([weight * law._expect(f) for weight, law in self._parts])
 
     def _average(self, method: str, *x: ArrayLike) -> Array:
         total = sum(weight * getattr(law, method)(*x) for weight, law in self._parts)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rbmcheck.laws._arguments import Array, Flags, extended, finite, nonnegative, positive, require
+from rbmcheck.laws._expectation import Function, over_atoms
 from rbmcheck.laws._gaussian import normal_cdf, normal_pdf
 from rbmcheck.laws._law import Continuous, Law
 
@@ -139,6 +140,9 @@ class Discrete(Law):
     def excludes(self, lower: Array, upper: Array) -> Flags:
         reached = np.searchsorted(self.values, upper, "right")
         return np.asarray(np.searchsorted(self.values, lower, "left") == reached)
+
+    def _expect(self, f: Function) -> float:
+        return over_atoms(f, self.values, self.probabilities)
 
     def mean(self) -> float:
         return float(self.probabilities @ self.values)

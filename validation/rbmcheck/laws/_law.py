@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rbmcheck.laws._arguments import Array, Flags, extended, require
+from rbmcheck.laws._expectation import Function, over_quantiles
 
 _SIGN_BIT = np.int64(-(2**63))
 _INFINITY_RANK = np.array(np.inf).view(np.int64)
@@ -66,6 +68,21 @@ class Law(ABC):
     def variance(self) -> float | Array:
         """The variance, where it is known."""
         raise NotImplementedError(f"{type(self).__name__} has no known variance")
+
+    def expect(self, f: Callable[[Any], Any]) -> float:
+        """E f(X). `f` may jump, and is asked for `f(inf)` if the law has mass there.
+
+        Raises:
+            ValueError: If the sum does not settle, as in a heavy tail, or `f` is not finite.
+        """
+        if not callable(f):
+            raise ValueError(f"f must be a function, but is {f!r:.60}")
+        if shape := np.shape(self.cdf(0.0)):
+            raise ValueError(f"expect needs one law, but the parameters have shape {shape}")
+        return self._expect(f)
+
+    def _expect(self, f: Function) -> float:
+        return over_quantiles(self, f)
 
     @property
     def _tails_from_cdf(self) -> bool:

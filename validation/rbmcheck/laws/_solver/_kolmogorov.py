@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from rbmcheck.laws._arguments import Array, extended, finite, positive, require, single, span
 from rbmcheck.laws._elementary import Discrete
+from rbmcheck.laws._formula import formula
 from rbmcheck.laws._law import Law
 from rbmcheck.laws._solver._equation import Curve, End, Equation, Field
 from rbmcheck.laws._solver._solved import SolvedLaw
@@ -28,9 +29,10 @@ class Kolmogorov:
     Each law measures its own `error`. Where `tolerance` is out of reach, `ValueError` is raised.
 
     Args:
-        drift: A number, or a function of `(t, x)`. It is fastest if it takes arrays.
+        drift: A number, an expression such as `"x - x^3"`, or a function of `(t, x)`, which is
+            fastest if it takes arrays.
         volatility: Likewise.
-        floor: A reflecting lower boundary: a number, or a continuous function of `t`.
+        floor: A reflecting lower boundary: a number, or a continuous expression or function of `t`.
         ceiling: A reflecting upper boundary.
         domain: The interval that the process never leaves, where there is no floor or ceiling.
         period: The functions are then read on [0, `period`) and repeated.
@@ -41,11 +43,11 @@ class Kolmogorov:
 
     def __init__(
         self,
-        drift: Field,
-        volatility: Field = 1.0,
+        drift: Field | str,
+        volatility: Field | str = 1.0,
         *,
-        floor: Curve | None = None,
-        ceiling: Curve | None = None,
+        floor: Curve | str | None = None,
+        ceiling: Curve | str | None = None,
         domain: tuple[float, float] = (-np.inf, np.inf),
         period: float | None = None,
         breaks: ArrayLike = (),
@@ -114,11 +116,11 @@ class Kolmogorov:
         laws = periodic(self._equation, period, phases.ravel(), self._tolerance)
         return laws if phases.ndim else laws[0]
 
-    def passage(self, level: Curve, *, x0: float = 0.0, horizon: float = np.inf) -> Law:
+    def passage(self, level: Curve | str, *, x0: float = 0.0, horizon: float = np.inf) -> Law:
         """The first time at `level`, above or below `x0`; `inf` if later than `horizon`.
 
-        The level is a number or a continuous function of `t`. With no horizon, mass that has
-        stopped arriving and is moving steadily away is taken never to return.
+        The level is a number, or a continuous expression or function of `t`. With no horizon,
+        mass that has stopped arriving and is moving steadily away is taken never to return.
         """
         equation, end = (
             self._from(0.0, x0),
@@ -129,7 +131,13 @@ class Kolmogorov:
         return self._absorption(ends, x0, horizon, 0)
 
     def exit(
-        self, lower: Curve, upper: Curve, *, x0: float = 0.0, horizon: float = np.inf, side: int = 0
+        self,
+        lower: Curve | str,
+        upper: Curve | str,
+        *,
+        x0: float = 0.0,
+        horizon: float = np.inf,
+        side: int = 0,
     ) -> Law:
         """The time of leaving (`lower`, `upper`); with `side` -1 or +1, given that it is there."""
         require(side in (-1, 0, 1), "side", side, "-1, 0 or +1")
@@ -192,8 +200,8 @@ class Kolmogorov:
 
 
 def running_maximum(
-    drift: Curve,
-    volatility: Curve = 1.0,
+    drift: Curve | str,
+    volatility: Curve | str = 1.0,
     *,
     t: float = np.inf,
     period: float | None = None,
@@ -208,8 +216,8 @@ def running_maximum(
 
 
 def running_maximum_time(
-    drift: Curve,
-    volatility: Curve = 1.0,
+    drift: Curve | str,
+    volatility: Curve | str = 1.0,
     *,
     t: float = np.inf,
     period: float | None = None,
@@ -221,11 +229,11 @@ def running_maximum_time(
 
 
 def _reversed(
-    drift: Curve, volatility: Curve, t: float, period: float | None, tolerance: float
+    drift: Curve | str, volatility: Curve | str, t: float, period: float | None, tolerance: float
 ) -> Kolmogorov:
     end = t if single("t", t, span) < np.inf else 0.0
 
-    def backwards(name: str, curve: Curve) -> Field:
+    def backwards(name: str, curve: Curve | str) -> Field:
         function = _coefficient(name, curve, "t")
         if not callable(function):
             return float(function)
@@ -236,6 +244,8 @@ def _reversed(
 
 
 def _coefficient(name: str, value: Any, *variables: str) -> Any:
+    if isinstance(value, str):
+        value = formula(name, value, *variables)
     if not callable(value):
         return single(name, value, positive if name == "volatility" else finite)
     try:
