@@ -26,6 +26,7 @@ _METHODS = {
     "exact": (BLUE, "o"),
     "draws": (BLUE, "o"),
     "tolerance": (BLUE, "o"),
+    "multilevel": (GREEN, "p"),
     "truncation": (ORANGE, "D"),
     "milstein": (PURPLE, "v"),
     "lepingle": (GREEN, "^"),
@@ -57,9 +58,13 @@ _RC: dict[str, Any] = {
 }
 
 
-def _look(method: str) -> tuple[str, str]:
+def _words(method: str) -> list[str]:
     lowered = method.lower().replace("é", "e").replace("localisation", "localization")
-    words = "".join(letter if letter.isalpha() else " " for letter in lowered).split()
+    return "".join(letter if letter.isalpha() else " " for letter in lowered).split()
+
+
+def _look(method: str) -> tuple[str, str]:
+    words = _words(method)
     for word, look in _METHODS.items():
         if word in words:
             return look
@@ -76,13 +81,19 @@ def marker(method: str) -> str:
     return _look(method)[1]
 
 
+def _precedence(method: str) -> tuple[bool, int, bool]:
+    """Least for the plainest name: "Euler", then "Euler–Maruyama", then "tamed Euler"."""
+    name, _, remark = method.partition(" (")
+    return not _METHODS.keys() & _words(name)[:1], len(name), bool(remark)
+
+
 def looks(methods: list[str]) -> dict[str, tuple[str, str]]:
-    """A colour and a marker for each method of one figure. A later method gives way in a clash.
+    """A colour and a marker for each method of one figure. In a clash the plainer name wins.
 
     Names that differ only in a remark in brackets are one method, and differ only in the marker.
     """
     chosen: dict[str, tuple[str, str]] = {}
-    for index, method in enumerate(methods):
+    for index, method in enumerate(sorted(methods, key=_precedence)):
         kin = [name for name in chosen if name.split(" (")[0] == method.split(" (")[0]]
         if kin:
             chosen[method] = chosen[kin[0]][0], "dX<>"[(len(kin) - 1) % 4]
@@ -90,7 +101,7 @@ def looks(methods: list[str]) -> dict[str, tuple[str, str]]:
         taken = {look[0] for look in chosen.values()}
         free = [look for look in (_look(method), *_OTHERS) if look[0] not in taken and look[1]]
         chosen[method] = free[0] if free else (PALETTE[index % len(PALETTE)], "<>d"[index % 3])
-    return chosen
+    return {method: chosen[method] for method in methods}
 
 
 @contextmanager

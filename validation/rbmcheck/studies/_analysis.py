@@ -28,6 +28,8 @@ _FEWEST_POINTS = 3
 _FITTED_SPAN, _MISFIT_LEVEL = 64, 0.05
 # The logarithm of a bias is near normal, and little moved by selection, beyond this many errors.
 _CLEAR_ERRORS = 5.0
+# An order is settled if its limit for small steps is within this fraction of it.
+_SETTLED = 0.2
 # A projection refines the step by up to 1e10, in steps of 4%.
 _REFINEMENTS = 2 ** (np.arange(1, 532) / 16)
 
@@ -168,6 +170,19 @@ def bias_order(rungs: Sequence[Rung], floor: float) -> Slope | None:
     return Slope(line.slope, max(line.noise, line.scatter) if misfit else line.noise)
 
 
+def order_is_settled(rungs: Sequence[Rung], floor: float) -> bool:
+    """Whether the fitted order survives allowing for a next term: bias = c hᵖ exp(d h)."""
+    order, clear = bias_order(rungs, floor), clear_rungs(rungs, floor)
+    if order is None:
+        return False
+    excess, step = np.abs(_column(clear, "bias") - floor), clear[0].steps / _column(clear, "steps")
+    errors = np.maximum(_column(clear, "bias_se") / excess, 1e-6)
+    terms = np.column_stack([np.log(step), step, np.ones(step.size)])
+    weights = np.linalg.pinv(terms / errors[:, None])[0]
+    limit, margin = weights @ (np.log(excess) / errors), _Z * np.linalg.norm(weights)
+    return bool(abs(limit - order.value) + margin <= _SETTLED * order.value)
+
+
 def fitted_bias(rungs: Sequence[Rung], floor: float, order: float, steps: Array) -> Array:
     """The bias at `steps` on the power law of the given order through the clear rungs."""
     clear = clear_rungs(rungs, floor)
@@ -185,6 +200,7 @@ def projected(rungs: Sequence[Rung], floor: float, order: float | None = None) -
     The order is fitted, unless it is given. With none to go by, this is the measured ladder, a
     bias below the noise counting as the floor.
     """
+    rungs = [rung for rung in rungs if not rung.diverged]
     fit, clear = bias_order(rungs, floor), clear_rungs(rungs, floor)
     if order is None and (fit is None or fit.value <= fit.margin):
         return [replace(rung, bias=floor) if rung.below_noise else rung for rung in rungs]

@@ -62,7 +62,8 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
         _table(
             "ladder",
             "Bias at each number of steps",
-            "The measurements from which the splits are chosen.",
+            "The measurements from which the splits are chosen. A step diverged if a path gave "
+            "inf or NaN.",
             found.ladder,
         ),
         _table(
@@ -71,7 +72,7 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
             "The slope of RMSE against steps, and the order of the bias in the step, with 95% "
             "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2. These "
             "are limits for small steps: an interval covers the noise, not the distance from "
-            "the limit.",
+            "the limit. An order is settled if that distance appears to be within a fifth of it.",
             found.slopes,
         ),
     ]

@@ -76,7 +76,10 @@ def step_cost(method: Method) -> float:
 
 @dataclass(frozen=True)
 class Rung:
-    """What `paths` paths of `steps` steps showed. `variance` and `seconds` are for one path."""
+    """What `paths` paths of `steps` steps showed. `variance` and `seconds` are for one path.
+
+    If a path diverged, every measurement is NaN.
+    """
 
     steps: int
     paths: int
@@ -89,6 +92,14 @@ class Rung:
     @property
     def below_noise(self) -> bool:
         return abs(self.bias) <= NOISE_ERRORS * self.bias_se
+
+    @property
+    def diverged(self) -> bool:
+        return math.isnan(self.bias)
+
+
+class _DivergedError(ValueError):
+    """A method gave a value that cannot be averaged."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +125,9 @@ def climb(method: Method, target: Target, work: float, seed: int) -> Iterator[Ru
         # Seeding by name keeps a method's numbers the same whatever else is in the study.
         rng = np.random.default_rng([seed, zlib.crc32(ascii(method.name).encode()), steps])
         rung = _measure(method, target, steps, max(paths, FEWEST_PATHS), rng)
-        quiet = quiet + 1 if rung.below_noise else 0
+        # A few huge paths of an unstable step hide any bias, which says nothing of finer steps.
+        steady = rung.variance_se <= rung.variance / 2
+        quiet = quiet + 1 if rung.below_noise and steady else 0
         yield rung
 
 
@@ -122,11 +135,19 @@ def _measure(
     method: Method, target: Target, steps: int, most: int, rng: np.random.Generator
 ) -> Rung:
     batch = int(np.clip(_BATCH_WORK / (steps * step_cost(method)), _SMALLEST_BATCH, _LARGEST_BATCH))
-    # Compiling and building tables are paid once, so they are not timed.
-    centre = float(_draw(method, target, steps, 2, rng)[0].mean())
-    sums, paths, seconds = np.zeros(4), 0, 0.0
+    sums, paths, seconds, centre = np.zeros(4), 0, 0.0, None
     while True:
-        values, spent = _draw(method, target, steps, min(batch, most - paths), rng)
+        size = 2 if centre is None else min(batch, most - paths)
+        try:
+            values, spent = _draw(method, target, steps, size, rng)
+        except _DivergedError:
+            if method.steps is None:
+                raise
+            return Rung(steps, paths + size, math.nan, math.nan, math.nan, math.nan, math.nan)
+        if centre is None:
+            # Compiling and building tables are paid once, so they are not timed.
+            centre = float(values.mean())
+            continue
         gap = values - centre
         square = gap * gap
         sums += [gap.sum(), square.sum(), (square * gap).sum(), (square * square).sum()]
@@ -149,18 +170,24 @@ def _draw(
     method: Method, target: Target, steps: int, size: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """Values of the statistic, and the processor time of the draws, summed over threads."""
+    culprit = f"method {method.name!r}" + ("" if method.steps is None else f" with steps={steps}")
     start = time.process_time()
-    drawn = method.draw(size, rng) if method.steps is None else method.draw(size, rng, steps)
+    try:
+        drawn = method.draw(size, rng) if method.steps is None else method.draw(size, rng, steps)
+    except (OverflowError, FloatingPointError, ValueError) as error:
+        # Python's own arithmetic and `rbmcore.schemes` raise, where numpy gives inf.
+        if isinstance(error, ValueError) and "ran to infinity or NaN" not in str(error):
+            raise
+        raise _DivergedError(f"{culprit} diverged: {error}") from error
     spent = time.process_time() - start
     values = np.asarray(drawn, dtype=float)
     if target.statistic is not None and values.shape[:1] == (size,):
         values = np.asarray(target.statistic(values), dtype=float)
-    culprit = f"method {method.name!r}" + ("" if method.steps is None else f" with steps={steps}")
     if values.shape != (size,):
         raise ValueError(f"{culprit} must give {size} values, not an array of shape {values.shape}")
     wild = values[~(np.abs(values) < _LARGEST_VALUE)]
     if wild.size:
-        raise ValueError(
+        raise _DivergedError(
             f"{culprit} gave {wild[0]}; values must be below {_LARGEST_VALUE:g} in size"
         )
     return values, spent

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,10 +20,12 @@ if TYPE_CHECKING:
 
 # How far past the last measurement the dotted lines may run, as factors of its time.
 _LEAST_REACH, _MOST_REACH = 10.0, 1e4
+# Characters in a line: of a legend's column, of one inside a user's axes, and beside an axis.
+_COLUMN, _INSET, _AXIS = 44, 34, 38
 
 
 class Measured(NamedTuple):
-    """What a study found. The frames are those of `StudyResult`."""
+    """What a study found. The frames are those of `StudyResult`; no ladder's rung diverged."""
 
     quantity: str
     methods: Sequence[Method]
@@ -33,11 +37,14 @@ class Measured(NamedTuple):
     answer: str
 
 
-def draw_error(axes: Axes, result: Measured) -> None:
+def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
+    """With `inset` the legend stays in the axes, since the rest of the figure is not ours."""
     lines, labels = [], []
     look = looks([method.name for method in result.methods])
     end = _last_second(result)
     for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
+        if not result.ladders[method.name]:
+            continue
         colour, marker = look[method.name]
         rows = result.table[result.table["method"] == method.name]
         seconds, rmse = rows["seconds"].to_numpy(), rows["rmse"].to_numpy()
@@ -51,12 +58,13 @@ def draw_error(axes: Axes, result: Measured) -> None:
             axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
         if method.floor:
             _draw_floor(axes, method.name, abs(method.floor), float(result.table["rmse"].min()))
-    axes.set(xscale="log", xlabel="processor time (seconds)", ylabel=f"RMSE of {result.quantity}")
+    axes.set(xscale="log", xlabel="processor time (seconds)")
+    axes.set_ylabel(_wrapped(f"RMSE of {result.quantity}", _AXIS))
     if result.table["rmse"].max() > 0:
         axes.set_yscale("log")
     axes.set_xlim(right=end)
     dotted = axes.plot([], [], color=GREY, linestyle=":", linewidth=1.2)
-    _legend(axes, [*lines, *dotted], [*labels, "extrapolated"])
+    _legend(axes, [*lines, *dotted], [*labels, "extrapolated"], inset=inset)
 
 
 def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None:
@@ -64,7 +72,7 @@ def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None
     # The curves fall, so there is room on the right above them and on the left below them.
     place, side = (0.99, "right") if floor > least_error else (0.01, "left")
     axes.annotate(
-        f"floor of {name}",
+        _wrapped(f"floor of {name}", _AXIS),
         (place, floor),
         xycoords=("axes fraction", "data"),
         xytext=(0, 3),
@@ -79,7 +87,7 @@ def draw_bias(axes: Axes, result: Measured) -> None:
     lines, labels = [], []
     look = looks([method.name for method in result.methods])
     for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
-        if method.steps is None:
+        if method.steps is None or not result.ladders[method.name]:
             continue
         colour, marker = look[method.name]
         rungs = result.ladders[method.name]
@@ -97,7 +105,7 @@ def draw_bias(axes: Axes, result: Measured) -> None:
             span = np.geomspace(clear[0].steps, clear[-1].steps, 30)
             fitted = fitted_bias(rungs, method.floor, fit["order"], span)
             axes.plot(span, np.abs(fitted), color=colour, linewidth=1)
-    axes.set(xlabel="steps a path", ylabel=f"|bias| of {result.quantity}")
+    axes.set(xlabel="steps a path", ylabel=_wrapped(f"|bias| of {result.quantity}", _AXIS))
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:,g}")
     if axes.dataLim.y1 > 0:
@@ -119,11 +127,27 @@ def _label(name: str, fit: Mapping[str, float], kind: str) -> str:
     if math.isnan(fit[kind]):
         return name
     margin = max(fit[f"{kind}_high"] - fit[kind], 0.01)
-    return f"{name}: {kind} " + f"{fit[kind]:z.2f} ± {margin:.2f}".replace("-", "−")
+    doubt = ", not settled" if kind == "order" and not fit["order_settled"] else ""
+    return f"{name}: {kind} " + f"{fit[kind]:z.2f} ± {margin:.2f}{doubt}".replace("-", "−")
 
 
-def _legend(axes: Axes, lines: Sequence[Any], labels: Sequence[str]) -> None:
+def _wrapped(label: str, width: int) -> str:
+    """Broken into lines, but never within mathematics or beside a ±."""
+    tied = re.sub(r"\$[^$]*\$| ± ", lambda found: found[0].replace(" ", "\0"), label)
+    lines = textwrap.wrap(tied, width, break_long_words="$" not in label, break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
+
+
+def _legend(
+    axes: Axes, lines: Sequence[Any], labels: Sequence[str], *, inset: bool = False
+) -> None:
+    if not lines:
+        return
     # matplotlib drops a label that starts with an underscore, so the labels go in afterwards.
-    legend = axes.figure.legend(lines, ["?"] * len(lines), loc="outside lower center", ncols=2)
+    blanks = ["?"] * len(lines)
+    if inset:
+        legend = axes.legend(lines, blanks, fontsize="small")
+    else:
+        legend = axes.figure.legend(lines, blanks, loc="outside lower center", ncols=2)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+        text.set_text(_wrapped(label, _INSET if inset else _COLUMN))

@@ -12,18 +12,22 @@ from numpy.typing import ArrayLike
 
 from rbmcheck._io._seeds import require_seed
 from rbmcheck.laws._arguments import Array
-from rbmcheck.render._exhibits import Section
-from rbmcheck.render._style import styled
+from rbmcheck.render._exhibits import Section, Table
+from rbmcheck.render._latex import to_latex
+from rbmcheck.render._style import drawn_on
 from rbmcheck.studies._exhibits import SIZE, exhibits_of
 from rbmcheck.studies._method import Method, Rung, Target, climb, require_number
 from rbmcheck.studies._plots import draw_error
 from rbmcheck.studies._result import analyse
 
 if TYPE_CHECKING:
+    import matplotlib.axes
     import matplotlib.figure
 
 _QUICK_SHARE = 1 / 32
 _MOST_WORK = 1e13
+# The name in a report of each of a result's tables.
+_TABLES = {"table": "budgets", "ladder": "ladder", "slopes": "slopes", "crossovers": "timed-answer"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Study:
         name: A short name, used for files.
         quantity: What is estimated, in words or symbols.
         true: Its true value.
-        methods: The others' costs are set against the first, which is usually the exact one.
+        methods: The others' costs are set against the first, which is the exact one if any is.
         statistic: Turns an array of draws into the values to average, by default the draws.
         true_error: The error of `true`. No smaller bias can be seen.
         work: The most to spend on each method at each number of steps, counted in normal variates.
@@ -114,12 +118,14 @@ class StudyResult:
         table: A row for each method and budget: its cost in `steps` and `seconds`, the best split
             into `paths` and `steps_per_path`, `bias`, `bias_se`, `below_noise`, `standard_error`,
             `rmse`, `rmse_low` and `rmse_high`. A method without steps counts one step a draw.
-        ladder: A row for each method and number of steps tried, with the bias measured there.
+        ladder: A row for each method and number of steps tried, with the bias measured there,
+            or `diverged` if a path gave inf or NaN.
         slopes: A row for each method: the `slope` of RMSE against steps and the `order` of the bias
             in the step, each with `_low` and `_high`. NaN where there is too little to fit.
+            `order_settled` is False if the ladder is too short to show the order's limit.
         crossovers: A row for each method but the first: the `rmse` below which the first is
             cheaper, the `seconds` that it takes there, and the `basis` of that figure.
-        answer: The same in words.
+        answer: The same in words, and what limits it.
     """
 
     def __init__(
@@ -133,9 +139,25 @@ class StudyResult:
     def __repr__(self) -> str:
         return f"<StudyResult of {self.study.name!r}, seed {self.seed}. {self.answer}>"
 
-    def plot(self) -> matplotlib.figure.Figure:
-        """RMSE against seconds, on log-log axes."""
-        return styled(lambda figure: draw_error(figure.subplots(), self._found), SIZE)
+    def plot(
+        self, ax: matplotlib.axes.Axes | None = None, *, math: bool = False
+    ) -> matplotlib.figure.Figure:
+        """RMSE against seconds on log-log axes, in a new figure or on `ax`.
+
+        With `math`, `$...$` in the quantity and in the methods' names is set as mathematics.
+        """
+        inset = ax is not None
+        return drawn_on(
+            ax, lambda axes: draw_error(axes, self._found, inset=inset), SIZE, math=math
+        )
+
+    def to_latex(self, which: str = "table", label: str | None = None) -> str:
+        """The "table", "ladder", "slopes" or "crossovers", as `render.to_latex` writes it."""
+        found = {each.name: each for each in exhibits_of(self._found) if isinstance(each, Table)}
+        tables = {key: found[name] for key, name in _TABLES.items() if name in found}
+        if which not in tables:
+            raise ValueError(f"which must be one of {', '.join(tables)}, not {which!r}")
+        return to_latex(tables[which], label)
 
     def section(self) -> Section:
         """The figures and tables, for `rbmcheck.render.write_report`."""
