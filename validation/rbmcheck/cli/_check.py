@@ -33,7 +33,10 @@ def command(
         str | None, typer.Option(metavar="FILE", help="Other draws, which must have the same law.")
     ] = None,
     column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column's name, or its position from 1.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="The column's name, or its position from 1. Several for a path."
+        ),
     ] = None,
     against_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column of --against, if it differs.")
@@ -77,6 +80,7 @@ def command(
     from rbmcheck import stats
     from rbmcheck._io._reader import read_table
     from rbmcheck.cli._law_text import parse_law
+    from rbmcheck.laws._solver._path import PathLaw
 
     options: dict[str, Any] = {
         "rng": seed,
@@ -89,7 +93,11 @@ def command(
     reference, spelling = (None, None) if law is None else parse_law(law)
     with progress("Checking"):
         table = read_table(file, decimal=decimal, header=header)
-        draws, about = _draws(table, column)
+        name = column[-1] if column else None
+        if isinstance(reference, PathLaw):
+            draws, about = _paths(table, column or [], reference.times.size)
+        else:
+            draws, about = _draws(table, name)
         inputs = [about]
         if against is None:
             result = stats.check(draws, reference, **options)
@@ -97,7 +105,7 @@ def command(
             if against != file:
                 table = read_table(against, decimal=decimal, header=header)
             # A file with one column needs no choice, whatever the other file calls its own.
-            others, about = _draws(table, against_column or (column if table.names[1:] else None))
+            others, about = _draws(table, against_column or (name if table.names[1:] else None))
             inputs.append(about)
             if against == file and inputs[0]["column"] == inputs[1]["column"]:
                 raise ValueError("--against names the same column; give --against-column")
@@ -140,6 +148,47 @@ def _draws(table: "Table", name: str | None) -> tuple[Any, dict[str, Any]]:
         "rows": len(values),
         "decimals": numbers.decimals,
         "digits": numbers.digits,
+        "notes": notes,
+    }
+
+
+def _paths(table: "Table", names: list[str], count: int) -> tuple[Any, dict[str, Any]]:
+    """The same for paths, with a row for each and a column for each of `count` times."""
+    import numpy as np
+
+    from rbmcheck._io._reader._table import counts_rows
+
+    notes = list(table.notes)
+    columns = [
+        table.column(part)
+        for name in names
+        for part in ([name] if table.find(name) is not None else map(str.strip, name.split(",")))
+    ]
+    if len(set(columns)) < len(columns):
+        raise ValueError("--column names a column twice")
+    if not columns:
+        columns = list(range(len(table.names)))
+        unnamed = any(table.names) and table.names[0] in ("", "Unnamed: 0")
+        if unnamed or counts_rows(table.numbers(0).values[:100].tolist()):
+            notes.append(f"left aside as row numbers: column {table.label(columns.pop(0))}")
+    if len(columns) != count:
+        raise ValueError(
+            f"--law has {count} times, but the number of columns "
+            f"{'chosen' if names else f'in {table.source}'} is {len(columns)}; "
+            "give one for each time, as in --column 2,3,4"
+        )
+    read = [table.numbers(column) for column in columns]
+    values = np.column_stack([each.values for each in read])
+    if (missing := np.flatnonzero(np.isnan(values).any(axis=1))).size:
+        notes.append(f"{missing.size:,} missing or NaN, the first at {table.place(missing[0])}")
+    return values, {
+        "file": table.source,
+        "column": ",".join(table.names[column] or str(column + 1) for column in columns),
+        "rows": len(values),
+        "decimals": max(
+            (each.decimals for each in read if each.decimals is not None), default=None
+        ),
+        "digits": max((each.digits for each in read if each.digits is not None), default=None),
         "notes": notes,
     }
 

@@ -4,7 +4,6 @@ import ast
 import difflib
 import inspect
 import math
-import operator
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -13,37 +12,17 @@ import numpy as np
 from scipy import stats
 
 from rbmcheck.laws import Law, as_law
+from rbmcheck.laws._formula import LONGEST, evaluate, is_function, parse
 from rbmcheck.laws._named import NAMED
+from rbmcheck.laws._solver._path import PathLaw
 
-_LONGEST = 10_000  # Characters: room for a discrete law with hundreds of values.
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
-_FUNCTIONS: dict[str, Callable[[float], float]] = {
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-}
-_OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,  # In floats, so 9**9**9 overflows at once.
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
 
 
-def parse_law(text: str) -> tuple[Law, str]:
+def parse_law(text: str) -> tuple[Law | PathLaw, str]:
     """The law, and its spelling with every argument named, which shows how it was understood."""
-    if len(text) > _LONGEST:
-        raise ValueError(f"--law has {len(text):,} characters, but the limit is {_LONGEST:,}")
-    source = text.strip().replace("^", "**").replace("−", "-")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source, mode="eval").body
-        return _law(tree)
-    except SyntaxError as error:
-        cause = f"{error.msg}; write it like gamma(2, scale=3)"
+        return _law(_tree(text))
     except (RecursionError, MemoryError):
         cause = "it is nested too deeply"
     except ValueError as error:
@@ -51,26 +30,36 @@ def parse_law(text: str) -> tuple[Law, str]:
     raise ValueError(f"--law {text[:80]!r}: {cause}")
 
 
-def _law(node: ast.expr) -> tuple[Law, str]:
+def _tree(text: str) -> ast.expr:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ValueError(f"{error}; write it like gamma(2, scale=3)") from None
+
+
+def _law(node: ast.expr) -> tuple[Law | PathLaw, str]:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     name = ast.unparse(call.func).removeprefix("scipy.").removeprefix("stats.").lower()
     build, signature = _family(name)
-    keywords = {str(keyword.arg): _value(keyword.value) for keyword in call.keywords}
+    read = _coefficient if name == "sde" else _value
+    keywords = {str(keyword.arg): read(keyword.value) for keyword in call.keywords}
     if len(keywords) < len(call.keywords):
         raise ValueError("an argument is given twice")
     try:
-        given = signature.bind(*map(_value, call.args), **keywords).arguments
+        given = signature.bind(*map(read, call.args), **keywords).arguments
     except TypeError as error:
         raise ValueError(f"{error}; the arguments are {name}{signature}") from None
     spelling = f"{name}({', '.join(f'{key}={shown}' for key, (_, shown) in given.items())})"
     try:
         with warnings.catch_warnings(action="ignore"):
             built = build(**{key: value for key, (value, _) in given.items()})
-            valid = isinstance(built, Law) or not np.isnan(built.support()).any()
+            valid = isinstance(built, Law | PathLaw) or not np.isnan(built.support()).any()
     except (TypeError, AttributeError):
         raise ValueError(f"{spelling} has an argument of the wrong kind") from None
     if not valid:
         raise ValueError(f"{spelling} is outside the range that scipy.stats.{name} allows")
+    if isinstance(built, PathLaw):
+        return built, spelling
     law = as_law(built)
     if np.ndim(law.cdf(0.0)):
         raise ValueError(f"{spelling} has a list where one number is needed")
@@ -102,13 +91,22 @@ def _family(name: str) -> tuple[Callable[..., Any], inspect.Signature]:
     )
 
 
+def _coefficient(node: ast.expr) -> tuple[Any, str]:
+    """An argument of `sde`, which may also be an expression in quotes."""
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return node.value, repr(node.value.replace("**", "^"))
+    if any(isinstance(each, ast.Name) and each.id in ("t", "x") for each in ast.walk(node)):
+        raise ValueError(f"put the expression in quotes: '{ast.unparse(node)[:40]}'")
+    return _value(node)
+
+
 def _value(node: ast.expr) -> tuple[Any, str]:
     """An argument and its spelling: a number, a list, or a law to build another from."""
     match node:
         case ast.List(elts=items) | ast.Tuple(elts=items):
             pairs = [_value(item) for item in items]
             return [value for value, _ in pairs], f"[{', '.join(shown for _, shown in pairs)}]"
-        case ast.Call(func=ast.Name(id=name)) if name not in _FUNCTIONS:
+        case ast.Call(func=ast.Name(id=name)) if not is_function(name):
             return _law(node)
     number = _number(node)
     if math.isnan(number):
@@ -119,25 +117,11 @@ def _value(node: ast.expr) -> tuple[Any, str]:
 
 
 def _number(node: ast.expr) -> float:
-    function: Callable[..., float]
-    arguments: list[Any]
-    match node:
-        case ast.Name(id=name) if name.lower() in _CONSTANTS:
-            return _CONSTANTS[name.lower()]
-        case ast.Constant(value=value) if type(value) in (int, float):
-            function, arguments = float, [value]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            function, arguments = _OPERATORS[type(op)], [_number(operand)]
-        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
-            function, arguments = _OPERATORS[type(op)], [_number(left), _number(right)]
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
-            function, arguments = _FUNCTIONS[name], [_number(argument)]
-        case _:
-            raise ValueError(
-                f"{ast.unparse(node)[:40]} is not allowed; arguments are made of numbers, "
-                f"+ - * / ^, {', '.join([*_CONSTANTS, *_FUNCTIONS])}"
-            )
+    names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)} - {"pi", "e"}
+    spelt = {name: _CONSTANTS[name.lower()] for name in names if name.lower() in _CONSTANTS}
     try:
-        return function(*arguments)
-    except (ArithmeticError, ValueError):
+        with np.errstate(all="ignore", divide="raise", over="raise"):
+            # A number is worked out only once, so it may nest as deeply as Python allows.
+            return float(evaluate(node, {"inf": math.inf} | spelt, depth=-LONGEST))
+    except FloatingPointError:
         raise ValueError(f"{ast.unparse(node)[:40]} has no finite value") from None

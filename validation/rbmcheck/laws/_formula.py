@@ -6,6 +6,7 @@ This reader shares no code with the samplers', so that a misreading by either of
 import ast
 import functools
 import math
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -67,7 +68,7 @@ def evaluate(node: ast.expr, values: Values, depth: int = 0) -> Any:
     function: Callable[..., Any]
     match node:
         case ast.Constant(int() | float() as value) if not isinstance(value, bool):
-            return float(value) if abs(value) < 1e308 else math.inf
+            return float(value) if abs(value) <= sys.float_info.max else math.inf
         case ast.Name(name) if name in values or name in _CONSTANTS:
             return values[name] if name in values else _CONSTANTS[name]
         case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
@@ -119,6 +120,13 @@ def formula(name: str, text: str, *variables: str) -> Any:
     if not any(isinstance(node, ast.Name) and node.id in variables for node in ast.walk(tree)):
         return float(value)
     return functools.partial(_call, tree, variables)
+
+
+def variables_of(function: object) -> set[str] | None:
+    """The names that a function made by `formula` uses; None for any other function."""
+    if not (isinstance(function, functools.partial) and function.func is _call):
+        return None
+    return {node.id for node in ast.walk(function.args[0]) if isinstance(node, ast.Name)}
 
 
 def _call(tree: ast.expr, variables: tuple[str, ...], *arguments: Any) -> Any:

@@ -1,8 +1,10 @@
 """The laws that can be built from a name and numbers, as `rbm check --law` does."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
 
 from rbmcheck import laws
+from rbmcheck.laws._solver._path import PathLaw
 
 
 def _ornstein_uhlenbeck(
@@ -31,8 +33,26 @@ def _wiener(mu: float = 0.0, sigma: float = 1.0, *, t: float, x0: float = 0.0) -
     return laws.GaussMarkov.wiener(mu, sigma).transition(t, x0=x0)
 
 
+def _sde(
+    drift: float | str,
+    volatility: float | str = 1.0,
+    *,
+    t: float | Sequence[float],
+    x0: float = 0.0,
+    floor: float | str | None = None,
+    ceiling: float | str | None = None,
+    domain: tuple[float, float] = (-inf, inf),
+    tolerance: float = 1e-5,
+) -> laws.Law | PathLaw:
+    """The law of dX = drift dt + volatility dW at `t`, or of its path if that is a list."""
+    model = laws.Kolmogorov(
+        drift, volatility, floor=floor, ceiling=ceiling, domain=domain, tolerance=tolerance
+    )
+    return model.path(t, x0) if isinstance(t, Sequence) else model.transient(t, x0=x0)
+
+
 # No name here is also one of scipy.stats, so neither hides the other.
-NAMED: Mapping[str, Callable[..., laws.Law]] = {
+NAMED: Mapping[str, Callable[..., laws.Law | PathLaw]] = {
     "bridge_maximum": laws.BridgeMaximum,
     "bridge_maximum_time": laws.BridgeMaximumTime,
     "bridge_minimum": laws.BridgeMinimum,
@@ -54,6 +74,7 @@ NAMED: Mapping[str, Callable[..., laws.Law]] = {
     "reflected_brownian": laws.ReflectedBrownian,
     "reflected_ornstein_uhlenbeck": _reflected_ornstein_uhlenbeck,
     "reflected_passage_time": laws.ReflectedPassageTime,
+    "sde": _sde,
     "tandem_second": laws.TandemSecond,
     "tandem_second_given_first": laws.TandemSecondGivenFirst,
     "tandem_total": laws.TandemTotal,

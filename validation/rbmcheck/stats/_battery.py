@@ -38,6 +38,11 @@ class Battery(ABC):
         return None
 
     @property
+    def default_size(self) -> int:
+        """How many draws to ask of a function, if the user does not say."""
+        return self.own_size or DEFAULT_SIZE
+
+    @property
     def wide(self) -> bool:
         """Whether a draw has several columns."""
         return False
@@ -109,6 +114,6 @@ def run_battery(
         size, report = goal.pursue(run, budget)
         return Result(size, seed, false_alarm, report)
     # An array limits what can be seen, so a function is asked to match it.
-    size = min(lengths) if goal and lengths else size or battery.own_size or DEFAULT_SIZE
+    size = min(lengths) if goal and lengths else size or battery.default_size
     report, fewest = run(budget, size), min(each.size for each in sources(size))
     return Result(fewest, seed, false_alarm, goal.judge(report, budget, fewest) if goal else report)

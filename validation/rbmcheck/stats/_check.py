@@ -10,9 +10,11 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 from numpy.typing import ArrayLike
 
+from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.stats._battery import Battery, Options, run_battery
 from rbmcheck.stats._findings import Budget
 from rbmcheck.stats._joint import Joint
+from rbmcheck.stats._paths import PathBattery
 from rbmcheck.stats._reference import Reference, as_reference, promise
 from rbmcheck.stats._result import Report, Result
 from rbmcheck.stats._rounding import Rounding, detect
@@ -41,8 +43,9 @@ def check(
         source: An array of draws, or a function `(size, rng) -> array` that is called for each
             chunk with a `Generator` of its own.
         law: One of `rbmcheck.laws`, a scipy distribution, a CDF, `Moments`, or for vectors `Joint`.
-            A law may have one parameter for each draw.
-        size: How many draws to ask of a function, a million by default. An array is used whole.
+            A law may have one parameter for each draw. Paths take `Kolmogorov.path`.
+        size: How many draws to ask of a function, a million by default, or paths with a million
+            steps in all. An array is used whole.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
         false_alarm: The most chance that a true sampler fails, over all the tests together.
         detect: In place of `size`, the error in the CDF that must not be missed. The check
@@ -61,6 +64,8 @@ def check(
     options = Options(
         size, rng, false_alarm, detect, tolerance, rounding, dependence, tests, client
     )
+    if isinstance(law, PathLaw):
+        return run_battery(partial(PathBattery, law=law), {"source": source}, options)
     if isinstance(law, Joint):
         return run_battery(partial(VectorBattery, law=law), {"source": source}, options)
     return run_battery(

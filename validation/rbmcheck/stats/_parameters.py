@@ -37,14 +37,25 @@ class Parameters(Tally):
 
 def tally_parameters(law: Law, x: Array, low: Array, high: Array) -> Parameters | None:
     """`low` and `high` bracket the uniform of each draw."""
-    pilot = min(_PILOT, x.size // 8 * 2)
+    pilot = _pilot(x.size)
     known = np.sort(x[:pilot][np.isfinite(x[:pilot])])
     if known.size < 2:
         return None
     quartiles = known[[known.size // 4, 3 * known.size // 4]]
     with np.errstate(all="ignore"):
         marks = np.asarray(law.cdf(np.tile(quartiles, x.size // 2 + 1)[: x.size]))
-    weights = np.ones((1 + len(_WEIGHTS), x.size - pilot))
+    return tally_marks(marks, low, high)
+
+
+def _pilot(size: int) -> int:
+    return min(_PILOT, size // 8 * 2)
+
+
+def tally_marks(marks: Array, low: Array, high: Array) -> Parameters | None:
+    """A draw's mark falls as its law moves up, and depends on earlier draws alone."""
+    if not (pilot := _pilot(marks.size)):
+        return None
+    weights = np.ones((1 + len(_WEIGHTS), marks.size - pilot))
     for side, sign in enumerate((1, -1)):
         ranks = _ranks(marks[side:pilot:2], marks[pilot + side :: 2])
         weights[1:, side::2] = -ranks, sign * ranks, 2 * np.abs(ranks) - np.sign(ranks) ** 2

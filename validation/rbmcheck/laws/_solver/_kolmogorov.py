@@ -12,11 +12,21 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws._arguments import Array, extended, finite, positive, require, single, span
+from rbmcheck.laws._arguments import (
+    Array,
+    extended,
+    finite,
+    nonnegative,
+    positive,
+    require,
+    single,
+    span,
+)
 from rbmcheck.laws._elementary import Discrete
 from rbmcheck.laws._formula import formula
 from rbmcheck.laws._law import Law
 from rbmcheck.laws._solver._equation import Curve, End, Equation, Field
+from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.laws._solver._solved import SolvedLaw
 
 _TIGHTEST = 1e-8
@@ -100,6 +110,18 @@ class Kolmogorov:
         equation = self._from(t0, *limits)
         require(_duration(t, t0) > 0, "t", t, "after t0")
         return transition(equation, float(t), limits[0], limits[1], self._tolerance)
+
+    def path(self, times: ArrayLike, x0: float = 0.0) -> PathLaw:
+        """The law of paths from `x0` at time 0, of shape `(size, len(times))`, for `check`.
+
+        Every step of every path is pooled. If nothing depends on `t`, equal steps are solved once.
+        """
+        at = np.array(nonnegative("times", times))
+        if at.ndim != 1 or not at.any() or np.any(np.diff(at) <= 0):
+            raise ValueError(
+                f"times must be a list that increases and goes beyond 0, but is {times!r:.60}"
+            )
+        return PathLaw(self._from(0.0, x0), at, float(x0), self._tolerance)
 
     @overload
     def stationary(self, phase: float = 0.0) -> SolvedLaw: ...
