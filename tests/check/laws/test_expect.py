@@ -26,6 +26,7 @@ PASSAGE = laws.PassageTime(1.5, -0.4, 1.2)
         (laws.Mixture([NORMAL, laws.Discrete([3], [1])], [0.5, 0.5]), np.square, 5),
         (PASSAGE, lambda x: np.exp(-x), math.exp(1.5 * (-0.4 - math.sqrt(3.04)) / 1.44)),
         (PASSAGE, lambda x: x, math.inf),
+        (stats.invgauss(1), lambda x: x, 1),
         (stats.t(3), np.square, 3),
         (stats.pareto(1.2), lambda x: x, 6),
         (stats.cauchy(), lambda x: x < 1, 0.75),

@@ -122,3 +122,17 @@ def test_bad_times(times):
 def test_the_wrong_width_is_refused(law):
     with pytest.raises(ValueError, match="each of 100 times, but has 3"):
         check(walk(10, 3), law)
+
+
+def test_starts_that_cannot_be_solved_are_refused(monkeypatch):
+    law = laws.Kolmogorov("-x", tolerance=1e-3).path(TIMES[:20], 0.5)
+
+    def give_up(*_):
+        raise ValueError("out of reach")
+
+    # Only the starts from 0 to 2 are solved by now.
+    monkeypatch.setattr(_position_solver, "transition", give_up)
+    with pytest.raises(ValueError, match=r"cannot be solved for.*out of reach"):
+        check(walk(500, 20), law, rng=0)
+    with pytest.raises(ValueError, match="first step"):
+        OU.path([1.0])

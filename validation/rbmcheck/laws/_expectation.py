@@ -1,5 +1,6 @@
 """E f(X), as the integral of f over the quantiles. An atom is then just a flat stretch."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -92,7 +93,10 @@ class _Side:
         self.size = float(self._parts.sum())
 
     def _quantile(self, v: Array) -> Array:
-        return (self._law.isf if self._upper else self._law.ppf)(np.minimum(self._never + v, 1.0))
+        inverse = self._law.isf if self._upper else self._law.ppf
+        # scipy warns of its searches in a far tail, where `_tail` checks their results.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            return inverse(np.minimum(self._never + v, 1.0))
 
     def heights(self, v: Array) -> Array:
         x = self._quantile(v.ravel())
