@@ -7,11 +7,14 @@ import math
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 
 import rbmcore
+from rbmcheck import laws
 from rbmcheck.render import write_report
 from rbmcheck.render._style import colour, looks
 from rbmcheck.studies import Method, Study, StudyResult
+from rbmcheck.studies._crossover import crossover
 from rbmcheck.studies._method import Rung
 from rbmcore import schemes
 
@@ -133,3 +136,39 @@ def test_a_result_goes_on_a_users_axes_and_into_latex():
     assert "diverged" in found.to_latex("ladder")
     with pytest.raises(ValueError, match="one of table, ladder, slopes, not 'crossovers'"):
         found.to_latex("crossovers")
+
+
+def test_no_crossover_is_claimed_where_a_finer_step_still_wins_within_its_noise():
+    dear = Rung(1, 10**6, 0.0, 1e-5, 4.0, 0.01, 100.0)
+    ladder = [Rung(1, 10**6, 0.004, 0.001, 4, 0, 1), Rung(2, 10**6, 0.002, 0.002, 4, 0, 2)]
+    assert crossover("rival", ladder, 0.0, dear).basis == "upper bound"
+
+
+@pytest.mark.parametrize(
+    ("law", "statistic", "true"),
+    [
+        (stats.lognorm(1, scale=math.exp(-0.5)), np.square, math.e),
+        (stats.poisson(2.5), None, 2.5),
+        (laws.Normal(0.3, 2.0), lambda x: x > 1.3, stats.norm.sf(0.5)),
+    ],
+)
+def test_a_law_gives_the_true_value(law, statistic, true):
+    study = Study("toy", "E[f(X)]", law, [Method("a", exact)], statistic=statistic)
+    assert abs(study.true - true) <= study.true_error < 1e-7
+
+
+def test_a_solved_law_brings_its_error_once():
+    law = laws.Kolmogorov(drift="0.6 - 1.7*x", volatility=0.9).transient(1.0, x0=2.0)
+    study = Study("ou", "E[X²]", law, [Method("a", exact)], statistic=np.square)
+    true = (6 / 17 + 28 / 17 * math.exp(-1.7)) ** 2 - 0.81 / 3.4 * math.expm1(-3.4)
+    assert abs(study.true - true) < study.true_error < 1e-4
+    assert study.true_error > law.error
+    assert study.with_method("b", exact).true_error == study.true_error
+
+
+@pytest.mark.parametrize(
+    ("true", "message"), [(stats.cauchy(), "too heavy"), (exact, "number or a law"), ("3", "a law")]
+)
+def test_what_gives_no_true_value_is_refused(true, message):
+    with pytest.raises(ValueError, match=message):
+        Study("toy", "E[X]", true, [Method("a", exact)])

@@ -156,7 +156,11 @@ class Problem:
 
 @dataclass(frozen=True)
 class Rival:
-    """A scheme in a study. If `truncated`, its own law is what it tends to, and that is biased."""
+    """A scheme in a study. If `truncated`, its own law is what it tends to, and that is biased.
+
+    With `coupled`, it is multilevel Monte Carlo on the scheme. That problem takes `steps` and
+    `coarse`, and gives the ends of the same paths on both grids.
+    """
 
     name: str
     problem: Problem
@@ -164,6 +168,7 @@ class Rival:
     cost: float
     truncated: bool = False
     arguments: Callable[[int], dict[str, Any]] = lambda steps: {"steps": steps}
+    coupled: Problem | None = None
 
 
 @dataclass(frozen=True)

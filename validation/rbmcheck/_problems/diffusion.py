@@ -15,6 +15,7 @@ from rbmcheck.laws._arguments import Array
 
 _LINE, _HALF_LINE = (-math.inf, math.inf), (0.0, math.inf)
 _TIMES = (0.3, 0.8, 2.1)
+_DOUBLINGS = [2**k for k in range(1, 15)]
 _PATIENCE = 150  # variates, which about one path in thirty needs
 
 
@@ -48,6 +49,18 @@ def draws_with_work(problem: Problem, size: int, rng: Generator) -> tuple[Array,
 
     atlas, given = model_of(problem.model.process).atlas, problem.arguments
     return paths_with_work(atlas, given["t"], given["x0"], size, rng)
+
+
+def multilevel(name: str, problem: Problem, steps: list[int], scheme: str = "euler") -> Rival:
+    """Multilevel Monte Carlo on "euler" or on "full_truncation"."""
+
+    def pairs(process: Any, **given: Any) -> Any:
+        from rbmcore.schemes._coupled import coupled_euler
+
+        return coupled_euler(process, mirror=scheme == "euler", **given)
+
+    single = problem.by(scheme)
+    return Rival(name, single, steps, 1, coupled=replace(single, call=pairs))
 
 
 def _jacobi_law() -> Any:
@@ -152,14 +165,18 @@ MUTANTS = [
     _OU.at(_TIMES, x0=2.4).mutant("diffusion/separate-paths", _separate_paths, 80),
 ]
 _NEAR_ZERO = cir(0.3, 1.5, 1.0).at(1, x0=0.5)
+_UP_THE_WALL = localized(WELL, 1.0, 1.5)
 STUDIES = [
     Contest(
         "ornstein-uhlenbeck",
-        "Ornstein–Uhlenbeck: exact against Euler",
+        "Ornstein–Uhlenbeck: exact against Euler and multilevel Euler",
         ou(-1.7, 0.6, 0.9).at(1, x0=2.0),
         quantity="E[X(1)²]",
         cost=2,
-        rivals=[Rival("Euler", _OU.at(1, x0=2.0).by("euler"), [2**k for k in range(1, 15)], 1)],
+        rivals=[
+            Rival("Euler", _OU.at(1, x0=2.0).by("euler"), _DOUBLINGS, 1),
+            multilevel("multilevel Euler", _OU.at(1, x0=2.0), _DOUBLINGS),
+        ],
         text="dX = (0.6 − 1.7 X) dt + 0.9 dW, from 2. An exact draw is one normal variate, as is "
         "each Euler step, whose bias has order 1.",
         statistic=np.square,
@@ -181,13 +198,32 @@ STUDIES = [
                 1,
             )
             for name, scheme in _CIR_SCHEMES.items()
-        ],
+        ]
+        + [multilevel("multilevel full truncation", _NEAR_ZERO, _DOUBLINGS, "full_truncation")],
         text="dX = (0.3 − 1.5 X) dt + √X dW, from 0.5. Since 2a < σ², the process reaches 0, "
         "where the schemes differ most. An exact draw is one noncentral chi-square variate.",
         statistic=np.square,
         true=_square_mean,
         work=1e8,
         place=5,
+    ),
+    Contest(
+        "double-well",
+        "Double well: localisation against Euler and multilevel Euler",
+        _UP_THE_WALL,
+        quantity="E[X(1)²]",
+        cost=300,
+        rivals=[
+            # With 4 steps, a rare path explodes.
+            Rival("Euler", _UP_THE_WALL.by("euler"), _DOUBLINGS[2:], 1),
+            multilevel("multilevel Euler", _UP_THE_WALL, _DOUBLINGS[2:]),
+        ],
+        text="dX = (X − X³) dt + dW, from 1.5. There is no closed form, so an exact draw is by "
+        "localisation, and costs as much as many Euler steps.",
+        statistic=np.square,
+        true=_square_mean,
+        work=1e8,
+        place=5.5,
     ),
 ]
 _OU_SQUARE: dict[str, Any] = {"truth": -math.expm1(-2) / 2, "statistic": np.square}

@@ -53,7 +53,7 @@ def _squared_errors(rungs: Sequence[Rung], bias: Array, variance: Array, paths: 
 
 
 def _affordable_paths(rungs: Sequence[Rung], steps_a_rung: float) -> Array:
-    steps = _column(rungs, "steps")
+    steps = _column(rungs, "cost")
     budgets = _BUDGETS * max(steps_a_rung, rungs[0].paths * steps[0])
     paths: Array = np.floor(budgets[:, None] / steps)
     return paths[paths[:, 0] >= 1]
@@ -75,7 +75,7 @@ def best_splits(rungs: Sequence[Rung], steps_a_rung: float) -> list[dict[str, An
         )
         rows.append(
             {
-                "steps": count * rung.steps,
+                "steps": count * rung.cost,
                 "seconds": count * rung.seconds,
                 "paths": count,
                 "steps_per_path": rung.steps,
@@ -105,7 +105,7 @@ def error_slope(
     def fit(bias: Array, variance: Array) -> _Line:
         errors = _squared_errors(rungs, bias, variance, paths)
         best = errors.argmin(axis=1)
-        steps = paths[np.arange(best.size), best] * _column(rungs, "steps")[best]
+        steps = paths[np.arange(best.size), best] * _column(rungs, "cost")[best]
         return _line(np.log(steps), 0.5 * np.log(errors.min(axis=1) + _TINY), np.ones(best.size))
 
     exactly_right = (variance == 0) & (np.abs(bias) <= NOISE_ERRORS * _column(rungs, "bias_se"))
@@ -198,11 +198,12 @@ def projected(rungs: Sequence[Rung], floor: float, order: float | None = None) -
     """The ladder as far as its bias is clear, then continued by its order, with `paths=0`.
 
     The order is fitted, unless it is given. With none to go by, this is the measured ladder, a
-    bias below the noise counting as the floor.
+    bias below the noise counting as the floor. So it is for a multilevel method, whose cost is no
+    line in its steps.
     """
     rungs = [rung for rung in rungs if not rung.diverged]
     fit, clear = bias_order(rungs, floor), clear_rungs(rungs, floor)
-    if order is None and (fit is None or fit.value <= fit.margin):
+    if rungs[-1].levels or (order is None and (fit is None or fit.value <= fit.margin)):
         return [replace(rung, bias=floor) if rung.below_noise else rung for rung in rungs]
     last = clear[-1] if clear else rungs[0]
     steps = last.steps * _REFINEMENTS

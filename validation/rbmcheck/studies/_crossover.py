@@ -60,7 +60,9 @@ def crossover(name: str, rungs: Sequence[Rung], floor: float, exact: Rung) -> Cr
     wins = []
     for rung in projected(rungs, floor):
         if rung.variance * rung.seconds < exact_work:
-            hidden = rung.paths > 0 and rung.below_noise
+            # Multilevel is not extrapolated, and may go on winning beyond its finest rung.
+            unfinished = bool(rung.levels) and rung.steps == rungs[-1].steps
+            hidden = rung.paths > 0 and (rung.below_noise or unfinished)
             # Such a rung is known to win only down to the largest bias that the noise could hide.
             bias = max(abs(rung.bias), NOISE_ERRORS * rung.bias_se) if hidden else abs(rung.bias)
             basis = "upper bound" if hidden else "measured" if rung.paths else "extrapolated"
@@ -69,6 +71,9 @@ def crossover(name: str, rungs: Sequence[Rung], floor: float, exact: Rung) -> Cr
     if not wins or min(wins)[0] ** 2 >= exact.variance:
         return Crossover(name, None, None, "never cheaper", close)
     rmse, basis = min(wins)
+    # A rung that wins down to its noise may win far below it, so no crossover has been seen.
+    if any(kind == "upper bound" for _, kind in wins):
+        basis = "upper bound"
     return Crossover(name, rmse, exact_work / rmse**2 if rmse else math.inf, basis, close)
 
 

@@ -76,6 +76,18 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
             found.slopes,
         ),
     ]
+    levels = [
+        {"method": name, "finest steps": rung.steps, **level._asdict()}
+        for name, ladder in found.ladders.items()
+        for rung in ladder
+        for level in rung.levels
+    ]
+    if levels:
+        caption = (
+            "What the other tables call one path of a multilevel method is this bundle of paths. "
+            "Each is paired with a coarse one on the same Brownian path, unless coarse is 0."
+        )
+        exhibits.append(Table("levels", "Levels of a multilevel draw", caption, levels))
     if len(found.methods) > 1:
         title = f"At what accuracy is {found.methods[0].name} the cheaper one?"
         exhibits.append(_table("timed-answer", title, found.answer, found.crossovers))

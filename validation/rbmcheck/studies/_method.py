@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,22 @@ _PRECISE_ERRORS = 50.0
 FEWEST_PATHS = 100
 _MOST_STEPS, _MOST_RUNGS = 10**7, 100
 # A batch hides the cost of a call, yet a method that keeps every step of it still fits in memory.
-_BATCH_WORK, _SMALLEST_BATCH, _LARGEST_BATCH = 2**24, 2**10, 2**18
+_BATCH_WORK, _SMALLEST_BATCH, LARGEST_BATCH = 2**24, 2**10, 2**18
 _STEP_COST, _DRAW_COST = 2.0, 100.0
+
+Statistic = Callable[[Array], ArrayLike] | None
+
+
+class Level(NamedTuple):
+    """In a multilevel draw: `paths` paths of `steps` steps, less their twins of `coarse`."""
+
+    steps: int
+    coarse: int
+    paths: int
+
+
+def _steps_a_draw(steps: int, levels: Sequence[Level]) -> int:
+    return sum(level.paths * (level.steps + level.coarse) for level in levels) or steps
 
 
 def require_number(name: str, value: object, rule: str, holds: Callable[[float], bool]) -> None:
@@ -69,6 +84,19 @@ class Method:
                 )
             object.__setattr__(self, "steps", tuple(sorted(set(map(int, counts)))))
 
+    def _levels(self, steps: int) -> tuple[Level, ...]:
+        """What makes up a draw, if that is more than one path."""
+        return ()
+
+    def _batch(self, steps: int) -> int:
+        return int(np.clip(_BATCH_WORK / (steps * step_cost(self)), _SMALLEST_BATCH, LARGEST_BATCH))
+
+    def _values(self, drawn: Any, statistic: Statistic, size: int) -> Array:
+        values = np.asarray(drawn, dtype=float)
+        if statistic is not None and values.shape[:1] == (size,):
+            values = np.asarray(statistic(values), dtype=float)
+        return values
+
 
 def step_cost(method: Method) -> float:
     return method.cost or (_DRAW_COST if method.steps is None else _STEP_COST)
@@ -78,7 +106,7 @@ def step_cost(method: Method) -> float:
 class Rung:
     """What `paths` paths of `steps` steps showed. `variance` and `seconds` are for one path.
 
-    If a path diverged, every measurement is NaN.
+    If a path diverged, every measurement is NaN. With `levels`, a path is a whole bundle of them.
     """
 
     steps: int
@@ -88,6 +116,12 @@ class Rung:
     variance: float
     variance_se: float
     seconds: float
+    levels: tuple[Level, ...] = ()
+
+    @property
+    def cost(self) -> int:
+        """The steps that one draw takes in all."""
+        return _steps_a_draw(self.steps, self.levels)
 
     @property
     def below_noise(self) -> bool:
@@ -108,7 +142,7 @@ class Target:
 
     true: float
     error: float
-    statistic: Callable[[Array], ArrayLike] | None
+    statistic: Statistic
 
 
 def climb(method: Method, target: Target, work: float, seed: int) -> Iterator[Rung]:
@@ -119,7 +153,7 @@ def climb(method: Method, target: Target, work: float, seed: int) -> Iterator[Ru
     """
     quiet = 0
     for index, steps in enumerate(method.steps or [1]):
-        paths = int(work / (steps * step_cost(method)))
+        paths = int(work / (_steps_a_draw(steps, method._levels(steps)) * step_cost(method)))
         if index and (paths < FEWEST_PATHS or quiet == 2):
             return
         # Seeding by name keeps a method's numbers the same whatever else is in the study.
@@ -134,7 +168,7 @@ def climb(method: Method, target: Target, work: float, seed: int) -> Iterator[Ru
 def _measure(
     method: Method, target: Target, steps: int, most: int, rng: np.random.Generator
 ) -> Rung:
-    batch = int(np.clip(_BATCH_WORK / (steps * step_cost(method)), _SMALLEST_BATCH, _LARGEST_BATCH))
+    batch = method._batch(steps)
     sums, paths, seconds, centre = np.zeros(4), 0, 0.0, None
     while True:
         size = 2 if centre is None else min(batch, most - paths)
@@ -152,6 +186,8 @@ def _measure(
         square = gap * gap
         sums += [gap.sum(), square.sum(), (square * gap).sum(), (square * square).sum()]
         paths, seconds = paths + gap.size, seconds + spent
+        if paths < FEWEST_PATHS:
+            continue
         raw = (sums / paths).tolist()
         variance = max(central_moment(raw, 2), 0.0) * paths / (paths - 1)
         bias, noise = centre + raw[0] - target.true, math.sqrt(variance / paths)
@@ -159,7 +195,8 @@ def _measure(
             break
     variance_se = math.sqrt(max(central_moment(raw, 4) - variance**2, 0.0) / paths)
     seconds = max(seconds, time.get_clock_info("process_time").resolution) / paths
-    return Rung(steps, paths, bias, math.hypot(noise, target.error), variance, variance_se, seconds)
+    bias_se = math.hypot(noise, target.error)
+    return Rung(steps, paths, bias, bias_se, variance, variance_se, seconds, method._levels(steps))
 
 
 # The fourth powers of larger values, summed, would overflow.
@@ -180,9 +217,7 @@ def _draw(
             raise
         raise _DivergedError(f"{culprit} diverged: {error}") from error
     spent = time.process_time() - start
-    values = np.asarray(drawn, dtype=float)
-    if target.statistic is not None and values.shape[:1] == (size,):
-        values = np.asarray(target.statistic(values), dtype=float)
+    values = method._values(drawn, target.statistic, size)
     if values.shape != (size,):
         raise ValueError(f"{culprit} must give {size} values, not an array of shape {values.shape}")
     wild = values[~(np.abs(values) < _LARGEST_VALUE)]

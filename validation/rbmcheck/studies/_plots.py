@@ -132,8 +132,10 @@ def _label(name: str, fit: Mapping[str, float], kind: str) -> str:
 
 
 def _wrapped(label: str, width: int) -> str:
-    """Broken into lines, but never within mathematics or beside a ±."""
-    tied = re.sub(r"\$[^$]*\$| ± ", lambda found: found[0].replace(" ", "\0"), label)
+    """Broken into lines, but never within mathematics or a fitted value."""
+    tied = re.sub(
+        r"\$[^$]*\$| ± |(?<=: slope|: order) ", lambda found: found[0].replace(" ", "\0"), label
+    )
     lines = textwrap.wrap(tied, width, break_long_words="$" not in label, break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")
 

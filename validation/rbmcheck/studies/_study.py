@@ -6,7 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Self
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +20,7 @@ from rbmcheck.studies._exhibits import SIZE, exhibits_of
 from rbmcheck.studies._method import Method, Rung, Target, climb, require_number
 from rbmcheck.studies._plots import draw_error
 from rbmcheck.studies._result import analyse
+from rbmcheck.studies._truth import expectation
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -37,7 +39,8 @@ class Study:
     Attributes:
         name: A short name, used for files.
         quantity: What is estimated, in words or symbols.
-        true: Its true value.
+        true: Its true value. Or the law of the draws, ours or scipy's, which is replaced by the
+            mean of `statistic` under it. The error of that is added to `true_error`.
         methods: The others' costs are set against the first, which is the exact one if any is.
         statistic: Turns an array of draws into the values to average, by default the draws.
         true_error: The error of `true`. No smaller bias can be seen.
@@ -49,7 +52,7 @@ class Study:
 
     name: str
     quantity: str
-    true: float
+    true: float | Any
     methods: Sequence[Method]
     _: KW_ONLY
     statistic: Callable[[Array], ArrayLike] | None = None
@@ -65,8 +68,12 @@ class Study:
         name, count = Counter(method.name for method in self.methods).most_common(1)[0]
         if count > 1:
             raise ValueError(f"methods need different names, but {name!r} is used {count} times")
-        require_number("true", self.true, "a finite number", math.isfinite)
         require_number("true_error", self.true_error, "at least 0", lambda error: error >= 0)
+        if not isinstance(self.true, Real):
+            true, error = expectation(self.true, self.statistic)
+            object.__setattr__(self, "true", true)
+            object.__setattr__(self, "true_error", self.true_error + error)
+        require_number("true", self.true, "a finite number", math.isfinite)
         rule = f"above 0 and at most {_MOST_WORK:g}"
         require_number("work", self.work, rule, lambda work: 0 < work <= _MOST_WORK)
 
