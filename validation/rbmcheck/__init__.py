@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rbmcheck import laws as laws
+    from rbmcheck._orders import SchemeResult as SchemeResult
+    from rbmcheck._orders import check_scheme as check_scheme
     from rbmcheck._tools._history import history as history
     from rbmcheck._tools._history import step_changes as step_changes
     from rbmcheck._tools._planning import example_rates as example_rates
@@ -29,6 +31,8 @@ _HOMES = {
     "assert_follows": "rbmcheck.stats",
     "check": "rbmcheck.stats",
     "compare": "rbmcheck.stats",
+    "check_scheme": "rbmcheck._orders",
+    "SchemeResult": "rbmcheck._orders",
     "validate": "rbmcheck.suite",
     "example_rates": "rbmcheck._tools._planning",
     "history": "rbmcheck._tools._history",

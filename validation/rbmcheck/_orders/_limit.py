@@ -1,0 +1,78 @@
+"""Whether a scheme solves the right equation: the moments of a step, over h, as h tends to 0."""
+
+import numpy as np
+
+from rbmcheck._orders._decay import ABOVE_DOUBT, ABOVE_ROUNDING, SLACK, decay
+from rbmcheck._orders._rules import Rule
+from rbmcheck._orders._scheme import Equation, Scheme
+from rbmcheck._orders._survey import Place, Survey
+from rbmcheck.laws._arguments import Array
+
+_SHARES = 4.0 ** -np.arange(4.0, 14.0)
+_MOMENTS = "drift", "covariance", "response to dw"
+
+
+def wrong_limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, pathwise: bool) -> str:
+    """What is wrong with the limit, if anything. `pathwise`, it must follow the given noise too."""
+    equation, steps = scheme.equation, scheme.equation.t * _SHARES
+    for place in found.places:
+        [drift], [sigma] = (
+            part(place.t, place.x[None]) for part in (equation.drift, equation.volatility)
+        )
+        fine, coarse = (
+            [np.array(each) for each in zip(*(_rates(scheme, place, h, rule) for h in steps), strict=True)]
+            for rule in rules
+        )
+        # The rounding of a step, as it enters each moment over h.
+        reach = np.sqrt(np.abs(np.diagonal(fine[1], axis1=1, axis2=2)) / steps[:, None])
+        crossed = place.rounding[:, None] * reach[:, None, :]
+        roundings = (
+            place.rounding / steps[:, None],
+            crossed + crossed.swapaxes(1, 2),
+            (place.rounding / np.sqrt(steps)[:, None])[..., None],
+        )
+        for k, due in enumerate([drift, sigma @ sigma.T, sigma][: 2 + pathwise]):
+            floors = ABOVE_ROUNDING * roundings[k] + ABOVE_DOUBT * np.abs(fine[k] - coarse[k])
+            for entry in np.ndindex(due.shape):
+                series = (slice(None), *entry)
+                fall = decay(steps, np.abs(fine[k][series] - due[entry]), floors[series])
+                if fall and max(abs(fall.slope), abs(fall.before)) < SLACK:
+                    return _describe(equation, place, k, entry, fine[k][fall.rung], due)
+                if fall and max(fall.slope, fall.before) < -SLACK:
+                    return f"the {_MOMENTS[k]} of a step, over h, grows without bound as h falls"
+    return ""
+
+
+def _rates(scheme: Scheme, place: Place, h: float, rule: Rule) -> tuple[Array, Array, Array]:
+    start = np.tile(place.x, (rule.weights.size, 1))
+    moves = scheme(start, place.t, h, rule.nodes) - start
+    mean = rule.weights @ moves
+    weighted = (rule.weights[:, None] * (moves - mean)).T
+    normals = rule.nodes[:, : scheme.equation.noises]
+    return mean / h, weighted @ (moves - mean) / h, weighted @ normals / np.sqrt(h)
+
+
+def _describe(
+    equation: Equation, place: Place, k: int, entry: tuple[int, ...], seen: Array, due: Array
+) -> str:
+    if not k:
+        excess, shift = seen - due, _stratonovich_shift(equation, place)
+        for sign, name in (1, "Stratonovich equation"), (-1, "equation less its Itô correction"):
+            if np.abs(excess - sign * shift).max() < 0.02 * np.abs(excess).max():
+                return f"it converges to the {name}, and not to the Itô equation that was given"
+    name = _MOMENTS[k].replace("covariance", "variance rate") if equation.single else _MOMENTS[k]
+    which = "" if equation.single else f" {list(entry)}"
+    return (
+        f"it converges to another equation: its {name}{which} is {seen[entry]:.6g} where "
+        f"{due[entry]:.6g} is due, at {equation.place(place.t, place.x)}"
+    )
+
+
+def _stratonovich_shift(equation: Equation, place: Place) -> Array:
+    """Half the sum, over the noises, of each one's derivative along itself."""
+    [sigma] = equation.volatility(place.t, place.x[None])
+    nudge = 1e-5 * np.sqrt(equation.t)
+    ahead, behind = (
+        equation.volatility(place.t, place.x + sign * nudge * sigma.T) for sign in (1, -1)
+    )
+    return np.asarray(np.einsum("jij->i", ahead - behind) / (4.0 * nudge))

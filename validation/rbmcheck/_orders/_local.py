@@ -1,0 +1,129 @@
+"""One step against two half steps. If their moments differ by O(h^(p+1)), the weak order is p."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rbmcheck._orders._decay import (
+    ABOVE_DOUBT,
+    ABOVE_ROUNDING,
+    EXACT,
+    Order,
+    decay,
+    lowest,
+    order_of,
+    power_of_h,
+)
+from rbmcheck._orders._rules import Rule, product
+from rbmcheck._orders._scheme import NotFiniteError, Scheme
+from rbmcheck._orders._survey import Place, Survey
+from rbmcheck.laws._arguments import Array
+
+_MOMENTS = ["mean", *(f"{k} moment" for k in "second third fourth fifth sixth seventh eighth".split())]
+# Steps are halved from an eighth of the time, or quartered if a rule has many nodes.
+_HALVINGS, _MANY_NODES = np.arange(3.0, 24.0), 200
+# A coarse step may fail at a far node, which says nothing of the order.
+_MAY_FAIL = 2.0**-9
+# With no error seen, a quadrature that is good to this order shows a scheme to be exact.
+_AS_GOOD_AS_EXACT = 4.5
+
+
+class Ladder(NamedTuple):
+    """For each step and each kind of error: its size, its rounding, and its quadrature's doubt."""
+
+    steps: Array
+    errors: Array
+    rounding: Array
+    doubt: Array
+
+    def order(self, kind: int, lost: float, name: str) -> Order:
+        errors, doubt = self.errors[:, kind], self.doubt[:, kind]
+        rounding = ABOVE_ROUNDING * self.rounding[:, kind]
+        seen = decay(self.steps, errors, rounding + ABOVE_DOUBT * doubt)
+        bound = decay(self.steps, errors + doubt, rounding)
+        if seen and not (bound and bound.rung > seen.rung and bound.slope < seen.slope - 0.5):
+            return order_of(seen, lost, f"{name} is off at order {power_of_h(seen.slope)}")
+        least = min(bound.slope, bound.before) - lost if bound else math.inf
+        return EXACT if least >= _AS_GOOD_AS_EXACT else Order(None, least)
+
+
+Measure = Callable[[Place, float, Rule, Rule], tuple[Array, Array]]
+
+
+def weak_ladder(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Ladder:
+    """The kinds of error are the moments of the increment, in units of the paths' scale."""
+    # A difference in any mixed moment shows in the powers of almost any one direction.
+    size = found.scale.size
+    turns = np.sqrt(np.arange(2.0, 2.0 + 3 * size).reshape(size, 3) * np.pi)
+    directions = (np.cos(9.0 * turns) if size > 1 else np.ones((1, 1))) / found.scale[:, None]
+
+    def measure(place: Place, h: float, one: Rule, two: Rule) -> tuple[Array, Array]:
+        start = np.tile(place.x, (one.weights.size, 1))
+        moves = (scheme(start, place.t, h, one.nodes) - place.x) @ directions
+        halves = (_two_halves(scheme, place, h, one, two) - place.x) @ directions
+        sizes = np.vstack([np.ones(moves.shape[1]), _moments(np.abs(moves), one.weights)[:-1]])
+        slopes = np.arange(1, len(_MOMENTS) + 1)[:, None] * sizes
+        gaps = _moments(moves, one.weights) - _moments(halves, two.weights)
+        return gaps, slopes * (place.rounding @ np.abs(directions))
+
+    return _climb(scheme, found, rules, measure)
+
+
+def weak_order(ladder: Ladder) -> Order:
+    return lowest([ladder.order(k, 1.0, f"the {name} of a step") for k, name in enumerate(_MOMENTS)])
+
+
+def pathwise_order(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Order:
+    """The strong order by Milstein's theorem, from the same noise in one step and in two."""
+
+    def measure(place: Place, h: float, one: Rule, two: Rule) -> tuple[Array, Array]:
+        both = np.add(*np.hsplit(two.nodes, 2)) / math.sqrt(2.0)
+        whole = scheme(np.tile(place.x, (len(both), 1)), place.t, h, both)
+        gaps = (whole - _two_halves(scheme, place, h, one, two)) / found.scale
+        sizes = np.array([two.weights @ gaps, np.sqrt(two.weights @ gaps**2)])
+        return sizes, np.tile(place.rounding / found.scale, (2, 1))
+
+    ladder = _climb(scheme, found, rules, measure)
+    return lowest(
+        [ladder.order(1, 0.5, "the path of a step"), ladder.order(0, 1.0, "the mean of a step")]
+    )
+
+
+def _two_halves(scheme: Scheme, place: Place, h: float, one: Rule, two: Rule) -> Array:
+    count = one.weights.size
+    middle = scheme(np.tile(place.x, (count, 1)), place.t, h / 2.0, one.nodes)
+    later = two.nodes[:, scheme.variates :]
+    return scheme(np.repeat(middle, count, axis=0), place.t + h / 2.0, h / 2.0, later)
+
+
+def _moments(values: Array, weights: Array) -> Array:
+    # Along rows numpy adds in pairs, which keeps the rounding of a long sum down.
+    rows = np.ascontiguousarray(values.T)
+    term, moments = np.tile(weights, (len(rows), 1)), []
+    for _ in _MOMENTS:
+        term *= rows
+        moments.append(term.sum(axis=1))
+    return np.array(moments)
+
+
+def _climb(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], measure: Measure) -> Ladder:
+    """The worst of each kind of error over the places, at each step."""
+    pairs, rows = [(rule, product([rule, rule])) for rule in rules], list[tuple[float, Array]]()
+    for share in 2.0 ** -_HALVINGS[:: 1 + (rules[0].weights.size > _MANY_NODES)]:
+        h = float(share * scheme.equation.t)
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                (errors, rounding), (rough, _) = (
+                    np.stack([measure(place, h, *pair) for place in found.places], axis=1)
+                    for pair in pairs
+                )
+        except NotFiniteError:
+            if share < _MAY_FAIL:
+                raise
+            rows.clear()
+            continue
+        rows.append((h, np.abs([errors, rounding, errors - rough]).max(axis=(1, 3))))
+    steps, worst = map(np.array, zip(*rows, strict=True))
+    return Ladder(steps, *worst.swapaxes(0, 1))

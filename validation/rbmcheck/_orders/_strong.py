@@ -1,0 +1,68 @@
+"""The strong order, by driving steps of h and h/2 with the same increments."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rbmcheck._orders._decay import ABOVE_ROUNDING, EXACT, Order
+from rbmcheck._orders._scheme import Scheme
+from rbmcheck._orders._survey import Survey
+from rbmcheck.laws._arguments import Array
+
+COUNTS = 2 ** np.arange(5, 11)
+_BATCH, _FEWEST_BATCHES = 128, 64
+_FEWEST_LEVELS = 3
+
+
+class Strong(NamedTuple):
+    """`errors` are root mean squares at the last time, between each of `COUNTS` and the next."""
+
+    order: Order
+    errors: Array
+    paths: int
+
+
+def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Strong:
+    """The interval is the sign test's, for the median of the slopes of independent batches.
+
+    That needs no moment of the errors, whose tails can be very heavy.
+    """
+    batches = max(_FEWEST_BATCHES, 3 * math.ceil(-math.log2(false_alarm)))
+    ends = _ends(scheme, batches * _BATCH, np.random.default_rng(seed))
+    gaps = np.diff(ends, axis=0)
+    errors = np.sqrt((gaps**2).sum(axis=2).mean(axis=1))
+    squares = ((gaps / found.scale) ** 2).sum(axis=2).reshape(len(gaps), batches, -1).mean(axis=2)
+    rounding = max(float((place.rounding / found.scale).max()) for place in found.places)
+    floors = 0.1 * ABOVE_ROUNDING * rounding * np.sqrt(COUNTS[1:])
+    clear = np.logical_and.accumulate(np.sqrt(squares.min(axis=1)) > floors)
+    if (np.sqrt(np.median(squares, axis=1)) < COUNTS[1:] * ABOVE_ROUNDING * rounding).all() and (
+        rounding < 1e-14 and not clear[_FEWEST_LEVELS - 1]
+    ):
+        return Strong(EXACT, errors, len(ends[0]))
+    if clear.sum() < _FEWEST_LEVELS:
+        return Strong(Order(None, 0.0, fault="its errors are lost in rounding"), errors, len(ends[0]))
+    slopes = np.sort(np.polyfit(-np.log(COUNTS[:-1][clear]), 0.5 * np.log(squares[clear]), 1)[0])
+    rank = np.searchsorted(special.bdtr(np.arange(batches), batches, 0.5), false_alarm / 2.0) - 1
+    order = Order(float(np.median(slopes)), float(slopes[rank]), float(slopes[-1 - rank]))
+    return Strong(order, errors, len(ends[0]))
+
+
+def _ends(scheme: Scheme, paths: int, rng: np.random.Generator) -> Array:
+    """All levels advance together, so that no increment is stored. Extra variates are fresh."""
+    equation, finest = scheme.equation, int(COUNTS[-1])
+    x = np.tile(equation.x0, (COUNTS.size, paths, 1))
+    sums = np.zeros((COUNTS.size, paths, equation.noises))
+    for k in range(1, finest + 1):
+        noise = rng.standard_normal(sums.shape[1:])
+        for level in reversed(range(COUNTS.size)):
+            span = finest // int(COUNTS[level])
+            sums[level] += noise
+            if k % span:
+                break
+            noise, sums[level] = sums[level].copy(), 0.0
+            scores = [noise / math.sqrt(span), rng.standard_normal((paths, len(scheme.extra)))]
+            h = equation.t * span / finest
+            x[level] = scheme(x[level], (k // span - 1) * h, h, scheme.quantiles(np.hstack(scores)))
+    return x

@@ -1,0 +1,69 @@
+"""Runs a scheme along fixed increments, to find where its paths go."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rbmcheck._orders._scheme import Scheme
+from rbmcheck.laws._arguments import Array
+
+_STEPS, _PATHS = 256, 400
+# A step and a quantile for each place. Time 0 is left out, since a coefficient may be singular
+# there without harm. The times are moved off any grid on which a coefficient could jump.
+_PLACES = (24, 0.5), (56, 0.15), (84, 0.85), (116, 0.3), (148, 0.95), (180, 0.05), (220, 0.7)
+_OFF_GRID = 0.382
+_CLEARANCE = 0.2  # from a barrier, in scales
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Place(NamedTuple):
+    """`rounding` is the error of a step from it, in each component."""
+
+    t: float
+    x: Array
+    rounding: Array
+
+
+class Survey(NamedTuple):
+    """`scale`, `least` and `most` describe each component over all paths and times."""
+
+    places: list[Place]
+    scale: Array
+    least: Array
+    most: Array
+
+
+def survey(scheme: Scheme) -> Survey:
+    equation = scheme.equation
+    # Weyl's sequence of squares is spread like noise, and is the same in every run.
+    count = np.arange(1.0, _STEPS * _PATHS * scheme.variates + 1)
+    shares = (count * (count * math.sqrt(2.0) % 1.0) % 1.0).clip(1e-4, 1.0 - 1e-4)
+    variates = scheme.quantiles(special.ndtri(shares).reshape(scheme.variates, _PATHS, _STEPS).T)
+    h, states = equation.t / _STEPS, [np.tile(equation.x0, (_PATHS, 1))]
+    for k in range(_STEPS):
+        states.append(scheme(states[-1], k * h, h, variates[k]))
+        if k % 64 == 1 and (scheme(states[-2], k * h, h, variates[k]) != states[-1]).any():
+            raise ValueError(
+                "step gave two answers for the same arguments, so it draws random numbers of its "
+                "own: list their laws in extra, and take them as further arguments"
+            )
+    paths = np.array(states)
+    spread = np.subtract(*np.quantile(paths, [0.84, 0.16], axis=(0, 1))) / 2.0
+    scale = np.where(spread > 0.0, spread, np.maximum(np.abs(equation.x0), 1.0))
+    places = []
+    for k, share in _PLACES:
+        x = paths[k, np.argsort(paths[k, :, 0], kind="stable")[int(share * _PATHS)]]
+        x = x.clip(equation.floor + _CLEARANCE * scale, equation.ceiling - _CLEARANCE * scale)
+        t = (k + _OFF_GRID) * h
+        places.append(Place(t, x, _rounding(scheme, t, x, scale, variates[k, :1])))
+    return Survey(places, scale, paths.min(axis=(0, 1)), paths.max(axis=(0, 1)))
+
+
+def _rounding(scheme: Scheme, t: float, x: Array, scale: Array, variates: Array) -> Array:
+    """It is measured, since a step may work in single precision and return doubles."""
+    size = np.maximum(np.abs(x), scale)
+    nearby = x + np.arange(24.0)[:, None] * (math.pi * 1e-7 * np.where(x, np.abs(x), scale))
+    moved = scheme(nearby, t, scheme.equation.t / _STEPS, np.repeat(variates, len(nearby), axis=0))
+    return np.asarray(np.maximum(_EPSILON * size, np.diff(moved, 4, axis=0).std(axis=0) / 4.0))
