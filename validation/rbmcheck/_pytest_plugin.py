@@ -13,7 +13,7 @@ import secrets
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 import pytest
 
@@ -36,6 +36,17 @@ _RUN = "_rbmcheck_run"  # the attribute of pytest's config that holds the `_Run`
 _UNIONS_SINCE = (9, 2)  # the first pytest that lets a setting be either text or a number
 
 
+class _Verdict(Protocol):
+    @property
+    def passed(self) -> bool: ...
+    @property
+    def message(self) -> str: ...
+    def plot(self) -> Any: ...
+
+
+_Found = TypeVar("_Found", bound=_Verdict)
+
+
 @dataclass
 class _Run:
     seed: int
@@ -46,7 +57,7 @@ class _Run:
     # As collected: xdist may add a group to a node's id later, and -k may drop nodes.
     names: dict[pytest.Item, str] = field(default_factory=dict)
     checking: set[pytest.Item] = field(default_factory=set)
-    failures: dict[pytest.Item, rbmcheck.Result] = field(default_factory=dict)
+    failures: dict[pytest.Item, _Verdict] = field(default_factory=dict)
 
     def seed_of(self, item: pytest.Item, purpose: object) -> int:
         return named_seed(self.seed, self.names.get(item, item.nodeid), purpose)
@@ -67,16 +78,16 @@ class _Checker:
     item: pytest.Item
     calls: int = 0
 
-    def require(
-        self, test: Callable[..., rbmcheck.Result], *given: Any, **options: Any
-    ) -> rbmcheck.Result:
+    def sized(self, options: dict[str, Any], *sources: Any) -> dict[str, Any]:
+        """The options of a check, with the run's number of draws if that is left open."""
+        is_open = all(map(callable, sources)) and options.get("detect") is None
+        return {"size": _SIZES[self.run.level], **options} if is_open else options
+
+    def require(self, test: Callable[..., _Found], *given: Any, **options: Any) -> _Found:
         __tracebackhide__ = True
         if "false_alarm" in options:
             raise ValueError("false_alarm is set for the whole run: use --rbmcheck-false-alarm")
         self.calls += 1
-        sources = given[:1] if test is rbmcheck.check else given
-        if all(map(callable, sources)) and options.get("detect") is None:
-            options.setdefault("size", _SIZES[self.run.level])
         options.setdefault("rng", self.run.seed_of(self.item, self.calls))
         budget = self.run.budget_of(self.item)
         # Shares of 1/2, 1/6, 1/12, ... sum to 1 however many checks the test goes on to make.
@@ -177,7 +188,7 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
         report.sections.append(("rbmcheck", _save_figure(result, name, run)))
 
 
-def _save_figure(result: rbmcheck.Result, name: str, run: _Run) -> str:
+def _save_figure(result: _Verdict, name: str, run: _Run) -> str:
     from rbmcheck._io._files import write_figure
 
     # The number keeps apart tests whose names differ only in signs.
@@ -201,6 +212,7 @@ def rbmcheck_follows(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Resu
 
     def follows(source: Any, law: Any, **options: Any) -> rbmcheck.Result:
         __tracebackhide__ = True
+        options = _rbmcheck_checker.sized(options, source)
         return _rbmcheck_checker.require(rbmcheck.check, source, law, **options)
 
     return follows
@@ -212,9 +224,21 @@ def rbmcheck_agrees(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Resul
 
     def agrees(first: Any, second: Any, **options: Any) -> rbmcheck.Result:
         __tracebackhide__ = True
+        options = _rbmcheck_checker.sized(options, first, second)
         return _rbmcheck_checker.require(rbmcheck.compare, first, second, **options)
 
     return agrees
+
+
+@pytest.fixture
+def rbmcheck_scheme(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.SchemeResult]:
+    """Assert what `rbmcheck.check_scheme` checks, with the seed and false-alarm rate of the run."""
+
+    def scheme(*given: Any, **options: Any) -> rbmcheck.SchemeResult:
+        __tracebackhide__ = True
+        return _rbmcheck_checker.require(rbmcheck.check_scheme, *given, **options)
+
+    return scheme
 
 
 @pytest.fixture

@@ -88,7 +88,9 @@ def test_a_skewed_increment_is_off_in_its_third_moment():
     def step(x, t, h, dw):
         return x + math.sqrt(1 - 2 * h) * dw + (dw**2 - h)
 
-    assert "third moment of a step is off at order h²" in check_scheme(step, 0, x0=0, weak=2).message
+    assert (
+        "third moment of a step is off at order h²" in check_scheme(step, 0, x0=0, weak=2).message
+    )
 
 
 def test_the_wrong_noise_has_the_right_law_only():

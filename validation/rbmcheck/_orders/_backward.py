@@ -10,28 +10,44 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate
 
-from rbmcheck._orders._decay import ABOVE_DOUBT, SLACK, Order, decay, order_of, power_of_h
-from rbmcheck._orders._rules import Rule, even_normal, gauss, outline, product
+from rbmcheck._orders._decay import EXACT, SLACK, Order, decay, order_of, power_of_h
+from rbmcheck._orders._rules import Rule, even_normal, even_quantiles, gauss, product
 from rbmcheck._orders._scheme import NotFiniteError, Scheme
 from rbmcheck._orders._survey import Survey
 from rbmcheck.laws import Kolmogorov
 from rbmcheck.laws._arguments import Array
 
-COUNTS = 2 ** np.arange(2, 9)
-_DEGREE = 5
-# Spline points, and nodes for dw and for each extra variate. The second set shows the doubt.
-_FINE, _COARSE = (97, 105, 10), (81, 79, 8)
-_SMOOTH_NODES = 12
-_MOST_NODES = 12_000
-_WIDER = 0.45  # than the surveyed paths on each side, as a share of their range
+_DEGREE, _SMOOTH_NODES, _MOST_NODES = 5, 12, 30_000
+
+
+class Mesh(NamedTuple):
+    """Spline points, nodes for dw and for each extra variate, and how far past the survey to go."""
+
+    points: int
+    normals: int
+    others: int
+    wider: float
+
+
+# The second has several times the error of the first, so their difference is a safe doubt.
+_FINE, _COARSE = Mesh(97, 97, 33, 1.3), Mesh(65, 55, 21, 1.0)
+_ABOVE_DOUBT = 10.0
+# A scheme is exact if no error stands out from the doubt, and those of long steps are this small.
+_UNSEEN = 2e-5
+# A barrier is tested only if some surveyed path comes within this many scales of it.
+_REACHED = 0.1
+# Steps are halved up to the second count, or the first if a rule has many nodes.
+_MOST_STEPS, _MANY_NODES = (64, 512), 500
+# At a barrier errors are series in √h. So a slope has this many times its last change still to go.
+_STILL_TO_GO = 1.0 / (math.sqrt(2.0) - 1.0)
 _SOLVER_TOLERANCE = 1e-4
 
 
 class Means(NamedTuple):
-    """Of the test function, for each of `COUNTS` steps and each start. The first start is x0."""
+    """Of the test function, for each count of steps and each start. The first start is x0."""
 
+    counts: Array
     values: Array
-    frequency: float
 
     @property
     def changes(self) -> Array:
@@ -39,50 +55,48 @@ class Means(NamedTuple):
         return np.diff(self.values, axis=0)
 
 
-def means(scheme: Scheme, found: Survey, sizes: tuple[int, int, int] = _FINE) -> Means:
-    """The test function is exp(i x / 2 scale). A count at which the scheme overflows has NaN."""
-    equation, (points, normals, others) = scheme.equation, sizes
-    normal = even_normal(normals)
-    rule = product(
-        [
-            normal if equation.reflects else gauss(normal, _SMOOTH_NODES),
-            *(gauss(outline(law), others) for law in scheme.extra),
-        ]
-    )
+def means(scheme: Scheme, found: Survey, mesh: Mesh = _FINE, most: int = 0) -> Means:
+    """A count at which the scheme overflows has NaN."""
+    equation, normal = scheme.equation, even_normal(mesh.normals)
+    rules = [normal, *(even_quantiles(law, mesh.others) for law in scheme.extra)]
+    rule = product(rules if equation.reflects else [gauss(each, _SMOOTH_NODES) for each in rules])
     if rule.weights.size > _MOST_NODES:
         raise ValueError(
             f"the extra variates need {rule.weights.size:,} quadrature nodes, "
             f"but the limit for whole paths is {_MOST_NODES:,}"
         )
-    grid, frequency = _grid(scheme, found, points), 0.5 / float(found.scale[0])
+    rule = Rule(*(part[rule.weights > 1e-13] for part in rule))
+    grid = _grid(scheme, found, mesh)
     starts = np.concatenate([equation.x0, *(place.x for place in found.places)])
-    values = np.full((COUNTS.size, starts.size), np.nan, dtype=complex)
-    for row, count in enumerate(COUNTS.tolist()):
+    most = most or _MOST_STEPS[rule.weights.size <= _MANY_NODES]
+    counts = 2.0 ** np.arange(1, most.bit_length())
+    values = np.full((counts.size, starts.size), np.nan, dtype=complex)
+    for row, count in enumerate(counts):
         with contextlib.suppress(NotFiniteError):
-            first = _carry(scheme, rule, grid, count, np.exp(1j * frequency * grid))
+            first = _carry(scheme, rule, grid, int(count), _wave(scheme, found, grid))
             values[row] = interpolate.make_interp_spline(grid, first, _DEGREE)(starts)
-    return Means(values, frequency)  # type: ignore[arg-type]
+    return Means(counts, values)  # type: ignore[arg-type]
 
 
 def barrier_order(scheme: Scheme, found: Survey, fine: Means) -> Order:
     """Also checks the limit against Kolmogorov's equation, since a barrier could absorb."""
     equation = scheme.equation
-    margin = ABOVE_DOUBT * max(place.rounding[0] for place in found.places)
+    margin = 4.0 * max(place.rounding[0] for place in found.places)
     if found.least[0] < equation.floor - margin or found.most[0] > equation.ceiling + margin:
         return Order(None, 0.0, fault="its paths pass the barrier, and cannot be followed there")
-    steps, errors = equation.t / COUNTS[:-1], np.abs(fine.changes).max(axis=1)
-    doubt = np.abs(fine.changes - means(scheme, found, _COARSE).changes).max(axis=1)
-    fall = decay(steps, errors, ABOVE_DOUBT * doubt + margin * COUNTS[1:] * fine.frequency)
-    if fall:
-        fault = f"with the barrier, the error falls as {power_of_h(fall.slope)}"
-        order = order_of(fall, 0.0, fault)
-    else:
-        order = Order(None, 0.0, fault="at the barrier, its error is lost in that of quadrature")
+    gap = max(
+        gap for gap in (found.least[0] - equation.floor, equation.ceiling - found.most[0]) if gap < math.inf
+    )
+    if gap > _REACHED * found.scale[0]:
+        return Order(None, 0.0, fault="paths hardly reach a barrier, so start nearer or run longer")
+    errors, coarse = np.abs(fine.changes).max(axis=1), means(scheme, found, _COARSE, int(fine.counts[-1]))
+    doubt = np.abs(fine.changes - coarse.changes).max(axis=1)
+    order = _order(fine.counts[:-1], errors, doubt + margin * fine.counts[1:] / found.scale[0])
     try:
-        true = _true_mean(scheme, fine.frequency)
+        true = _true_mean(scheme, found)
     except ValueError as error:
         return Order(None, 0.0, fault=f"the reflected equation could not be solved: {error}")
-    rest = fine.changes[-1, 0] / (2.0 ** max(fall.slope if fall else 0.0, 0.5 - SLACK) - 1.0)
+    rest = fine.changes[-1, 0] / (2.0 ** max(order.value or 0.0, 0.5 - SLACK) - 1.0)
     miss = abs(fine.values[-1, 0] + rest - true)
     if miss > errors[-1] + abs(rest) + 20.0 * _SOLVER_TOLERANCE:
         fault = f"it does not converge to the reflected equation: a mean stays off by {miss:.2g}"
@@ -90,27 +104,61 @@ def barrier_order(scheme: Scheme, found: Survey, fine: Means) -> Order:
     return order
 
 
-def _true_mean(scheme: Scheme, frequency: float) -> complex:
+def _order(counts: Array, errors: Array, doubt: Array) -> Order:
+    fall = decay(1.0 / counts, errors, _ABOVE_DOUBT * doubt)
+    if not fall:
+        if (errors < 3.0 * doubt).all() and errors[:4].max() < _UNSEEN:
+            return EXACT
+        return Order(None, 0.0, fault="at the barrier, its error is lost in that of quadrature")
+    order = order_of(fall, 0.0, "")
+    slopes = -np.diff(np.log2(errors[: fall.rung + 1]))[-3:]
+    limits = slopes[1:] + _STILL_TO_GO * np.diff(slopes)
+    if limits.size == 2 and fall.slope < 0.75 and np.ptp(limits) < SLACK:
+        order = Order(float(limits[1]), float(limits.min()), float(limits.max()))
+    blur = float((doubt / errors)[fall.rung - 1 : fall.rung + 1].sum()) / math.log(2.0)
+    fault = f"with the barrier, the error falls as {power_of_h(order.value or 0.0)}"
+    # A slope under a half is two terms that cancel, on its way up.
+    return order._replace(most=max(order.most + blur, 0.5), fault=fault)
+
+
+def _wave(scheme: Scheme, found: Survey, x: Array) -> Array:
+    """The test function. It is flat at a barrier, where a slope would make one more kink."""
+    floor, ceiling, scale = scheme.equation.floor, scheme.equation.ceiling, found.scale[0]
+    if math.isfinite(width := ceiling - floor):
+        x = width / np.pi * np.cos(np.pi * (x - floor) / width)
+    elif scheme.equation.reflects:
+        x = np.hypot(2.0 * scale, x - (floor if math.isfinite(floor) else ceiling))
+    return np.asarray(np.exp(0.5j * x / scale))
+
+
+def _true_mean(scheme: Scheme, found: Survey) -> complex:
     equation = scheme.equation
-    floor, ceiling = (end if math.isfinite(end) else None for end in (equation.floor, equation.ceiling))
+    floor, ceiling = (
+        end if math.isfinite(end) else None for end in (equation.floor, equation.ceiling)
+    )
     model = Kolmogorov(**equation.given, floor=floor, ceiling=ceiling, tolerance=_SOLVER_TOLERANCE)
     law = model.transient(equation.t, x0=float(equation.x0[0]))
-    return complex(
-        law.expect(lambda x: np.cos(frequency * x)), law.expect(lambda x: np.sin(frequency * x))
-    )
+    real = law.expect(lambda x: _wave(scheme, found, x).real)
+    return complex(real, law.expect(lambda x: _wave(scheme, found, x).imag))
 
 
-def _grid(scheme: Scheme, found: Survey, points: int) -> Array:
-    """Crowded at both ends, where a barrier makes a layer of width √h."""
+def _grid(scheme: Scheme, found: Survey, mesh: Mesh) -> Array:
+    """Crowded at a barrier, which makes a layer of width √h."""
     least, most = float(found.least[0]), float(found.most[0])
-    extra = _WIDER * max(most - least, float(found.scale[0]))
-    low, high = max(least - extra, scheme.equation.floor), min(most + extra, scheme.equation.ceiling)
+    extra = mesh.wider * max(most - least, float(found.scale[0]))
+    low, high = (
+        max(least - extra, scheme.equation.floor),
+        min(most + extra, scheme.equation.ceiling),
+    )
     if low < 0.0 < least and not scheme.equation.reflects:
         try:
             scheme(np.array([[low]]), 0.0, 1e-6, scheme.quantiles(np.zeros((1, scheme.variates))))
         except NotFiniteError:  # as under a square root
             low = 0.0
-    return np.asarray(low + (high - low) * np.sin(np.linspace(0.0, np.pi / 2.0, points)) ** 2)
+    first = 0.0 if low == scheme.equation.floor else 1.0
+    last = np.pi if high == scheme.equation.ceiling else np.pi - 1.0
+    shares = np.cos(first) - np.cos(np.linspace(first, last, mesh.points))
+    return np.asarray(low + (high - low) * shares / shares[-1]).clip(low, high)
 
 
 def _carry(scheme: Scheme, rule: Rule, grid: Array, count: int, u: Array) -> Array:
@@ -121,13 +169,18 @@ def _carry(scheme: Scheme, rule: Rule, grid: Array, count: int, u: Array) -> Arr
     for k in reversed(range(count)):
         ends = scheme(starts, k * h, h, variates)[:, 0].clip(grid[0], grid[-1])
         if not np.array_equal(ends, before):
-            spline = interpolate.BSpline(basis.t, basis.c @ u, _DEGREE)
-            u, before, matrix = spline(ends).reshape(-1, size) @ rule.weights, ends, None
+            values = interpolate.BSpline(basis.t, _applied(basis.c, u), _DEGREE)(ends)
+            u, before, matrix = _applied(values.reshape(-1, size), rule.weights), ends, None
             continue
         if matrix is None:  # a step that does not depend on time is worked out once
             design = interpolate.BSpline.design_matrix(ends, basis.t, _DEGREE).tocoo()
             cells = design.row // size * grid.size + design.col
             sums = np.bincount(cells, design.data * rule.weights[design.row % size], grid.size**2)
             matrix = sums.reshape(grid.size, -1) @ basis.c
-        u = matrix @ u
+        u = _applied(matrix, u)
     return u
+
+
+def _applied(matrix: Array, vector: Array) -> Array:
+    """`@` would wake BLAS's threads, which costs far more than so small a product."""
+    return np.asarray(np.einsum("ij,j->i", matrix, vector))

@@ -63,5 +63,5 @@ class Evidence:
             return local
         if scheme.equation.reflects or local.value is None:
             return sampled
-        # A slope on steps that can be sampled may be short of its limit, so alone it refutes nothing.
+        # A sampled slope may be short of its limit, so alone it refutes nothing.
         return sampled._replace(most=max(sampled.most, local.most), fault=local.fault)

@@ -20,7 +20,10 @@ def wrong_limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, path
             part(place.t, place.x[None]) for part in (equation.drift, equation.volatility)
         )
         fine, coarse = (
-            [np.array(each) for each in zip(*(_rates(scheme, place, h, rule) for h in steps), strict=True)]
+            [
+                np.array(each)
+                for each in zip(*(_rates(scheme, place, h, rule) for h in steps), strict=True)
+            ]
             for rule in rules
         )
         # The rounding of a step, as it enters each moment over h.

@@ -21,13 +21,16 @@ from rbmcheck._orders._scheme import NotFiniteError, Scheme
 from rbmcheck._orders._survey import Place, Survey
 from rbmcheck.laws._arguments import Array
 
-_MOMENTS = ["mean", *(f"{k} moment" for k in "second third fourth fifth sixth seventh eighth".split())]
+_MOMENTS = [
+    "mean",
+    *(f"{k} moment" for k in ["second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"]),
+]
 # Steps are halved from an eighth of the time, or quartered if a rule has many nodes.
 _HALVINGS, _MANY_NODES = np.arange(3.0, 24.0), 200
 # A coarse step may fail at a far node, which says nothing of the order.
 _MAY_FAIL = 2.0**-9
 # With no error seen, a quadrature that is good to this order shows a scheme to be exact.
-_AS_GOOD_AS_EXACT = 4.5
+_AS_GOOD_AS_EXACT = 3.5
 
 
 class Ladder(NamedTuple):
@@ -72,7 +75,9 @@ def weak_ladder(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Ladd
 
 
 def weak_order(ladder: Ladder) -> Order:
-    return lowest([ladder.order(k, 1.0, f"the {name} of a step") for k, name in enumerate(_MOMENTS)])
+    return lowest(
+        [ladder.order(k, 1.0, f"the {name} of a step") for k, name in enumerate(_MOMENTS)]
+    )
 
 
 def pathwise_order(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Order:

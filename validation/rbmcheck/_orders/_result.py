@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rbmcheck._orders import _backward, _strong
+from rbmcheck._orders import _strong
 from rbmcheck._orders._decay import SLACK, Order
 from rbmcheck._orders._evidence import Evidence
 from rbmcheck.laws._arguments import Array
@@ -112,7 +112,7 @@ class SchemeResult:
     def _series(self) -> list[_Series]:
         evidence = self._evidence
         if evidence.means and np.isfinite(evidence.means.changes).any():
-            counts, errors = _backward.COUNTS[:-1], np.abs(evidence.means.changes).max(axis=1)
+            counts, errors = evidence.means.counts[:-1], np.abs(evidence.means.changes).max(axis=1)
         else:
             counts = evidence.scheme.equation.t / evidence.ladder.steps
             errors = counts * evidence.ladder.errors.max(axis=1)
@@ -155,7 +155,9 @@ def _verdict(kind: str, order: Order, claim: float | None) -> tuple[bool, str]:
     elif kind == "weak" and order.most - order.least < SLACK:
         seen = f"{order.value:z.3f}"
     else:
-        span = f"{order.least:z.2f} {f'to {order.most:z.2f}' if order.most < math.inf else 'or more'}"
+        span = (
+            f"{order.least:z.2f} {f'to {order.most:z.2f}' if order.most < math.inf else 'or more'}"
+        )
         seen = f"{order.value:z.2f} ({span})"
     if claim is None:
         # With no claim, all that is asked is that the law converges.

@@ -68,6 +68,14 @@ def even_normal(count: int) -> Rule:
     return _normalised(scores, np.exp(-0.5 * scores**2))
 
 
+def even_quantiles(law: Law, count: int) -> Rule:
+    """The same for any law. A few atoms are kept as they are."""
+    if (whole := outline(law)).weights.size <= count:
+        return whole
+    scores, weights = even_normal(count)
+    return Rule(at_scores(law, scores), weights)
+
+
 def outline(law: Law) -> Rule:
     """A law as its atoms, or else as a few hundred quantiles."""
     values = at_scores(law, _SCORES)

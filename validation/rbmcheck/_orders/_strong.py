@@ -42,7 +42,9 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
     ):
         return Strong(EXACT, errors, len(ends[0]))
     if clear.sum() < _FEWEST_LEVELS:
-        return Strong(Order(None, 0.0, fault="its errors are lost in rounding"), errors, len(ends[0]))
+        return Strong(
+            Order(None, 0.0, fault="its errors are lost in rounding"), errors, len(ends[0])
+        )
     slopes = np.sort(np.polyfit(-np.log(COUNTS[:-1][clear]), 0.5 * np.log(squares[clear]), 1)[0])
     rank = np.searchsorted(special.bdtr(np.arange(batches), batches, 0.5), false_alarm / 2.0) - 1
     order = Order(float(np.median(slopes)), float(slopes[rank]), float(slopes[-1 - rank]))
