@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
+import numpy as np
+
+import rbmcheck
 from benchmarks import _measure as measure
 from benchmarks._cases import CASES
 from benchmarks._start import FIRST_DRAWS, NEW_FORMULA, cold_start, warm_start
@@ -79,6 +82,20 @@ def _exact_orthant() -> tuple[float, float]:
     return seconds * 1000 / size, float((draws[0].error > 0).mean())
 
 
+def _scheme_verdict(**claims: float) -> float:
+    """Seconds to judge Euler's scheme for an equation that depends on time and position."""
+    with measure.skipping_absent():
+        check_scheme = rbmcheck.check_scheme
+
+    def step(x, t, h, dw):
+        return x + (np.sin(2 * t) - x) * h + (0.6 + 0.3 * np.sin(x)) * dw
+
+    def judge():
+        assert check_scheme(step, "sin(2*t) - x", "0.6 + 0.3*sin(x)", x0=0.4, rng=0, **claims)
+
+    return measure.cpu_seconds(judge)
+
+
 _STEADY = "reflected/periodic-steady-state"
 _FAMILIES = [_STEADY, "gauss/passage-table-1", "diffusion/double-well", "orthant/tandem-1e-3"]
 _QUICK_DRAWS = ["bridge/maximum", "motion/passage", "reflected/constant", *_FAMILIES[:3]]
@@ -116,6 +133,8 @@ _FIGURES = [
       for name, code in FIRST_DRAWS.items()),
     Figure("duration", "diffusion/new-formula",
            partial(warm_start, CASES["diffusion/ou"], NEW_FORMULA), 3),
+    Figure("duration", "order/weak", partial(_scheme_verdict, weak=1), aim=1),
+    Figure("duration", "order/strong", partial(_scheme_verdict, weak=1, strong=0.5), aim=10),
     Figure("duration", "orthant/exact-1000-draws", lambda: _exact_orthant()[0], 60),
     *(Figure("memory", f"{name}-growth", partial(_memory_growth, name), _NO_GROWTH)
       for name in ("reflected/constant", *_FAMILIES)),

@@ -23,7 +23,13 @@ def bridge_point(stream: Stream, rise: float, before: float, after: float) -> fl
 @inlined
 def bridge_excess(stream: Stream, rise: float, variance: float) -> float:
     """How far a bridge's maximum lies above its higher end (Abrahamson 2002, eq. 5)."""
-    spread = 2.0 * variance * exponential(stream)
+    return excess_for(exponential(stream), rise, variance)
+
+
+@inlined
+def excess_for(variate: float, rise: float, variance: float) -> float:
+    """The same, for a given standard exponential."""
+    spread = 2.0 * variance * variate
     # The paper's (root - |rise|) / 2 cancels for a steep bridge.
     return 0.5 * spread / (math.sqrt(rise * rise + spread) + abs(rise)) if spread > 0.0 else 0.0
 

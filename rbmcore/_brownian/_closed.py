@@ -5,12 +5,12 @@ from typing import NamedTuple
 from rbmcore._bridges._variates import (
     bridge_argmax,
     bridge_excess,
-    bridge_maximum,
     bridge_point,
+    excess_for,
     passage_time,
 )
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import entry
+from rbmcore._runtime._compile import entry, inlined
 from rbmcore._runtime._stream import Job, exponential, interrupted, normal, open_stream
 
 
@@ -32,6 +32,17 @@ class Peaks(NamedTuple):
     ends: Floats
 
 
+@inlined
+def projected(x: float, rise: float, floor: float) -> float:
+    return max(x + rise, floor)
+
+
+@inlined
+def reflected(x: float, rise: float, deviation: float, variate: float) -> float:
+    """One step above a floor at 0. The standard exponential `variate` sets how low it went."""
+    return max(x + rise, max(rise, 0.0) + excess_for(variate, rise, deviation**2))
+
+
 @entry
 def fill_walks(
     job: Job,
@@ -51,7 +62,7 @@ def fill_walks(
     for row in range(first, last):
         x = x0[min(row, x0.size - 1)]
         for step in range(rises.size):
-            x = max(x + (rises[step] + deviations[step] * normal(stream)), floor)
+            x = projected(x, rises[step] + deviations[step] * normal(stream), floor)
             values[row, min(step, values.shape[1] - 1)] = x
         if interrupted(stream):
             return
@@ -67,7 +78,7 @@ def fill_reflected_walks(
         x = x0[min(row, x0.size - 1)]
         for step in range(rises.size):
             rise = rises[step] + deviations[step] * normal(stream)
-            x = max(x + rise, bridge_maximum(stream, rise, deviations[step] ** 2))
+            x = reflected(x, rise, deviations[step], exponential(stream))
             values[row, min(step, values.shape[1] - 1)] = x
         if interrupted(stream):
             return

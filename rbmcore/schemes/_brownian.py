@@ -20,12 +20,15 @@ MAX_STEPS = 10**7  # each step's coefficients are tabulated
 def _euler(model: BrownianModel, grid: Grid) -> Floats:
     t, steps, x0, size, rng, workers = grid.checked(MAX_STEPS)
     times, floor = np.linspace(0.0, t, steps + 1), 0.0 if model.floor else -math.inf
-    rises = model.dynamics.drift(times[:-1]) * times[1]
-    deviations = model.dynamics.volatility(times[:-1]) * math.sqrt(times[1])
     values, starts = allocate(size, 1), per_draw("x0", x0, size, least=floor)
-    walk = fill_walks, rises, deviations, floor, starts, values
+    walk = fill_walks, *frozen(model, times[:-1], times[1]), floor, starts, values
     run(*walk, size=size, rng=rng, workers=workers, block=path_block(steps))
     return values[:, 0]
+
+
+def frozen(model: BrownianModel, starts: Floats, step: float) -> tuple[Floats, Floats]:
+    """The mean and the deviation of each step, from the coefficients at its start."""
+    return model.dynamics.drift(starts) * step, model.dynamics.volatility(starts) * math.sqrt(step)
 
 
 def lepingle(

@@ -14,7 +14,7 @@ from rbmcore._process import model_for
 from rbmcore._runtime._arguments import Floats, allocate, whole_number
 from rbmcore._runtime._compile import entry, inlined
 from rbmcore._runtime._run import CHEAP_BLOCK, Seed, run, seed_key
-from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
+from rbmcore._runtime._stream import Job, interrupted, normal, open_stream
 from rbmcore.schemes._grid import Grid, euler_on
 
 _LANES = 64  # paths stepped side by side, so that one's arithmetic overlaps the next one's
@@ -122,12 +122,10 @@ def _vector_euler(equation: Equation, stepping: Stepping, x: Floats, rng: Seed) 
 
 
 @inlined
-def _moved(
-    stream: Stream, x: float, rise: float, spread: float, domain: tuple[float, float], mirror: bool
-) -> float:
-    x += rise + spread * normal(stream)
-    if mirror and not domain[0] <= x <= domain[1]:
-        return 2.0 * (domain[0] if x < domain[0] else domain[1]) - x
+def _moved(x: float, rise: float, stepping: Stepping) -> float:
+    x, (low, high) = x + rise, stepping.domain
+    if stepping.mirror and not low <= x <= high:
+        return 2.0 * (low if x < low else high) - x
     return x
 
 
@@ -135,10 +133,10 @@ def _moved(
 def _step_all(
     job: Job, index: int, drift: Floats, volatility: Floats, stepping: Stepping, x: Floats
 ) -> None:
-    domain, mirror, step, _ = stepping
-    stream, root = open_stream(job, index), math.sqrt(step)
+    stream, root = open_stream(job, index), math.sqrt(stepping.step)
     for row in range(x.size):
-        x[row] = _moved(stream, x[row], drift[row] * step, volatility[row] * root, domain, mirror)
+        rise = drift[row] * stepping.step + volatility[row] * root * normal(stream)
+        x[row] = _moved(x[row], rise, stepping)
 
 
 @inlined
@@ -148,6 +146,26 @@ def _power(x: float, power: float) -> float:
     if power == 0.5:
         return math.sqrt(x)
     return x if power == 1.0 else math.pow(x, power)
+
+
+@inlined
+def euler_step(
+    x: float, dw: float, drift: Floats, volatility: tuple[float, float], stepping: Stepping
+) -> float:
+    """For a polynomial drift and a volatility c x^p, which most named models have."""
+    inside, slope = min(max(x, stepping.domain[0]), stepping.domain[1]), 0.0
+    for k in range(drift.size - 1, -1, -1):
+        slope = slope * inside + drift[k]
+    noise = volatility[0] * dw * _power(inside, volatility[1])
+    return _moved(x, slope * stepping.step + noise, stepping)
+
+
+@inlined
+def milstein_step(x: float, dw: float, model: Affine, step: float) -> float:
+    a, b, sigma, _ = model
+    # X + sigma sqrt(X) dW + sigma² dW² / 4 is a square.
+    root = math.sqrt(x) + 0.5 * sigma * dw
+    return max((root * root + (a - 0.25 * sigma * sigma) * step) * (1.0 / (1.0 + b * step)), 0.0)
 
 
 @entry
@@ -160,33 +178,23 @@ def _fill_euler(
     stepping: Stepping,
     x: Floats,
 ) -> None:
-    """For a polynomial drift and a volatility c x^p, which most named models have."""
-    stream, (domain, mirror, step, steps) = open_stream(job, first), stepping
-    scale, power = volatility[0] * math.sqrt(step), volatility[1]
+    stream, root = open_stream(job, first), math.sqrt(stepping.step)
     for lane in range(first, last, _LANES):
-        for _ in range(steps):
+        for _ in range(stepping.steps):
             if interrupted(stream):
                 return
             for row in range(lane, min(lane + _LANES, last)):
-                inside, slope = min(max(x[row], domain[0]), domain[1]), 0.0
-                for k in range(drift.size - 1, -1, -1):
-                    slope = slope * inside + drift[k]
-                spread = scale * _power(inside, power)
-                x[row] = _moved(stream, x[row], slope * step, spread, domain, mirror)
+                x[row] = euler_step(x[row], root * normal(stream), drift, volatility, stepping)
 
 
 @entry
 def _fill_milstein(
     job: Job, first: int, last: int, model: Affine, stepping: Stepping, x: Floats
 ) -> None:
-    stream, (a, b, sigma, _), (_, _, step, steps) = open_stream(job, first), model, stepping
-    spread, shrink = 0.5 * sigma * math.sqrt(step), 1.0 / (1.0 + b * step)
-    inflow = (a - 0.25 * sigma * sigma) * step
+    stream, root = open_stream(job, first), math.sqrt(stepping.step)
     for lane in range(first, last, _LANES):
-        for _ in range(steps):
+        for _ in range(stepping.steps):
             if interrupted(stream):
                 return
             for row in range(lane, min(lane + _LANES, last)):
-                # X + sigma sqrt(X) dW + sigma² dW² / 4 is a square.
-                root = math.sqrt(x[row]) + spread * normal(stream)
-                x[row] = max((root * root + inflow) * shrink, 0.0)
+                x[row] = milstein_step(x[row], root * normal(stream), model, stepping.step)

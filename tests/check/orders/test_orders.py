@@ -147,6 +147,19 @@ def test_a_barrier_must_reflect(step, words):
     assert words in result.message
 
 
+def test_a_barrier_that_is_exact_or_out_of_reach():
+    assert check_scheme(lambda x, t, h, dw: abs(x + dw), 0, x0=0, floor=0).weak_order == math.inf
+    far = check_scheme(lambda x, t, h, dw: (x + dw).clip(0), 0, x0=9, floor=0, weak=1)
+    assert "cannot be settled" in far.message
+
+
+def test_the_fixture(rbmcheck_scheme):
+    result = rbmcheck_scheme(euler, a, b, x0=0.4, weak=1, strong=0.5)
+    assert result._evidence.false_alarm < 1e-6
+    with pytest.raises(AssertionError, match="Stratonovich"):
+        rbmcheck_scheme(heun, a, b, x0=0.4, weak=1)
+
+
 # dX = A X dt + B0 X dW0 + B1 X dW1, where B0 and B1 do not commute.
 A = np.array([[-0.5, 0.3], [0.1, -0.2]])
 B = np.array([[[0.0, 0.6], [0.0, 0.1]], [[0.2, 0.0], [0.5, 0.0]]])
@@ -184,9 +197,9 @@ def test_an_exact_scheme_is_exact():
     assert (result.passed, result.weak_order, result.strong_order) == (True, math.inf, math.inf)
 
     def in_law(x, t, h, dw):
-        return x * math.exp(-h) + dw * math.sqrt(-math.expm1(-2 * h) / (2 * h))
+        return x * math.exp(-h) + dw * math.sqrt((1 - math.exp(-2 * h)) / (2 * h))
 
-    result = check_scheme(in_law, "-x", x0=1, rng=0)
+    result = check_scheme(in_law, "-x", x0=1, t=0.7, rng=0)
     assert (result.weak_order, round(result.strong_order, 1)) == (math.inf, 1.0)
 
 

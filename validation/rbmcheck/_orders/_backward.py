@@ -85,11 +85,16 @@ def barrier_order(scheme: Scheme, found: Survey, fine: Means) -> Order:
     if found.least[0] < equation.floor - margin or found.most[0] > equation.ceiling + margin:
         return Order(None, 0.0, fault="its paths pass the barrier, and cannot be followed there")
     gap = max(
-        gap for gap in (found.least[0] - equation.floor, equation.ceiling - found.most[0]) if gap < math.inf
+        gap
+        for gap in (found.least[0] - equation.floor, equation.ceiling - found.most[0])
+        if gap < math.inf
     )
     if gap > _REACHED * found.scale[0]:
         return Order(None, 0.0, fault="paths hardly reach a barrier, so start nearer or run longer")
-    errors, coarse = np.abs(fine.changes).max(axis=1), means(scheme, found, _COARSE, int(fine.counts[-1]))
+    errors, coarse = (
+        np.abs(fine.changes).max(axis=1),
+        means(scheme, found, _COARSE, int(fine.counts[-1])),
+    )
     doubt = np.abs(fine.changes - coarse.changes).max(axis=1)
     order = _order(fine.counts[:-1], errors, doubt + margin * fine.counts[1:] / found.scale[0])
     try:

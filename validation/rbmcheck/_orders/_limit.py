@@ -28,11 +28,12 @@ def wrong_limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, path
         )
         # The rounding of a step, as it enters each moment over h.
         reach = np.sqrt(np.abs(np.diagonal(fine[1], axis1=1, axis2=2)) / steps[:, None])
-        crossed = place.rounding[:, None] * reach[:, None, :]
+        spread = np.array([place.spread_rounding(h) for h in steps])
+        crossed = spread[..., None] * reach[:, None, :]
         roundings = (
             place.rounding / steps[:, None],
             crossed + crossed.swapaxes(1, 2),
-            (place.rounding / np.sqrt(steps)[:, None])[..., None],
+            (spread / np.sqrt(steps)[:, None])[..., None],
         )
         for k, due in enumerate([drift, sigma @ sigma.T, sigma][: 2 + pathwise]):
             floors = ABOVE_ROUNDING * roundings[k] + ABOVE_DOUBT * np.abs(fine[k] - coarse[k])

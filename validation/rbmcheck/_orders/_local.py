@@ -69,7 +69,8 @@ def weak_ladder(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Ladd
         sizes = np.vstack([np.ones(moves.shape[1]), _moments(np.abs(moves), one.weights)[:-1]])
         slopes = np.arange(1, len(_MOMENTS) + 1)[:, None] * sizes
         gaps = _moments(moves, one.weights) - _moments(halves, two.weights)
-        return gaps, slopes * (place.rounding @ np.abs(directions))
+        rounding = np.array([place.rounding, *[place.spread_rounding(h)] * (len(_MOMENTS) - 1)])
+        return gaps, slopes * (rounding @ np.abs(directions))
 
     return _climb(scheme, found, rules, measure)
 
@@ -88,7 +89,7 @@ def pathwise_order(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> O
         whole = scheme(np.tile(place.x, (len(both), 1)), place.t, h, both)
         gaps = (whole - _two_halves(scheme, place, h, one, two)) / found.scale
         sizes = np.array([two.weights @ gaps, np.sqrt(two.weights @ gaps**2)])
-        return sizes, np.tile(place.rounding / found.scale, (2, 1))
+        return sizes, np.array([place.rounding, place.spread_rounding(h)]) / found.scale
 
     ladder = _climb(scheme, found, rules, measure)
     return lowest(

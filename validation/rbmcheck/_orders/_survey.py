@@ -24,6 +24,12 @@ class Place(NamedTuple):
     t: float
     x: Array
     rounding: Array
+    blur: Array  # what cancellation adds to that, times √h
+    blur: Array
+
+    def spread_rounding(self, h: float) -> Array:
+        """That of the random part, whose variance may be a difference, as 1 - exp(-h) is."""
+        return self.rounding + self.blur / math.sqrt(h)
 
 
 class Survey(NamedTuple):
@@ -57,7 +63,9 @@ def survey(scheme: Scheme) -> Survey:
         x = paths[k, np.argsort(paths[k, :, 0], kind="stable")[int(share * _PATHS)]]
         x = x.clip(equation.floor + _CLEARANCE * scale, equation.ceiling - _CLEARANCE * scale)
         t = (k + _OFF_GRID) * h
-        places.append(Place(t, x, _rounding(scheme, t, x, scale, variates[k, :1])))
+        rounding = _rounding(scheme, t, x, scale, variates[k, :1])
+        blur = rounding / np.maximum(np.abs(x) / scale, 1.0) * math.sqrt(equation.t)
+        places.append(Place(t, x, rounding, blur))
     return Survey(places, scale, paths.min(axis=(0, 1)), paths.max(axis=(0, 1)))
 
 

@@ -1,6 +1,6 @@
 """Checks and mutants. Both are data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -43,6 +43,16 @@ class Check:
         if self.level not in LEVELS:
             raise ValueError(f"level of {self.name!r} must be one of {LEVELS}, not {self.level!r}")
         _require_cost(self.name, self.cost)
+
+
+@dataclass(frozen=True)
+class OrderCheck:
+    """A scheme's step, and the other `arguments` of `check_scheme`."""
+
+    name: str
+    step: Callable[..., Any]
+    arguments: Mapping[str, Any]
+    level: Level = "quick"
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Verdict(Outcome):
         reject: Whether the sampler is a biased baseline, which passes by being rejected.
         draws: The number of draws.
         test: The test that `statistic` and `threshold` belong to: KS, unless only others failed.
-        statistic: The test fails when this exceeds `threshold`.
+        statistic: The test fails when this exceeds `threshold`; an order, when it falls short.
         threshold: The most that the statistic may be.
         detectable: A CDF this far from the law would have failed. `None` if no CDF was tested.
         p_value: Of the whole battery.

@@ -1,13 +1,14 @@
 """Check every sampler against its laws, on one false-alarm budget."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 from rbmcheck import stats
 from rbmcheck._io._files import provenance
 from rbmcheck._io._seeds import named_seed
-from rbmcheck._problems._entries import LEVELS, Check, Level
+from rbmcheck._orders import check_scheme
+from rbmcheck._problems._entries import LEVELS, Check, Level, OrderCheck
 from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._findings import KS, NAN, Finding
 from rbmcheck.stats._result import findings_of, objections
@@ -74,7 +75,7 @@ def validate(
         progress: Called before each check with how many are done, their total, and its name.
     """
     require_settings(level, seed)
-    known = all_checks() if checks is None else checks
+    known: Sequence[Check | OrderCheck] = all_checks() if checks is None else checks
     due = [check for check in known if LEVELS.index(check.level) <= LEVELS.index(level)]
     chosen = matching(due, select)
     if not chosen:
@@ -87,7 +88,7 @@ def validate(
     return Validation(rows, level, FALSE_ALARM, provenance(int(seed)))
 
 
-def all_checks() -> list[Check]:
+def all_checks() -> list[Check | OrderCheck]:
     """Every check of every family."""
     return built_in("CHECKS")
 
@@ -99,7 +100,13 @@ def size_of(check: Check, level: Level) -> int:
     return int(float(f"{_EFFORT[level] * max(affordable, _FEWEST_DRAWS):.2g}"))
 
 
-def _judge(check: Check, *, level: Level, seed: int, share: float, client: Any) -> Verdict:
+@singledispatch
+def _judge(check: object, **_: Any) -> Verdict:
+    raise TypeError(f"checks must be of type Check, not {type(check).__name__}")
+
+
+@_judge.register
+def _judge_draws(check: Check, *, level: Level, seed: int, share: float, client: Any) -> Verdict:
     run = stats.compare if check.law is None else stats.check
     reference: Any = check.against if check.law is None else check.law()
     result = run(
@@ -132,6 +139,22 @@ def _judge(check: Check, *, level: Level, seed: int, share: float, client: Any) 
         false_alarm=share,
         check_seed=result.seed,
         result=result,
+    )
+
+
+@_judge.register
+def _judge_order(check: OrderCheck, *, seed: int, share: float, **_: Any) -> Verdict:
+    own_seed = named_seed(seed, check.name)
+    result = check_scheme(check.step, **check.arguments, rng=own_seed, false_alarm=share)
+    return Verdict(
+        name=check.name,
+        passed=result.passed,
+        message=result.message,
+        test="weak order",
+        statistic=result.weak_order,
+        threshold=float(check.arguments["weak"]),
+        false_alarm=share,
+        check_seed=own_seed,
     )
 
 
