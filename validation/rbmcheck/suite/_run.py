@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from rbmcheck._io._seeds import require_seed
 from rbmcheck._problems import discover
-from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant
+from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant, OrderCheck
 from rbmcheck.render._exhibits import Section
 from rbmcheck.stats._cluster import ClusterError
 from rbmcheck.suite._outcomes import Outcome
@@ -22,7 +22,7 @@ BATTERY_COST = 15.0  # Units that the battery adds to each draw.
 Progress = Callable[[int, int, str], object]
 
 
-Entry = TypeVar("Entry", Check, Mutant)
+Entry = TypeVar("Entry", bound=Check | OrderCheck | Mutant)
 Row = TypeVar("Row", bound=Outcome)
 
 
