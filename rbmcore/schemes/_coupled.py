@@ -8,10 +8,10 @@ from rbmcore._diffusion._model import DiffusionModel
 from rbmcore._diffusion._process import Diffusion
 from rbmcore._process import model_for
 from rbmcore._runtime._arguments import Floats, whole_number
-from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._compile import entry
 from rbmcore._runtime._run import Seed, run
 from rbmcore._runtime._stream import Job, interrupted, normal, open_stream
-from rbmcore.schemes._diffusion import _LANES, Stepping, _block, _finite, _power, _prepare
+from rbmcore.schemes._diffusion import _LANES, Stepping, _block, _finite, _prepare, euler_step
 from rbmcore.schemes._grid import Grid
 
 
@@ -46,20 +46,6 @@ def coupled_euler(
     return _finite(fine, steps).clip(*domain), _finite(rough, coarse).clip(*domain)
 
 
-@inlined
-def _stepped(
-    x: float, step: float, noise: float, drift: Floats, power: float, stepping: Stepping
-) -> float:
-    low, high = stepping.domain
-    inside, slope = min(max(x, low), high), 0.0
-    for k in range(drift.size - 1, -1, -1):
-        slope = slope * inside + drift[k]
-    x += slope * step + noise * _power(inside, power)
-    if stepping.mirror and not low <= x <= high:
-        return 2.0 * (low if x < low else high) - x
-    return x
-
-
 @entry
 def _fill_coupled(
     job: Job,
@@ -72,17 +58,19 @@ def _fill_coupled(
     fine: Floats,
     rough: Floats,
 ) -> None:
-    stream, step = open_stream(job, first), stepping.step
-    scale, power = volatility[0] * math.sqrt(step), volatility[1]
+    stream, root = open_stream(job, first), math.sqrt(stepping.step)
+    coarse = Stepping(
+        stepping.domain, stepping.mirror, ratio * stepping.step, stepping.steps // ratio
+    )
     for lane in range(first, last, _LANES):
-        for _ in range(stepping.steps // ratio):
+        for _ in range(coarse.steps):
             if interrupted(stream):
                 return
             for row in range(lane, min(lane + _LANES, last)):
                 x, total = fine[row], 0.0
                 for _ in range(ratio):
-                    noise = scale * normal(stream)
-                    x = _stepped(x, step, noise, drift, power, stepping)
-                    total += noise
+                    dw = root * normal(stream)
+                    x = euler_step(x, dw, drift, volatility, stepping)
+                    total += dw
                 fine[row] = x
-                rough[row] = _stepped(rough[row], ratio * step, total, drift, power, stepping)
+                rough[row] = euler_step(rough[row], total, drift, volatility, coarse)

@@ -119,7 +119,9 @@ class SchemeResult:
         shown, sampled = counts < 1.5 * _MOST_STEPS, evidence.sampled
         return [
             _Series("weak", counts[shown], errors[shown], evidence.weak.value),
-            _Series("strong", 1.0 * _strong.COUNTS[:-1], sampled.errors, evidence.strong.value),
+            _Series(
+                "strong", _strong.COUNTS[:-1].astype(float), sampled.errors, evidence.strong.value
+            ),
         ]
 
     def _draw(self, axes: matplotlib.axes.Axes) -> None:

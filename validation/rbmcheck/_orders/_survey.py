@@ -25,7 +25,6 @@ class Place(NamedTuple):
     x: Array
     rounding: Array
     blur: Array  # what cancellation adds to that, times √h
-    blur: Array
 
     def spread_rounding(self, h: float) -> Array:
         """That of the random part, whose variance may be a difference, as 1 - exp(-h) is."""
