@@ -35,9 +35,9 @@ def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
     ]
     formats = dict.fromkeys(("statistic", "threshold", "detects"), significant(3))
     caption = (
-        "Each check of draws runs the whole battery. The statistic shown is that of KS, unless only "
-        "another test failed. A CDF that is off anywhere by what it “detects” would have failed. "
-        "“Caught” marks a biased baseline that was rejected, as it must be. "
+        "Each check of draws runs the whole battery. The statistic shown is that of KS, unless "
+        "only another test failed. A CDF that is off anywhere by what it “detects” would have "
+        "failed. “Caught” marks a biased baseline that was rejected, as it must be. "
         "For a scheme, the statistic is its weak order, beside the order that is due."
     )
     exhibits: list[Table | Figure] = [
