@@ -103,7 +103,7 @@ def test_the_wrong_noise_has_the_right_law_only():
 
 def test_little_noise_does_not_raise_the_strong_order():
     result = check_scheme(
-        lambda x, t, h, dw: x - x * h + 0.03 * x * dw, "-x", "0.03*x", x0=1, strong=1, rng=0
+        lambda x, t, h, dw: x - x * h + 0.001 * x * dw, "-x", "0.001*x", x0=1, strong=1, rng=0
     )
     assert not result.passed
 
@@ -276,3 +276,44 @@ def test_the_table_and_the_figure():
 def test_bad_input_is_named(step, options, words):
     with pytest.raises(ValueError, match=words):
         check_scheme(step, 0, **{"x0": 0.1, "weak": 1} | options)
+
+
+def sign_drift(t, x):
+    return -np.sign(x)
+
+
+@pytest.mark.parametrize(
+    ("step", "model"),
+    [
+        (lambda x, t, h, w: abs(x - h + w), {"drift": -1, "floor": 0, "strong": 0.5}),
+        (lambda x, t, h, w: (x - 5 * h + w).clip(0), {"drift": -5, "floor": 0, "weak": 0.5}),
+        (lambda x, t, h, w: abs(x - 5 * h + w), {"drift": -5, "floor": 0, "weak": 1}),
+        (
+            lambda x, t, h, w: (x - h + w).clip(0, 10),
+            {"drift": -1, "floor": 0, "ceiling": 10, "weak": 0.5},
+        ),
+        (lambda x, t, h, w: x + h + w, {"drift": 1, "x0": 100, "strong": 1}),
+        (lambda x, t, h, w: x + (x - x**3) * h + w, {"drift": "x-x^3", "t": 10, "strong": 1}),
+        (
+            lambda x, t, h, w: x + 2 * (0.04 - x.clip(0)) * h + 0.6 * np.sqrt(x.clip(0)) * w,
+            {"drift": "2*(0.04-x)", "volatility": "0.6*sqrt(x)", "x0": 0.04, "weak": 0.5},
+        ),
+    ],
+)
+def test_a_kink_or_a_far_start_refutes_no_true_claim(step, model):
+    result = check_scheme(step, **{"x0": 0} | model, rng=0)
+    assert result.passed, result.message
+
+
+def test_what_is_not_exact_is_not_called_so():
+    jump = check_scheme(lambda x, t, h, w: x - np.sign(x) * h + w, sign_drift, x0=1, weak=3)
+    assert "cannot be settled" in jump.message
+
+    def third_order(x, t, h, w):
+        return x * (1 - h + h**2 / 2 - h**3 / 6)
+
+    result = check_scheme(third_order, "-x", 0, x0=1, t=0.001, rng=0)
+    assert result.weak_order == pytest.approx(3, abs=0.05)
+    assert "exact" not in result.message
+    with pytest.raises(ValueError, match="paths move"):
+        check_scheme(lambda x, t, h, w: x + 5 * x * h + x * w, "x", "x", x0=0)

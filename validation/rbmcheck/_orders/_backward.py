@@ -84,13 +84,11 @@ def barrier_order(scheme: Scheme, found: Survey, fine: Means) -> Order:
     margin = 4.0 * max(place.rounding[0] for place in found.places)
     if found.least[0] < equation.floor - margin or found.most[0] > equation.ceiling + margin:
         return Order(None, 0.0, fault="its paths pass the barrier, and cannot be followed there")
-    gap = max(
-        gap
-        for gap in (found.least[0] - equation.floor, equation.ceiling - found.most[0])
-        if gap < math.inf
-    )
+    gap = min(found.least[0] - equation.floor, equation.ceiling - found.most[0])
     if gap > _REACHED * found.scale[0]:
-        return Order(None, 0.0, fault="paths hardly reach a barrier, so start nearer or run longer")
+        return Order(
+            None, 0.0, fault="paths hardly reach the barrier, so start nearer or run longer"
+        )
     errors, coarse = (
         np.abs(fine.changes).max(axis=1),
         means(scheme, found, _COARSE, int(fine.counts[-1])),

@@ -31,6 +31,7 @@ class Order(NamedTuple):
     least: float
     most: float = math.inf
     fault: str = ""
+    advice: str = ""  # in place of the fault, for a claim that is left unsettled
 
     def meets(self, claim: float) -> bool:
         return self.least >= claim - SLACK
@@ -45,7 +46,7 @@ EXACT = Order(math.inf, math.inf)
 def decay(steps: Array, errors: Array, floors: Array) -> Decay | None:
     """From the finest three steps in a row whose errors are above their floors, if there are any.
 
-    An error that then vanishes at once was that of a distant kink, and is no power.
+    An error that later vanishes was that of a distant kink, and is no power.
     """
     clear = errors > floors
     ends = np.flatnonzero(clear[2:] & clear[1:-1] & clear[:-2]) + 2
@@ -54,8 +55,8 @@ def decay(steps: Array, errors: Array, floors: Array) -> Decay | None:
     last = int(ends[-1])
     near = slice(last - 2, last + 1)
     before, slope = np.diff(np.log(errors[near])) / np.diff(np.log(steps[near]))
-    due = errors[last] ** 2 / errors[last - 1]
-    if last + 1 < errors.size and due > 10.0 * floors[last + 1]:
+    due = errors[last] * (steps[last:] / steps[last]) ** slope
+    if (due > 10.0 * np.maximum(floors, errors)[last:]).any():
         return None
     return Decay(float(slope), float(before), last)
 

@@ -31,6 +31,8 @@ _HALVINGS, _MANY_NODES = np.arange(3.0, 24.0), 200
 _MAY_FAIL = 2.0**-9
 # With no error seen, a quadrature that is good to this order shows a scheme to be exact.
 _AS_GOOD_AS_EXACT = 3.5
+# Beyond this error, at this share of the time or less, a step is not smooth.
+_FAINT, _SHORT = 1e-7, 2.0**-5
 
 
 class Ladder(NamedTuple):
@@ -55,7 +57,9 @@ class Ladder(NamedTuple):
 Measure = Callable[[Place, float, Rule, Rule], tuple[Array, Array]]
 
 
-def weak_ladder(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Ladder:
+def weak_ladder(
+    scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], longer: float = 1.0
+) -> Ladder:
     """The kinds of error are the moments of the increment, in units of the paths' scale."""
     # A difference in any mixed moment shows in the powers of almost any one direction.
     size = found.scale.size
@@ -72,13 +76,20 @@ def weak_ladder(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Ladd
         rounding = np.array([place.rounding, *[place.spread_rounding(h)] * (len(_MOMENTS) - 1)])
         return gaps, slopes * (rounding @ np.abs(directions))
 
-    return _climb(scheme, found, rules, measure)
+    return _climb(scheme, found, rules, measure, longer)
 
 
 def weak_order(ladder: Ladder) -> Order:
     return lowest(
         [ladder.order(k, 1.0, f"the {name} of a step") for k, name in enumerate(_MOMENTS)]
     )
+
+
+def has_kink(ladder: Ladder, duration: float) -> bool:
+    """Whether short steps have an error in their mean or variance, though no power shows."""
+    short = ladder.steps <= _SHORT * duration
+    allowed = _FAINT + ABOVE_ROUNDING * ladder.rounding
+    return bool((ladder.errors + ladder.doubt > allowed)[short, :2].any())
 
 
 def pathwise_order(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> Order:
@@ -88,13 +99,18 @@ def pathwise_order(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule]) -> O
         both = np.add(*np.hsplit(two.nodes, 2)) / math.sqrt(2.0)
         whole = scheme(np.tile(place.x, (len(both), 1)), place.t, h, both)
         gaps = (whole - _two_halves(scheme, place, h, one, two)) / found.scale
-        sizes = np.array([two.weights @ gaps, np.sqrt(two.weights @ gaps**2)])
-        return sizes, np.array([place.rounding, place.spread_rounding(h)]) / found.scale
+        mean = two.weights @ gaps
+        # The term that Euler lacks is a product of the two halves' noises. Projected on those, it
+        # shows however little noise there is.
+        early, late = np.hsplit(two.nodes, 2)
+        crossed = np.einsum("n,nj,nk,ni->ijk", two.weights, early, late, gaps)
+        sizes = [mean, np.sqrt(two.weights @ (gaps - mean) ** 2), np.abs(crossed).max(axis=(1, 2))]
+        rounding = [place.rounding, place.spread_rounding(h), place.rounding]
+        return np.array(sizes), np.array(rounding) / found.scale
 
     ladder = _climb(scheme, found, rules, measure)
-    return lowest(
-        [ladder.order(1, 0.5, "the path of a step"), ladder.order(0, 1.0, "the mean of a step")]
-    )
+    paths = [ladder.order(kind, 0.5, "the path of a step") for kind in (1, 2)]
+    return lowest([*paths, ladder.order(0, 1.0, "the mean of a step")])
 
 
 def _two_halves(scheme: Scheme, place: Place, h: float, one: Rule, two: Rule) -> Array:
@@ -114,10 +130,12 @@ def _moments(values: Array, weights: Array) -> Array:
     return np.array(moments)
 
 
-def _climb(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], measure: Measure) -> Ladder:
+def _climb(
+    scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], measure: Measure, longer: float = 1.0
+) -> Ladder:
     """The worst of each kind of error over the places, at each step."""
     pairs, rows = [(rule, product([rule, rule])) for rule in rules], list[tuple[float, Array]]()
-    for share in 2.0 ** -_HALVINGS[:: 1 + (rules[0].weights.size > _MANY_NODES)]:
+    for share in longer * 2.0 ** -_HALVINGS[:: 1 + (rules[0].weights.size > _MANY_NODES)]:
         h = float(share * scheme.equation.t)
         try:
             with np.errstate(over="ignore", invalid="ignore"):

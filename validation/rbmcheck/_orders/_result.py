@@ -170,4 +170,5 @@ def _verdict(kind: str, order: Order, claim: float | None) -> tuple[bool, str]:
         return True, f"the {kind} order is {seen}, and {claim:g} was claimed"
     if order.refutes(claim):
         return False, f"the {kind} order is {seen}, not {claim:g}{because}"
+    because = f": {order.advice}" if order.advice else because
     return False, f"a {kind} order of {claim:g} cannot be settled, as it measures {seen}{because}"

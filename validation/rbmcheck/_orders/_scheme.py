@@ -15,7 +15,7 @@ MOST_COMPONENTS, MOST_VARIATES = 100, 12
 
 
 class NotFiniteError(ValueError):
-    """A step gave NaN or infinity."""
+    """A step or a coefficient gave NaN or infinity."""
 
 
 class Equation:
@@ -68,6 +68,14 @@ class Equation:
             )
         return np.broadcast_to(values, (*x.shape, values.shape[-1]))
 
+    def holds_at(self, t: float, x: Array) -> bool:
+        """Whether both coefficients are finite there."""
+        try:
+            self.drift(t, x[None]), self.volatility(t, x[None])
+        except NotFiniteError:
+            return False
+        return True
+
     def place(self, t: float, x: Array) -> str:
         """A time and a state, in words."""
         state = ", ".join(f"{value:.4g}" for value in x[:6]) + (", ..." if x.size > 6 else "")
@@ -86,7 +94,9 @@ class Equation:
             return np.full(len(x), given) if self.single else np.asarray(given)
         with np.errstate(all="ignore"):
             values = evaluate(given, np.array(t), x[:, 0]) if self.single else given(t, x.copy())
-        return finite(f"{name} at t = {t:.4g}", values)
+        if not np.isfinite(values := np.asarray(values, dtype=float)).all():
+            raise NotFiniteError(f"{name} must be finite, but is not at {self.place(t, x[0])}")
+        return np.asarray(values)
 
 
 class Scheme:
@@ -108,8 +118,14 @@ class Scheme:
         start, dw = x.copy(), math.sqrt(h) * variates[:, :noises]
         if equation.single:
             start, dw = start[:, 0], dw[:, 0]
-        with np.errstate(all="ignore"):
-            moved = np.asarray(self.step(start, float(t), h, dw, *variates[:, noises:].T.copy()))
+        try:
+            with np.errstate(all="ignore"):
+                moved = np.asarray(
+                    self.step(start, float(t), h, dw, *variates[:, noises:].T.copy())
+                )
+        except TypeError as error:
+            error.add_note("step is called as step(x, t, h, dw, *extra), with arrays for x and dw")
+            raise
         if moved.shape != start.shape or moved.dtype.kind not in "fiu":
             raise ValueError(
                 f"step must return real numbers in the shape of x, {start.shape}, "

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from rbmcheck._orders._decay import ABOVE_ROUNDING, EXACT, Order
-from rbmcheck._orders._scheme import Scheme
+from rbmcheck._orders._scheme import NotFiniteError, Scheme
 from rbmcheck._orders._survey import Survey
 from rbmcheck.laws._arguments import Array
 
@@ -24,6 +24,7 @@ class Strong(NamedTuple):
     paths: int
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Strong:
     """The interval is the sign test's, for the median of the slopes of independent batches.
 
@@ -36,10 +37,14 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
     squares = ((gaps / found.scale) ** 2).sum(axis=2).reshape(len(gaps), batches, -1).mean(axis=2)
     rounding = max(float((place.rounding / found.scale).max()) for place in found.places)
     floors = 0.1 * ABOVE_ROUNDING * rounding * np.sqrt(COUNTS[1:])
-    clear = np.logical_and.accumulate(np.sqrt(squares.min(axis=1)) > floors)
-    if (np.sqrt(np.median(squares, axis=1)) < COUNTS[1:] * ABOVE_ROUNDING * rounding).all() and (
-        rounding < 1e-14 and not clear[_FEWEST_LEVELS - 1]
-    ):
+    held = np.isfinite(errors)
+    clear = held & np.logical_and.accumulate(~held | (np.sqrt(squares.min(axis=1)) > floors))
+    tiny = np.sqrt(np.median(squares, axis=1)) < COUNTS[1:] * ABOVE_ROUNDING * rounding
+    doubles = all(
+        (place.rounding < 1e-14 * np.maximum(np.abs(place.x), found.scale)).all()
+        for place in found.places
+    )
+    if doubles and tiny.all() and clear.sum() < _FEWEST_LEVELS:
         return Strong(EXACT, errors, len(ends[0]))
     if clear.sum() < _FEWEST_LEVELS:
         return Strong(
@@ -52,8 +57,11 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
 
 
 def _ends(scheme: Scheme, paths: int, rng: np.random.Generator) -> Array:
-    """All levels advance together, so that no increment is stored. Extra variates are fresh."""
-    equation, finest = scheme.equation, int(COUNTS[-1])
+    """All levels advance together, so that no increment is stored. Extra variates are fresh.
+
+    The coarsest levels are NaN if they diverge.
+    """
+    equation, finest, first = scheme.equation, int(COUNTS[-1]), 0
     x = np.tile(equation.x0, (COUNTS.size, paths, 1))
     sums = np.zeros((COUNTS.size, paths, equation.noises))
     for k in range(1, finest + 1):
@@ -66,5 +74,13 @@ def _ends(scheme: Scheme, paths: int, rng: np.random.Generator) -> Array:
             noise, sums[level] = sums[level].copy(), 0.0
             scores = [noise / math.sqrt(span), rng.standard_normal((paths, len(scheme.extra)))]
             h = equation.t * span / finest
-            x[level] = scheme(x[level], (k // span - 1) * h, h, scheme.quantiles(np.hstack(scores)))
+            variates = scheme.quantiles(np.hstack(scores))
+            try:
+                if level >= first:
+                    x[level] = scheme(x[level], (k // span - 1) * h, h, variates)
+            except NotFiniteError:
+                first = level + 1
+                if COUNTS.size - first <= _FEWEST_LEVELS:
+                    raise
+    x[:first] = np.nan
     return x

@@ -62,9 +62,13 @@ def survey(scheme: Scheme) -> Survey:
         x = paths[k, np.argsort(paths[k, :, 0], kind="stable")[int(share * _PATHS)]]
         x = x.clip(equation.floor + _CLEARANCE * scale, equation.ceiling - _CLEARANCE * scale)
         t = (k + _OFF_GRID) * h
+        if not equation.holds_at(t, x):  # as where a truncated scheme has left the domain
+            continue
         rounding = _rounding(scheme, t, x, scale, variates[k, :1])
         blur = rounding / np.maximum(np.abs(x) / scale, 1.0) * math.sqrt(equation.t)
         places.append(Place(t, x, rounding, blur))
+    if not places:
+        raise ValueError("drift and volatility must be finite where the scheme's paths go")
     return Survey(places, scale, paths.min(axis=(0, 1)), paths.max(axis=(0, 1)))
 
 
