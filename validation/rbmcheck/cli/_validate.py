@@ -144,8 +144,11 @@ def _write_folder(out: Path, run: "Run[Any]") -> None:
 
 
 def _show(run: "Validation | Power") -> None:
+    from rbmcheck.render._exhibits import renamed
+
     table = run.section().exhibits[0]
-    print_table(cast("Table", table).without("test", "p-value", "evidence"))
+    shown = cast("Table", table).without("test", "p-value", "evidence")
+    print_table(renamed(shown, {"detectable": "detects"}))
     print_text(f"\n{table.caption}")
     repeat = f"rbm validate --level {run.level} --seed {run.seed}"
     repeat += " --mutants" if run.kind == "mutants" else ""

@@ -173,6 +173,15 @@ class Table:
         return f"{value:,}" if isinstance(value, int) else _with_digits(value, 4)
 
 
+def renamed(table: Table, headings: Mapping[str, str]) -> Table:
+    """The same table with some other headings."""
+
+    def rekeyed(row: Row) -> dict[str, Any]:
+        return {headings.get(key, key): value for key, value in row.items()}
+
+    return replace(table, data=list(map(rekeyed, table.rows())), formats=rekeyed(table.formats))
+
+
 @dataclass(frozen=True)
 class Figure:
     """A figure. `draw` fills an empty matplotlib figure of `size` inches, already styled.

@@ -27,17 +27,17 @@ def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
             "test": row.test,
             "statistic": row.statistic,
             "threshold": row.threshold,
-            "detects": row.detectable,
+            "detectable": row.detectable,
             "p-value": _underflowed(row.p_value),
             "verdict": row.word,
         }
         for row in verdicts
     ]
-    formats = dict.fromkeys(("statistic", "threshold", "detects"), significant(3))
+    formats = dict.fromkeys(("statistic", "threshold", "detectable"), significant(3))
     caption = (
         "Each check of draws runs the whole battery. The statistic shown is that of KS, unless "
-        "only another test failed. A CDF that is off anywhere by what it “detects” would have "
-        "failed. “Caught” marks a biased baseline that was rejected, as it must be. "
+        "only another test failed. A CDF that is off anywhere by the detectable error would "
+        "have failed. “Caught” marks a biased baseline that was rejected, as it must be. "
         "For a scheme, the statistic is its weak order, beside the order that is due."
     )
     exhibits: list[Table | Figure] = [
