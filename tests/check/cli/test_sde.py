@@ -60,3 +60,9 @@ def test_boundaries_are_expressions():
 )
 def test_numbers(text, value):
     assert parse_law(f"normal({text})")[0].mean() == value
+
+
+def test_a_separator_may_end_each_line(tmp_path):
+    rows = np.random.default_rng(0).normal(size=(200, 2)).cumsum(axis=1)
+    (tmp_path / "w.csv").write_text("a,b,\n" + "".join(f"{a},{b},\n" for a, b in rows))
+    assert main(["check", str(tmp_path / "w.csv"), "--law", "sde(0, 1, t=[1, 2])"]) == 0

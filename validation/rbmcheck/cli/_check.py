@@ -168,6 +168,9 @@ def _paths(table: "Table", names: list[str], count: int) -> tuple[Any, dict[str,
         raise ValueError("--column names a column twice")
     if not columns:
         columns = list(range(len(table.names)))
+        # A separator at the end of each line leaves a column with nothing in it.
+        if columns[count:] and not table.names[-1] and not any(table.cells(columns[-1])):
+            columns.pop()
         unnamed = any(table.names) and table.names[0] in ("", "Unnamed: 0")
         if unnamed or counts_rows(table.numbers(0).values[:100].tolist()):
             notes.append(f"left aside as row numbers: column {table.label(columns.pop(0))}")
