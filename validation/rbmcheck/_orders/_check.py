@@ -8,7 +8,7 @@ import numpy as np
 from rbmcheck._orders._evidence import Evidence
 from rbmcheck._orders._result import SchemeResult
 from rbmcheck._orders._scheme import Equation, Scheme
-from rbmcheck.stats._arguments import number
+from rbmcheck.stats._arguments import false_alarm_rate, number
 
 _HIGHEST = 3.0
 
@@ -49,7 +49,7 @@ def check_scheme(
         claim if claim is None else number(name, claim, _is_order, f"above 0, at most {_HIGHEST:g}")
         for name, claim in (("weak", weak), ("strong", strong))
     ]
-    rate = number("false_alarm", false_alarm, lambda v: 1e-100 <= v < 1, "from 1e-100 to below 1")
+    rate = false_alarm_rate(false_alarm)
     scheme = Scheme(step, Equation(drift, volatility, x0, t, floor, ceiling), extra)
     return SchemeResult(Evidence(scheme, _seed(rng), rate), *claims)
 

@@ -31,8 +31,8 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
     That needs no moment of the errors, whose tails can be very heavy.
     """
     batches = max(_FEWEST_BATCHES, 3 * math.ceil(-math.log2(false_alarm)))
-    ends = _ends(scheme, batches * _BATCH, np.random.default_rng(seed))
-    gaps = np.diff(ends, axis=0)
+    paths = batches * _BATCH
+    gaps = np.diff(_ends(scheme, paths, np.random.default_rng(seed)), axis=0)
     errors = np.sqrt((gaps**2).sum(axis=2).mean(axis=1))
     squares = ((gaps / found.scale) ** 2).sum(axis=2).reshape(len(gaps), batches, -1).mean(axis=2)
     rounding = max(float((place.rounding / found.scale).max()) for place in found.places)
@@ -44,16 +44,13 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
         (place.rounding < 1e-14 * np.maximum(np.abs(place.x), found.scale)).all()
         for place in found.places
     )
-    if doubles and tiny.all() and clear.sum() < _FEWEST_LEVELS:
-        return Strong(EXACT, errors, len(ends[0]))
     if clear.sum() < _FEWEST_LEVELS:
-        return Strong(
-            Order(None, 0.0, fault="its errors are lost in rounding"), errors, len(ends[0])
-        )
+        unseen = Order(None, 0.0, fault="its errors are lost in rounding")
+        return Strong(EXACT if doubles and tiny.all() else unseen, errors, paths)
     slopes = np.sort(np.polyfit(-np.log(COUNTS[:-1][clear]), 0.5 * np.log(squares[clear]), 1)[0])
     rank = np.searchsorted(special.bdtr(np.arange(batches), batches, 0.5), false_alarm / 2.0) - 1
     order = Order(float(np.median(slopes)), float(slopes[rank]), float(slopes[-1 - rank]))
-    return Strong(order, errors, len(ends[0]))
+    return Strong(order, errors, paths)
 
 
 def _ends(scheme: Scheme, paths: int, rng: np.random.Generator) -> Array:

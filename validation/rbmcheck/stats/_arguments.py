@@ -19,6 +19,10 @@ def number(name: str, value: Any, holds: Callable[[float], bool], rule: str) -> 
     return float(item)
 
 
+def false_alarm_rate(false_alarm: float) -> float:
+    return number("false_alarm", false_alarm, lambda v: 1e-100 <= v < 1, "from 1e-100 to below 1")
+
+
 def settings(
     false_alarm: float, tolerance: float, rounding: Rounding
 ) -> tuple[float, float, Rounding]:
@@ -26,7 +30,7 @@ def settings(
         rounding = number("rounding", rounding, lambda v: v > 0, '"auto", None or a positive step')
     tolerance = number("tolerance", tolerance, lambda v: v >= 0, "finite and at least 0")
     return (
-        number("false_alarm", false_alarm, lambda v: 1e-100 <= v < 1, "from 1e-100 to below 1"),
+        false_alarm_rate(false_alarm),
         tolerance * (1 + DOUBLE.relative),  # a move by the whole tolerance is itself rounded
         rounding,
     )
