@@ -9,6 +9,7 @@ from rbmcheck._orders._evidence import Evidence
 from rbmcheck._orders._result import SchemeResult
 from rbmcheck._orders._scheme import Equation, Scheme
 from rbmcheck.stats._arguments import false_alarm_rate, number
+from rbmcheck.stats._sources import choose_seed
 
 _HIGHEST = 3.0
 
@@ -51,16 +52,8 @@ def check_scheme(
     ]
     rate = false_alarm_rate(false_alarm)
     scheme = Scheme(step, Equation(drift, volatility, x0, t, floor, ceiling), extra)
-    return SchemeResult(Evidence(scheme, _seed(rng), rate), *claims)
+    return SchemeResult(Evidence(scheme, choose_seed(rng), rate), *claims)
 
 
 def _is_order(claim: float) -> bool:
     return 0.0 < claim <= _HIGHEST
-
-
-def _seed(rng: int | np.random.Generator | None) -> int:
-    if isinstance(rng, int | np.integer) and not isinstance(rng, bool) and rng >= 0:
-        return int(rng)
-    if rng is None or isinstance(rng, np.random.Generator):
-        return int(np.random.default_rng(rng).integers(2**48))
-    raise ValueError(f"rng must be a whole number from 0, a Generator or None, not {rng!r:.60}")

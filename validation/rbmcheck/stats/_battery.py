@@ -33,6 +33,11 @@ class Battery(ABC):
     rounding: Rounding
 
     @property
+    def cdf_tolerance(self) -> float:
+        """Every law this near to the right one, in sup norm, must pass. `promise` is beyond it."""
+        return self.budget.cdf_tolerance
+
+    @property
     def own_size(self) -> int | None:
         """The number of draws, if the battery decides it. They then come as one chunk."""
         return None
@@ -76,6 +81,7 @@ class Options(NamedTuple):
     dependence: bool
     tests: str | Iterable[str] | None
     client: Any
+    cdf_tolerance: float = 0.0
 
 
 def run_battery(
@@ -85,7 +91,7 @@ def run_battery(
 ) -> Result:
     """Judge the `given` sources by the battery that `build` makes."""
     false_alarm, *allowances = settings(options.false_alarm, options.tolerance, options.rounding)
-    budget = choose_budget(false_alarm, options.tests, options.dependence)
+    budget = choose_budget(false_alarm, options.tests, options.dependence, options.cdf_tolerance)
     seed, battery = choose_seed(options.rng), build(budget, *allowances)  # type: ignore[arg-type]
     size = choose_size(options.size, options.detect)
     origins = {name: x if callable(x) else as_draws(name, x) for name, x in given.items()}

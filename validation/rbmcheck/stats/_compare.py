@@ -45,6 +45,7 @@ def compare(
     *,
     detect: float | None = None,
     tolerance: float = 0.0,
+    cdf_tolerance: float = 0.0,
     rounding: Rounding = "auto",
     dependence: bool = True,
     tests: str | Iterable[str] | None = None,
@@ -57,7 +58,16 @@ def compare(
     streams. Messages describe `a`, with `b` as the reference. The other arguments are `check`'s.
     """
     options = Options(
-        size, rng, false_alarm, detect, tolerance, rounding, dependence, tests, client
+        size,
+        rng,
+        false_alarm,
+        detect,
+        tolerance,
+        rounding,
+        dependence,
+        tests,
+        client,
+        cdf_tolerance,
     )
     return run_battery(_PairBattery, {"a": a, "b": b}, options)
 

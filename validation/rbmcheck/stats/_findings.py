@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from scipy.special import ndtri_exp
 
+from rbmcheck.stats._arguments import number
+
 # The draws that KS needs grow with log(2 / budget), so its share costs it only a few per cent.
 SHARES = {"ks": 0.4, "tails": 0.15, "smooth": 0.2, "local": 0.12, "dependence": 0.13}
 
@@ -54,10 +56,14 @@ class Finding:
 
 @dataclass(frozen=True)
 class Budget:
-    """A false-alarm rate, shared by the chosen families of tests."""
+    """A false-alarm rate, shared by the chosen families of tests.
+
+    It must hold for every law whose CDF is within `cdf_tolerance` of the right one.
+    """
 
     total: float
     families: frozenset[str]
+    cdf_tolerance: float = 0.0
 
     def __getitem__(self, family: str) -> float:
         return self.total * SHARES[family] / math.fsum(SHARES[name] for name in self.families)
@@ -66,17 +72,21 @@ class Budget:
         return family in self.families
 
     def split(self, parts: float) -> "Budget":
-        return Budget(self.total / parts, self.families)
+        return replace(self, total=self.total / parts)
 
 
 def choose_budget(
-    false_alarm: float, tests: str | Iterable[str] | None, dependence: bool
+    false_alarm: float,
+    tests: str | Iterable[str] | None,
+    dependence: bool,
+    cdf_tolerance: float = 0.0,
 ) -> Budget:
     names = list(SHARES) if tests is None else [tests] if isinstance(tests, str) else list(tests)
     families = frozenset(names) - (set() if dependence else {"dependence"})
     if not families or not families <= SHARES.keys():
         raise ValueError(f"tests must name some of {', '.join(SHARES)}, but is {tests!r}")
-    return Budget(false_alarm, families)
+    distance = number("cdf_tolerance", cdf_tolerance, lambda v: 0 <= v < 1, "from 0 to below 1")
+    return Budget(false_alarm, families, distance)
 
 
 def judge(
