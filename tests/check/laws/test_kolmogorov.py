@@ -236,7 +236,6 @@ def test_no_time_and_no_distance():
         (lambda: QUEUE.transient(-1), "t must be at least"),
         (lambda: QUEUE.transient(1e9), "too often|too many"),
         (lambda: QUEUE.passage(-1, x0=1), "level must be above the floor"),
-        (lambda: QUEUE.passage(lambda t: 1 - 9 * t, horizon=2), "above the floor at all times"),
         (lambda: FREE.stationary(), "period must be given"),
         (lambda: FREE.age(1), "floor must be given"),
         (lambda: FREE.exit(1, 2), "x0 must be above the lower"),

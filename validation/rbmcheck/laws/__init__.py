@@ -26,8 +26,9 @@ from rbmcheck.laws._passage import PassageTime
 from rbmcheck.laws._reflected import BrownianMaximum, ReflectedBrownian
 from rbmcheck.laws._reflected_passage import ReflectedPassageTime
 from rbmcheck.laws._siegert import exit_moments, exit_probability, passage_moments
+from rbmcheck.laws._solver._exit_law import ExitLaw
 from rbmcheck.laws._solver._kolmogorov import Kolmogorov, running_maximum, running_maximum_time
-from rbmcheck.laws._solver._solved import SolvedLaw
+from rbmcheck.laws._solver._solved import Pushes, SolvedLaw
 
 __all__ = [
     "Affine",
@@ -43,6 +44,7 @@ __all__ = [
     "Clipped",
     "CoxIngersollRoss",
     "Discrete",
+    "ExitLaw",
     "ExitSide",
     "ExitTime",
     "ExitTimeGivenSide",
@@ -55,6 +57,7 @@ __all__ = [
     "Normal",
     "PassageTime",
     "PositionGivenExit",
+    "Pushes",
     "ReflectedAge",
     "ReflectedBrownian",
     "ReflectedPassageTime",

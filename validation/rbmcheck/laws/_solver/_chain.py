@@ -63,21 +63,15 @@ class Chain:
     def walk(self, state: Array, edges: Array) -> Iterator[Array]:
         """The state at each edge: masses if the edges rise, expected values if they fall."""
         yield state
-        stages = np.empty((6, *state.shape))
-        flat = stages.reshape(6, -1)
-        for steps, up, down in self._blocks(edges):
-            scale = -_DIAGONAL * np.repeat(np.abs(steps), 5)[:, None]
-            up, down = scale * up, scale * down
-            middle = 1 - up - down
-            lower, upper = (up[:, :-1], down[:, 1:]) if steps[0] > 0 else (down[:, 1:], up[:, :-1])
-            for row in range(0, len(middle), 5):
-                stages[0] = state
-                for i, blend in enumerate(_BLENDS):
-                    known = (blend @ flat[: i + 1]).reshape(state.shape)
-                    matrix = lower[row + i], middle[row + i], upper[row + i]
-                    stages[i + 1] = dgtsv(*matrix, known.T, True, True, True, True)[3].T
-                state = stages[5].copy()
-                yield state
+        for stages in self._stages(state, edges):
+            yield stages[-1].copy()
+
+    def pushes(self, masses: Array, edges: Array) -> tuple[Array, Array]:
+        """The mean push at each end over the rising `edges`, and the masses at each edge."""
+        stages = [(each[:, 0, [0, -1]], each[-1].copy()) for each in self._stages(masses, edges)]
+        at_ends, history = map(np.array, zip(*stages, strict=True))
+        speeds = self._push_speeds(edges) * at_ends.reshape(-1, 2)
+        return np.outer(np.diff(edges), _WEIGHTS).ravel() @ speeds, history
 
     def history(self, state: Array, edges: Array) -> Array:
         return np.array(list(self.walk(state, edges)))
@@ -114,12 +108,44 @@ class Chain:
         """The stationary masses for the rates averaged over the edges."""
         return _Average(self, edges).balance
 
+    def _push_speeds(self, edges: Array) -> Array:
+        """How fast each end pushes a path that is on its node, a row for each stage of each step.
+
+        From there the chain moves inwards at variance / width. What is not drift is push.
+        """
+        drift, variance = self.equation.motion(self.nodes[[0, -1]], edges, _STAGES, _WEIGHTS)
+        t = edges[:-1, None] + np.diff(edges)[:, None] * _STAGES
+        speeds = variance / np.diff(self.nodes)[[0, -1]] - drift * [1, -1]
+        reflecting = [end.kind == "reflecting" for end in self.equation.ends]
+        return np.asarray(speeds * self.equation.frame(t.reshape(-1, 1))[1] * reflecting)
+
+    def _stages(self, state: Array, edges: Array) -> Iterator[Array]:
+        """The five stages of each step, in a buffer that the next step overwrites."""
+        stages = np.empty((6, *state.shape))
+        flat, leaks = stages.reshape(6, -1), [end.leak for end in self.equation.ends]
+        for block, up, down in self._blocks(edges):
+            steps = np.diff(block)
+            scale = -_DIAGONAL * np.repeat(np.abs(steps), 5)[:, None]
+            up, down = scale * up, scale * down
+            middle = 1 - up - down
+            if any(leaks):
+                middle[:, [0, -1]] -= scale * leaks * np.maximum(self._push_speeds(block), 0)
+            lower, upper = (up[:, :-1], down[:, 1:]) if steps[0] > 0 else (down[:, 1:], up[:, :-1])
+            for row in range(0, len(middle), 5):
+                stages[0] = state
+                for i, blend in enumerate(_BLENDS):
+                    known = (blend @ flat[: i + 1]).reshape(state.shape)
+                    matrix = lower[row + i], middle[row + i], upper[row + i]
+                    stages[i + 1] = dgtsv(*matrix, known.T, True, True, True, True)[3].T
+                state = stages[5]
+                yield stages[1:]
+
     def _blocks(self, edges: Array) -> Iterator[tuple[Array, Array, Array]]:
         size = max(1, _BLOCK // self.nodes.size)
         for first in range(0, edges.size - 1, size):
             block = edges[first : first + size + 1]
             motion = self.equation.motion(self.nodes, block, _STAGES, _WEIGHTS)
-            yield np.diff(block), *self._rates(*motion)
+            yield block, *self._rates(*motion)
 
     def _rates(self, drift: Array, variance: Array) -> tuple[Array, Array]:
         """The rates of jumping up and down from each node that match the drift and the variance."""
@@ -143,8 +169,8 @@ class _Average:
     def __init__(self, chain: Chain, edges: Array) -> None:
         up, down = np.sum(
             [
-                np.outer(steps, _WEIGHTS).ravel() @ np.array(rates)
-                for steps, *rates in chain._blocks(edges)
+                np.outer(np.diff(block), _WEIGHTS).ravel() @ np.array(rates)
+                for block, *rates in chain._blocks(edges)
             ],
             axis=0,
         )

@@ -22,15 +22,20 @@ Field = float | Callable[[Any, Any], Any]
 _STENCIL = chebyshev.chebpts2(7)
 _CHORD = np.array([-0.5, 0, 0, 0, 0, 0, 0.5])
 _SLOPES = chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(_STENCIL, _STENCIL.size - 1)))
+_WIDTH_SAMPLES, _ZOOMS = 4097, 4
 
 
 @dataclass(frozen=True)
 class End:
-    """One end of the state space. A natural end is never reached, and may be infinite."""
+    """One end of the state space. A natural end is never reached, and may be infinite.
+
+    A reflecting end kills the path at the rate `leak` for each unit that it pushes.
+    """
 
     name: str
     position: Curve
     kind: Literal["reflecting", "absorbing", "natural"]
+    leak: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,29 @@ class Equation:
         return any(callable(end.position) for end in self.ends)
 
     def position(self, end: End, t: Array) -> Array:
-        if callable(end.position):
-            # A level is part of the question, not of the model, and so need not be periodic.
-            times = self._phase(t) if end.kind == "reflecting" else t
-            return finite(end.name, evaluate(end.position, times))
-        return np.full(t.shape, end.position)
+        found = self._unchecked(end, t)
+        return finite(end.name, found) if callable(end.position) else found
+
+    def narrows(self, start: float, stop: float, factor: float) -> float:
+        """The time up to `stop` until which the ends keep `factor` of their distance at `start`."""
+        if not (self.moving and np.isfinite(self.bounds).all()):
+            return stop
+        for _ in range(_ZOOMS):
+            t = np.linspace(start, stop, _WIDTH_SAMPLES)
+            with np.errstate(invalid="ignore"):
+                width = self._unchecked(self.ends[1], t) - self._unchecked(self.ends[0], t)
+            # Ends that have met need not be defined any longer.
+            narrow = np.flatnonzero(~(width > factor * width[0]))
+            if not narrow.size:
+                return stop
+            if narrow[0] > 16:
+                return float(t[narrow[0] - 1])
+            stop = t[narrow[0]]
+        lower, upper = (end.name for end in self.ends)
+        raise ValueError(
+            f"the {lower} and the {upper} must be continuous and finite until they meet, and close "
+            f"slowly enough to follow, but do not at t = {start:.9g}"
+        )
 
     def span(self, t: float) -> tuple[float, float]:
         """Where the process can be at `t`. A sampler may round a moving end in its own way."""
@@ -118,6 +141,12 @@ class Equation:
             place = f"t = {t.flat[row]:.6g}, x = {nodes[node]:.6g}"
             raise ValueError(f"drift and volatility must be finite, but are not at {place}")
         return drift, variance
+
+    def _unchecked(self, end: End, t: Array) -> Array:
+        if callable(end.position):
+            # A level is part of the question, not of the model, and so need not be periodic.
+            return evaluate(end.position, self._phase(t) if end.kind == "reflecting" else t)
+        return np.full(t.shape, end.position)
 
     def _phase(self, t: Array) -> Array:
         # The remainder of a tiny negative time rounds to the period itself, hence twice.

@@ -6,8 +6,9 @@ slow to load.
 
 import inspect
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +27,12 @@ from rbmcheck.laws._elementary import Discrete
 from rbmcheck.laws._formula import formula
 from rbmcheck.laws._law import Law
 from rbmcheck.laws._solver._equation import Curve, End, Equation, Field
+from rbmcheck.laws._solver._exit_law import ExitLaw
 from rbmcheck.laws._solver._path import PathLaw
-from rbmcheck.laws._solver._solved import SolvedLaw
+from rbmcheck.laws._solver._solved import Pushes, SolvedLaw
+
+if TYPE_CHECKING:
+    from rbmcheck.laws._solver._absorption import Question
 
 _TIGHTEST = 1e-8
 _MOST_PHASES = 2048
@@ -144,10 +149,7 @@ class Kolmogorov:
         The level is a number, or a continuous expression or function of `t`. With no horizon,
         mass that has stopped arriving and is moving steadily away is taken never to return.
         """
-        equation, end = (
-            self._from(0.0, x0),
-            End("level", _coefficient("level", level, "t"), "absorbing"),
-        )
+        equation, end = self._from(0.0, x0), _door("level", level)
         rising = equation.position(end, np.zeros(())) >= x0
         ends = (equation.ends[0], end) if rising else (end, equation.ends[1])
         return self._absorption(ends, x0, horizon, 0)
@@ -163,9 +165,74 @@ class Kolmogorov:
     ) -> Law:
         """The time of leaving (`lower`, `upper`); with `side` -1 or +1, given that it is there."""
         require(side in (-1, 0, 1), "side", side, "-1, 0 or +1")
-        below = End("lower", _coefficient("lower", lower, "t"), "absorbing")
-        above = End("upper", _coefficient("upper", upper, "t"), "absorbing")
-        return self._absorption((below, above), x0, horizon, int(side))
+        ends = _door("lower", lower), _door("upper", upper)
+        return self._absorption(ends, x0, horizon, int(side))
+
+    def first_exit(
+        self,
+        lower: Curve | str | None,
+        upper: Curve | str | None,
+        *,
+        x0: float = 0.0,
+        horizon: float = np.inf,
+    ) -> ExitLaw:
+        """The joint law of the time, the side and the position of leaving (`lower`, `upper`).
+
+        The bounds may meet. One may be None, which leaves that side to the model.
+        """
+        from rbmcheck.laws._solver._absorption import exit_law
+
+        if lower is None and upper is None:
+            raise ValueError("lower or upper must be given, but both are None")
+        below, above = self._equation.ends
+        ends = (
+            below if lower is None else _door("lower", lower),
+            above if upper is None else _door("upper", upper),
+        )
+        require(single("horizon", horizon, span) > 0, "horizon", horizon, "positive")
+        return exit_law(self._question(ends, x0, horizon))
+
+    def maximum(self, t: float, *, x0: float = 0.0) -> Law:
+        """The highest point up to `t`. A floor or ceiling must not move."""
+        return self._extreme(t, x0, 1)
+
+    def minimum(self, t: float, *, x0: float = 0.0) -> Law:
+        """The lowest point up to `t`. A floor or ceiling must not move."""
+        return self._extreme(t, x0, -1)
+
+    def pushes(self, t: float, *, x0: float = 0.0, t0: float = 0.0) -> Pushes:
+        """The mean total push of the floor and of the ceiling, from `x0` at `t0` until `t`."""
+        from rbmcheck.laws._solver._position_solver import mean_pushes
+
+        equation = self._from(t0, x0)
+        if _duration(t, t0) == 0:
+            return Pushes(0.0, 0.0, 0.0)
+        return mean_pushes(equation, float(t), float(x0), self._tolerance)
+
+    def stationary_pushes(self) -> Pushes:
+        """The mean pushes over one period, in the periodic steady state."""
+        from rbmcheck.laws._solver._position_solver import mean_pushes
+
+        return mean_pushes(self._equation, self._period(), None, self._tolerance)
+
+    def elastic(
+        self, t: float, *, rates: tuple[float, float], x0: float = 0.0, t0: float = 0.0
+    ) -> Law:
+        """The position at `t`, or `inf` if `rates` · pushes exceeds an exponential with mean 1.
+
+        Its CDF is E[exp(-rates[0] lower - rates[1] upper); X <= x], for the total pushes of the
+        floor and the ceiling. Over all `rates`, that determines their joint law with the position.
+        """
+        leaks = nonnegative("rates", rates)
+        if leaks.shape != (2,):
+            raise ValueError(f"rates must be two numbers, but is {rates!r:.60}")
+        below, above = (
+            replace(end, leak=float(leak) * (end.kind == "reflecting"))
+            for end, leak in zip(self._equation.ends, leaks, strict=True)
+        )
+        leaky = copy(self)
+        leaky._equation = replace(self._equation, ends=(below, above))
+        return leaky.transient(t, x0=x0, t0=t0)
 
     def age(self, t: float, *, x0: float = 0.0) -> Law:
         """How long before `t` the process was last on its floor; `inf` if it never was."""
@@ -185,21 +252,36 @@ class Kolmogorov:
         return periodic_age(equation, period, self._tolerance)
 
     def _absorption(self, ends: tuple[End, End], x0: float, horizon: float, side: int) -> Law:
-        from rbmcheck.laws._solver._time_solver import absorption
+        from rbmcheck.laws._solver._absorption import absorption
 
-        equation, limit = replace(self._equation, ends=ends), single("horizon", horizon, span)
-        positions = [float(equation.position(end, np.zeros(()))) for end in ends]
+        limit = single("horizon", horizon, span)
+        positions = [float(self._equation.position(end, np.zeros(()))) for end in ends]
         doors = [z for end, z in zip(ends, positions, strict=True) if end.kind == "absorbing"]
         if single("x0", x0) in doors:
             require(side == 0 or x0 == positions[side > 0], "side", side, "where x0 is")
             return Discrete([0.0], [1.0])
-        _check_inside(equation, "x0", x0)
-        for end in ends:
+        question = self._question(ends, x0, limit)
+        return absorption(question, side) if limit else Discrete([np.inf], [1.0])
+
+    def _question(self, ends: tuple[End, End], x0: float, horizon: float) -> "Question":
+        from rbmcheck.laws._solver._absorption import Question
+
+        equation = replace(self._equation, ends=ends)
+        _check_inside(equation, "x0", single("x0", x0))
+        for end, position in zip(ends, equation.bounds, strict=True):
             if end.kind == "absorbing":
-                _check_inside(self._equation, end.name, positions[end is ends[1]])
-        if limit == 0:
-            return Discrete([np.inf], [1.0])
-        return absorption(equation, float(x0), limit, side, self._tolerance)
+                _check_inside(self._equation, end.name, position)
+        return Question(self._equation, equation, float(x0), float(horizon), self._tolerance)
+
+    def _extreme(self, t: float, x0: float, sign: int) -> Law:
+        from rbmcheck.laws._solver._extreme import extreme
+
+        equation = self._from(0.0, x0)
+        if equation.moving:
+            raise ValueError("floor and ceiling must be numbers for a maximum or a minimum")
+        if _duration(t, 0.0) == 0 or x0 == equation.bounds[sign > 0]:
+            return Discrete([x0], [1.0])
+        return extreme(equation, float(t), float(x0), sign, self._tolerance)
 
     def _from(self, t0: float, *starts: float) -> Equation:
         equation = replace(self._equation, t0=single("t0", t0))
@@ -280,6 +362,10 @@ def _coefficient(name: str, value: Any, *variables: str) -> Any:
     if not fits:
         raise ValueError(f"{name} must be a number or a function of ({', '.join(variables)})")
     return value
+
+
+def _door(name: str, position: Curve | str) -> End:
+    return End(name, _coefficient(name, position, "t"), "absorbing")
 
 
 def _duration(t: float, t0: float) -> float:

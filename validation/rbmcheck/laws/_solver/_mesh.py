@@ -42,9 +42,12 @@ class Mesh:
         self._map = make_interp_spline(np.linspace(0, 1, smooth.size), smooth, k=5)
 
     def points(self, count: int) -> Array:
-        points = np.asarray(self._map(np.linspace(0, 1, count + 1)))
+        points = self.place(np.linspace(0, 1, count + 1))
         points[[0, -1]] = self._ends
         return points
+
+    def place(self, share: Array) -> Array:
+        return np.asarray(self._map(share))
 
     def chain(self, refinement: int) -> Chain:
         return Chain(self.equation, self.points(self.cells * refinement), _PECLET)
@@ -60,7 +63,8 @@ class Mesh:
         width = (masses.shape[-1] - 1) // self.cells
         outer = masses[..., :width], masses[..., -width:]
         pairs = zip(self.equation.ends, outer, strict=True)
-        rounding = float(np.abs(masses.sum(axis=-1) - 1).max())
+        leaky = any(end.leak for end in self.equation.ends)
+        rounding = 0.0 if leaky else float(np.abs(masses.sum(axis=-1) - 1).max())
         return rounding + sum(
             float(np.abs(m).sum(axis=-1).max()) for end, m in pairs if end.kind == "natural"
         )

@@ -1,5 +1,6 @@
 """The law of a diffusion's position: at a time, from many starts, or in periodic steady state."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from rbmcheck.laws._solver._chain import Chain
 from rbmcheck.laws._solver._clock import Clock
 from rbmcheck.laws._solver._equation import Equation
 from rbmcheck.laws._solver._mesh import Mesh, Region, fit_mesh
-from rbmcheck.laws._solver._solved import SolvedLaw, Transition, extrapolate
+from rbmcheck.laws._solver._solved import Pushes, SolvedLaw, Transition, extrapolate
 from rbmcheck.laws._solver._spacing import subdivide
 
 NEGLIGIBLE = 1e-3  # the share of the tolerance that a mesh may leave outside
@@ -28,9 +29,21 @@ def table_size(tolerance: float) -> int:
 def forward_mesh(region: Region, edges: Array, tolerance: float, floor_share: float = 1.0) -> Mesh:
     def survey(chain: Chain) -> tuple[Array, Array]:
         weights = np.append(0.0, np.diff(edges)) / region.duration, edges == edges[-1]
+        # A mesh that suits all paths suits those that no leak has killed.
+        ends = tuple(replace(end, leak=0.0) for end in chain.equation.ends)
+        chain = replace(chain, equation=replace(chain.equation, ends=(ends[0], ends[1])))
         return chain.history(chain.start(region.starts, 2), edges), np.array(weights)
 
     return fit_mesh(region, survey, NEGLIGIBLE * tolerance, floor_share=floor_share)
+
+
+def plan_forward(
+    equation: Equation, t: float, starts: Array, tolerance: float
+) -> tuple[Mesh, Array]:
+    """The coarsest mesh and the edges of the coarsest steps, for a solve up to `t`."""
+    region = Region(equation, starts, t - equation.t0)
+    edges = Clock(equation, t, region.probes()).edges(first=region.duration / 16)
+    return forward_mesh(region, edges, tolerance), edges
 
 
 def periodic_mesh(region: Region, edges: Array, tolerance: float, floor_share: float = 1.0) -> Mesh:
@@ -63,7 +76,8 @@ def periodic_region(equation: Equation, period: float) -> Region:
 
 def transient(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
     points, cdf, errors = _forward(equation, t, np.array([x0]), tolerance, table_size(tolerance))
-    return SolvedLaw(points, cdf[0], errors[0], equation.span(t))
+    leaky = any(end.leak for end in equation.ends)
+    return SolvedLaw(points, cdf[0], errors[0], equation.span(t), proper=not leaky, endless=leaky)
 
 
 def transition(
@@ -106,13 +120,37 @@ def periodic(equation: Equation, period: float, phases: Array, tolerance: float)
     ]
 
 
+def mean_pushes(equation: Equation, t: float, x0: float | None, tolerance: float) -> Pushes:
+    """Until `t`. With no `x0`, the start is the steady state whose period is `t`."""
+    if x0 is None:
+        region = periodic_region(equation, t)
+        edges = Clock(equation, t, region.probes()).edges()
+        mesh = periodic_mesh(region, edges, tolerance)
+    else:
+        region = Region(equation, np.array([x0]), t - equation.t0)
+        mesh, edges = plan_forward(equation, t, region.starts, tolerance)
+
+    def solve(refinement: int, pace: int, unit: float) -> tuple[Array, float]:
+        chain, steps = mesh.chain(refinement), subdivide(edges, pace)
+        if x0 is None:
+            cycle, residual = chain.cycle(steps, APERIODIC * tolerance)
+            masses = cycle[0]
+        else:
+            masses, residual = chain.start(region.starts, START_ORDER), 0.0
+        pushes, history = chain.pushes(masses, steps)
+        return pushes / unit, mesh.spilt(history[pace - 1 :]) + 2 * residual
+
+    unit = max(region.reach(), *solve(1, 1, 1.0)[0])
+    pushes, errors = extrapolate(partial(solve, unit=unit), 3 * mesh.cells * edges.size, tolerance)
+    lower, upper = np.maximum(unit * pushes, 0.0).tolist()
+    return Pushes(lower, upper, float(unit * errors.max()))
+
+
 def _forward(
     equation: Equation, t: float, starts: Array, tolerance: float, size: int
 ) -> tuple[Array, Array, Array]:
     """Points, and from each start the CDF and its error at them."""
-    region = Region(equation, starts, t - equation.t0)
-    edges = Clock(equation, t, region.probes()).edges(first=region.duration / 16)
-    mesh = forward_mesh(region, edges, tolerance)
+    mesh, edges = plan_forward(equation, t, starts, tolerance)
 
     def solve(refinement: int, pace: int) -> tuple[Array, float]:
         chain, spilt = mesh.chain(refinement), 0.0

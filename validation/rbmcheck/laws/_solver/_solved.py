@@ -69,6 +69,15 @@ class SolvedLaw(Continuous):
 
 
 @dataclass(frozen=True)
+class Pushes:
+    """The mean total push of the floor and of the ceiling, and the largest error of either."""
+
+    lower: float
+    upper: float
+    error: float
+
+
+@dataclass(frozen=True)
 class Transition:
     """Called with a start for each draw, it gives their conditional laws."""
 
