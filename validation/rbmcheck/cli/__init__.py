@@ -66,7 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         return _complain(cause, _BAD_INPUT)
     except (ValueError, MemoryError) as error:
-        return _complain(str(error) or "not enough memory", _BAD_INPUT)
+        notes = getattr(error, "__notes__", ())
+        return _complain(str(error) or "not enough memory", _BAD_INPUT, notes)
     except Exception:
         traceback.print_exc()
         return _complain("this is a bug in rbmcore, not a verdict", _OUR_BUG)
@@ -109,19 +110,27 @@ def _options(
     """
 
 
-def _complain(cause: str, status: int) -> int:
+def _complain(cause: str, status: int, notes: Sequence[str] = ()) -> int:
     print(f"rbm: {printable(' '.join(cause.split()))}", file=sys.stderr)
+    for note in notes:
+        print(f"  {printable(note.expandtabs())}", file=sys.stderr)
     return status
 
 
 @contextmanager
 def _unwinding_on_sigterm() -> Iterator[None]:
-    """Let a job that CI cancels remove its partial files, as Ctrl-C does."""
+    """Let a cancelled job or a closed terminal clean up files and children, as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNALLED + number))
+    stops = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
+    previous = {
+        stop: signal.signal(stop, lambda number, _: sys.exit(_SIGNALLED + number))
+        for stop in stops
+        if signal.getsignal(stop) is not signal.SIG_IGN  # as under nohup
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)

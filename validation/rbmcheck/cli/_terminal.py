@@ -3,13 +3,13 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from rbmcheck._io._files import to_json
+from rbmcheck._io._progress import printable as printable
+from rbmcheck._io._progress import progress as progress
 
 if TYPE_CHECKING:
     from rbmcheck.render import Table
@@ -18,11 +18,6 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON
 DecimalMark = Annotated[
     Literal[".", ","] | None, typer.Option(help="The decimal mark, where a file is ambiguous.")
 ]
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that a name cannot steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def print_json(result: Any) -> None:
@@ -47,31 +42,3 @@ def print_table(table: "Table") -> None:
     from rbmcheck.render._tables import terminal_width, text_columns
 
     print(text_columns(table, terminal_width(), ruled=False))
-
-
-@contextmanager
-def progress(title: str, total: float | None = None) -> Iterator[Callable[..., None]]:
-    """Show a bar on standard error, if that is a terminal.
-
-    Yields `update(done, total=None, title=None)`. Print nothing until the block has ended.
-    """
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    with Progress(
-        BarColumn(bar_width=20),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        disable=not sys.stderr.isatty(),
-    ) as bar:
-        task = bar.add_task(printable(title), total=total)
-
-        def update(done: float, total: float | None = None, title: str | None = None) -> None:
-            bar.update(task, completed=done, total=total, description=title and printable(title))
-
-        yield update

@@ -19,7 +19,7 @@ from rbmcheck.stats._detect import Goal
 from rbmcheck.stats._findings import Budget, choose_budget
 from rbmcheck.stats._result import Report, Result
 from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._sources import Draws, Sampler, Source, as_draws, choose_seed, fold
+from rbmcheck.stats._sources import Draws, Sampler, Source, as_origin, choose_seed, fold
 
 _AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
 
@@ -94,7 +94,7 @@ def run_battery(
     budget = choose_budget(false_alarm, options.tests, options.dependence, options.cdf_tolerance)
     seed, battery = choose_seed(options.rng), build(budget, *allowances)  # type: ignore[arg-type]
     size = choose_size(options.size, options.detect)
-    origins = {name: x if callable(x) else as_draws(name, x) for name, x in given.items()}
+    origins = {name: as_origin(name, x) for name, x in given.items()}
     lengths = [len(origin) for origin in origins.values() if not callable(origin)]
     if len(lengths) == len(origins):  # beside a function, `size` says nothing of an array
         for name, length in zip(origins, lengths, strict=True):

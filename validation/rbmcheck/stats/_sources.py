@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.random import Generator, SeedSequence
 from numpy.typing import ArrayLike, NDArray
 
+from rbmcheck._io._progress import progress
+from rbmcheck._io._stored import Stored
 from rbmcheck.stats._cluster import spread
 from rbmcheck.stats._types import Tally
 
@@ -20,6 +22,7 @@ T = TypeVar("T", bound=Tally)
 CHUNK = 2**18  # sorts within the processor's cache
 _DEEP, _DEEP_CHUNK = 2**26, 2**20  # a deep run has more bins, so its chunks are longer
 _SAMPLER, _BATTERY = 0, 1
+_PATIENCE = 1.0  # seconds before a progress bar appears
 
 
 def choose_seed(rng: object) -> int:
@@ -32,6 +35,20 @@ def choose_seed(rng: object) -> int:
         raise ValueError(
             f"rng must be a seed of at least 0, a SeedSequence or a Generator, but is {rng!r:.60}"
         ) from None
+
+
+def as_origin(name: str, given: object) -> Sampler | Draws:
+    """What a user gives as a source: draws, a sampler, or a distribution of scipy's."""
+    if isinstance(given, Stored):
+        return cast(Draws, given)
+    method = getattr(given, "__name__", None) in ("sample", "rvs")
+    owner: Any = getattr(given, "__self__", None) if method else given
+    if any(kind.__module__.startswith("scipy.stats") for kind in type(owner).__mro__):
+        if hasattr(owner, "sample"):
+            return lambda size, rng: owner.sample(size, rng=rng)
+        if hasattr(owner, "rvs") and not callable(owner):  # frozen, so it has its parameters
+            return lambda size, rng: owner.rvs(size=size, random_state=rng)
+    return given if callable(given) else as_draws(name, given)
 
 
 def as_draws(name: str, values: object) -> Draws:
@@ -62,6 +79,7 @@ class Chunk:
     calls: tuple[int, ...]
     seed: int
     place: tuple[int, int]
+    among: int = 1  # how many chunks its source has
 
     def draws(self) -> Draws:
         if not callable(self.origin):
@@ -106,7 +124,7 @@ class Source:
             # A sampler that ignores its rng shows itself only when it is called again.
             twice = count == 1 and size > 1 and not whole
             calls = (size // 2, size - size // 2) if twice else (size,)
-            yield Chunk(self.name, origin, calls, self.seed, (self.stream, index))
+            yield Chunk(self.name, origin, calls, self.seed, (self.stream, index), count)
 
 
 def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], client: Any) -> T:
@@ -114,8 +132,16 @@ def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], cl
     if client is not None and not hasattr(client, "nthreads"):
         raise ValueError(f"client must be a dask.distributed.Client, but is {client!r:.60}")
     job = _Job(summarise)
-    tallies: Iterator[T] = map(job, chunks) if client is None else spread(job, chunks, client)
-    return reduce(add, tallies)
+    with progress("Checking", delay=_PATIENCE) as update:
+        shown = _shown(chunks, update)
+        tallies: Iterator[T] = map(job, shown) if client is None else spread(job, shown, client)
+        return reduce(add, tallies)
+
+
+def _shown(chunks: Iterator[Chunk], update: Callable[..., None]) -> Iterator[Chunk]:
+    for chunk in chunks:
+        update(chunk.place[1], chunk.among, f"Checking {chunk.name}")
+        yield chunk
 
 
 class _Job:

@@ -1,15 +1,15 @@
 """Runs in files: read back from JSON, and written as JUnit XML for CI."""
 
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from rbmcheck._io._files import StrPath, require_schema
+from rbmcheck._io._junit import Case, junit
 from rbmcheck.suite._generated._results import Generated
 from rbmcheck.suite._generated._verdict import REFUSED, UNJUDGED, Finding
 from rbmcheck.suite._outcomes import Catch, Verdict
@@ -23,7 +23,6 @@ _KINDS: dict[str, tuple[Any, Any]] = {
     "generated": (Generated, Finding),
 }
 _ORIGIN = ("schema_version", "package_version", "seed", "machine")
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def load_run(path: StrPath) -> Validation | Power | Generated:
@@ -65,41 +64,15 @@ def _row(row_type: Any, saved: dict[str, Any]) -> Any:
 
 def to_junit(run: Run[Any]) -> bytes:
     """One test case for each entry, with its family as the class."""
-
-    def add(parent: ElementTree.Element, tag: str, text: str = "", **attributes: object) -> Any:
-        legal = {key: _NOT_IN_XML.sub("?", str(value)) for key, value in attributes.items()}
-        element = ElementTree.SubElement(parent, tag, legal)
-        element.text = _NOT_IN_XML.sub("?", text)
-        return element
-
-    root = ElementTree.Element("testsuites")
-    suite = add(
-        root,
-        "testsuite",
-        name=f"rbm validate: {run.kind}",
-        tests=len(run.rows),
-        failures=sum(not row.passed and not row.crashed for row in run.rows),
-        errors=sum(row.crashed for row in run.rows),
-        skipped=sum(map(_skipped, run.rows)),
-        time=f"{sum(row.seconds for row in run.rows):.3f}",
-    )
-    properties = add(suite, "properties")
-    for name, value in {**run.origin, "level": run.level, "false_alarm": run.false_alarm}.items():
-        add(properties, "property", name=name, value=value)
-    for row in run.rows:
-        family = row.name.partition("/")[0]
-        case = add(suite, "testcase", classname=family, name=row.name, time=row.seconds)
-        if _skipped(row):
-            add(case, "skipped", message=f"{row.outcome} {row.reason}".strip())
-        elif row.passed:
-            add(case, "system-out", row.message)
-        else:
-            tag = "error" if row.crashed else "failure"
-            text = f"{row.message}\n{row.simplest}" if isinstance(row, Finding) else row.message
-            add(case, tag, text, message=row.message.partition("\n")[0])
-    ElementTree.indent(root)
-    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
+    properties = {**run.origin, "level": run.level, "false_alarm": run.false_alarm}
+    return junit(f"rbm validate: {run.kind}", properties, [_case(row) for row in run.rows])
 
 
-def _skipped(row: object) -> bool:
-    return isinstance(row, Finding) and row.outcome in (REFUSED, UNJUDGED)
+def _case(row: Any) -> Case:
+    case = partial(Case, row.name.partition("/")[0], row.name, row.seconds)
+    if isinstance(row, Finding) and row.outcome in (REFUSED, UNJUDGED):
+        return case("skipped", f"{row.outcome} {row.reason}".strip())
+    if row.passed:
+        return case("passed", row.message)
+    text = f"{row.message}\n{row.simplest}" if isinstance(row, Finding) else row.message
+    return case("error" if row.crashed else "failure", text)

@@ -11,18 +11,17 @@ table.notes                              # everything that was skipped or assume
 What cannot be read with certainty raises `ValueError`, naming the file, the line and the remedy.
 """
 
-import io
 import os
 import sys
-from typing import IO
 
+from rbmcheck._io._bytes import Bytes, pieces_of
 from rbmcheck._io._files import StrPath
 from rbmcheck._io._reader._array import NPY_MAGIC, ArrayTable
 from rbmcheck._io._reader._decode import decode
 from rbmcheck._io._reader._table import Numbers, Table
 from rbmcheck._io._reader._text import TextTable
 
-__all__ = ["Numbers", "Table", "read_table"]
+__all__ = ["Numbers", "Table", "open_bytes", "read_bytes", "read_table"]
 
 
 def read_table(source: StrPath, *, decimal: str | None = None, header: bool | None = None) -> Table:
@@ -33,21 +32,34 @@ def read_table(source: StrPath, *, decimal: str | None = None, header: bool | No
         decimal: The decimal mark, `.` or `,`. By default the numbers must show which it is.
         header: Whether the first full row names the columns. By default, if it holds no number.
     """
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    return read_bytes(*open_bytes(source), decimal=decimal, header=header)
+
+
+def open_bytes(source: StrPath) -> tuple[Bytes, str]:
+    """The content of a file, or of standard input if `source` is `-`, and what to call it."""
     if source == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("'-' means standard input, but nothing is piped in")
-        return _read(io.BytesIO(sys.stdin.buffer.read()), "standard input", decimal, header)
-    with open(source, "rb") as stream:
-        seekable = stream if stream.seekable() else io.BytesIO(stream.read())
-        return _read(seekable, os.fspath(source), decimal, header)
+        return Bytes.spooled(pieces_of(sys.stdin.buffer)), "standard input"
+    if os.path.isfile(source):
+        return Bytes(open(source, "rb")), os.fspath(source)
+    with open(source, "rb") as pipe:
+        return Bytes.spooled(pieces_of(pipe)), os.fspath(source)
 
 
-def _read(stream: IO[bytes], source: str, decimal: str | None, header: bool | None) -> Table:
-    start = stream.read(len(NPY_MAGIC))
-    stream.seek(0)
-    if start == NPY_MAGIC:
-        return ArrayTable(source, stream)
-    text, notes = decode(stream.read(), source)
+def read_bytes(
+    data: Bytes,
+    source: str,
+    *,
+    decimal: str | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    flat: bool | None = None,
+) -> Table:
+    """The table in `data`."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    if data.read(0, len(NPY_MAGIC)) == NPY_MAGIC:
+        return ArrayTable(source, data.rewound())
+    text, notes = decode(data.rewound().read(), source)
     return TextTable(source, text, notes, decimal, header)

@@ -55,7 +55,7 @@ class ArrayTable(Table):
     def lines(self) -> NDArray[np.int64]:
         return np.arange(1, len(self._columns[0]) + 1, dtype=np.int64)
 
-    def place(self, row: int) -> str:
+    def place(self, row: int, column: int = 0) -> str:
         return f"{self.source}, row {row + 1}"
 
     def _first_values(self, column: int) -> list[float] | None:

@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +58,11 @@ class Table(ABC):
     def _first_values(self, column: int) -> list[float] | None:
         """The first few numbers of the column, or `None` if it holds something else."""
 
-    def place(self, row: int) -> str:
+    def batches(self, column: int) -> Iterator[Numbers]:
+        """`numbers` in pieces that are not empty. Each has the finest spelling so far."""
+        yield self.numbers(column)
+
+    def place(self, row: int, column: int = 0) -> str:
         """Where a row is, for a message."""
         return f"{self.source}, line {self.lines()[row]}"
 
@@ -102,6 +107,16 @@ class Table(ABC):
         others = listed([self.label(k) for k in range(len(self.names)) if k != candidates[0]])
         self.notes.append(f"left aside as row numbers, text or empty: column {others}")
         return candidates[0]
+
+    def number_columns(self) -> list[int]:
+        """Every column, apart from a first one of row numbers and an empty last one."""
+        columns = list(range(len(self.names)))
+        # A separator at the end of each line leaves a column with nothing in it.
+        if columns[1:] and not self.names[-1] and not self._first_values(columns[-1]):
+            self.notes.append(f"left aside as text or empty: column {self.label(columns.pop())}")
+        if columns[1:] and self._is_index(0, self._first_values(0) or []):
+            self.notes.append(f"left aside as row numbers: column {self.label(columns.pop(0))}")
+        return columns
 
     def label(self, column: int) -> str:
         """What messages call a column: its name, or else its position."""

@@ -34,7 +34,7 @@ class FrameTable(Table):
     def lines(self) -> NDArray[np.int64]:
         return np.arange(1, len(self._frame) + 1, dtype=np.int64)
 
-    def place(self, row: int) -> str:
+    def place(self, row: int, column: int = 0) -> str:
         return f"{self.source}, row {self._labels[row]!r}"
 
     def _first_values(self, column: int) -> list[float] | None:

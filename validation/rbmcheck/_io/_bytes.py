@@ -1,0 +1,50 @@
+"""Bytes that stay on disk, and can be read from any place as often as needed."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from typing import IO, Self
+
+PIECE = 1 << 18  # Bytes at a time: quick, and small even as Python's strings.
+
+
+class Bytes:
+    """Owns a seekable `stream`, and closes it when no reader is left."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+        weakref.finalize(self, stream.close)
+        self.size = stream.seek(0, os.SEEK_END)
+
+    @classmethod
+    def spooled(cls, pieces: Iterable[bytes] = ()) -> Self:
+        """A copy of `pieces`, in a temporary file that has no name and so is never left behind."""
+        spool = cls(tempfile.SpooledTemporaryFile(PIECE))  # noqa: SIM115
+        for piece in pieces:
+            spool.append(piece)
+        return spool
+
+    def append(self, piece: bytes) -> None:
+        self.stream.seek(self.size)
+        try:
+            self.size += self.stream.write(piece)
+        except OSError as error:
+            remedy = "set TMPDIR to a folder with more room"
+            raise OSError(error.errno, f"{error.strerror}; {remedy}", tempfile.tempdir) from None
+
+    def read(self, start: int, count: int) -> bytes:
+        self.stream.seek(start)
+        return self.stream.read(max(0, min(count, self.size - start)))
+
+    def pieces(self) -> Iterator[bytes]:
+        return (self.read(start, PIECE) for start in range(0, self.size, PIECE))
+
+    def rewound(self) -> IO[bytes]:
+        """The stream, for a library to read."""
+        self.stream.seek(0)
+        return self.stream
+
+
+def pieces_of(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: stream.read(PIECE), b"")

@@ -1,0 +1,138 @@
+"""Run somebody's program, with no shell, and keep what it prints."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import IO, NamedTuple
+
+from rbmcheck._io._bytes import PIECE, Bytes
+
+_TAIL_BYTES, _TAIL_LINES = 2000, 10
+_POLL = 0.02  # seconds
+_OPERATORS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
+
+
+class Limits(NamedTuple):
+    """Past any of these, a program is taken never to end."""
+
+    characters: int
+    lines: int
+    seconds: float
+
+
+class Output(NamedTuple):
+    """Standard output, and the end of standard error."""
+
+    data: Bytes
+    complaints: list[str]
+
+
+def split_command(command: str) -> list[str]:
+    """The words of `command`, by a shell's rules for quotes."""
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if sys.platform == "win32":
+        lexer.escape = ""  # A backslash parts folders.
+    try:
+        words = list(lexer)
+    except ValueError as error:
+        raise ValueError(f"--run cannot be split into words: {str(error).lower()}") from None
+    for word in words:
+        if word in _OPERATORS and f" {word} " in f"{command} ":
+            raise ValueError(f"--run uses no shell, so {word!r} means nothing; put it in a script")
+    return words
+
+
+def run_program(words: list[str], limits: Limits) -> Output:
+    """The output of a program that ends well. Neither it nor its children outlive the call."""
+    with ThreadPoolExecutor(2) as pool:
+        process = _start(words)
+        try:
+            assert process.stdout
+            assert process.stderr
+            printed = pool.submit(_spool, process.stdout, limits)
+            complaints = pool.submit(_tail, process.stderr)
+            fault = _await(process, printed, limits.seconds)
+        finally:
+            _stop(process)
+    data = printed.result()
+    if data is None:
+        fault = "printed far more than was asked for, and was stopped"
+    if fault or data is None:
+        raise blame(f"`{shlex.join(words)}` {fault}", complaints.result())
+    return Output(data, complaints.result())
+
+
+def blame(message: str, complaints: list[str]) -> ValueError:
+    """An error that carries the end of the program's standard error as its notes."""
+    error = ValueError(message + "; its standard error ends:" * bool(complaints))
+    for line in complaints:
+        error.add_note(line)
+    return error
+
+
+def _start(words: list[str]) -> subprocess.Popen[bytes]:
+    try:
+        return subprocess.Popen(
+            words,
+            bufsize=0,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,  # So that its children can be stopped with it.
+        )
+    except OSError as error:
+        hint = f"; for the one in this folder, write ./{words[0]}"
+        nearby = isinstance(error, FileNotFoundError) and words[0] in os.listdir()
+        raise ValueError(f"cannot start {words[0]!r}: {error.strerror}{hint * nearby}") from None
+
+
+def _await(process: subprocess.Popen[bytes], printed: Future[Bytes | None], seconds: float) -> str:
+    """Wait for the end, and say what was wrong with it, if anything."""
+    deadline = time.monotonic() + seconds
+    while (status := process.poll()) is None:
+        if time.monotonic() > deadline:
+            return f"did not end within {seconds:g} seconds, and was stopped"
+        if not printed.done():
+            wait([printed], _POLL)
+        elif printed.result() is None:
+            return ""
+        else:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_POLL)
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}" if status else ""
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    if sys.platform != "win32":
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def _spool(pipe: IO[bytes], limits: Limits) -> Bytes | None:
+    """None if there is too much."""
+    data, lines = Bytes.spooled(), 0
+    with pipe:
+        while piece := pipe.read(PIECE):
+            data.append(piece)
+            lines += piece.count(b"\n")
+            if data.size > limits.characters or lines > limits.lines:
+                return None
+    return data
+
+
+def _tail(pipe: IO[bytes]) -> list[str]:
+    tail = b""
+    with pipe:
+        while piece := pipe.read(PIECE):
+            tail = (tail + piece)[-_TAIL_BYTES:]
+    return tail.decode(errors="replace").strip().splitlines()[-_TAIL_LINES:]

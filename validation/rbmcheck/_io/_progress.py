@@ -1,0 +1,70 @@
+"""A progress bar on standard error, for a person at a terminal. A pipe gets nothing."""
+
+import multiprocessing
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_SHOWING = threading.Lock()
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+@contextmanager
+def progress(
+    title: str, total: float | None = None, delay: float = 0.0
+) -> Iterator[Callable[..., None]]:
+    """Show a bar once the block has run for `delay` seconds, unless another bar is open.
+
+    Yields `update(done, total=None, title=None)`. Print nothing until the block has ended.
+    """
+    if not _watched() or not _SHOWING.acquire(blocking=False):
+        yield lambda *_, **__: None
+        return
+    try:
+        with _bar(title, total, delay) as update:
+            yield update
+    finally:
+        _SHOWING.release()
+
+
+def _watched() -> bool:
+    # Workers share the terminal of the process that started them.
+    stream = sys.stderr
+    on_terminal = hasattr(stream, "isatty") and not stream.closed and stream.isatty()
+    return on_terminal and multiprocessing.parent_process() is None
+
+
+@contextmanager
+def _bar(title: str, total: float | None, delay: float) -> Iterator[Callable[..., None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    bar = Progress(
+        BarColumn(bar_width=20),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
+    task = bar.add_task(printable(title), total=total)
+
+    def update(done: float, total: float | None = None, title: str | None = None) -> None:
+        bar.update(task, completed=done, total=total, description=title and printable(title))
+
+    timer = threading.Timer(delay, bar.start)
+    timer.start()
+    try:
+        yield update
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,90 @@
+"""`--run`: somebody's program as a sampler, started once for each chunk of draws."""
+
+import math
+import shlex
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import gammaln
+
+from rbmcheck._io._bytes import Bytes
+from rbmcheck._io._program import Limits, blame, run_program, split_command
+from rbmcheck._io._stored import Stored
+
+_SEEDS = 1, 2**31 - 1  # A C int, and neither 0 nor the modulus, where old generators stick.
+# What a program may print: so much for each number, and so much besides.
+_CHARACTERS, _LINES, _SPARE = 1000, 16, 100_000
+_NEVER = 100 * math.log(2)  # Minus the log of a chance that is no coincidence.
+_MOST_NOTES = 8
+
+Reader = Callable[[Bytes, str, int], tuple[Stored, dict[str, Any]]]
+
+
+class Program:
+    """A function `(size, rng) -> draws`. `about` is the account of all its runs so far."""
+
+    def __init__(self, command: str, read: Reader, width: int, timeout: float | None) -> None:
+        self._words, self._read, self._width = split_command(command), read, width
+        self._seconds = math.inf if timeout is None else timeout
+        if "{size}" not in command:
+            raise ValueError(
+                "--run needs {size} where the program takes the number of draws, "
+                'as in --run "./draw {size} {seed}"'
+            )
+        self._seeded = "{seed}" in command
+        self._first: NDArray[Any] | None = None
+        notes = [] if self._seeded else ["the command has no {seed}, so --seed does not repeat it"]
+        self.about: dict[str, Any] = {"file": command, "rows": 0, "seeds": [], "notes": notes}
+
+    def __call__(self, size: int, rng: Generator) -> NDArray[Any]:
+        seed = self._new_seed(rng)
+        words = [w.replace("{size}", str(size)).replace("{seed}", str(seed)) for w in self._words]
+        name, numbers = f"`{shlex.join(words)}`", size * self._width + _SPARE // _LINES
+        output = run_program(words, Limits(_CHARACTERS * numbers, _LINES * numbers, self._seconds))
+        try:
+            stored, about = self._read(output.data, f"the output of {name}", size)
+        except ValueError as error:
+            raise blame(str(error), output.complaints) from None
+        if len(stored) != size:
+            amount = "few" if len(stored) < size else "many"
+            fault = f"{name} printed too {amount} draws: {len(stored):,} in place of {size:,}"
+            raise blame("; ".join([fault, *about["notes"]]), output.complaints)
+        draws = stored[:]
+        self._refuse_repeat(draws)
+        self._add(about)
+        return draws
+
+    def _new_seed(self, rng: Generator) -> int:
+        while (seed := int(rng.integers(*_SEEDS))) in self.about["seeds"]:
+            pass
+        self.about["seeds"].append(seed)
+        return seed
+
+    def _refuse_repeat(self, draws: NDArray[Any]) -> None:
+        if self._first is None:
+            self._first = draws.copy()
+            return
+        shared = draws[: len(self._first)]
+        if np.array_equal(shared, self._first[: len(shared)]) and _log_orders(shared) > _NEVER:
+            remedy = "it must use {seed}" if self._seeded else "give it {seed}"
+            raise ValueError(
+                f"two runs of `{self.about['file']}` printed the same draws; "
+                f"{remedy} to seed its generator"
+            )
+
+    def _add(self, run: dict[str, Any]) -> None:
+        about = self.about
+        about["rows"] += run["rows"]
+        about["column"] = run["column"]
+        for key in ("decimals", "digits"):
+            about[key] = max((v for v in (about.get(key), run[key]) if v is not None), default=None)
+        about["notes"] = list(dict.fromkeys(about["notes"] + run["notes"]))[:_MOST_NOTES]
+
+
+def _log_orders(draws: NDArray[Any]) -> float:
+    """The log of the number of orders of these draws. Independent draws favour none of them."""
+    counts = np.unique(draws, axis=0, return_counts=True)[1]
+    return float(gammaln(len(draws) + 1) - gammaln(counts + 1).sum())

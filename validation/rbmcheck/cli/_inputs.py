@@ -1,0 +1,128 @@
+"""Draws from a file or from a program, and the options that say how to get them."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from rbmcheck._io._progress import progress
+from rbmcheck.cli._terminal import print_text
+
+if TYPE_CHECKING:
+    from rbmcheck._io._bytes import Bytes
+    from rbmcheck._io._stored import Stored
+
+
+def _whole(text: str) -> int:
+    try:
+        value = float(text.replace(",", ""))
+    except ValueError:
+        value = 0.0
+    if not (value >= 1 and value.is_integer()):
+        raise typer.BadParameter(f"{text!r} is not a whole number from 1 up, such as 5000 or 1e6")
+    return int(value)
+
+
+File = Annotated[
+    str | None,
+    typer.Argument(metavar="FILE", help="Draws: text, JSON, .npy, .mat and more, or - for a pipe."),
+]
+Run = Annotated[
+    str | None,
+    typer.Option(metavar="COMMAND", help='A program that prints draws: "./draw {size} {seed}".'),
+]
+Size = Annotated[
+    int | None, typer.Option(metavar="N", parser=_whole, help="Draws to ask of --run, such as 1e6.")
+]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", min=0, help="The longest that one run may take.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="The column's name, or its position from 1. Several for a path."
+    ),
+]
+Header = Annotated[
+    bool | None, typer.Option(help="Whether the first row is names, where that is ambiguous.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+Flat = Annotated[bool, typer.Option("--flat", help="Every number is a draw: read row by row.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to find the draws in a table.
+
+    `width` is the numbers in one draw: None for as many as `columns` names, or else one.
+    `needs` says why it must be that, for a message.
+    """
+
+    columns: list[str] = field(default_factory=list)
+    decimal: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
+    flat: bool = False
+    width: int | None = None
+    needs: str = ""
+    lone_column_will_do: bool = False  # whatever `columns` says
+
+    def __post_init__(self) -> None:
+        if self.flat and self.width not in (None, 1):
+            raise ValueError(f"--flat makes each number a draw, but a draw has {self.width}")
+
+    def read(self, data: "Bytes", source: str) -> tuple["Stored", dict[str, Any]]:
+        """The draws in `data`, and an account of how they were read."""
+        from rbmcheck._io._reader import read_bytes
+        from rbmcheck._io._reader._draws import choose_columns, store
+
+        in_columns = bool(self.columns) or self.width not in (None, 1)
+        flat = self.flat or (False if in_columns and not self.lone_column_will_do else None)
+        table = read_bytes(
+            data, source, decimal=self.decimal, header=self.header, sheet=self.sheet, flat=flat
+        )
+        names = [] if self.lone_column_will_do and not table.names[1:] else self.columns
+        if self.flat and not names:
+            columns = table.number_columns()
+        else:
+            columns = choose_columns(table, names, None if self.flat else self.width, self.needs)
+        return store(table, columns, self.flat)
+
+    def read_run(self, data: "Bytes", source: str, size: int) -> tuple["Stored", dict[str, Any]]:
+        """The same when `size` draws are expected, which tells a first draw of 0 from a header."""
+        draws, about = self.read(data, source)
+        if len(draws) == size - 1 and self.header is None and about["column"] == "0":
+            return replace(self, header=False).read(data, source)
+        return draws, about
+
+
+class Input(NamedTuple):
+    """A source for `stats.check`, and its account. That of a program fills in as it runs."""
+
+    source: Any
+    about: dict[str, Any]
+
+
+def open_input(
+    file: str | None, run: str | None, reading: Reading, timeout: float | None = None
+) -> Input:
+    """The draws in `file`, or a sampler that starts the command `run`."""
+    from rbmcheck._io._reader import open_bytes
+    from rbmcheck.cli._external import Program
+
+    if run is not None and file is None:
+        width = reading.width or len(reading.columns) or 1
+        program = Program(run, reading.read_run, width, timeout)
+        return Input(program, program.about)
+    if file is None or run is not None:
+        raise ValueError('give either a FILE of draws, or --run "COMMAND {size} {seed}"')
+    with progress("Reading"):
+        return Input(*reading.read(*open_bytes(file)))
+
+
+def print_input(role: str, about: dict[str, Any]) -> None:
+    """Say where the draws came from, and all that was skipped or assumed."""
+    runs = f" in {len(about['seeds']):,} runs" if "seeds" in about else ""
+    print_text(f"{role}: {about['rows']:,} from {about['file']}{runs}, column {about['column']}")
+    for note in about["notes"]:
+        print_text(note, indent="  ")
