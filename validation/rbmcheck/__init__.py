@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rbmcheck._tools._history import step_changes as step_changes
     from rbmcheck._tools._planning import example_rates as example_rates
     from rbmcheck._tools._planning import plan as plan
+    from rbmcheck.stats import Baseline as Baseline
     from rbmcheck.stats import Joint as Joint
     from rbmcheck.stats import Moments as Moments
     from rbmcheck.stats import Result as Result
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Baseline": "rbmcheck.stats",
     "Joint": "rbmcheck.stats",
     "Moments": "rbmcheck.stats",
     "Result": "rbmcheck.stats",
