@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from rbmcheck import laws as laws
     from rbmcheck._orders import SchemeResult as SchemeResult
     from rbmcheck._orders import check_scheme as check_scheme
+    from rbmcheck._sweep import SweepResult as SweepResult
+    from rbmcheck._sweep import sweep as sweep
     from rbmcheck._tools._history import history as history
     from rbmcheck._tools._history import step_changes as step_changes
     from rbmcheck._tools._planning import example_rates as example_rates
@@ -35,6 +37,8 @@ _HOMES = {
     "compare": "rbmcheck.stats",
     "check_scheme": "rbmcheck._orders",
     "SchemeResult": "rbmcheck._orders",
+    "sweep": "rbmcheck._sweep",
+    "SweepResult": "rbmcheck._sweep",
     "validate": "rbmcheck.suite",
     "example_rates": "rbmcheck._tools._planning",
     "history": "rbmcheck._tools._history",

@@ -134,7 +134,7 @@ class Result:
 
     def _passing(self, run: str) -> str:
         if self.detectable < 1:
-            return f"Passed ({run}). A CDF off by {_round_up(self.detectable)} would have failed."
+            return f"Passed ({run}). A CDF off by {round_up(self.detectable)} would have failed."
         if dkw_band(self.size, self.false_alarm) > _WIDE_BAND:
             return f"Passed, but on too few draws to be sure of seeing even a gross error ({run})."
         blind = " No error in the CDF was sure to fail." if self._report.curves else ""
@@ -165,7 +165,7 @@ def objections(result: Result) -> list[Finding]:
     return sorted(failed, key=lambda finding: finding.log_p)
 
 
-def _round_up(error: float) -> str:
+def round_up(error: float) -> str:
     """To two digits. Rounding down would promise too much."""
     unit = 10.0 ** (math.floor(math.log10(error)) - 1)
     return f"{math.ceil(error / unit) * unit:.2g}"

@@ -1,0 +1,139 @@
+"""Reasons why a check may fail at extreme parameters though the sampler is right.
+
+Each *doubt* is a more lenient check of the same draws, proposed only where the law itself shows
+the need. A failure stands if it survives them all, so they add no false alarm.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcheck.laws import Law, as_law
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._transform import ROUNDOFF
+
+_HUGE = 1e150  # beyond this a square overflows, and below its inverse one underflows
+_TINY = 1 / _HUGE
+_AMPLIFIED = 2.0**-43  # exp(x) magnifies the rounding of x up to 709 times
+_RARE = 1e-15
+_STEPS = 1024
+_ABRUPT = 5  # times both neighbours. On a lattice, rounding alone makes a step twice theirs
+_LARGEST_JUMP = 1e-4  # a larger one is likelier an atom than a change of formula
+_ANYWHERE = np.array([-1e9, -1.0, 0.0, 1e-9, 0.5, 1.0, 1e3, 1e9])
+
+
+class Doubt(NamedTuple):
+    """A sampler is not to blame if `view` of its draws follows `law`, to within `tolerance`."""
+
+    reason: str
+    law: Law
+    view: Callable[[Any], Any] = np.asarray
+    tolerance: float = 0.0
+    of_law: bool = False
+
+
+def undefined(law: Any) -> bool:
+    """Whether its CDF is NaN everywhere, which is how scipy refuses parameters."""
+    scalar = _scalar(law)
+    return scalar is not None and bool(np.isnan(scalar.cdf(_ANYWHERE)).all())
+
+
+def doubts(law: Any, pilot: Array) -> Iterator[Doubt]:
+    """`pilot` is some draws, which show where to look at the law."""
+    scalar = _scalar(law)
+    if scalar is None:
+        return
+    yield from _out_of_range(scalar)
+    x = np.sort(pilot[np.isfinite(pilot)])
+    if not x.size:
+        return
+    if scalar.continuous:
+        yield from _too_narrow(scalar, float(x[x.size // 2]))
+    if hasattr(law, "cdf"):  # a bare formula need make no sense beyond its support
+        yield from _flawed(scalar, x)
+
+
+def _scalar(law: Any) -> Law | None:
+    try:
+        found = as_law(law)
+        return None if np.ndim(found.cdf(0.5)) else found
+    except (ValueError, TypeError, IndexError, ArithmeticError):
+        return None
+
+
+def _out_of_range(law: Law) -> Iterator[Doubt]:
+    """A law spread over hundreds of decades makes a sampler's steps underflow or overflow."""
+    small = law.cdf(_TINY) - law.cdf(0.0) + law.cdf_left(0.0) - law.cdf(-_TINY)
+    large = law.sf(_HUGE) - law.sf_left(np.inf) + law.cdf(-_HUGE) - law.cdf(-np.inf)
+    mass = float(small + large)
+    if _RARE < mass < 1 - _RARE:
+        reason = (
+            f"{mass:.2g} of the law is below {_TINY:.0e} or above {_HUGE:.0e} in size, where "
+            "doubles underflow or overflow, and the other draws pass"
+        )
+        yield Doubt(reason, _Censored(law), _censor)
+
+
+def _too_narrow(law: Law, middle: float) -> Iterator[Doubt]:
+    reach = _AMPLIFIED * abs(middle)
+    if law.cdf(middle + reach) - law.cdf(middle - reach) > ROUNDOFF:
+        reason = (
+            f"the law is so narrow that rounding in the 13th digit, {reach:.2g}, is all that fails"
+        )
+        yield Doubt(reason, law, tolerance=reach)
+
+
+def _flawed(law: Law, x: Array) -> Iterator[Doubt]:
+    """A CDF that falls, jumps where its formula changes, or disagrees with its own upper tail."""
+    low, high = x[x.size // 100], x[-1 - x.size // 100]
+    grid = np.linspace(2 * low - high, 2 * high - low, 2 * _STEPS)
+    below, above = law.cdf(grid), law.sf(grid)
+    steps = np.diff(below)
+    inner, beside = steps[1:-1], np.array([steps[:-2], steps[2:]])
+    abrupt = (inner > _ABRUPT * beside.max(axis=0)) & (beside.min(axis=0) > 0)
+    flaws = {
+        "falls by": np.fmax.accumulate(below) - below,
+        "jumps by": np.pad(np.where(abrupt & (inner < _LARGEST_JUMP), inner, 0.0), (1, 2)),
+        "and its upper tail disagree by": np.abs(below + above - 1),
+    }
+    size, words, at = max(
+        (float(np.nanmax(flaw, initial=0.0)), words, grid[np.nan_to_num(flaw).argmax()])
+        for words, flaw in flaws.items()
+    )
+    if size > ROUNDOFF + 2 * law.error:
+        reason = f"its CDF {words} {size:.2g} near {at:.10g}, which explains all that fails"
+        yield Doubt(reason, _Inexact(law, min(1.0, 2 * size)), of_law=True)
+
+
+def _censor(draws: Any) -> Array:
+    x = np.asarray(draws, dtype=float)
+    return np.where(np.abs(x) <= _TINY, 0.0, x.clip(-_HUGE, _HUGE))
+
+
+class _Censored(Law):
+    """The law of `_censor(X)`."""
+
+    continuous = False
+
+    def __init__(self, law: Law) -> None:
+        self._law, self.error = law, law.error
+
+    def cdf(self, x: ArrayLike) -> Array:
+        at = np.asarray(x, dtype=float)
+        inner = np.where(
+            np.abs(at) < _TINY, np.where(at < 0, -_TINY, _TINY), at.clip(-_HUGE, _HUGE)
+        )
+        return np.select([at < -_HUGE, at >= _HUGE], [0.0, 1.0], self._law.cdf(inner))[()]
+
+
+class _Inexact(Law):
+    def __init__(self, law: Law, error: float) -> None:
+        self._law, self.continuous, self.error = law, law.continuous, error
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self._law.cdf(x)
+
+    def excludes(self, lower: Array, upper: Array) -> Any:
+        return self._law.excludes(lower, upper)

@@ -1,0 +1,182 @@
+"""One check at one point, and who is to blame if it does not pass."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from rbmcheck._io._seeds import named_seed
+from rbmcheck._sweep._axes import Axis, Point, values_at
+from rbmcheck._sweep._clock import Overdue, time_limit
+from rbmcheck._sweep._doubts import doubts, undefined
+from rbmcheck.stats import Result, check
+from rbmcheck.stats._counts import dkw_band
+from rbmcheck.stats._findings import BROKEN_LAW, KS, Finding
+from rbmcheck.stats._result import findings_of, objections
+from rbmcheck.stats._sources import Draws, as_draws
+
+_SAMPLER_TIME = 6  # times the law's, since its first call may compile it
+_PILOT = 2000
+_MOST_HIDDEN = 0.1  # a pass that could miss this much of a CDF, for all its draws, is no pass
+_MOST_NOISE = 0.5
+_LONGEST_ERROR = 200
+
+
+class Outcome(StrEnum):
+    PASSED = "passed"
+    FAILED = "failed"
+    RAISED = "sampler raised"
+    BROKEN_LAW = "law failed"
+    SLOW_LAW = "law too slow"
+    SLOW_SAMPLER = "sampler too slow"
+    UNRESOLVED = "unresolved in doubles"
+    WEAK = "too few draws"
+
+    @property
+    def passed(self) -> bool | None:
+        """None if the sampler was not judged."""
+        return {Outcome.PASSED: True, Outcome.FAILED: False, Outcome.RAISED: False}.get(self)
+
+
+class Verdict(NamedTuple):
+    outcome: Outcome
+    detail: str = ""
+    log_p: float = math.nan  # of the whole battery
+    detectable: float = math.nan
+
+
+class Trial(NamedTuple):
+    point: Point
+    seed: int
+    verdict: Verdict
+
+    @property
+    def faulty(self) -> bool:
+        return self.verdict.outcome.passed is False
+
+
+class _SamplerRaised(BaseException):
+    """Not an `Exception`, so that nothing between here and the sampler takes it for its own."""
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """A source at one point, whose errors and time are told apart from the law's."""
+
+    source: Callable[..., Any]
+    values: dict[str, Any]
+    seconds: float
+
+    def __call__(self, size: int, rng: Generator) -> Draws:
+        late = Overdue(Outcome.SLOW_SAMPLER, f"one call took over {self.seconds:g} s")
+        try:
+            with time_limit(self.seconds, late):
+                draws = as_draws("source", self.source(size, rng, **self.values))
+            if len(draws) != size:
+                raise ValueError(f"source must give {size} draws, but gave shape {draws.shape}")
+        except Exception as error:
+            raise _SamplerRaised(_spelled(error)) from error
+        return draws
+
+
+@dataclass
+class Trials:
+    """The checks made so far. Each has fresh draws, and `options` holds its false-alarm rate."""
+
+    source: Callable[..., Any]
+    law: Callable[..., Any]
+    axes: list[Axis]
+    seed: int
+    seconds: float
+    options: dict[str, Any]
+    made: dict[Point, Trial] = field(default_factory=dict)
+
+    def at(self, point: Point) -> Trial:
+        if point not in self.made:
+            seed = named_seed(self.seed, len(self.made))
+            self.made[point] = Trial(point, seed, self._attempt(values_at(self.axes, point), seed))
+        return self.made[point]
+
+    def _attempt(self, values: dict[str, Any], seed: int) -> Verdict:
+        sampler = _Sampler(self.source, values, _SAMPLER_TIME * self.seconds)
+        late = Overdue(Outcome.SLOW_LAW, f"it took over {self.seconds:g} s, the time_limit")
+        try:
+            # Extreme parameters warn freely, and a verdict must not depend on the filters.
+            with (
+                warnings.catch_warnings(action="ignore"),
+                np.errstate(all="ignore"),
+                time_limit(self.seconds, late),
+            ):
+                return self._judge(sampler, self.law(**values), seed)
+        except Overdue as overdue:
+            return Verdict(*overdue.args)
+        except Exception as error:
+            return Verdict(Outcome.BROKEN_LAW, _spelled(error))
+
+    def _judge(self, sampler: _Sampler, law: Any, seed: int) -> Verdict:
+        try:
+            result = check(sampler, law, rng=seed, **self.options)
+            verdict = _read(result, self.options.get("cdf_tolerance", 0.0))
+            if verdict.outcome is Outcome.FAILED and not undefined(law):
+                return self._excuse(sampler, law, seed) or verdict
+        except _SamplerRaised as error:
+            verdict = Verdict(Outcome.RAISED, str(error))
+        if verdict.outcome.passed is False and undefined(law):
+            return Verdict(Outcome.BROKEN_LAW, "its CDF is NaN everywhere")
+        return verdict
+
+    def _excuse(self, sampler: _Sampler, law: Any, seed: int) -> Verdict | None:
+        pilot = sampler(_PILOT, np.random.default_rng(seed)).astype(float).ravel()
+        for doubt in doubts(law, pilot):
+
+            def viewed(size: int, rng: Generator, view: Any = doubt.view) -> Any:
+                return view(sampler(size, rng))
+
+            tolerance = self.options.get("tolerance", 0.0) + doubt.tolerance
+            result = check(viewed, doubt.law, rng=seed, **self.options | {"tolerance": tolerance})
+            if not _faults(result):
+                blamed = Outcome.BROKEN_LAW if doubt.of_law else Outcome.UNRESOLVED
+                return Verdict(blamed, doubt.reason)
+        return None
+
+
+def _faults(result: Result) -> list[Finding]:
+    """That `detect` could not be promised is no fault of the sampler."""
+    return [finding for finding in objections(result) if finding.kind != "detect"]
+
+
+def _read(result: Result, cdf_tolerance: float) -> Verdict:
+    if faults := _faults(result):
+        strongest = faults[0]
+        share = (strongest.budget or result.false_alarm) / result.false_alarm
+        detail = result.message.splitlines()[0].removeprefix("Failed: ")
+        return Verdict(Outcome.FAILED, detail, strongest.log_p - math.log(share), result.detectable)
+    findings = findings_of(result)
+    for finding in findings:
+        if not finding.passed:
+            outcome = Outcome.BROKEN_LAW if finding.kind == BROKEN_LAW else Outcome.UNRESOLVED
+            return Verdict(
+                outcome, finding.detail.replace("the law is at fault, not the sampler: ", "")
+            )
+    noise = 2 * dkw_band(result.size, result.false_alarm)
+    hidden = result.detectable - noise - cdf_tolerance
+    promised = any(finding.kind == KS for finding in findings)
+    outcome, detail = Outcome.PASSED, ""
+    if noise > _MOST_NOISE:
+        outcome, detail = Outcome.WEAK, "even a gross error could be missed"
+    elif promised and (hidden > max(_MOST_HIDDEN, noise) or result.detectable >= 1):
+        outcome = Outcome.UNRESOLVED
+        detail = (
+            f"no test fails, but underflow, rounding or tolerance could hide an error of "
+            f"{result.detectable:.2g} in the CDF"
+        )
+    return Verdict(outcome, detail, math.log(result.p_value), result.detectable)
+
+
+def _spelled(error: Exception) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_ERROR]
