@@ -13,7 +13,7 @@ from rbmcheck._io._files import figure_format, prepare_file, provenance, write_f
 from rbmcheck._io._junit import Case, junit
 from rbmcheck._io._progress import progress
 from rbmcheck.cli import _inputs
-from rbmcheck.cli._inputs import Input, Reading, open_input, print_input
+from rbmcheck.cli._inputs import Input, Reading, open_input, print_input, require_one_input
 from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_table, print_text
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ def command(
     """Check anybody's draws against a law, or against other draws."""
     name = f"{run or file} against {law or against}"
     with _reported(junit_file, name, seed, false_alarm) as results:
+        require_one_input(file, run)
         if (law is None) == (against is None):
             raise ValueError('give either --law, such as --law "norm(0, 1)", or --against FILE')
         if against is None and against_column is not None:

@@ -110,14 +110,18 @@ def open_input(
     from rbmcheck._io._reader import open_bytes
     from rbmcheck.cli._external import Program
 
-    if run is not None and file is None:
+    require_one_input(file, run)
+    if run is not None:
         width = reading.width or len(reading.columns) or 1
         program = Program(run, reading.read_run, width, timeout)
         return Input(program, program.about)
-    if file is None or run is not None:
-        raise ValueError('give either a FILE of draws, or --run "COMMAND {size} {seed}"')
     with progress("Reading"):
-        return Input(*reading.read(*open_bytes(file)))
+        return Input(*reading.read(*open_bytes(file or "")))
+
+
+def require_one_input(file: str | None, run: str | None) -> None:
+    if (file is None) == (run is None):
+        raise typer.BadParameter('give either a FILE of draws, or --run "COMMAND {size} {seed}"')
 
 
 def print_input(role: str, about: dict[str, Any]) -> None:
