@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from rbmcheck.laws._law import least_float
+
 Point = tuple[float, ...]
 
 MOST_PARAMETERS = 10  # which have 1,024 corners
@@ -108,21 +110,16 @@ class Range(Axis):
     stretch: Callable[[float], float]
 
     def level(self, place: float) -> float:
-        from scipy.optimize import bisect
-
         if not 0 < place < 1:
             return self.least if place <= 0 else self.most
-        # Halving a range of doubles may take a step for each of their exponents.
-        exact = bisect(
-            lambda x: self.place(2 * x) - place,
-            self.least / 2,
-            self.most / 2,
-            xtol=5e-324,
-            maxiter=2200,
-        )
-        spellings = (float(f"{2 * exact:.{digits}g}") for digits in range(3, 18))
-        short = next((x for x in spellings if abs(self.place(x) - place) < _GRAIN), 2 * exact)
-        return min(max(round(short) if self.whole else short, self.least), self.most)
+
+        def within(x: float) -> float:
+            return min(max(x, self.least), self.most)
+
+        exact = float(least_float(lambda x: np.array(self.place(within(float(x))) >= place)))
+        spellings = (within(float(f"{exact:.{digits}g}")) for digits in range(3, 18))
+        short = next((x for x in spellings if abs(self.place(x) - place) < _GRAIN), exact)
+        return within(round(short) if self.whole else short)
 
     def place(self, level: float) -> float:
         start = self.stretch(self.least)

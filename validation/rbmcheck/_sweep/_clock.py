@@ -2,15 +2,36 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 _AGAIN = 1.0  # seconds, in case the code swallows the first interruption
 _LONGEST = 1e8  # the system's timers overflow not far beyond this
+_HEADROOM = 10  # times the slowest point that finished
 
 
 class Overdue(BaseException):
     """Not an `Exception`, which the interrupted code might take for its own."""
+
+
+@dataclass
+class Patience:
+    """The seconds allowed at a point. Each overdue point halves them, down to `least`."""
+
+    seconds: float
+    least: float
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        start = time.monotonic()
+        try:
+            yield
+        except Overdue:
+            self.seconds = max(self.seconds / 2, min(self.least, self.seconds))
+            raise
+        self.least = max(self.least, _HEADROOM * (time.monotonic() - start))
 
 
 @contextmanager

@@ -15,13 +15,14 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._transform import ROUNDOFF
 
 _HUGE = 1e150  # beyond this a square overflows, and below its inverse one underflows
-_TINY = 1 / _HUGE
+_DECADES = np.logspace(-150, 150, 301)
+_WIDE = 20  # decades
 _AMPLIFIED = 2.0**-43  # exp(x) magnifies the rounding of x up to 709 times
 _RARE = 1e-15
 _STEPS = 1024
 _ABRUPT = 5  # times both neighbours. On a lattice, rounding alone makes a step twice theirs
 _LARGEST_JUMP = 1e-4  # a larger one is likelier an atom than a change of formula
-_ANYWHERE = np.array([-1e9, -1.0, 0.0, 1e-9, 0.5, 1.0, 1e3, 1e9])
+_ANYWHERE = np.array([-1e3, -1.0, 0.0, 1e-9, 0.5, 1.0, 1e3])
 
 
 class Doubt(NamedTuple):
@@ -45,13 +46,15 @@ def doubts(law: Any, pilot: Array) -> Iterator[Doubt]:
     scalar = _scalar(law)
     if scalar is None:
         return
-    yield from _out_of_range(scalar)
+    bare = not hasattr(law, "cdf")
+    if scalar.continuous or bare:  # a law on the integers might sum its way to 1e150
+        yield from _out_of_range(scalar)
     x = np.sort(pilot[np.isfinite(pilot)])
     if not x.size:
         return
     if scalar.continuous:
         yield from _too_narrow(scalar, float(x[x.size // 2]))
-    if hasattr(law, "cdf"):  # a bare formula need make no sense beyond its support
+    if not bare:  # a bare formula need make no sense beyond its support
         yield from _flawed(scalar, x)
 
 
@@ -65,15 +68,27 @@ def _scalar(law: Any) -> Law | None:
 
 def _out_of_range(law: Law) -> Iterator[Doubt]:
     """A law spread over hundreds of decades makes a sampler's steps underflow or overflow."""
-    small = law.cdf(_TINY) - law.cdf(0.0) + law.cdf_left(0.0) - law.cdf(-_TINY)
-    large = law.sf(_HUGE) - law.sf_left(np.inf) + law.cdf(-_HUGE) - law.cdf(-np.inf)
+    sizes = law.cdf(_DECADES) - law.cdf(-_DECADES)  # the CDF of |X|
+    tiny, huge = 1 / _last_decade(1 - sizes[::-1]), _last_decade(sizes)
+    small = law.cdf(tiny) - law.cdf(0.0) + law.cdf_left(0.0) - law.cdf(-tiny)
+    large = law.sf(huge) - law.sf_left(np.inf) + law.cdf(-huge) - law.cdf(-np.inf)
     mass = float(small + large)
     if _RARE < mass < 1 - _RARE:
         reason = (
-            f"{mass:.2g} of the law is below {_TINY:.0e} or above {_HUGE:.0e} in size, where "
+            f"{mass:.2g} of the law is below {tiny:.0e} or above {huge:.0e} in size, where "
             "doubles underflow or overflow, and the other draws pass"
         )
-        yield Doubt(reason, _Censored(law), _censor)
+        censored = _Censored(law, tiny, huge)
+        yield Doubt(reason, censored, censored.censor)
+
+
+def _last_decade(cdf: Array) -> float:
+    """Where to stop trusting a CDF: short of a leap to 1 after many even decades, an overflow."""
+    steps = np.diff(cdf)
+    leap, last, early = steps[_WIDE:], steps[_WIDE - 1 : -1], steps[:-_WIDE]
+    even = (last > 0) & (early > last / 100)
+    cliffs = np.flatnonzero(even & (leap > _ABRUPT * last) & (cdf[_WIDE + 1 :] >= 1))
+    return float(_DECADES[cliffs[0] + _WIDE - 1]) if cliffs.size else _HUGE
 
 
 def _too_narrow(law: Law, middle: float) -> Iterator[Doubt]:
@@ -107,25 +122,22 @@ def _flawed(law: Law, x: Array) -> Iterator[Doubt]:
         yield Doubt(reason, _Inexact(law, min(1.0, 2 * size)), of_law=True)
 
 
-def _censor(draws: Any) -> Array:
-    x = np.asarray(draws, dtype=float)
-    return np.where(np.abs(x) <= _TINY, 0.0, x.clip(-_HUGE, _HUGE))
-
-
 class _Censored(Law):
-    """The law of `_censor(X)`."""
+    """The law of `censor(X)`."""
 
     continuous = False
 
-    def __init__(self, law: Law) -> None:
-        self._law, self.error = law, law.error
+    def __init__(self, law: Law, tiny: float, huge: float) -> None:
+        self._law, self.error, self._tiny, self._huge = law, law.error, tiny, huge
+
+    def censor(self, draws: Any) -> Array:
+        x = np.asarray(draws, dtype=float)
+        return np.where(np.abs(x) <= self._tiny, 0.0, x.clip(-self._huge, self._huge))
 
     def cdf(self, x: ArrayLike) -> Array:
         at = np.asarray(x, dtype=float)
-        inner = np.where(
-            np.abs(at) < _TINY, np.where(at < 0, -_TINY, _TINY), at.clip(-_HUGE, _HUGE)
-        )
-        return np.select([at < -_HUGE, at >= _HUGE], [0.0, 1.0], self._law.cdf(inner))[()]
+        inner = np.where(at < 0, -1, 1) * np.abs(at).clip(self._tiny, self._huge)
+        return np.select([at < -self._huge, at >= self._huge], [0.0, 1.0], self._law.cdf(inner))[()]
 
 
 class _Inexact(Law):

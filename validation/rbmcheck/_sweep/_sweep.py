@@ -15,6 +15,7 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 
 from rbmcheck._sweep._axes import read_axes
+from rbmcheck._sweep._clock import Patience
 from rbmcheck._sweep._narrow import most_trials, narrow
 from rbmcheck._sweep._result import SweepResult
 from rbmcheck._sweep._survey import survey
@@ -52,8 +53,9 @@ def sweep(
             and the listed values need.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
         false_alarm: The most chance that any point fails where the sampler and the law are true.
-        time_limit: The seconds that the law and the tests may take at one point: by default 10,
-            or 10 for each 100,000 draws. A call of the sampler may take six times as long.
+        time_limit: The seconds that the law and the tests may take at one point. A call of the
+            sampler may take six times as long. The default is 10, or 10 for each 100,000 draws,
+            and shrinks as points run out of time.
         **options: For `check`, such as `cdf_tolerance`, `tolerance` or `detect`.
 
     Raises:
@@ -73,9 +75,9 @@ def sweep(
     share = float(
         Context(2, ROUND_DOWN).create_decimal(false_alarm / (len(chosen) + most_trials(axes)))
     )
-    seconds = _seconds(time_limit, size or 2 * math.log(1 / share) / options["detect"] ** 2)
+    patience = _patience(time_limit, size or 2 * math.log(1 / share) / options["detect"] ** 2)
     trials = Trials(
-        source, law, axes, seed, seconds, {"size": size, "false_alarm": share, **options}
+        source, law, axes, seed, patience, {"size": size, "false_alarm": share, **options}
     )
     for point in chosen:
         trials.at(point)
@@ -118,9 +120,12 @@ def _uniform_cdf(x: Any) -> Any:
     return np.clip(x, 0.0, 1.0)
 
 
-def _seconds(time_limit: float | None, draws: float) -> float:
+def _patience(time_limit: float | None, draws: float) -> Patience:
     if time_limit is None:
-        return _SECONDS * max(1.0, draws / _SIZE)
-    if time_limit == math.inf:
-        return math.inf
-    return number("time_limit", time_limit, lambda v: v > 0, "a positive number of seconds")
+        seconds = _SECONDS * max(1.0, draws / _SIZE)
+        return Patience(seconds, seconds / 10)  # lest a law that is slow everywhere take hours
+    if time_limit != math.inf:
+        time_limit = number(
+            "time_limit", time_limit, lambda v: v > 0, "a positive number of seconds"
+        )
+    return Patience(time_limit, time_limit)

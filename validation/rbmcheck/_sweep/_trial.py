@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -12,16 +13,17 @@ from numpy.random import Generator
 
 from rbmcheck._io._seeds import named_seed
 from rbmcheck._sweep._axes import Axis, Point, values_at
-from rbmcheck._sweep._clock import Overdue, time_limit
+from rbmcheck._sweep._clock import Overdue, Patience, time_limit
 from rbmcheck._sweep._doubts import doubts, undefined
 from rbmcheck.stats import Result, check
 from rbmcheck.stats._counts import dkw_band
-from rbmcheck.stats._findings import BROKEN_LAW, KS, Finding
+from rbmcheck.stats._findings import BROKEN_LAW, KS, NAN, Finding
 from rbmcheck.stats._result import findings_of, objections
 from rbmcheck.stats._sources import Draws, as_draws
 
 _SAMPLER_TIME = 6  # times the law's, since its first call may compile it
 _PILOT = 2000
+_DETECT = "detect"  # the kind of finding
 _MOST_HIDDEN = 0.1  # a pass that could miss this much of a CDF, for all its draws, is no pass
 _MOST_NOISE = 0.5
 _LONGEST_ERROR = 200
@@ -73,7 +75,7 @@ class _Sampler:
     seconds: float
 
     def __call__(self, size: int, rng: Generator) -> Draws:
-        late = Overdue(Outcome.SLOW_SAMPLER, f"one call took over {self.seconds:g} s")
+        late = Overdue(Outcome.SLOW_SAMPLER, f"one call took over {self.seconds:.3g} s")
         try:
             with time_limit(self.seconds, late):
                 draws = as_draws("source", self.source(size, rng, **self.values))
@@ -92,7 +94,7 @@ class Trials:
     law: Callable[..., Any]
     axes: list[Axis]
     seed: int
-    seconds: float
+    patience: Patience
     options: dict[str, Any]
     made: dict[Point, Trial] = field(default_factory=dict)
 
@@ -103,43 +105,55 @@ class Trials:
         return self.made[point]
 
     def _attempt(self, values: dict[str, Any], seed: int) -> Verdict:
-        sampler = _Sampler(self.source, values, _SAMPLER_TIME * self.seconds)
-        late = Overdue(Outcome.SLOW_LAW, f"it took over {self.seconds:g} s, the time_limit")
+        seconds = self.patience.seconds
+        sampler = _Sampler(self.source, values, _SAMPLER_TIME * seconds)
         try:
             # Extreme parameters warn freely, and a verdict must not depend on the filters.
-            with (
-                warnings.catch_warnings(action="ignore"),
-                np.errstate(all="ignore"),
-                time_limit(self.seconds, late),
-            ):
-                return self._judge(sampler, self.law(**values), seed)
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                with self.patience.watching(), self._timed():
+                    law = self.law(**values)
+                    verdict = self._judge(sampler, law, seed)
+                if verdict.outcome is Outcome.FAILED:
+                    # A failure stands unless it is explained, whatever stops the explaining.
+                    with suppress(Exception, Overdue, _SamplerRaised):
+                        return self._excuse(sampler, law, seed) or verdict
+                return verdict
         except Overdue as overdue:
             return Verdict(*overdue.args)
         except Exception as error:
             return Verdict(Outcome.BROKEN_LAW, _spelled(error))
 
+    def _timed(self) -> AbstractContextManager[None]:
+        seconds = self.patience.seconds
+        late = Overdue(Outcome.SLOW_LAW, f"it took over {seconds:.3g} s: give a longer time_limit")
+        return time_limit(seconds, late)
+
     def _judge(self, sampler: _Sampler, law: Any, seed: int) -> Verdict:
         try:
             result = check(sampler, law, rng=seed, **self.options)
             verdict = _read(result, self.options.get("cdf_tolerance", 0.0))
-            if verdict.outcome is Outcome.FAILED and not undefined(law):
-                return self._excuse(sampler, law, seed) or verdict
+            refused = any(finding.kind == NAN for finding in _faults(result))
         except _SamplerRaised as error:
-            verdict = Verdict(Outcome.RAISED, str(error))
-        if verdict.outcome.passed is False and undefined(law):
+            verdict, refused = Verdict(Outcome.RAISED, str(error)), True
+        if refused and undefined(law):
             return Verdict(Outcome.BROKEN_LAW, "its CDF is NaN everywhere")
         return verdict
 
     def _excuse(self, sampler: _Sampler, law: Any, seed: int) -> Verdict | None:
         pilot = sampler(_PILOT, np.random.default_rng(seed)).astype(float).ravel()
-        for doubt in doubts(law, pilot):
+        with self._timed():
+            proposed = list(doubts(law, pilot))
+        for doubt in proposed:
 
             def viewed(size: int, rng: Generator, view: Any = doubt.view) -> Any:
                 return view(sampler(size, rng))
 
-            tolerance = self.options.get("tolerance", 0.0) + doubt.tolerance
-            result = check(viewed, doubt.law, rng=seed, **self.options | {"tolerance": tolerance})
-            if not _faults(result):
+            options = self.options | {
+                "tolerance": self.options.get("tolerance", 0) + doubt.tolerance
+            }
+            with self._timed():
+                result = check(viewed, doubt.law, rng=seed, **options)
+            if all(each.passed or each.kind == _DETECT for each in findings_of(result)):
                 blamed = Outcome.BROKEN_LAW if doubt.of_law else Outcome.UNRESOLVED
                 return Verdict(blamed, doubt.reason)
         return None
@@ -147,7 +161,7 @@ class Trials:
 
 def _faults(result: Result) -> list[Finding]:
     """That `detect` could not be promised is no fault of the sampler."""
-    return [finding for finding in objections(result) if finding.kind != "detect"]
+    return [finding for finding in objections(result) if finding.kind != _DETECT]
 
 
 def _read(result: Result, cdf_tolerance: float) -> Verdict:

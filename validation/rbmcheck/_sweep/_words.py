@@ -77,10 +77,11 @@ def _region(found: Findings, region: Region, opening: str) -> Iterator[str]:
     verdict = region.anchor.verdict
     raised = "the sampler raised " if verdict.outcome is Outcome.RAISED else ""
     yield f"{opening} at {_arguments(found, region.anchor)}: {raised}{verdict.detail}"
-    held = ", with the rest held there" if len(found.axes) > 1 else ""
+    if sum(axis.least < axis.most for axis in found.axes) > 1:
+        yield "  Moving one parameter at a time from there:"
     for index, (axis, runs) in enumerate(zip(found.axes, region.lines, strict=True)):
         if axis.least < axis.most:
-            yield f"  It {_BESIDE[verdict.outcome]} {_line(axis, index, runs)}{held}."
+            yield f"  It {_BESIDE[verdict.outcome]} {_line(axis, index, runs)}."
 
 
 def _line(axis: Axis, index: int, runs: list[Run]) -> str:

@@ -104,7 +104,7 @@ class Law(ABC):
             # A user's formula may overflow far out, where the answer is plain.
             return np.where(np.isnan(cdf + sf), x > 0, found)
 
-        return _least_float(reached)
+        return least_float(reached)
 
 
 class Continuous(Law):
@@ -207,7 +207,7 @@ def integrated_moments(law: Law) -> tuple[float, float]:
     return float(median + excess), float(2 * np.sum((x - median) * signed_tail) - excess**2)
 
 
-def _least_float(reached: Callable[[Array], NDArray[np.bool_]]) -> Array:
+def least_float(reached: Callable[[Array], NDArray[np.bool_]]) -> Array:
     """Bisect the ranks of the doubles, so that scale does not matter and atoms are hit exactly."""
 
     def unrank(rank: NDArray[np.int64]) -> Array:
