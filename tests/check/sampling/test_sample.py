@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import rbmcore as rbm
+from rbmcheck._io._bytes import Bytes
 from rbmcheck._io._reader._array import ArrayTable
 from rbmcheck._tools._sampling import _formats, _job
 from rbmcheck._tools._sampling._models import _METHODS, _MODELS
@@ -148,7 +149,7 @@ def test_numpy_and_our_reader_load_a_path_of_many_times(times, flat):
         loaded["value_7_2"] if flat else loaded["value"][:, 6, 1], value[:, 6, 1]
     )
     assert loaded["cells"].tolist() == [0, 1, 2]
-    table = ArrayTable("x.npy", io.BytesIO(content))
+    table = ArrayTable(Bytes(io.BytesIO(content)), "x.npy")
     assert table.cells(table.names.index("value_7_2")) == list(map(str, value[:, 6, 1].tolist()))
 
 

@@ -26,9 +26,13 @@ class Bytes:
         return spool
 
     def append(self, piece: bytes) -> None:
-        self.stream.seek(self.size)
+        self.write(self.size, piece)
+
+    def write(self, start: int, piece: bytes) -> None:
         try:
-            self.size += self.stream.write(piece)
+            if start != self.stream.tell():  # A seek would empty the buffer for every small piece.
+                self.stream.seek(start)
+            self.size = max(self.size, start + self.stream.write(piece))
         except OSError as error:
             remedy = "set TMPDIR to a folder with more room"
             raise OSError(error.errno, f"{error.strerror}; {remedy}", tempfile.tempdir) from None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rbmcheck._io._bytes import Bytes
 
-_DOUBLE = 8
+DOUBLE = 8  # bytes
 _ROWS = 1 << 18
 
 
@@ -52,5 +52,5 @@ class Stored:
         rows = np.empty((max(0, stop - start), self._width), self.dtype)
         for column in range(self._width):
             first = column * len(self) + start
-            rows[:, column] = np.frombuffer(self.data.read(first * _DOUBLE, len(rows) * _DOUBLE))
+            rows[:, column] = np.frombuffer(self.data.read(first * DOUBLE, len(rows) * DOUBLE))
         return rows.reshape(len(rows), *self.shape[1:])

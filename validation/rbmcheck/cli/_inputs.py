@@ -73,14 +73,12 @@ class Reading:
 
     def read(self, data: "Bytes", source: str) -> tuple["Stored", dict[str, Any]]:
         """The draws in `data`, and an account of how they were read."""
-        from rbmcheck._io._reader import read_bytes
+        from rbmcheck._io._reader import Hints, read_bytes
         from rbmcheck._io._reader._draws import choose_columns, store
 
         in_columns = bool(self.columns) or self.width not in (None, 1)
         flat = self.flat or (False if in_columns and not self.lone_column_will_do else None)
-        table = read_bytes(
-            data, source, decimal=self.decimal, header=self.header, sheet=self.sheet, flat=flat
-        )
+        table = read_bytes(data, source, Hints(self.decimal, self.header, self.sheet, flat))
         names = [] if self.lone_column_will_do and not table.names[1:] else self.columns
         if self.flat and not names:
             columns = table.number_columns()

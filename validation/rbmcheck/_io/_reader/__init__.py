@@ -1,4 +1,4 @@
-"""The one reader of tables: `.npy`, CSV, TSV and plain columns, as other programs save them.
+"""The one reader of tables, as other programs save them. Files stay on disk while they are read.
 
 ```
 table = read_table("rates.csv")
@@ -11,28 +11,65 @@ table.notes                              # everything that was skipped or assume
 What cannot be read with certainty raises `ValueError`, naming the file, the line and the remedy.
 """
 
+import importlib
 import os
 import sys
+from collections.abc import Callable
 
 from rbmcheck._io._bytes import Bytes, pieces_of
 from rbmcheck._io._files import StrPath
-from rbmcheck._io._reader._array import NPY_MAGIC, ArrayTable
-from rbmcheck._io._reader._decode import decode
-from rbmcheck._io._reader._table import Numbers, Table
+from rbmcheck._io._reader._archive import read_archive
+from rbmcheck._io._reader._array import ArrayTable
+from rbmcheck._io._reader._decode import Text
+from rbmcheck._io._reader._json import JSON_START, read_json
+from rbmcheck._io._reader._layout import find_layout
+from rbmcheck._io._reader._matlab import read_matlab
+from rbmcheck._io._reader._packed import expanded
+from rbmcheck._io._reader._parquet import ParquetTable
+from rbmcheck._io._reader._printed import read_printed
+from rbmcheck._io._reader._table import Hints, Numbers, Table
 from rbmcheck._io._reader._text import TextTable
 
-__all__ = ["Numbers", "Table", "open_bytes", "read_bytes", "read_table"]
+__all__ = ["Hints", "Numbers", "Table", "open_bytes", "read_bytes", "read_table"]
+
+# Each by how its files start.
+_COMPRESSIONS = {
+    b"\x1f\x8b": "gzip",
+    b"\xfd7zXZ\0": "lzma",
+    **{b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)},
+}
+_READERS: dict[bytes, Callable[[Bytes, str, Hints], Table]] = {
+    b"\x93NUMPY": lambda data, source, _: ArrayTable(data, source),
+    b"PK\x03\x04": read_archive,
+    b"MATLAB 5.0 MAT": read_matlab,
+    b"PAR1\x15": ParquetTable,
+}
+_REFUSED = {
+    (b"MATLAB 7.3 MAT",): "a MATLAB file of version 7.3; save it with save(name, 'x', '-v7')",
+    (b"\xd0\xcf\x11\xe0",): "an old or encrypted Excel workbook; save it as plain .xlsx or CSV",
+    (b"X\n\0\0", b"RDX2\n", b"RDX3\n"): "an R data file; save the numbers with write.csv",
+    (b"\x89HDF",): "an HDF5 file; save the numbers as CSV or .npy",
+    (
+        b"\x80\x02",
+        b"\x80\x03",
+        b"\x80\x04",
+        b"\x80\x05",
+    ): "a pickle, which is never loaded; use .npy",
+    tuple(_COMPRESSIONS): "compressed twice; unpack it",
+}
+_MAGIC_BYTES = 16
 
 
-def read_table(source: StrPath, *, decimal: str | None = None, header: bool | None = None) -> Table:
-    """Read the file `source`, or standard input if it is `-`. The content decides the format.
-
-    Args:
-        source: A path, or `-`.
-        decimal: The decimal mark, `.` or `,`. By default the numbers must show which it is.
-        header: Whether the first full row names the columns. By default, if it holds no number.
-    """
-    return read_bytes(*open_bytes(source), decimal=decimal, header=header)
+def read_table(
+    source: StrPath,
+    *,
+    decimal: str | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    flat: bool | None = None,
+) -> Table:
+    """Read the file `source`, or standard input if it is `-`. `Hints` has the other arguments."""
+    return read_bytes(*open_bytes(source), Hints(decimal, header, sheet, flat))
 
 
 def open_bytes(source: StrPath) -> tuple[Bytes, str]:
@@ -47,19 +84,24 @@ def open_bytes(source: StrPath) -> tuple[Bytes, str]:
         return Bytes.spooled(pieces_of(pipe)), os.fspath(source)
 
 
-def read_bytes(
-    data: Bytes,
-    source: str,
-    *,
-    decimal: str | None = None,
-    header: bool | None = None,
-    sheet: str | None = None,
-    flat: bool | None = None,
-) -> Table:
-    """The table in `data`."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-    if data.read(0, len(NPY_MAGIC)) == NPY_MAGIC:
-        return ArrayTable(source, data.rewound())
-    text, notes = decode(data.rewound().read(), source)
-    return TextTable(source, text, notes, decimal, header)
+def read_bytes(data: Bytes, source: str, hints: Hints) -> Table:
+    """The table in `data`. The content decides the format."""
+    if hints.decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {hints.decimal!r}")
+    start = data.read(0, _MAGIC_BYTES)
+    for magic, module in _COMPRESSIONS.items():
+        if start.startswith(magic):
+            data = expanded(data, source, importlib.import_module(module).open)
+    start = data.read(0, _MAGIC_BYTES)
+    for magics, reason in _REFUSED.items():
+        if start.startswith(magics):
+            raise ValueError(f"{source} is {reason}")
+    for magic, read in _READERS.items():
+        if start.startswith(magic):
+            return read(data, source, hints)
+    text = Text(data, source)
+    if table := read_printed(text, hints):
+        return table
+    if JSON_START.match(text.head):
+        return read_json(text, hints)
+    return TextTable(text, find_layout(text, hints), hints)

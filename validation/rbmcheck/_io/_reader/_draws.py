@@ -1,5 +1,6 @@
 """From a table to draws: which columns they are in, and an account of how they were read."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from rbmcheck._io._bytes import Bytes
 from rbmcheck._io._reader._table import Numbers, Table
-from rbmcheck._io._stored import Stored
+from rbmcheck._io._stored import DOUBLE, Stored
 
 _CHANCE_ORDER = 20  # So few draws may be in order by chance.
 _CELLS = 1 << 18
@@ -21,11 +22,7 @@ def choose_columns(table: Table, names: list[str], width: int | None, needs: str
     """
     if width == 1 or not (width or names):
         return [table.column(names[-1]) if names else table.only_column()]
-    columns = [
-        table.column(part)
-        for name in names
-        for part in ([name] if table.find(name) is not None else map(str.strip, name.split(",")))
-    ]
+    columns = [column for name in names for column in _called(table, name)]
     if len(set(columns)) < len(columns):
         raise ValueError("--column names a column twice")
     columns = columns or table.number_columns()
@@ -38,13 +35,24 @@ def choose_columns(table: Table, names: list[str], width: int | None, needs: str
     return columns
 
 
+def _called(table: Table, name: str) -> list[int]:
+    """One column, those of a list `a,b`, or those of a matrix `x`: `x_1`, `x_2` and so on."""
+    parts = [name] if table.find(name) is not None else map(str.strip, name.split(","))
+    columns = []
+    for part in parts:
+        numbered = re.compile(rf"{re.escape(part)}_\d+", re.IGNORECASE)
+        matrix = [k for k, own in enumerate(table.names) if numbered.fullmatch(own)]
+        columns += matrix if matrix and table.find(part) is None else [table.column(part)]
+    return columns
+
+
 def store(table: Table, columns: list[int], flat: bool) -> tuple[Stored, dict[str, Any]]:
     """The draws, and their account. If `flat`, each number is a draw, taken row by row."""
     data, seen = Bytes.spooled(), [_Seen() for _ in columns]
-    for column, each in zip(columns, seen, strict=True):
-        for batch in table.batches(column):
-            each.add(batch)
-            data.append(batch.values.astype(float).tobytes())
+    for k, batch in table.batches(columns):
+        first = k * (table.length(columns[0]) or seen[0].rows) + seen[k].rows
+        data.write(first * DOUBLE, batch.values.astype(float, copy=False).tobytes())
+        seen[k].add(batch)
     if len({each.rows for each in seen}) > 1:
         raise ValueError(f"{table.source}: the columns of a draw must be equally long")
     if not seen[0].rows:

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+from rbmcheck._io._reader._decode import Text
 from rbmcheck._io._reader._numbers import LONGEST, is_missing, parse, standardise
-from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, rows
-from rbmcheck._io._reader._table import HEAD_ROWS, counts_rows
+from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, is_one_row, rows
+from rbmcheck._io._reader._table import HEAD_ROWS, Hints, counts_rows
 
 _HEAD_COLUMNS = 200  # A row vector may have millions.
 _CHANCE_RUN = 5  # So few whole parts may count 0, 1, 2, ... by chance.
@@ -28,16 +29,15 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
-def find_layout(text: str, source: str, decimal: str | None, header: bool | None) -> Layout:
-    """The layout of `text`. `decimal` and `header` overrule what the text suggests."""
-    declared = _DECLARED.match(text)
-    first_line = 2 if declared else 1
+def find_layout(text: Text, hints: Hints, delimiter: str | None = None) -> Layout:
+    """The layout of `text`. `hints` and `delimiter` overrule what the text suggests."""
+    source, header, declared = text.source, hints.header, _DECLARED.match(text.head)
     if declared:
         delimiter = declared[1]
-    else:
-        lines = [row.text for row in _top(text, 1, NO_DELIMITER, source) if row.cells]
-        delimiter = _delimiter(lines, source, decimal, header)
-    top = _top(text, first_line, delimiter, source)
+    elif delimiter is None:
+        lines = [row.text for row in _top(text, 1, NO_DELIMITER) if row.cells]
+        delimiter = _delimiter(lines, source, hints.decimal, header)
+    top = _top(text, 2 if declared else 1, delimiter)
     full = [row for row in top if row.cells]
     titles, names_row, head = _split(full, header)
     if not head:
@@ -60,6 +60,14 @@ def find_layout(text: str, source: str, decimal: str | None, header: bool | None
     return layout
 
 
+def known_layout(text: Text, delimiter: str, names: list[str] | None = None) -> Layout:
+    """The layout of a text that has only data."""
+    head = [row for row in _top(text, 1, delimiter) if row.cells]
+    if not head:
+        raise ValueError(f"{text.source} has no rows of numbers")
+    return Layout(delimiter, names or [""] * _usual_width(head), head, [])
+
+
 def shortened(text: str) -> str:
     """`text` in quotes, cut to a length that suits a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
@@ -79,16 +87,16 @@ def figure_columns(head: list[Row]) -> list[int]:
     return sorted(k for k, count in counts.items() if 2 * count > len(head))
 
 
-def _top(text: str, first_line: int, delimiter: str, source: str) -> list[Row]:
+def _top(text: Text, first_line: int, delimiter: str) -> list[Row]:
     top: list[Row] = []
     count = 0
     for line, block in blocks(text, first_line):
-        for row in rows(block, line, delimiter, source):
+        for row in rows(block, line, delimiter, text.source):
             top.append(row)
             count += bool(row.cells)
             if count == HEAD_ROWS:
                 return top
-        if count > 1:  # Rows so long that few fit in a block.
+        if count > 1 or (count and is_one_row(text)):  # Rows so long that few fit in a block.
             break
     return top
 

@@ -14,6 +14,8 @@ _MISSING = {"", "na", "n/a", "<na>", "null", "none", "missing", "."}
 _NOT_A_NUMBER = re.compile(r"[+-]?(nan(\(\w*\))?|1\.#(qnan|ind)0*)|#(n/a|num!|div/0!|value!|ref!)")
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1\.#inf0*)")
 _MARK_OR_SEPARATOR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# Fortran drops the letter to make room for an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-][1-3]\d\d)")
 
 
 def _pattern(mark: str, separator: str) -> re.Pattern[str]:
@@ -36,6 +38,8 @@ def standardise(cell: str, mark: str) -> str | None:
         sign, whole, fraction, exponent = match.groups()
         whole = re.sub(r"\D", "", whole)
         return f"{sign}{whole}.{fraction or ''}" + (f"e{exponent}" if exponent else "")
+    if mark == "." and (match := _BARE_EXPONENT.fullmatch(cell)):
+        return standardise("e".join(match.groups()), mark)
     if cell in _MISSING or _NOT_A_NUMBER.fullmatch(cell):
         return "nan"
     if _INFINITE.fullmatch(cell):

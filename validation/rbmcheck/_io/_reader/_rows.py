@@ -5,10 +5,15 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from rbmcheck._io._reader._decode import Text
+
 SPACES = " "  # As a delimiter: any run of white space.
 NO_DELIMITER = "\0"  # Never in the text, so each line is one cell.
 
 _BLOCK_CHARACTERS = 1 << 20
+_LONGEST_LINE = 64 * 10**6
+_LONGEST_QUOTE = 1 << 18  # More than the csv module allows in a cell.
+_BETWEEN_CELLS = (";", "\t", "|", '",', " ", ",")
 # Excel's error values start with the same sign as a comment.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|##+\s*$)")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [AaPp]\.?[Mm]\.?(?!\S))?)')
@@ -26,29 +31,63 @@ class Row(NamedTuple):
         return _COMMENT.match(self.text) is not None
 
 
-def blocks(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
-    """`text` from `first_line` on, in pieces of whole rows, each with its first line's number."""
-    start = 0
-    for _ in range(first_line - 1):
-        start = text.index("\n", start) + 1
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-        if text.find('"', start, end) >= 0 and text.count('"', start, end) % 2:
-            # A quoted cell goes on, over the end of the line.
-            end = text.find("\n", text.find('"', end)) + 1 or len(text)
-        yield first_line, text[start:end]
-        first_line += text.count("\n", start, end)
-        start = end
+def is_one_row(text: Text) -> bool:
+    """Whether `text` has just one line that is neither empty nor a comment."""
+    above = text.head.split("\n")[: max(0, text.last_line - 1)]
+    return len(above) == text.last_line - 1 and all(
+        not line.strip() or _COMMENT.match(line) for line in above
+    )
+
+
+def blocks(text: Text, first_line: int = 1, cut_lines: bool = False) -> Iterator[tuple[int, str]]:
+    """`text` from `first_line` on, in pieces of whole rows, each with its first line's number.
+
+    A very long line is cut between cells, if `cut_lines` or if it is the only row. Such a piece
+    does not end with a newline.
+    """
+    cut_lines, line, held = cut_lines or is_one_row(text), 1, ""
+    for piece in text.pieces(_BLOCK_CHARACTERS):
+        held += piece
+        if line < first_line:
+            *dropped, held = held.split("\n", first_line - line)
+            line += len(dropped)
+        if len(held) < _BLOCK_CHARACTERS // 2 or line < first_line:
+            continue
+        end = _end_of_rows(held)
+        if not end and cut_lines and "\n" not in held and not _COMMENT.match(held):
+            end = next((held.rfind(s, 0, -1) + len(s) for s in _BETWEEN_CELLS if s in held[:-1]), 0)
+        if end:
+            yield line, held[:end]
+            line, held = line + held.count("\n", 0, end), held[end:]
+        elif len(held) > _LONGEST_LINE:
+            raise ValueError(
+                f"{text.source}, line {line} has over {_LONGEST_LINE:,} characters, "
+                "which is the limit; write a line for each draw"
+            )
+    if held:
+        yield line, held
+
+
+def _end_of_rows(held: str) -> int:
+    """Just after the last newline that is not inside a quoted cell, or 0."""
+    end = last = held.rfind("\n") + 1
+    quotes = held.count('"', 0, end) if '"' in held else 0
+    while quotes % 2:
+        start = held.rfind("\n", 0, held.rfind('"', 0, end)) + 1
+        quotes, end = quotes - held.count('"', start, end), start
+    return last if last - end > _LONGEST_QUOTE else end
 
 
 def rows(block: str, first_line: int, delimiter: str, source: str) -> Iterator[Row]:
     """Every row of `block`, comments and empty ones included."""
-    lines = block.split("\n")[:-1]
+    lines = block.removesuffix("\n").split("\n")
     index = 0
     while index < len(lines):
         text, used = lines[index], 1
         if not text or _COMMENT.match(text):
             cells = []
+        elif delimiter == SPACES and not any(sign in text for sign in '"mM'):
+            cells = text.split()
         elif delimiter == SPACES:
             cells = [quoted or bare for quoted, bare in _WORD.findall(text)]
         elif '"' in text:

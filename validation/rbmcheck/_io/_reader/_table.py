@@ -3,14 +3,33 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 HEAD_ROWS = 200  # Enough to outvote any title, and to tell row numbers from draws.
-_LISTED = 8  # Names or lines in a message; more would bury the point.
+MOST_COLUMNS = 100_000
+_WEIGHED = 200  # Columns of numbers to look at, before giving up on finding just one.
+LISTED = 8  # Names or lines in a message; more would bury the point.
+
+
+class Hints(NamedTuple):
+    """What the user says of a file. None leaves it to the content.
+
+    Attributes:
+        decimal: The decimal mark, `.` or `,`.
+        header: Whether the first full row names the columns.
+        sheet: The sheet of a workbook.
+        flat: Whether all the numbers of a text with no header are one column, read row by row.
+    """
+
+    decimal: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
+    flat: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -58,9 +77,16 @@ class Table(ABC):
     def _first_values(self, column: int) -> list[float] | None:
         """The first few numbers of the column, or `None` if it holds something else."""
 
-    def batches(self, column: int) -> Iterator[Numbers]:
-        """`numbers` in pieces that are not empty. Each has the finest spelling so far."""
-        yield self.numbers(column)
+    def batches(self, columns: list[int]) -> Iterator[tuple[int, Numbers]]:
+        """`numbers` in pieces that are not empty, each after the index of its column in `columns`.
+
+        A piece has the finest spelling so far. Columns take turns only if they have a `length`.
+        """
+        return enumerate(map(self.numbers, columns))
+
+    def length(self, column: int) -> int | None:
+        """The number of rows, if it is known without reading them."""
+        return None
 
     def place(self, row: int, column: int = 0) -> str:
         """Where a row is, for a message."""
@@ -94,33 +120,45 @@ class Table(ABC):
         """The one column of numbers, leaving aside text and row numbers."""
         if len(self.names) == 1:
             return 0
-        heads = {k: head for k in range(len(self.names)) if (head := self._first_values(k))}
+        found = ((k, head) for k in range(len(self.names)) if (head := self._first_values(k)))
+        heads = dict(islice(found, _WEIGHED))
         if not heads:
             raise ValueError(f"{self.source} has no column of numbers")
         candidates = [k for k, head in heads.items() if not self._is_index(k, head)]
-        if len(candidates) != 1:
-            choices = listed([self.label(k) for k in candidates or heads])
-            count = "several columns" if candidates else "row numbers, but no other column"
+        if not candidates:
             raise ValueError(
-                f"{self.source} has {count} of numbers ({choices}); choose one with --column"
+                f"{self.source} has row numbers, but no other column of numbers "
+                f"({listed([self.label(k) for k in heads])}); choose one with --column"
             )
-        others = listed([self.label(k) for k in range(len(self.names)) if k != candidates[0]])
-        self.notes.append(f"left aside as row numbers, text or empty: column {others}")
+        if candidates[1:]:
+            raise ValueError(
+                f"{self.source} has several columns of numbers "
+                f"({listed([self.label(k) for k in candidates])}); if every number is a draw, "
+                "give --flat; if each column is a different quantity, choose one with --column"
+            )
+        self._note_others(candidates)
         return candidates[0]
 
     def number_columns(self) -> list[int]:
-        """Every column, apart from a first one of row numbers and an empty last one."""
-        columns = list(range(len(self.names)))
-        # A separator at the end of each line leaves a column with nothing in it.
-        if columns[1:] and not self.names[-1] and not self._first_values(columns[-1]):
-            self.notes.append(f"left aside as text or empty: column {self.label(columns.pop())}")
-        if columns[1:] and self._is_index(0, self._first_values(0) or []):
-            self.notes.append(f"left aside as row numbers: column {self.label(columns.pop(0))}")
+        """Every column, apart from text, empty ones and a first one of row numbers."""
+        columns = [k for k in range(len(self.names)) if self._is_numeric(k)]
+        if columns[1:] and self._is_index(columns[0], self._first_values(columns[0]) or []):
+            columns.pop(0)
+        if not columns:
+            raise ValueError(f"{self.source} has no column of numbers")
+        self._note_others(columns)
         return columns
 
     def label(self, column: int) -> str:
         """What messages call a column: its name, or else its position."""
         return repr(self.names[column]) if self.names[column] else str(column + 1)
+
+    def _note_others(self, chosen: list[int]) -> None:
+        if others := [self.label(k) for k in sorted(set(range(len(self.names))) - set(chosen))]:
+            self.notes.append(f"left aside as row numbers, text or empty: column {listed(others)}")
+
+    def _is_numeric(self, column: int) -> bool:
+        return bool(self._first_values(column))
 
     def _is_index(self, column: int, head: list[float]) -> bool:
         # R and pandas leave the index unnamed, and after a filter it no longer counts by ones.
@@ -128,15 +166,23 @@ class Table(ABC):
         return unnamed or counts_rows(head)
 
 
+class StreamedTable(Table):
+    """A table that is read in `batches`."""
+
+    def numbers(self, column: int) -> Numbers:
+        batches = [batch for _, batch in self.batches([column])]
+        return replace(batches[-1], values=np.concatenate([batch.values for batch in batches]))
+
+
 def counts_rows(values: list[float]) -> bool:
     """Whether `values` are 0, 1, 2, ... or 1, 2, 3, ..."""
     return len(values) > 1 and any(values == list(range(k, k + len(values))) for k in (0, 1))
 
 
-def listed(items: list[str]) -> str:
-    """The first few of `items`, and how many more there are."""
-    more = len(items) - _LISTED
-    return ", ".join(items[:_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+def listed(items: list[str], count: int | None = None) -> str:
+    """The first few of `items`, and how many more there are, of `count` if that is given."""
+    more = (count or len(items)) - LISTED
+    return ", ".join(items[:LISTED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _fold(name: str) -> str:
