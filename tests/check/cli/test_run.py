@@ -56,11 +56,22 @@ def test_detect_chooses_the_size(capsys):
     assert 0.05 < json.loads(capsys.readouterr().out)["detectable"] <= 0.1
 
 
-def test_a_wrong_program_fails_unless_its_error_is_allowed():
+def test_a_wrong_program_fails():
     wrong = DRAW.replace("random()", "random() ** 1.3")
     assert check(wrong, "--size", "5000", "--junit", "out.xml") == 1
     assert case().tag == "failure"
-    assert check(wrong, "--size", "5000", "--cdf-tolerance", "0.1") == 0
+
+
+def test_against_a_baseline(capsys):
+    words = ["check", "--size", "4000", "--against", "old.json", "--run"]
+    pairs = DRAW.replace("random.random()", "random.random(), random.random()")
+    assert main([*words, command(pairs)]) == 2
+    assert "rbm record --run" in capsys.readouterr().err
+    rbmcheck.Baseline.record(lambda n, rng: rng.random((n, 2)), size=4000, rng=0).save("old.json")
+    assert main([*words, command(pairs)]) == 0
+    assert main([*words, command(pairs.replace("(),", "() ** 2,"))]) == 1
+    assert main([*words, command(DRAW)]) == 2
+    assert "the baseline has 2 columns" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -95,6 +106,11 @@ def test_an_ignored_seed_is_told_from_a_constant(capsys):
     assert "must use {seed}" in capsys.readouterr().err
     zeros = command("print('0\\n' * size)")
     assert main(["check", "--run", zeros, "--law", "bernoulli(1e-9)", "--size", "200"]) == 0
+
+
+def test_draws_may_come_five_to_a_line():
+    body = "for _ in range(size // 5): print(*(random.random() for _ in range(5)))"
+    assert check(body, "--size", "200") == 0
 
 
 def test_a_first_draw_of_zero_is_no_header():

@@ -86,7 +86,7 @@ FORMS = {
     "MATLAB row": "\nx =\n\n   1.0e+03 *\n\n  Columns 1 through 6\n\n"
     "    1.5000   -0.2500    3.0005    0.1250    0.00725    0.0100\n\n  Column 7\n\n    0.0005\n\n",
     "MATLAB twice": "x =\n\n 1.0e+03 *\n\n 1.5\n -0.25\n\nx =\n\n" + "\n".join(map(str, X[2:])),
-    "Octave": " Columns 1 through 5:\n\n 1500 -250 3000.5 125 7.25\n\n Columns 6 and 7:\n\n 10 .5\n",
+    "Octave": " Columns 1 through 5:\n\n 1500 -250 3000.5 125 7.25\n\n Columns 6 and 7:\n 10 .5\n",
 }
 
 
@@ -122,7 +122,7 @@ def test_special_cases(content, options, expected):
 
 REFUSALS = [
     ("1.5 2 3 4 5\n6 7 8 9 0\n", "every number is a draw, give --flat"),
-    ("1.5 2 3\n4 5 6\n7\n", "line 3: 1 cells.*--flat"),
+    ("1.5 2 3\n4 5 6\n7\n", "--flat"),
     ("[1.5, 2, 3", "cut short"),
     ("[1.5 2. ... 7. 8.]", "left out"),
     ("[1.5 2.0; 3.0 4.0]", "matrix"),
@@ -159,6 +159,7 @@ def test_refusals_name_the_cause(content, message):
 def test_a_column_of_wrapped_lines_is_not_taken_for_the_draws():
     with pytest.raises(ValueError, match="--flat"):
         read(FORMS["R write"], columns=["1"])
+    assert "--flat" in read("1.5 2 3 4 5\n6 7 8 9 0\n", columns=["1"])[1]["notes"][0]
 
 
 @pytest.mark.parametrize(

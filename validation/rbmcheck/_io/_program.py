@@ -1,11 +1,14 @@
 """Run somebody's program, with no shell, and keep what it prints."""
 
 import os
+import select
 import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import IO, NamedTuple
@@ -50,16 +53,15 @@ def split_command(command: str) -> list[str]:
 
 def run_program(words: list[str], limits: Limits) -> Output:
     """The output of a program that ends well. Neither it nor its children outlive the call."""
-    with ThreadPoolExecutor(2) as pool:
-        process = _start(words)
+    stopped = threading.Event()
+    with _start(words) as process, ThreadPoolExecutor(2) as pool:
         try:
-            assert process.stdout
-            assert process.stderr
-            printed = pool.submit(_spool, process.stdout, limits)
-            complaints = pool.submit(_tail, process.stderr)
+            printed = pool.submit(_spool, _pieces(process.stdout, stopped), limits)
+            complaints = pool.submit(_tail, _pieces(process.stderr, stopped))
             fault = _await(process, printed, limits.seconds)
         finally:
             _stop(process)
+            stopped.set()
     data = printed.result()
     if data is None:
         fault = "printed far more than was asked for, and was stopped"
@@ -118,21 +120,32 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def _spool(pipe: IO[bytes], limits: Limits) -> Bytes | None:
+def _pieces(pipe: IO[bytes] | None, stopped: threading.Event) -> Iterator[bytes]:
+    """All that comes until the program has `stopped`, as a daemon may keep the pipe open."""
+    assert pipe
+    while True:
+        last_look = stopped.is_set()
+        if sys.platform == "win32" or select.select([pipe], [], [], _POLL)[0]:
+            if not (piece := pipe.read(PIECE)):
+                return
+            yield piece
+        elif last_look:
+            return
+
+
+def _spool(pieces: Iterator[bytes], limits: Limits) -> Bytes | None:
     """None if there is too much."""
     data, lines = Bytes.spooled(), 0
-    with pipe:
-        while piece := pipe.read(PIECE):
-            data.append(piece)
-            lines += piece.count(b"\n")
-            if data.size > limits.characters or lines > limits.lines:
-                return None
+    for piece in pieces:
+        data.append(piece)
+        lines += piece.count(b"\n")
+        if data.size > limits.characters or lines > limits.lines:
+            return None
     return data
 
 
-def _tail(pipe: IO[bytes]) -> list[str]:
+def _tail(pieces: Iterator[bytes]) -> list[str]:
     tail = b""
-    with pipe:
-        while piece := pipe.read(PIECE):
-            tail = (tail + piece)[-_TAIL_BYTES:]
+    for piece in pieces:
+        tail = (tail + piece)[-_TAIL_BYTES:]
     return tail.decode(errors="replace").strip().splitlines()[-_TAIL_LINES:]

@@ -1,5 +1,6 @@
 """`rbm check`: check anybody's draws."""
 
+import shlex
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ def command(
         typer.Option(metavar="TEXT", help='A law of scipy.stats or ours: "gamma(2, scale=3)".'),
     ] = None,
     against: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Other draws, which must have the same law.")
+        str | None, typer.Option(metavar="FILE", help="A baseline, or other draws of the same law.")
     ] = None,
     size: _inputs.Size = None,
     timeout: _inputs.Timeout = None,
@@ -69,7 +70,7 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check anybody's draws against a law, or against other draws."""
+    """Check anybody's draws against a law, a baseline or other draws."""
     name = f"{run or file} against {law or against}"
     with _reported(junit_file, name, seed, false_alarm) as results:
         require_one_input(file, run)
@@ -94,8 +95,10 @@ def command(
             "dependence": not any_order,
         }
         reading, spelling = Reading(column or [], decimal, header, sheet, flat, width=1), None
-        if against is None:
-            reference, spelling, reading = _reference(law or "", reading)
+        if against is None or _is_baseline(against, file, run):
+            if against_column is not None:
+                raise ValueError("--against-column is for a file of draws, and not for a baseline")
+            reference, spelling, reading = _reference(law, against, reading)
             inputs = [open_input(file, run, reading, timeout)]
             result = stats.check(inputs[0].source, reference, **options)
         else:
@@ -113,14 +116,32 @@ def command(
     raise typer.Exit(0 if result.passed else 1)
 
 
-def _reference(law: str, reading: Reading) -> tuple[Any, str, Reading]:
-    """The law, its name, and how to read draws of it."""
+def _is_baseline(against: str, file: str | None, run: str | None) -> bool:
+    from rbmcheck.stats._baseline import is_baseline
+
+    if against != "-" and not Path(against).exists():
+        source = [file or "-"] if run is None else ["--run", run]
+        raise ValueError(
+            f"{against}: No such file or directory; to record a baseline there, run: "
+            + shlex.join(["rbm", "record", *source, "--out", against])
+        )
+    return against != "-" and is_baseline(against)
+
+
+def _reference(law: str | None, baseline: str | None, reading: Reading) -> tuple[Any, str, Reading]:
+    """The law or else the baseline, its name, and how to read draws of it."""
     from rbmcheck.cli._law_text import parse_law
+    from rbmcheck.stats._baseline import Baseline
     from rbmcheck.stats._kinds import kind_of
 
-    reference, spelling = parse_law(law)
+    reference: Any
+    if baseline is None:
+        (reference, spelling), needs = parse_law(law or ""), "--law has {} times"
+    else:
+        reference, needs = Baseline.load(baseline), "the baseline has {} columns"
+        spelling = f"the baseline {baseline}"
     width = kind_of(reference).columns
-    return reference, spelling, replace(reading, width=width, needs=f"--law has {width} times")
+    return reference, spelling, replace(reading, width=width, needs=needs.format(width))
 
 
 def _pair(

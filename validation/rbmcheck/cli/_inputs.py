@@ -1,5 +1,6 @@
 """Draws from a file or from a program, and the options that say how to get them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -87,10 +88,18 @@ class Reading:
         return store(table, columns, self.flat)
 
     def read_run(self, data: "Bytes", source: str, size: int) -> tuple["Stored", dict[str, Any]]:
-        """The same when `size` draws are expected, which tells a first draw of 0 from a header."""
-        draws, about = self.read(data, source)
+        """The same when `size` draws are expected, which settles two doubts."""
+        try:
+            draws, about = self.read(data, source)
+        except ValueError:
+            # Several columns are all draws, if the numbers in all are as many as were asked for.
+            with suppress(ValueError):
+                draws, about = replace(self, flat=True).read(data, source)
+                if len(draws) == size:
+                    return draws, about
+            raise
         if len(draws) == size - 1 and self.header is None and about["column"] == "0":
-            return replace(self, header=False).read(data, source)
+            return replace(self, header=False).read(data, source)  # The first draw was 0.
         return draws, about
 
 

@@ -20,6 +20,8 @@ def choose_columns(table: Table, names: list[str], width: int | None, needs: str
 
     With no `width`, a draw has a number for each name. `needs` says why the width is needed.
     """
+    if width == 1 and names and table.names[1:] and not any(table.names):
+        table.notes.append("the other columns are left out; if they hold draws too, give --flat")
     if width == 1 or not (width or names):
         return [table.column(names[-1]) if names else table.only_column()]
     columns = [column for name in names for column in _called(table, name)]

@@ -115,7 +115,9 @@ def _delimiter(lines: list[str], source: str, decimal: str | None, header: bool 
             return SPACES if delimiter == "\t" and usual(r"\S\t\t+\S") else delimiter
     if any("," in line for line in body) and _commas_delimit(bare, body, source, decimal, header):
         return ","
-    return SPACES if usual(r"\S[ \t]+\S") else NO_DELIMITER
+    # Numbers that run on from line to line may leave just one for the last.
+    runs_on = bare[1:] and all(w[1:] and all(map(is_figure, w)) for w in map(str.split, bare[:-1]))
+    return SPACES if runs_on or usual(r"\S[ \t]+\S") else NO_DELIMITER
 
 
 def _commas_delimit(
