@@ -6,21 +6,24 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from rbmcheck.laws import Law, as_law
+from rbmcheck.laws._adapters import vector_family
 from rbmcheck.laws._formula import LONGEST, evaluate, is_function, parse
 from rbmcheck.laws._named import NAMED
 from rbmcheck.laws._solver._path import PathLaw
+from rbmcheck.stats._multivariate import FAMILIES
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 
 
-def parse_law(text: str) -> tuple[Law | PathLaw, str]:
-    """The law, and its spelling with every argument named, which shows how it was understood."""
+def parse_law(text: str) -> tuple[Any, str]:
+    """A law for `check`, and its spelling with every argument named, to show how it was read."""
     try:
         return _law(_tree(text))
     except (RecursionError, MemoryError):
@@ -37,7 +40,7 @@ def _tree(text: str) -> ast.expr:
         raise ValueError(f"{error}; write it like gamma(2, scale=3)") from None
 
 
-def _law(node: ast.expr) -> tuple[Law | PathLaw, str]:
+def _law(node: ast.expr) -> tuple[Any, str]:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     name = ast.unparse(call.func).removeprefix("scipy.").removeprefix("stats.").lower()
     build, signature = _family(name)
@@ -53,12 +56,13 @@ def _law(node: ast.expr) -> tuple[Law | PathLaw, str]:
     try:
         with warnings.catch_warnings(action="ignore"):
             built = build(**{key: value for key, (value, _) in given.items()})
-            valid = isinstance(built, Law | PathLaw) or not np.isnan(built.support()).any()
+            whole = isinstance(built, PathLaw) or name in FAMILIES
+            valid = whole or isinstance(built, Law) or not np.isnan(built.support()).any()
     except (TypeError, AttributeError):
         raise ValueError(f"{spelling} has an argument of the wrong kind") from None
     if not valid:
         raise ValueError(f"{spelling} is outside the range that scipy.stats.{name} allows")
-    if isinstance(built, PathLaw):
+    if whole:
         return built, spelling
     law = as_law(built)
     if np.ndim(law.cdf(0.0)):
@@ -76,8 +80,12 @@ def _family(name: str) -> tuple[Callable[..., Any], inspect.Signature]:
     if name in NAMED:
         parameters = inspect.signature(NAMED[name]).parameters.values()
         return NAMED[name], inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+    if name in FAMILIES:
+        return _vector_family(name)
     if name not in theirs:
-        close = difflib.get_close_matches(name, [*NAMED, *theirs])
+        if vector_family(getattr(stats, name, None)):
+            raise ValueError(f"of scipy's laws of vectors, only {', '.join(FAMILIES)} are known")
+        close = difflib.get_close_matches(name, [*NAMED, *theirs, *FAMILIES])
         hint = f"did you mean {' or '.join(close)}?" if close else f"ours are {', '.join(NAMED)}"
         raise ValueError(f"no law of scipy.stats or of ours has that name; {hint}")
     family = theirs[name]
@@ -89,6 +97,18 @@ def _family(name: str) -> tuple[Callable[..., Any], inspect.Signature]:
     return family, inspect.Signature(
         [inspect.Parameter(key, kind, default=value) for key, value in defaults.items()]
     )
+
+
+def _vector_family(name: str) -> tuple[Callable[..., Any], inspect.Signature]:
+    family = getattr(stats, name)
+    parameters = inspect.signature(family).parameters
+    fixed = {"allow_singular": True} if "allow_singular" in parameters else {}
+    free = [
+        each
+        for key, each in parameters.items()
+        if key not in ("seed", *fixed) and each.kind == each.POSITIONAL_OR_KEYWORD
+    ]
+    return partial(family, **fixed), inspect.Signature(free)
 
 
 def _coefficient(node: ast.expr) -> tuple[Any, str]:

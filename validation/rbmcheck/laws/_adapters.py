@@ -1,6 +1,9 @@
 """Other people's laws behind our interface."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
+from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -11,9 +14,15 @@ from rbmcheck.laws._combinators import Affine
 from rbmcheck.laws._elementary import Discrete
 from rbmcheck.laws._expectation import Function, over_integers
 from rbmcheck.laws._law import Law, probability
+from rbmcheck.laws._summed import MOST_TERMS, Sums, zipf_tail
+from rbmcheck.laws._tabulated import tabulate
 
 _LARGEST = np.finfo(float).max
 _FAR = np.array([_LARGEST, 1e300, 1e100, 1e30, 1e9, 1e2])
+# Families whose own CDF is a quadrature or a long sum at each point.
+_SLOW_DENSITY = {"irwinhall", "ksone", "kstwo", "levy_stable", "studentized_range"}
+_SLOW = {"genhyperbolic", "geninvgauss", *_SLOW_DENSITY}
+_SLOW_SECONDS = 2.5e-4  # for each point: a million draws would take over ten minutes
 _CLASSIC = {"sf": "sf", "ppf": "ppf", "isf": "isf", "variance": "var"}
 _NEW_STYLE = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "variance": "variance"}
 
@@ -32,11 +41,23 @@ def as_law(law: object) -> Law:
         return law
     if isinstance(law, type):
         raise ValueError(f"law must be an instance, but is the class {law.__name__}: call it")
+    if family := vector_family(law):
+        raise ValueError(f"law must be that of one number here, but scipy's {family} is not")
     if hasattr(law, "cdf"):
         return _from_distribution(law)
     if callable(law):
         return _BareCdf(law)
     raise ValueError(f"law must be a Law, a scipy distribution or a CDF, but is {law!r:.60}")
+
+
+def vector_family(law: object) -> str:
+    """scipy's name for a law of vectors or matrices, and nothing for any other."""
+    kind = type(law)
+    if kind.__module__ != "scipy.stats._multivariate":
+        return ""
+    if hasattr(law, "cdf") and getattr(law, "dim", None) == 1:
+        return ""
+    return kind.__name__.removesuffix("_frozen").removesuffix("_gen")
 
 
 def _from_distribution(law: Any) -> Law:
@@ -51,7 +72,8 @@ def _from_distribution(law: Any) -> Law:
         law = law()
     family = getattr(law, "dist", None)
     if isinstance(family, stats.rv_continuous):
-        return _Scipy(law, _CLASSIC, lattice=False)
+        slow = family.name in _SLOW or _lacks_cdf(family, stats.rv_continuous)
+        return (_SlowScipy if slow else _Scipy)(law, _CLASSIC, lattice=False)
     if not isinstance(family, stats.rv_discrete):
         return _BareCdf(law.cdf)
     keywords = dict(law.kwds)
@@ -60,8 +82,15 @@ def _from_distribution(law: Any) -> Law:
     if hasattr(family, "xk"):
         unshifted = Discrete(family.xk, family.pk / family.pk.sum())
     else:
-        unshifted = _Scipy(family(*law.args[: family.numargs], **keywords), _CLASSIC, lattice=True)
+        frozen = family(*law.args[: family.numargs], **keywords)
+        summed = _lacks_cdf(family, stats.rv_discrete)
+        unshifted = _SummedScipy(frozen) if summed else _Scipy(frozen, _CLASSIC, lattice=True)
     return Affine(unshifted, shift=shift) if np.any(shift) else unshifted
+
+
+def _lacks_cdf(family: Any, base: Any) -> bool:
+    """Whether scipy falls back on integrating the density, or summing the masses, at each point."""
+    return type(family)._cdf is base._cdf
 
 
 class _Scipy(Law):
@@ -131,11 +160,72 @@ class _Scipy(Law):
             return np.asarray(method(*x), dtype=float)[()]
 
 
+class _SlowScipy(_Scipy):
+    @cached_property
+    def _for_many_draws(self) -> Law:
+        least, most = self._distribution.support()
+        frozen = self._distribution
+        _, *start = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
+        quick = frozen.dist.name not in _SLOW_DENSITY
+        return tabulate(self, (least, most), (start[0], start[1]), density=quick)
+
+
+class _SummedScipy(_Scipy):
+    _quantile = Law._quantile
+    ppf, isf = Law.ppf, Law.isf
+
+    def __init__(self, distribution: Any) -> None:
+        from scipy import stats
+
+        super().__init__(distribution, _CLASSIC, lattice=True)
+        parameters = [*distribution.args, *distribution.kwds.values()]
+        least = distribution.support()[0]
+        self._tail: Callable[[Array], Array] = self._term_by_term
+        if np.isnan(least).any():
+            return
+        if type(distribution.dist) is type(stats.zipf):
+            self._tail = partial(zipf_tail, a=np.asarray(parameters[0], dtype=float))
+        elif not any(map(np.ndim, parameters)) and np.isfinite(least):
+            self._tail = sums = Sums(distribution)
+            self.error = sums.error
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return 1.0 - self.sf(x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        with np.errstate(all="ignore"):
+            return self._tail(np.floor(np.asarray(x, dtype=float)))[()]
+
+    def _term_by_term(self, k: Array) -> Array:
+        least, most = self._distribution.support()
+        if np.any((k - least > MOST_TERMS) & (k < np.minimum(most, 1e300))):
+            raise ValueError(
+                f"scipy sums the masses of {self._distribution.dist.name} for each draw, and these "
+                f"need over {MOST_TERMS:,} terms: give one set of parameters, or a CDF"
+            )
+        return np.asarray(self._call("sf", self._point(k)))
+
+
 class _BareCdf(Law):
     continuous = False  # nothing says that it has no jump
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+
+    @cached_property
+    def _for_many_draws(self) -> Law:
+        """Only the clock can tell that a function is slow."""
+        x = np.linspace(0.25, 0.75, 16)
+        with (
+            suppress(TypeError, ValueError, IndexError, ArithmeticError),
+            np.errstate(all="ignore"),
+        ):
+            # The least of several times, since a first call may compile and a machine may be busy.
+            if all(
+                timeit(lambda: self.cdf(x), number=1) > _SLOW_SECONDS * x.size for _ in range(5)
+            ):
+                return tabulate(self, (-np.inf, np.inf), (0.5, 1.0), density=False)
+        return self
 
     def cdf(self, x: ArrayLike) -> Array:
         points = np.asarray(x, dtype=float)

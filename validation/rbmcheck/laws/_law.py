@@ -89,6 +89,11 @@ class Law(ABC):
         """Whether a tiny tail is only as good as the CDF, having no formula of its own."""
         return type(self).sf is Law.sf
 
+    @property
+    def _for_many_draws(self) -> "Law":
+        """Itself, or a faster law whose `error` covers the difference."""
+        return self
+
     def _mass(self, x: Array) -> Array:
         """P(X = x), accurate even where it is too small to show in the CDF. NaN if unknown."""
         return np.full(np.shape(x), np.nan)

@@ -15,6 +15,7 @@ from numpy.random import Generator, SeedSequence
 from numpy.typing import ArrayLike
 
 from rbmcheck.stats._arguments import DEFAULT_SIZE, array_size, choose_size, settings
+from rbmcheck.stats._dependence import blame_dependence
 from rbmcheck.stats._detect import Goal
 from rbmcheck.stats._findings import Budget, choose_budget
 from rbmcheck.stats._result import Report, Result
@@ -34,7 +35,7 @@ class Battery(ABC):
 
     @property
     def cdf_tolerance(self) -> float:
-        """Every law this near to the right one, in sup norm, must pass. `promise` is beyond it."""
+        """Every law this near to the right one, in sup norm, must pass. `promise` includes it."""
         return self.budget.cdf_tolerance
 
     @property
@@ -113,9 +114,15 @@ def run_battery(
             fold(partial(ready.tally, each.name, each.size), each.chunks(**shape), options.client)
             for each in read
         ]
-        return ready.report(tallies, [each.size for each in read])
+        report = blame_dependence(ready.report(tallies, [each.size for each in read]))
+        return replace(report, notes=[*report.notes, *_allowed(budget.cdf_tolerance)])
 
     goal = None if options.detect is None else Goal(options.detect, battery.promise(sources(2)))
+    if goal and goal.detect <= budget.cdf_tolerance:
+        raise ValueError(
+            f"detect must be more than cdf_tolerance, {budget.cdf_tolerance:g}, since an error "
+            f"cannot both pass and fail, but is {goal.detect:g}"
+        )
     if goal and not lengths and battery.own_size is None:
         size, report = goal.pursue(run, budget)
         return Result(size, seed, false_alarm, report)
@@ -123,3 +130,7 @@ def run_battery(
     size = min(lengths) if goal and lengths else size or battery.default_size
     report, fewest = run(budget, size), min(each.size for each in sources(size))
     return Result(fewest, seed, false_alarm, goal.judge(report, budget, fewest) if goal else report)
+
+
+def _allowed(slack: float) -> list[str]:
+    return [f"An error of up to {slack:g} in the CDF is allowed for (cdf_tolerance)."] * (slack > 0)

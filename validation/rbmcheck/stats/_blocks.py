@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._findings import Finding, judge
+from rbmcheck.stats._findings import BLOCKS, Finding, judge
 from rbmcheck.stats._types import Integers, Tally
 
 _LENGTH = 128  # long enough to be improbable even for tosses of a coin
@@ -90,4 +90,4 @@ def repeated_blocks(blocks: Blocks, budget: float) -> Finding:
         )
 
     log_p = again["log_chance"].min(initial=0.0)
-    return judge("repeated blocks", log_p, max(blocks.size, 1) ** 2, budget, explain)
+    return judge(BLOCKS, log_p, max(blocks.size, 1) ** 2, budget, explain)

@@ -24,6 +24,7 @@ from rbmcheck.stats._rounding import DOUBLE, Precision, Rounding
 from rbmcheck.stats._scalar import not_a_number
 from rbmcheck.stats._smooth import Features
 from rbmcheck.stats._sources import Draws, Sampler, Source
+from rbmcheck.stats._two_near import NearCounts, near_detectable, near_kolmogorov_smirnov
 from rbmcheck.stats._two_sample import (
     PairCounts,
     pair_band,
@@ -99,6 +100,8 @@ class _PairBattery(Battery):
         return lambda budget, n: _detectable(n, n, budget.split(views), budget.total)
 
     def prepare(self, sources: list[Source], client: Any) -> tuple[Self, list[Source]]:
+        if self.cdf_tolerance and self.budget.families == {"smooth"}:
+            raise ValueError('compare has no "smooth" tests under cdf_tolerance: name some others')
         total = sum(source.size for source in sources)
         if total <= HELD:
             sources = [replace(source, origin=gather(source, client)) for source in sources]
@@ -149,11 +152,12 @@ class _PairBattery(Battery):
         ]
         for each, a, b in zip(self.cuts, first.envelopes, second.envelopes, strict=True):
             if a.size and b.size:
-                counts = PairCounts(grid, a.size + b.size, a, b, each.points)
+                kind = NearCounts if self.cdf_tolerance else PairCounts
+                counts = kind(grid, a.size + b.size, a, b, each.points, self.cdf_tolerance)
                 report = _report(counts, budget.split(len(self.cuts)), budget.total)
                 reports.append(report.within(each.view.name))
         for k, rounded in enumerate(self.coarse):
-            if "local" in budget and not (rounded or self.tolerance):
+            if "local" in budget and not (rounded or self.tolerance or self.cdf_tolerance):
                 share = _RESIDUES * budget["local"] / len(self.coarse)
                 finding = pair_residues(first.residues[k], second.residues[k], share)
                 # Where atoms are large, any error in the CDF shows in the residues too.
@@ -169,14 +173,17 @@ def _detectable(n: int, m: int, budget: Budget, miss: float) -> float:
         return 1.0
     # Thresholds from a pilot sample are spaced less evenly.
     uneven = 4 * math.log(2 / miss) / pilot_size(n + m) if n + m > HELD else 0.0
-    return min(1.0, pair_detectable(n, m, budget["ks"], miss) + uneven)
+    beyond = near_detectable if budget.cdf_tolerance else pair_detectable
+    return min(1.0, budget.cdf_tolerance + beyond(n, m, budget["ks"], miss) + uneven)
 
 
 def _report(counts: PairCounts, budget: Budget, miss: float) -> Report:
     a, b, findings = counts.a, counts.b, []
     if "ks" in budget:
-        findings.append(pair_kolmogorov_smirnov(counts, budget["ks"]))
-    features = pair_smooth(counts, budget["smooth"]) if "smooth" in budget else Features([])
+        test = near_kolmogorov_smirnov if budget.cdf_tolerance else pair_kolmogorov_smirnov
+        findings.append(test(counts, budget["ks"]))
+    ranked = "smooth" in budget and not budget.cdf_tolerance  # rank tests need equal laws
+    features = pair_smooth(counts, budget["smooth"]) if ranked else Features([])
     if "tails" in budget:
         findings += features.explain_tails(tails(counts, budget["tails"]))
     findings += features.findings

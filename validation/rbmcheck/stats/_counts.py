@@ -7,11 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._findings import Finding, judge
+from rbmcheck.stats._findings import KS, Finding, judge
 from rbmcheck.stats._grid import TAIL_LEVELS, Grid
 from rbmcheck.stats._types import Integers
 
 _RAREST = 2.0**-10  # the least expected count of a tail that is tested
+
+# The distance between two CDFs, whether the first is the lower, and the index of the level.
+Gap = tuple[float, bool, int]
 
 
 class Counts(ABC):
@@ -107,6 +110,14 @@ def windows(counts: Counts, budget: float) -> Finding:
         return f"{'a hole' if few else 'an excess'}: {seen}"
 
     return judge("bins", min(0.0, log_p[few, width]), log_p.size, budget, explain)
+
+
+def distance_finding(counts: Counts, gap: Gap, band: float, log_p: float, budget: float) -> Finding:
+    (distance, low, index), detail = gap, ""
+    if distance > band:
+        seen = counts.describe(0, index, low)
+        detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
+    return Finding(KS, distance, band, min(0.0, log_p), budget, detail)
 
 
 def dkw_band(size: float, chance: float) -> float:

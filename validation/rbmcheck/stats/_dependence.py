@@ -1,7 +1,7 @@
 """Dependence along the draws. These tests use no law, so a wrong one cannot trip them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from scipy.special import gammaln
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._blocks import Blocks, repeated_blocks, tally_blocks
 from rbmcheck.stats._bounds import product_tail
-from rbmcheck.stats._findings import Finding, judge
+from rbmcheck.stats._findings import BLOCKS, SERIAL, Finding, judge
 from rbmcheck.stats._nearness import nearness
 from rbmcheck.stats._ranking import Ranking
+from rbmcheck.stats._result import Report
 from rbmcheck.stats._types import Integers, Tally
 
 CELLS = 256
@@ -30,6 +31,12 @@ _LABELS = (
     "draws a quarter of a chunk apart",
     "draws half a chunk apart",
     *(f"the magnitudes of draws at lag {lag}" for lag in _MAGNITUDE_LAGS),
+)
+_RECIPE = (
+    "The draws depend on each other, and the other tests need independent ones, so this says "
+    "nothing for or against the law of each draw. If they are meant to, as a queue's successive "
+    "waits or a Markov chain's states are, take one draw from each of many independent runs: see "
+    '"Draws that depend on each other" in docs/checking.md.'
 )
 
 
@@ -49,6 +56,7 @@ class Dependence(Tally):
     blocks: Blocks
     doubt: float  # the cells by which tolerance may have moved the draws, summed
     trend_doubt: float
+    transformed: int = 0  # chunks of uniforms in place of draws, which a wrong law makes dependent
 
 
 def tally_dependence(
@@ -124,7 +132,22 @@ def _serial(tally: Dependence, budget: float) -> Finding:
         correlation = np.clip(sums[at] / tally.pairs[at], -1, 1)
         return f"serial dependence: {_LABELS[at]} have rank correlation {correlation:.2g}"
 
-    return judge("serial correlation", log_p[at], 2 * log_p.size, budget, explain)
+    found = judge(SERIAL, log_p[at], 2 * log_p.size, budget, explain)
+    # The lags that depend on the chunk show two calls that are alike, and not a chain of draws.
+    chain = not (found.passed or tally.transformed or len(_LAGS) <= at < len(_LAGS) + 2)
+    return replace(found, gross=chain)
+
+
+def blame_dependence(report: Report) -> Report:
+    """Draws that depend on each other fail tests of a law that each of them follows."""
+    if not any(each.kind == SERIAL and each.gross for each in report.findings):
+        return report
+    # An impossible draw, which has no budget, is wrong in any order.
+    findings = [
+        each if each.kind in (SERIAL, BLOCKS) or not each.budget else replace(each, echo=True)
+        for each in report.findings
+    ]
+    return replace(report, findings=findings, notes=[_RECIPE, *report.notes])
 
 
 def _drift(tally: Dependence, budget: float) -> Finding:

@@ -99,8 +99,11 @@ def infinite_draws(ends: Ends) -> Finding:
     return forbid("infinite values", min(ends.infinite, 1), detail)
 
 
-def extremes(ends: Ends, outside: tuple[float, ...], size: int, budget: float) -> Finding:
-    if outside:
+def extremes(
+    ends: Ends, outside: tuple[float, ...], size: int, budget: float, slack: float = 0.0
+) -> Finding:
+    """A CDF within `slack` of the law's may put all its mass between the law's atoms."""
+    if outside and not slack:
         detail = f"outside the support: the law has no mass at the draw {outside[0]:.10g}"
         return forbid("extreme draw", 1, detail)
     (allowed, chance, value), side = min((min(ends.lowest), "lower"), (min(ends.highest), "upper"))
@@ -113,4 +116,4 @@ def extremes(ends: Ends, outside: tuple[float, ...], size: int, budget: float) -
             f"where {size * chance:.2g} are expected so far out"
         )
 
-    return judge("extreme draw", math.log(allowed), 2 * size, budget, explain)
+    return judge("extreme draw", math.log(allowed + slack), 2 * size, budget, explain)

@@ -14,6 +14,7 @@ SHARES = {"ks": 0.4, "tails": 0.15, "smooth": 0.2, "local": 0.12, "dependence": 
 
 #: The kinds of finding that other code acts on: the test, a draw that is NaN, and a broken law.
 KS, NAN, BROKEN_LAW = "KS", "NaN", "law"
+SERIAL, BLOCKS = "serial correlation", "repeated blocks"
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,20 @@
-"""Whether counts on the grid agree with a law."""
+"""Whether counts on the grid agree with a law.
+
+A CDF within `slack` of the law's gives each draw a value U whose own CDF is within `slack` of the
+identity. So U is within `slack` of a true uniform, and each test allows for that much.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rbmcheck.laws import Law
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import binomial_tail, chi_square_tail
-from rbmcheck.stats._counts import Counts, dkw_band
-from rbmcheck.stats._findings import KS, Finding, amount, draws, judge
+from rbmcheck.stats._counts import Counts, distance_finding, dkw_band
+from rbmcheck.stats._findings import Finding, amount, draws, judge
 from rbmcheck.stats._grid import Envelope, Grid
 from rbmcheck.stats._types import Integers
 
@@ -22,12 +27,19 @@ class LawCounts(Counts):
     size: int
     envelope: Envelope
     law: Law | None
+    slack: float = 0.0
+
+    @cached_property
+    def uniforms(self) -> Envelope:
+        """Bounds on the counts of true uniforms."""
+        return self.envelope.widened(self.grid.levels, self.slack)
 
     def log_p(self, start: Integers, stop: Integers) -> Array:
         chance = self.grid.levels[stop] - self.grid.levels[start]
         inside = self.envelope.least(start, stop)
         outside = self.size - self.envelope.most(start, stop)
-        return binomial_tail([inside, outside], self.size, [chance, 1 - chance])
+        room = self.slack * self.grid.inner_ends(start, stop)
+        return binomial_tail([inside, outside], self.size, [chance + room, 1 - chance + room])
 
     def lean(self, start: Integers, stop: Integers) -> Array:
         return np.array([self.envelope.least(start, stop), -self.envelope.most(start, stop)])
@@ -50,13 +62,9 @@ def kolmogorov_smirnov(counts: LawCounts, budget: float) -> Finding:
         [counts.envelope.surely / size - levels, levels - counts.envelope.possibly / size]
     )
     low, at = divmod(int(gaps.argmax()), levels.size)
-    distance, band = float(gaps[low, at]), dkw_band(size, budget)
-    log_p = min(0.0, math.log(2) - 2 * size * distance**2)
-    detail = ""
-    if distance > band:
-        seen = counts.describe(0, at, bool(low))
-        detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
-    return Finding(KS, distance, band, log_p, budget, detail)
+    distance, band = float(gaps[low, at]), dkw_band(size, budget) + counts.slack
+    log_p = math.log(2) - 2 * size * max(distance - counts.slack, 0.0) ** 2
+    return distance_finding(counts, (distance, bool(low), at), band, log_p, budget)
 
 
 def ripple(counts: LawCounts, budget: float) -> Finding:
@@ -66,7 +74,7 @@ def ripple(counts: LawCounts, budget: float) -> Finding:
     it is sub-Gaussian with that variance.
     """
     start, middle, stop = counts.grid.halves
-    least, most = counts.envelope.least, counts.envelope.most
+    least, most = counts.uniforms.least, counts.uniforms.most
     left, right = most(start, middle), most(middle, stop)
     gap = np.maximum(np.maximum(least(start, middle) - right, least(middle, stop) - left), 0.0)
     terms = 2 ** np.arange(1, counts.grid.bins.bit_length()) - 1

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from rbmcheck.laws import Law, as_law
-from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._arguments import Array, Flags
 from rbmcheck.stats._reference import parameter_shape
 from rbmcheck.stats._rounding import DOUBLE
 from rbmcheck.stats._transform import ROUNDOFF
 
 _PROBED = 32  # rows at each end of the law, and as many again from all over
+_PARTS = 2048  # rows that a law refuses are sought to within this part of them all
 _TRIES = 4  # of random directions for each, since moves of two columns may cancel
 
 
@@ -33,6 +34,35 @@ class Given:
             raise ValueError(
                 f"conditionals[{k}] must give parameters of shape ({n},), but gave {shape}"
             )
+
+    def without_strays(self, x: Array) -> "Given":
+        """With each row that has no law marked unknown, and replaced by one that has."""
+        stray = self._strays(x)
+        if not stray.any() or stray.all():
+            return self
+        rows = np.where(stray, stray.argmin(), np.arange(x.size))
+        given = Given(self.function, self.earlier[rows], self.radii[rows])
+        given.unknown = stray.astype(float)
+        return given
+
+    def _strays(self, x: Array) -> Flags:
+        """One bad row makes a law refuse them all, so it is sought by halving.
+
+        Strays lie at the ends of a column, so the rows are sorted by each column in turn.
+        """
+        stray = np.asarray(~np.isfinite(self.earlier).all(axis=1))
+        if not self.refusal:
+            return np.asarray(stray | np.isnan(self._cdf(self.earlier, x)))
+        pending = [(np.flatnonzero(~stray), 0)]
+        while pending:
+            part, depth = pending.pop()
+            if part.size and np.isnan(self._cdf(self.earlier[part], x[part])).any():
+                if part.size <= 1 + x.size // _PARTS:
+                    stray[part] = True
+                    continue
+                part = part[np.argsort(self.earlier[part, depth % self.earlier.shape[1]])]
+                pending += [(half, depth + 1) for half in np.array_split(part, 2)]
+        return stray
 
     def feels_last_bits(self, x: Array, u: Array) -> bool:
         """Whether rounding in doubles moves the CDF, as at an edge that earlier columns set."""
@@ -57,18 +87,19 @@ class Given:
             moved = self.earlier + sign * radii * (self.earlier != 0)
             if not np.isnan(self._cdf(moved, x)).any():
                 given = Given(self.function, moved, 2 * radii)
-                given.unknown = 0.0 if self.refusal else undefined.astype(float)
+                given.unknown = self.unknown + (0.0 if self.refusal else undefined)
                 return given
-        return Given(self.function, self.earlier, radii)
+        given = Given(self.function, self.earlier, radii)
+        given.unknown = self.unknown
+        return given
 
     def error(self, x: Array) -> Array:
         """How far the CDF at each draw may be from that given the true earlier columns."""
         error = wobble(lambda moved: self._cdf(moved, x), self.earlier, self.radii) + self.unknown
-        if self.earlier.shape[1] > 1 and not self.law.continuous:
-            # An atom at the sum of the columns may be out of reach of any one of them.
-            move, centre = self.radii * (self.earlier != 0), self.law.cdf(x)
-            for moved in (self.earlier - move, self.earlier + move):
-                error = np.fmax(error, np.abs(self._cdf(moved, x) - centre))
+        # An atom or an edge at the sum of the columns may be out of reach of any one of them.
+        centre = self._cdf(self.earlier, x)
+        for move in (-self.radii * (self.earlier != 0), self.radii):
+            error = np.fmax(error, np.abs(self._cdf(self.earlier + move, x) - centre))
         return error
 
     def _cdf(self, earlier: Array, x: Array) -> Array:

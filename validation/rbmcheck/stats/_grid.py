@@ -61,6 +61,10 @@ class Grid:
     def index(self, levels: Array) -> Integers:
         return np.searchsorted(self.levels, levels)
 
+    def inner_ends(self, start: Integers, stop: Integers) -> Array:
+        """How many ends of each interval are neither 0 nor 1, and so feel an error in a CDF."""
+        return np.asarray(1.0 * (start > 0) + (stop < self.levels.size - 1))
+
 
 def bins_for(size: int) -> int:
     """Enough bins that one is small against the noise, 1 / sqrt(size), in an empirical CDF."""
@@ -89,6 +93,16 @@ class Envelope(Tally):
 
     def most(self, start: Integers, stop: Integers) -> Integers:
         return self.possibly[stop] - self.surely[start]
+
+    def widened(self, levels: Array, slack: float) -> "Envelope":
+        """The bounds for any values that are within `slack` of these."""
+        if not slack:
+            return self
+        below = np.searchsorted(levels, levels - slack, side="right") - 1
+        surely = self.surely[below.clip(min=0)]
+        possibly = self.possibly[np.searchsorted(levels, levels + slack).clip(max=levels.size - 1)]
+        surely[-1], possibly[0] = self.size, 0
+        return Envelope(surely, possibly)
 
 
 def count_below(low: Array, high: Array, surely_at: Array, possibly_at: Array) -> Envelope:

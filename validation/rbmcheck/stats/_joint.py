@@ -26,7 +26,8 @@ class Joint:
             `function(draws)`, which must give one number a row from that row alone.
         conditionals: The law of column 0, and for each later column k a function from the earlier
             columns, shape (n, k), to its law given them, with one parameter for each draw. Their
-            CDFs must turn the columns into independent uniforms (Rosenblatt 1952).
+            CDFs must turn the columns into independent uniforms (Rosenblatt 1952). None skips a
+            column, such as one that the earlier ones determine.
     """
 
     marginals: Sequence[Any] = ()
@@ -39,14 +40,17 @@ class Joint:
                 raise ValueError(f"{name} must be a list, but is {getattr(self, name)!r:.60}")
         marginals = tuple(None if law is None else _shared(law) for law in self.marginals)
         projections = tuple(_projection(pair) for pair in self.projections)
-        conditionals = (*map(as_law, self.conditionals[:1]), *self.conditionals[1:])
+        first = [
+            None if law is None else as_reference(as_law(law)).law for law in self.conditionals[:1]
+        ]
+        conditionals = (*first, *self.conditionals[1:])
         for k, given in enumerate(conditionals[1:], start=1):
-            if not callable(given):
+            if not (given is None or callable(given)):
                 raise ValueError(
                     f"conditionals[{k}] must be a function of the earlier columns, "
                     f"but is {given!r:.60}"
                 )
-        if not (projections or conditionals or any(law is not None for law in marginals)):
+        if not (projections or any(law is not None for law in (*marginals, *conditionals))):
             raise ValueError("Joint needs a marginal, a projection or a conditional, but has none")
         object.__setattr__(self, "marginals", marginals)
         object.__setattr__(self, "projections", projections)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbmcheck.laws._adapters import vector_family
 from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.stats._battery import Battery
 from rbmcheck.stats._findings import Budget
@@ -33,7 +34,16 @@ class Kind(NamedTuple):
 
 @singledispatch
 def kind_of(law: Any) -> Kind:
+    if family := vector_family(law):
+        return _of_scipy(law, family)
     return Kind(partial(ScalarBattery, reference=as_reference(law)), 1)
+
+
+def _of_scipy(law: Any, family: str) -> Kind:
+    from rbmcheck.stats._multivariate import as_joint, inherent_tolerance  # slow to import
+
+    (build, columns), least = kind_of(as_joint(law, family)), inherent_tolerance(law, family)
+    return Kind(lambda budget, given, rounding: build(budget, given + least, rounding), columns)
 
 
 @kind_of.register

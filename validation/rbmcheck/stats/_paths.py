@@ -1,6 +1,5 @@
 """The battery for paths. Each step's CDF makes it a uniform, and all of them are one sample."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -10,14 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from rbmcheck.laws import Uniform
-from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._arguments import Array, Flags
 from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.stats._arguments import DEFAULT_SIZE
 from rbmcheck.stats._battery import Battery
-from rbmcheck.stats._dependence import tally_dependence
 from rbmcheck.stats._findings import Budget, Finding, forbid, judge
 from rbmcheck.stats._parameters import tally_marks
-from rbmcheck.stats._ranking import rank
 from rbmcheck.stats._result import Report
 from rbmcheck.stats._rounding import Precision, detect
 from rbmcheck.stats._scalar import (
@@ -25,6 +22,7 @@ from rbmcheck.stats._scalar import (
     Scalar,
     detectable,
     not_a_number,
+    order_of_uniforms,
     report_scalar,
     tally_each,
 )
@@ -81,41 +79,65 @@ class PathBattery(Battery):
         radii, (least, most) = precision.reach(x) + self.tolerance, law.spans()
         with np.errstate(over="ignore"):
             outside = np.isinf(x) | (x + radii < least) | (x - radii > most)
-        if outside.any():
-            row, k = np.argwhere(outside)[0]
+        # A step that is only near its law may end anywhere, but a path must still start at x0.
+        impossible = outside & (law.times == 0) if self.cdf_tolerance else outside
+        if impossible.any():
+            row, k = np.argwhere(impossible)[0]
             return Paths(outside=(f"{x[row, k]:.10g} at time {law.times[k]:.6g}",))
-        end, end_radii = x[:, -law.steps :], radii[:, -law.steps :]
-        start = np.insert(end[:, :-1], 0, law.x0, axis=1)
+        return self._steps(x, radii, outside, precision, size, rng)
+
+    def _steps(
+        self,
+        x: Array,
+        radii: Array,
+        outside: Flags,
+        precision: Precision,
+        size: int,
+        rng: Generator,
+    ) -> Paths:
+        law = self.law
+        end, stray = x[:, -law.steps :], outside[:, -law.steps :]
+        end_radii = np.where(stray, 0.0, radii[:, -law.steps :])
         start_radii = np.insert(end_radii[:, :-1], 0, 0.0, axis=1)
-        leap = law.rarest(start, end, np.maximum(start_radii, end_radii))
+        lost = np.insert(stray[:, :-1], 0, False, axis=1)  # steps whose start has no law
+        marks = np.insert(end[:, :-1], 0, law.x0, axis=1)
+        start = np.where(lost, law.x0, marks)
+        leap = law.rarest(
+            start, np.where(stray | lost, start, end), np.fmax(start_radii, end_radii)
+        )
         if not self._longest_step((leap,), size).passed:
-            return Paths(leaps=(leap,))  # solving from wherever it went could take long
+            # Solving from wherever it went could take long.
+            if not self.cdf_tolerance:
+                return Paths(leaps=(leap,))
+            lost |= _far_out(start)
+            start, start_radii = np.where(lost, law.x0, start), np.where(lost, 0.0, start_radii)
         # A diffusion that starts higher ends higher, so two corners bracket the true uniform.
-        low, low_error, cause = law.cdf(start + start_radii, end - end_radii)
-        high, high_error, other = law.cdf(start - start_radii, end + end_radii)
-        unsolved = int(np.count_nonzero(np.isnan(low) & np.isnan(high)))
-        low, high = np.fmax(low - low_error, 0.0).ravel(), np.fmin(high + high_error, 1.0).ravel()
+        inside = np.where(stray, start, end)
+        low, low_error, cause = law.cdf(start + start_radii, inside - end_radii)
+        high, high_error, other = law.cdf(start - start_radii, inside + end_radii)
+        unsolved = int(np.count_nonzero(np.isnan(low) & np.isnan(high) & ~lost))
+        cases, above = [lost, stray], end >= law.spans()[1, -law.steps :]
+        low = np.select(cases, [0.0, above], np.fmax(low - low_error, 0.0)).ravel()
+        high = np.select(cases, [1.0, above], np.fmin(high + high_error, 1.0)).ravel()
         column = Column((low + high) / 2, error=np.abs(high - low) / 2 + precision.noise)
         return Paths(
             leaps=(leap,),
-            steps=self._pool(column, start.ravel(), size * law.steps, rng),
+            steps=self._pool(column, marks.ravel(), size * law.steps, rng),
             unsolved=unsolved,
             causes=(cause or other,) if unsolved else (),
             notes=(precision.note,) if precision.note else (),
         )
 
     def _pool(self, column: Column, start: Array, count: int, rng: Generator) -> Scalar:
-        budget, u = _rest(self.budget), column.x
+        budget = _rest(self.budget)
         alone = replace(budget, families=budget.families - {"dependence"})
         tally, low, high = tally_each(Uniform(0.0, 1.0), column, count, alone, rng)
         if "dependence" not in budget:
             return tally
         # A drift that is too strong on both sides of 0 cancels in the pool, but shows here.
-        tally = replace(tally, parameters=tally_marks(-start, low, high))
-        # The uniforms serve for order only if their brackets are small against the noise.
-        if np.mean(high - low) * math.sqrt(count) > 0.05:
-            return tally
-        return replace(tally, dependence=tally_dependence(u, rank(u, rng), count, rng))
+        marked = tally_marks(-start, low, high)
+        order = order_of_uniforms(low, high, count, budget, rng)
+        return replace(tally, parameters=marked, dependence=order)
 
     def _longest_step(self, leaps: tuple[tuple[float, str], ...], size: int) -> Finding:
         log_p, where = min(leaps, default=(0.0, ""))
@@ -133,8 +155,9 @@ class PathBattery(Battery):
         findings = [
             not_a_number(tally.nans, size),
             forbid("support", bool(where), f"outside the support: no path can be at {where}"),
-            self._longest_step(tally.leaps, size),
         ]
+        if not self.cdf_tolerance:
+            findings.append(self._longest_step(tally.leaps, size))
         if tally.steps is None or not Report(findings).passed:
             return Report(findings)
         pooled = report_scalar(tally.steps, None, count, _rest(self.budget), self.budget.total)
@@ -155,6 +178,12 @@ class PathBattery(Battery):
         pooled = pooled.within("steps")
         # The pool's own count of NaN is always 0.
         return replace(pooled, findings=findings + pooled.findings[1:], notes=notes)
+
+
+def _far_out(start: Array) -> Flags:
+    """Starts that are several times as far out as most of those of the same step."""
+    low, high = np.quantile(start.clip(-1e300, 1e300), [0.1, 0.9], axis=0)
+    return np.asarray(np.abs(start - (low + high) / 2) > 3 * (high - low))
 
 
 def _rest(budget: Budget) -> Budget:

@@ -9,12 +9,18 @@ import numpy as np
 from numpy.random import Generator
 
 from rbmcheck.laws import Law, as_law
-from rbmcheck.stats._dependence import tally_dependence
+from rbmcheck.laws._tabulated import Table
 from rbmcheck.stats._findings import Budget
 from rbmcheck.stats._moments import Moments, report_moments, tally_moments
-from rbmcheck.stats._ranking import rank
 from rbmcheck.stats._result import Report
-from rbmcheck.stats._scalar import Column, detectable, report_scalar, tally_each, tally_shared
+from rbmcheck.stats._scalar import (
+    Column,
+    detectable,
+    order_of_uniforms,
+    report_scalar,
+    tally_each,
+    tally_shared,
+)
 
 
 class Reference(ABC):
@@ -35,10 +41,14 @@ class Reference(ABC):
 
 def as_reference(law: Any) -> Reference:
     """For what a user gives as a law."""
+    if isinstance(law, Reference):
+        return law
     if isinstance(law, Moments):
         return _KnownMoments(law)
     found, shape = as_law(law), parameter_shape(law)
-    return _LawForEach(found, shape) if math.prod(shape) != 1 else _OneLaw(found, shape)
+    if math.prod(shape) != 1:
+        return _LawForEach(found, shape)
+    return _OneLaw(found if shape else found._for_many_draws, shape)
 
 
 def promise(references: list[Reference], budget: Budget, miss: float, size: int) -> float:
@@ -56,6 +66,11 @@ class _KnownMoments(Reference):
     law: Moments
 
     def tally(self, column: Column, size: int, budget: Budget, rng: Generator) -> Any:
+        if budget.cdf_tolerance:
+            raise ValueError(
+                "cdf_tolerance cannot be used with Moments: a law within any distance may have "
+                "any mean and variance. Give a law, or bound each draw's error with tolerance"
+            )
         return tally_moments(self.law, column, size, budget, rng)
 
     def report(self, tally: Any, size: int, budget: Budget, miss: float) -> Report:
@@ -70,16 +85,19 @@ class _OneLaw(Reference):
         return tally_shared(self.law, column, size, budget, rng)
 
     def report(self, tally: Any, size: int, budget: Budget, miss: float) -> Report:
-        return report_scalar(tally, None if self.shape else self.law, size, budget, miss)
+        report = report_scalar(tally, None if self.shape else self.law, size, budget, miss)
+        if isinstance(self.law, Table):
+            report.notes.append(
+                f"The law's CDF is slow, so it was tabulated. The table's error, "
+                f"{self.law.error:.2g}, is allowed for."
+            )
+        return report
 
 
 class _LawForEach(_OneLaw):
     def tally(self, column: Column, size: int, budget: Budget, rng: Generator) -> Any:
         tally, low, high = tally_each(self.law, column, size, budget, rng)
-        # Only the uniforms are alike, and they serve if their brackets are small against the noise.
-        if "dependence" not in budget or np.sum(high - low) > 0.05 * math.sqrt(size):
-            return tally
-        return replace(tally, dependence=tally_dependence(low, rank(low, rng), size, rng))
+        return replace(tally, dependence=order_of_uniforms(low, high, size, budget, rng))
 
     def report(self, tally: Any, size: int, budget: Budget, miss: float) -> Report:
         report = super().report(tally, size, budget, miss)

@@ -18,14 +18,23 @@ class Repeats(Tally):
 
 
 def tally_repeats(
-    values: Array, copies: Integers, mass: Array, size: int, resolution: float, error: float
+    values: Array,
+    copies: Integers,
+    mass: Array,
+    size: int,
+    resolution: float,
+    error: float,
+    slack: float = 0.0,
 ) -> Repeats:
-    """Summarise the `values` that occur more than once among `size` draws."""
+    """Summarise the `values` that occur more than once among `size` draws.
+
+    A CDF within `slack` of the law's may add twice that to the mass of every value.
+    """
     # Each of the size^2 / 2 pairs ties at a rare value with chance at most mass + resolution.
-    allowed = size * size * resolution
+    allowed = size * size * (resolution + slack)
     if not values.size:
         return Repeats(0, allowed, ())
-    log_p = binomial_tail(copies - 1, size - 1, mass + resolution + 2 * error)
+    log_p = binomial_tail(copies - 1, size - 1, mass + resolution + 2 * (error + slack))
     at = int(log_p.argmin())
     commonest = (float(log_p[at]), float(values[at]) + 0.0, int(copies[at]))
     return Repeats(int(np.count_nonzero(mass <= resolution)), allowed, (commonest,))

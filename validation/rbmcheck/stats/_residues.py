@@ -50,9 +50,12 @@ def whole_numbers(record: Draws, precision: Precision) -> Draws | None:
     return x.astype(np.int64) if np.all(precision.blur(x) < 0.25) else None
 
 
-def tally_residues(law: Law, k: Draws, copies: Integers | int, error: Array | float) -> Residues:
-    """Each of `k` stands for `copies` draws. `error` is that of the CDF."""
+def tally_residues(
+    law: Law, k: Draws, copies: Integers | int, error: Array | float, slack: float = 0.0
+) -> Residues:
+    """Each of `k` stands for `copies` draws. The law's CDF has `error`, and theirs `slack`."""
     x = k.astype(float)
+    error = error + slack / (1 - 4 / _RESOLVED)  # the pair's own mass may be that much smaller
     with np.errstate(all="ignore"):
         masses = np.diff([law.cdf(x + edge) for edge in (-1.5, -0.5, 0.5, 1.5)], axis=0)
         fine = [law._mass(x + step) for step in (-1, 0, 1)]
@@ -60,7 +63,7 @@ def tally_residues(law: Law, k: Draws, copies: Integers | int, error: Array | fl
     for lower in (0, 1):  # the draw is the greater of its pair, and then the less
         total = masses[lower] + masses[lower + 1]
         resolved = (total > _RESOLVED * error) & (np.abs(x) < 2.0**51)
-        even = np.abs(fine[lower] - fine[lower + 1]) < _EVEN * fine[lower]
+        even = (np.abs(fine[lower] - fine[lower + 1]) < _EVEN * fine[lower]) & (not slack)
         total = np.where(resolved, total, 1.0)
         chance = np.where(resolved, masses[lower] / total, 0.5)
         # The chance is (b - a) / (c - a) for three values of the CDF, each within `error`.

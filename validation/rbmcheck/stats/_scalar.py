@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -112,7 +113,15 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     counts = tied if copies is None else copies[tied]
     return replace(
         tally,
-        repeats=tally_repeats(values[tied], counts, mass, x.size, precision.resolution, law.error),
+        repeats=tally_repeats(
+            values[tied],
+            counts,
+            mass,
+            x.size,
+            precision.resolution,
+            law.error,
+            budget.cdf_tolerance,
+        ),
         dependence=tally_dependence(x, ranking, size, rng, column.play),
     )
 
@@ -120,7 +129,7 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
 def tally_each(
     law: Law, column: Column, size: int, budget: Budget, rng: Generator
 ) -> tuple[Scalar, Array, Array]:
-    """Summarise draws that have a law each. Also return the bounds on each draw's uniform."""
+    """Summarise draws that have a law each. Also return the bounds on each draw's true uniform."""
     missing = np.isnan(column.x)
     nans, precision = int(np.count_nonzero(missing)), _precision(law, column)
     nothing = np.zeros(missing.size), np.ones(missing.size)
@@ -135,6 +144,9 @@ def tally_each(
     low, high = found.realise(None, rng)
     margin = error + precision.noise + ROUNDOFF
     low, high = low - margin, high + margin
+    counted = _count(low, high, 0.0, size)
+    if slack := budget.cdf_tolerance:
+        low, high = low - slack, high + slack
     tally = Scalar(
         notes=(precision.note,) if precision.note and found.rounded else (),
         hidden=(float(np.mean(found.hidden)),),
@@ -145,7 +157,21 @@ def tally_each(
         residues=_residues(law, column, precision, found, budget, shared=False),
         parameters=tally_parameters(law, column.x, low, high) if "dependence" in budget else None,
     )
-    return tally + _count(low, high, 0.0, size), low, high
+    return tally + counted, low, high
+
+
+def order_of_uniforms(
+    low: Array, high: Array, size: int, budget: Budget, rng: Generator
+) -> Dependence | None:
+    """Draws with a law each are alike only as uniforms, between the bounds from `tally_each`.
+
+    They serve for the tests of order if their brackets are small against the noise.
+    """
+    slack = budget.cdf_tolerance
+    if "dependence" not in budget or (np.mean(high - low) - 2 * slack) * math.sqrt(size) > 0.05:
+        return None
+    u = (low + high) / 2
+    return replace(tally_dependence(u, rank(u, rng), size, rng, slack), transformed=1)
 
 
 def _precision(law: Law, column: Column) -> Precision:
@@ -167,11 +193,10 @@ def _residues(
     if k is None or np.any(column.tolerance) or np.max(found.hidden) > ROUNDOFF:
         return Residues(unfit=1)
     error = law.error + column.error + precision.noise + ROUNDOFF
+    tally = partial(tally_residues, law, error=error, slack=budget.cdf_tolerance)
     if shared:
-        return (
-            tally_residues(law, *np.unique(k, return_counts=True), error) if k.size else Residues()
-        )
-    return tally_residues(law, k, 1, error) if k.size == column.x.size else Residues(unfit=1)
+        return tally(*np.unique(k, return_counts=True)) if k.size else Residues()
+    return tally(k, 1) if k.size == column.x.size else Residues(unfit=1)
 
 
 def _lattice_blur(law: Law, x: Array) -> float:
@@ -218,12 +243,13 @@ def report_scalar(tally: Scalar, law: Law | None, size: int, budget: Budget, mis
     if tally.faults or tally.envelope is None or tally.ends is None:
         return Report(findings)
     grid = grid_of(bins_for(size))
-    counts = LawCounts(grid, tally.envelope.size, tally.envelope, law)
-    findings.append(infinite_draws(tally.ends))
+    counts = LawCounts(grid, tally.envelope.size, tally.envelope, law, budget.cdf_tolerance)
+    if not counts.slack:
+        findings.append(infinite_draws(tally.ends))
     if "ks" in budget:
         findings.append(kolmogorov_smirnov(counts, budget["ks"]))
     findings += _beyond_ks(tally, tally.ends, counts, budget)
-    band = dkw_band(counts.size, budget.total * SHARES["ks"])
+    band = dkw_band(counts.size, budget.total * SHARES["ks"]) + counts.slack
     band = next((each.threshold for each in findings if each.kind == KS), band)
     return Report(
         findings,
@@ -241,9 +267,9 @@ def _beyond_ks(tally: Scalar, ends: Ends, counts: LawCounts, budget: Budget) -> 
 
     findings, features, size = [], Features([]), counts.size
     if "smooth" in budget:
-        features = smooth(counts.envelope, counts.grid, budget["smooth"], measures)
+        features = smooth(counts, budget["smooth"], measures)
     if "tails" in budget:
-        extreme = extremes(ends, tally.outside, size, 0.3 * budget["tails"])
+        extreme = extremes(ends, tally.outside, size, 0.3 * budget["tails"], counts.slack)
         findings += features.explain_tails([*tails(counts, 0.7 * budget["tails"]), extreme])
     findings += features.findings
     if "local" in budget:
@@ -276,9 +302,8 @@ def detectable(size: int, budget: Budget, miss: float, allowance: float) -> floa
     if "ks" not in budget:
         return 1.0
     noise = math.sqrt(math.log(1 / miss) / (2 * size))
-    return min(
-        1.0, dkw_band(size, budget["ks"]) + noise + 1 / bins_for(size) + ROUNDOFF + allowance
-    )
+    unseen = 1 / bins_for(size) + ROUNDOFF + allowance + budget.cdf_tolerance
+    return min(1.0, dkw_band(size, budget["ks"]) + noise + unseen)
 
 
 def not_a_number(count: int, size: int) -> Finding:

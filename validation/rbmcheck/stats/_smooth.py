@@ -14,7 +14,8 @@ from scipy.special import log_ndtr, ndtri
 
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._findings import Finding, judge
-from rbmcheck.stats._grid import TAIL_LEVELS, Envelope, Grid
+from rbmcheck.stats._fit import LawCounts
+from rbmcheck.stats._grid import TAIL_LEVELS
 from rbmcheck.stats._types import Integers
 from rbmcheck.stats._units import Measure, contrast
 
@@ -155,12 +156,11 @@ def sum_tail(sums: Array, size: int) -> Array:
 
 
 def smooth(
-    envelope: Envelope, grid: Grid, budget: float, measures: Callable[[int], Iterable[Measure]]
+    counts: LawCounts, budget: float, measures: Callable[[int], Iterable[Measure]]
 ) -> Features:
-    at = grid.index(EDGES)
-    surely, possibly = envelope.surely[at], envelope.possibly[at]
-    log_p = sum_tail(least_sums(_tilted()[0], surely, possibly), envelope.size)
-    shares = np.diff(surely + possibly) / (2 * envelope.size)
+    at, seen, true = counts.grid.index(EDGES), counts.envelope, counts.uniforms
+    log_p = sum_tail(least_sums(_tilted()[0], true.surely[at], true.possibly[at]), counts.size)
+    shares = np.diff(seen.surely[at] + seen.possibly[at]) / (2 * counts.size)
     return judge_features(log_p, budget, moment_gaps(shares, _CHANCES, MIDDLES), measures)
 
 

@@ -12,8 +12,8 @@ from scipy.special import gammaln
 
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._bounds import hypergeometric_tail
-from rbmcheck.stats._counts import Counts
-from rbmcheck.stats._findings import KS, Finding, amount, draws
+from rbmcheck.stats._counts import Counts, Gap, distance_finding
+from rbmcheck.stats._findings import Finding, amount, draws
 from rbmcheck.stats._grid import Envelope, Grid, bins_for
 from rbmcheck.stats._smooth import (
     EDGES,
@@ -31,9 +31,6 @@ from rbmcheck.stats._units import QUARTILES, Measure, by_quartiles
 _MODE_BOUND = 0.4689  # deviation times largest mass of a sum of Bernoullis (Baillon et al. 2016)
 _TILTS = np.geomspace(1 / 8, 4, 11)
 
-# The distance between two CDFs, whether that of a is the lower, and the index of the level.
-Gap = tuple[float, bool, int]
-
 
 @dataclass
 class PairCounts(Counts):
@@ -42,6 +39,7 @@ class PairCounts(Counts):
     a: Envelope
     b: Envelope
     points: Array
+    slack: float = 0.0  # how far apart the two CDFs may be, which only `NearCounts` allows for
 
     def log_p(self, start: Integers, stop: Integers) -> Array:
         a, b = self.a, self.b
@@ -93,15 +91,11 @@ def pair_detectable(n: int, m: int, budget: float, miss: float) -> float:
 
 def pair_kolmogorov_smirnov(counts: PairCounts, budget: float) -> Finding:
     test = _by_reflection if counts.a.size == counts.b.size else _by_union
-    log_p, band, (distance, low, index) = test(counts, budget)
-    detail = ""
-    if distance > band:
-        seen = counts.describe(0, index, low)
-        detail = f"CDF too {'low' if low else 'high'} by {distance:.2g}: {seen}"
-    return Finding(KS, distance, band, min(0.0, log_p), budget, detail)
+    log_p, band, gap = test(counts, budget)
+    return distance_finding(counts, gap, band, log_p, budget)
 
 
-def _widest(counts: PairCounts, at: Integers) -> Gap:
+def widest_gap(counts: PairCounts, at: Integers) -> Gap:
     a, b = counts.a, counts.b
     high = a.surely[at] / a.size - b.possibly[at] / b.size
     gaps = np.array([high, b.surely[at] / b.size - a.possibly[at] / a.size])
@@ -119,7 +113,7 @@ def _log_reflection(n: int, leads: Integers) -> Array:
 
 
 def _by_reflection(counts: PairCounts, budget: float) -> tuple[float, float, Gap]:
-    n, gap = counts.a.size, _widest(counts, np.arange(counts.grid.levels.size))
+    n, gap = counts.a.size, widest_gap(counts, np.arange(counts.grid.levels.size))
     leads = np.arange(1, min(n, math.isqrt(int((n + 1) * math.log(2 / budget))) + 1) + 1)
     allowed = np.count_nonzero(_log_reflection(n, leads) >= math.log(budget))
     return float(_log_reflection(n, np.array(round(gap[0] * n)))), (allowed + 0.5) / n, gap
@@ -129,7 +123,7 @@ def _by_union(counts: PairCounts, budget: float) -> tuple[float, float, Gap]:
     grid, (few, many) = counts.grid, sorted((counts.a.size, counts.b.size))
     resolutions, candidates = _resolutions(grid.bins), []
     for steps in resolutions:
-        distance, low, index = gap = _widest(counts, grid.body[:: grid.bins // steps][1:-1])
+        distance, low, index = gap = widest_gap(counts, grid.body[:: grid.bins // steps][1:-1])
         serfling = -2 * few * (many * distance) ** 2 / ((many + 1) * (few + many))
         exact = float(counts.log_p(np.array([0]), np.array([index]))[int(low), 0])
         candidates.append((min(serfling, exact), math.log(2 * steps * len(resolutions)), gap))

@@ -48,17 +48,23 @@ class VectorBattery(Battery):
         projections = {f"projection {k}": law for k, (_, law) in enumerate(self.law.projections)}
         return {name: as_reference(law) for name, law in (marginals | projections).items()}
 
+    @cached_property
+    def chain(self) -> list[int]:
+        """The columns that have a conditional law."""
+        return [k for k, given in enumerate(self.law.conditionals) if given is not None]
+
     @property
     def parts(self) -> int:
         """The views and the conditionals, whose independence counts as one more."""
-        return len(self.views) + len(self.law.conditionals) + (len(self.law.conditionals) > 1)
+        return len(self.views) + len(self.chain) + (len(self.chain) > 1)
 
     @property
     def share(self) -> Budget:
         return self.budget.split(self.parts)
 
     def promise(self, sources: list[Source]) -> Callable[[Budget, int], float]:
-        known = [*self.views.values(), *map(as_reference, self.law.conditionals[:1])]
+        first = [as_reference(law) for law in self.law.conditionals[:1] if law is not None]
+        known = [*self.views.values(), *first]
         return lambda budget, size: promise(known, budget.split(self.parts), budget.total, size)
 
     def tally(self, name: str, size: int, draws: Draws, rng: Generator) -> Views:
@@ -79,16 +85,13 @@ class VectorBattery(Battery):
             column(k, (fine if reference.error is None else found)[k])
             for k, reference in zip(marginals, self.views.values(), strict=False)
         ]
-        columns += [
-            replace(_project(view, x, radii, fine), only_rounded=not self.tolerance)
-            for view, _ in self.law.projections
-        ]
+        columns += [self._projection(view, x, radii, fine) for view, _ in self.law.projections]
         each = [
             reference.tally(viewed, size, self.share, rng)
             for reference, viewed in zip(self.views.values(), columns, strict=True)
         ]
         cells = []
-        for k in range(len(self.law.conditionals)):
+        for k in self.chain:
             tally, *bounds = self._conditional(
                 column(k, found[k]), x[:, :k], radii[:, :k], size, rng
             )
@@ -101,6 +104,14 @@ class VectorBattery(Battery):
             each, scores @ scores.T, np.array([np.abs(high - low).sum() for low, high in cells])
         )
 
+    def _projection(self, view: Any, x: Array, radii: Array, fine: list[Precision]) -> Column:
+        column = replace(_project(view, x, radii, fine), only_rounded=not self.tolerance)
+        if not self.cdf_tolerance:
+            return column
+        # Infinite draws may be allowed, and then so is inf - inf.
+        undefined = np.isnan(column.x) & np.isinf(x).any(axis=1) & ~np.isnan(x).any(axis=1)
+        return replace(column, x=np.where(undefined, np.inf, column.x))
+
     def _conditional(
         self, column: Column, earlier: Array, radii: Array, size: int, rng: Generator
     ) -> tuple[Scalar, Array, Array]:
@@ -112,7 +123,10 @@ class VectorBattery(Battery):
         if not k:
             tally, low, high = tally_each(given, column, size, self.share, rng)
         else:
-            tally, low, high = self._given_earlier(Given(given, earlier, radii), column, size, rng)
+            found = Given(given, earlier, radii)
+            if self.cdf_tolerance:  # which lets the earlier columns stray to where there is no law
+                found = found.without_strays(x)
+            tally, low, high = self._given_earlier(found, column, size, rng)
         if "dependence" in self.budget:
             order = tally_dependence(x, rank(x, rng), size, rng, column.play)
             tally = replace(tally, dependence=order)
@@ -123,7 +137,7 @@ class VectorBattery(Battery):
     ) -> tuple[Scalar, Array, Array]:
         x, start = column.x, rng.bit_generator.state
         # Allowing for the last bits of doubles is slow, and seldom matters.
-        if not given.radii.any() and not given.refusal:
+        if not (given.radii.any() or given.refusal or np.any(given.unknown)):
             tally, low, high = tally_each(given.law, column, size, self.share, rng)
             if not (tally.faults or given.feels_last_bits(x, low)):
                 return tally, low, high
@@ -132,7 +146,11 @@ class VectorBattery(Battery):
         if given.refusal:
             fault = f"it refuses the earlier columns, which may be wrong: {given.refusal}"
             return Scalar(faults=(fault,)), np.zeros(x.size), np.ones(x.size)
-        return tally_each(given.law, replace(column, error=given.error(x)), size, self.share, rng)
+        # Beside an edge, the error differs between the two ends of a draw's own range.
+        exact = column.precision is DOUBLE and not self.tolerance
+        reach = np.where(np.isinf(x), 0.0, column.precision.reach(x) + self.tolerance)
+        error = given.error(x) if exact else np.fmax(given.error(x - reach), given.error(x + reach))
+        return tally_each(given.law, replace(column, error=error), size, self.share, rng)
 
     def _require_width(self, width: int) -> None:
         law = self.law
@@ -153,15 +171,13 @@ class VectorBattery(Battery):
             reference.report(next(parts), size, self.share, self.budget.total).within(name)
             for name, reference in self.views.items()
         ]
-        for k, law in enumerate(self.law.conditionals):
-            report = report_scalar(
-                next(parts), None if k else law, size, self.share, self.budget.total
-            )
+        for k in self.chain:
+            law = None if k else self.law.conditionals[0]
+            report = report_scalar(next(parts), law, size, self.share, self.budget.total)
             reports.append(report.within(f"conditional {k}"))
         if tally.products is not None and tally.doubts is not None and "smooth" in self.budget:
-            reports.append(
-                Report([_independence(tally.products, tally.doubts, size, self.share.total)])
-            )
+            found = _independence(tally.products, tally.doubts, self.chain, size, self.share.total)
+            reports.append(Report([found]))
         return combine(reports)
 
 
@@ -190,7 +206,9 @@ def _apply(function: Callable[[Array], Any], x: Array) -> Array:
     return values
 
 
-def _independence(products: Array, doubts: Array, size: int, budget: float) -> Finding:
+def _independence(
+    products: Array, doubts: Array, chain: list[int], size: int, budget: float
+) -> Finding:
     column = np.arange(len(products)) // 2
     first, second = np.nonzero(column[:, None] < column)
     # A score is below CELLS, and moves by at most 4 a cell.
@@ -201,7 +219,7 @@ def _independence(products: Array, doubts: Array, size: int, budget: float) -> F
 
     def explain() -> str:
         a, b = (
-            f"the {('level', 'magnitude')[i % 2]} of column {i // 2}"
+            f"the {('level', 'magnitude')[i % 2]} of column {chain[i // 2]}"
             for i in (first[at], second[at])
         )
         correlation = sums[at] / (SCORE_VARIANCE * size)
