@@ -39,7 +39,7 @@ class _Axis(NamedTuple):
             return np.arcsinh((np.asarray(x, dtype=float) - self.centre) / self.spread)
 
     def x(self, t: Array) -> Array:
-        return self.centre + self.spread * np.sinh(t)
+        return np.asarray(self.centre + self.spread * np.sinh(t))
 
     def ends(self, support: Support) -> Array:
         return self.t(support).clip(-_FARTHEST, _FARTHEST)
@@ -88,7 +88,8 @@ def _from_density(law: Law, support: Support, axis: _Axis) -> Table:
     """
 
     def masses() -> tuple[Array, Array]:
-        t = np.linspace(*axis.ends(support), _CELLS + 1)
+        start, stop = axis.ends(support)
+        t = np.linspace(start, stop, _CELLS + 1)
         middle = (t[1:] + t[:-1]) / 2
         density = np.nan_to_num(law.pdf(axis.x(middle)))
         return t, density * axis.spread * np.cosh(middle) * np.diff(t)
@@ -170,7 +171,7 @@ def _piece(law: Law, axis: _Axis, start: float, stop: float) -> _Piece:
     error = np.max(np.abs(rough - u)) + np.max(np.abs(np.diff(values, 2))) / 8
     if np.ptp(u) <= error:
         error, values = np.ptp(u), np.interp(_DENSE, _NODES, u)
-    return _Piece(-float(error), start, stop, values)
+    return _Piece(-float(error), start, stop, np.asarray(values))
 
 
 def _between(start: float, stop: float, points: Array) -> Array:

@@ -25,6 +25,7 @@ SCORE_VARIANCE = CELLS**2 / 3
 _LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 100, 128, 256, 1000, 1024)
 _MAGNITUDE_LAGS = (1, 2, 3, 4)
 _ROW = 8192  # on longer vectors BLAS starts threads, which then spin on the sampler's cores
+_STRONG = 0.3  # a correlation that may explain any other failure, however clear
 _EVEN = np.full(CELLS, 1 / CELLS)
 _LABELS = (
     *(f"draws at lag {lag}" for lag in _LAGS),
@@ -33,9 +34,9 @@ _LABELS = (
     *(f"the magnitudes of draws at lag {lag}" for lag in _MAGNITUDE_LAGS),
 )
 _RECIPE = (
-    "The draws depend on each other, and the other tests need independent ones, so this says "
-    "nothing for or against the law of each draw. If they are meant to, as a queue's successive "
-    "waits or a Markov chain's states are, take one draw from each of many independent runs: see "
+    "The draws depend on each other, so the other tests may fail even if each draw has the right "
+    "law. If they are meant to depend, as a queue's successive waits or a Markov chain's states "
+    "do, take one draw from each of many independent runs: see "
     '"Draws that depend on each other" in docs/checking.md.'
 )
 
@@ -127,24 +128,27 @@ def _serial(tally: Dependence, budget: float) -> Finding:
     allowed = 2 * CELLS * slopes * tally.doubt / SCORE_VARIANCE
     log_p = product_tail(np.abs(sums) - allowed, tally.pairs, partners=2)
     at = int(log_p.argmin())
+    correlation = np.clip(sums[at] / max(tally.pairs[at], 1), -1, 1)
 
     def explain() -> str:
-        correlation = np.clip(sums[at] / tally.pairs[at], -1, 1)
         return f"serial dependence: {_LABELS[at]} have rank correlation {correlation:.2g}"
 
     found = judge(SERIAL, log_p[at], 2 * log_p.size, budget, explain)
     # The lags that depend on the chunk show two calls that are alike, and not a chain of draws.
-    chain = not (found.passed or tally.transformed or len(_LAGS) <= at < len(_LAGS) + 2)
-    return replace(found, gross=chain)
+    if found.passed or tally.transformed or len(_LAGS) <= at < len(_LAGS) + 2:
+        return found
+    return replace(found, explains=-math.inf if abs(correlation) > _STRONG else found.log_p)
 
 
 def blame_dependence(report: Report) -> Report:
     """Draws that depend on each other fail tests of a law that each of them follows."""
-    if not any(each.kind == SERIAL and each.gross for each in report.findings):
+    if not (least := min((each.explains for each in report.findings), default=0.0)):
         return report
-    # An impossible draw, which has no budget, is wrong in any order.
+    # An impossible draw, whose log p is -inf, is wrong in any order.
     findings = [
-        each if each.kind in (SERIAL, BLOCKS) or not each.budget else replace(each, echo=True)
+        replace(each, echo=True)
+        if each.log_p > least and each.kind not in (SERIAL, BLOCKS)
+        else each
         for each in report.findings
     ]
     return replace(report, findings=findings, notes=[_RECIPE, *report.notes])

@@ -34,6 +34,7 @@ class Finding:
     echo: bool = False
     gross: bool = False
     view: str = ""  # of the draws, if the battery looked at several
+    explains: float = 0.0  # as dependence, it accounts for other failures down to this log p
 
     @property
     def test(self) -> str:

@@ -108,7 +108,9 @@ def _elliptical(mean: Any, shape: Array, df: float) -> Joint:
             )
             chance = float(2 * _student(df, 0.0, 1.0).sf(_DEVIATIONS))
             name = f"column {k}, less the part that the earlier ones determine,"
-            projections.append((residual, Constraint(name, residual @ centre, radius, chance)))
+            projections.append(
+                (residual, Constraint(name, float(residual @ centre), radius, chance))
+            )
         conditionals.append(given)
     marginals = [
         _student(df, middle, scale) if scale else None
