@@ -36,7 +36,7 @@ class _Axis(NamedTuple):
 
     def t(self, x: ArrayLike) -> Array:
         with np.errstate(over="ignore"):
-            return np.arcsinh((np.asarray(x, dtype=float) - self.centre) / self.spread)
+            return np.asarray(np.arcsinh(np.subtract(x, self.centre) / self.spread))
 
     def x(self, t: Array) -> Array:
         return np.asarray(self.centre + self.spread * np.sinh(t))
