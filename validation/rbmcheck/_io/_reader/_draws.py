@@ -20,8 +20,6 @@ def choose_columns(table: Table, names: list[str], width: int | None, needs: str
 
     With no `width`, a draw has a number for each name. `needs` says why the width is needed.
     """
-    if width == 1 and names and table.names[1:] and not any(table.names):
-        table.notes.append("the other columns are left out; if they hold draws too, give --flat")
     if width == 1 or not (width or names):
         return [table.column(names[-1]) if names else table.only_column()]
     columns = [column for name in names for column in _called(table, name)]
@@ -110,6 +108,8 @@ def _notes(table: Table, columns: list[int], seen: list[_Seen]) -> list[str]:
         notes.append(f"{missing:,} missing or NaN, the first at {table.place(row, column)}")
     if columns[1:]:
         return notes
+    if table.names[1:] and not any(table.names) and table.number_columns(quiet=True) != columns:
+        notes.append("the other columns are left out; if they hold draws too, give --flat")
     if first.starts_with_zero and first.decimals == 0 and not table.names[columns[0]]:
         notes.append("the first 0 is read as a draw; if it is a header from pandas, give --header")
     if first.rows > _CHANCE_ORDER and (first.rising or first.falling):

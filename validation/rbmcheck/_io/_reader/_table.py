@@ -139,11 +139,13 @@ class Table(ABC):
         self._note_others(candidates)
         return candidates[0]
 
-    def number_columns(self) -> list[int]:
+    def number_columns(self, quiet: bool = False) -> list[int]:
         """Every column, apart from text, empty ones and a first one of row numbers."""
         columns = [k for k in range(len(self.names)) if self._is_numeric(k)]
         if columns[1:] and self._is_index(columns[0], self._first_values(columns[0]) or []):
             columns.pop(0)
+        if quiet:
+            return columns
         if not columns:
             raise ValueError(f"{self.source} has no column of numbers")
         self._note_others(columns)
