@@ -24,6 +24,7 @@ _MODULES = {
     "Exit": "_records",
     "Extreme": "_records",
     "Extremes": "_records",
+    "Regulated": "_records",
     "State": "_records",
     "Warmup": "_records",
 }
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from rbmcore._records import Exit as Exit
     from rbmcore._records import Extreme as Extreme
     from rbmcore._records import Extremes as Extremes
+    from rbmcore._records import Regulated as Regulated
     from rbmcore._records import State as State
     from rbmcore._records import Warmup as Warmup
     from rbmcore._schedule import Schedule as Schedule

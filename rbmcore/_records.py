@@ -32,10 +32,23 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Exit:
-    """The `time` at which each path leaves an interval, and the `side`: -1 below, +1 above."""
+    """The `time` at which each path leaves its bounds, the `side` (-1 or +1), and its `value` then.
+
+    With no exit by the horizon, `time` is `inf`, `side` is 0 and `value` is the position there.
+    """
 
     time: Floats
     side: Floats
+    value: Floats = None  # type: ignore[assignment]  # samplers always give it
+
+
+@dataclass(frozen=True, eq=False)
+class Regulated:
+    """A queue's `value`, and the total push so far at the floor (`lower`) and ceiling (`upper`)."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True)

@@ -3,45 +3,91 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rbmcore._bridges._curved import LOAD
-from rbmcore._brownian._closed import Peaks, Span, fill_final_peaks, fill_peaks
-from rbmcore._brownian._integrated import Integrated
+from rbmcore._brownian._closed import Peaks, Span, Walk, fill_final_peaks, fill_peaks
 from rbmcore._engine._boundaries import ZERO
 from rbmcore._engine._escape import safe_starts
+from rbmcore._engine._integrated import Integrated, variance_rate
 from rbmcore._engine._model import SEARCH_BLOCK, UNWANTED, LinearModel, search_windows
 from rbmcore._engine._steps import FREE, PUSH
+from rbmcore._engine._stopping import require_under
 from rbmcore._engine._suprema import Suprema, Windows
-from rbmcore._engine._windows import Way, endless_window, windows_between
+from rbmcore._engine._variation import Variation
+from rbmcore._engine._windows import CLOCKS_TO_TRAVEL, Way, endless_window, windows_between
 from rbmcore._functions._chebyshev import TableTooLargeError
-from rbmcore._functions._coefficient import CoefficientLike
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._process import Modelled
 from rbmcore._records import Extreme
-from rbmcore._runtime._arguments import Floats, allocate, choice, positive
+from rbmcore._runtime._arguments import (
+    Floats,
+    allocate,
+    choice,
+    finite_array,
+    frozen_values,
+    is_array,
+    per_draw,
+    positive,
+)
 from rbmcore._runtime._run import Seed, path_block, run
 
 ORIGIN = np.zeros(1)
 METHODS = ("auto", "localization", "algorithm1", "algorithm2")
+#: A coefficient, or one constant for each draw.
+RateLike: TypeAlias = CoefficientLike | ArrayLike
 
 
 class BrownianModel(LinearModel):
-    """dY = drift dt + volatility dB, free or reflected at 0."""
+    """dY = drift dt + volatility dB, free, or reflected at 0 and perhaps at a ceiling."""
 
     dynamics: Integrated
     #: Sets the length of a cell. Checks raise it, since fine cells hide faults of thinning.
     load = LOAD
 
-    def __init__(self, dynamics: Integrated, *, reflected: bool) -> None:
-        super().__init__(
-            dynamics, ZERO if reflected else None, {"auto": PUSH if reflected else FREE}
-        )
+    def __init__(
+        self, dynamics: Integrated, variation: Variation, ceiling: float, *, reflected: bool
+    ) -> None:
+        modes = {"auto": PUSH if reflected else FREE}
+        super().__init__(dynamics, ZERO if reflected else None, modes, ceiling, variation)
+        #: The ceiling in each draw's own unit.
+        self.ceilings = variation.inward(np.array([ceiling]))
+
+    def starts(self, x0: ArrayLike, size: int) -> Floats:
+        """The starts in each draw's own unit, once the size is known to suit every array."""
+        self.variation.check(size)
+        starts = per_draw("x0", x0, size, least=0.0 if self.floor else -math.inf)
+        require_under(starts, self.ceiling)
+        return self.variation.inward(starts)
+
+    def restore(self, values: Floats) -> Floats:
+        """Positions back in the user's unit."""
+        if self.variation.scales is not None:
+            self.variation.outward(values)
+            np.minimum(values, self.ceiling, out=values)
+        return values
+
+    def walk(self, steps: tuple[Floats, Floats], starts: Floats) -> Walk:
+        return Walk(*steps, starts, self.variation.tilts, self.ceilings)
+
+    def method(self, method: str) -> str:
+        if choice("method", method, METHODS) != "auto":
+            self.variation.refuse(f"method={method!r}")
+            if self.ceiling < math.inf:
+                raise ValueError(f"method must be 'auto', since {method!r} knows no ceiling")
+        return method
+
+    def require_in_range(self, t: float) -> None:
+        self.dynamics.require_in_range(t, self.variation.steepest)
 
     def increments(self, times: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of Y's step to each time, starting from 0."""
 
         def build() -> tuple[Floats, Floats]:
+            self.require_in_range(float(times.max(initial=0.0)))
             with self._advising_a_period():
                 _, shift, variance = self.dynamics.steps(np.concatenate([ORIGIN, times]))
             return shift, np.sqrt(variance)
@@ -49,11 +95,20 @@ class BrownianModel(LinearModel):
         return self.tables.get(("steps", times.tobytes()), build)
 
     def require_falling(self, caller: str, sign: float = 1.0) -> None:
-        mean = self.dynamics.mean_drift
+        mean, variation = self.dynamics.mean_drift, self.variation
+        if variation.lengths:
+            drifts = self._drifts() * (1.0 if variation.scales is None else variation.scales)
+            mean = sign * (sign * drifts).max(initial=-math.inf)
         if mean is not None and sign * mean >= 0.0:
             needed = "negative" if sign > 0.0 else "positive"
             what = "the drift" if self.dynamics.constants else "the mean over one period"
             raise ValueError(f"{caller} needs a {needed} mean drift, but {what} is {mean:.6g}")
+
+    def _drifts(self) -> Floats:
+        """The constant drift of each draw, in its own unit."""
+        assert self.dynamics.constants
+        drift, rate = self.dynamics.constants
+        return drift + rate * self.variation.tilts
 
     def supremum(
         self,
@@ -66,8 +121,12 @@ class BrownianModel(LinearModel):
         *,
         timed: bool = True,
     ) -> Extreme:
-        """The maximum of Y over `t`, taken that `way`. If not `timed`, only its value."""
-        constants, method = self.dynamics.constants, choice("method", method, METHODS)
+        """The maximum of Y over `t`, taken that `way`. If not `timed`, only its value.
+
+        Lengths are in each draw's own unit.
+        """
+        constants, method = self.dynamics.constants, self.method(method)
+        self.variation.check(size)
         results = allocate(3 if timed else 1, size)
         out = Peaks(*results) if timed else Peaks(results[0], UNWANTED, UNWANTED)
         if t == 0.0:
@@ -76,11 +135,11 @@ class BrownianModel(LinearModel):
             suprema = Suprema(ORIGIN, out.values.reshape(size, 1), out.times, out.ends)
             self.search(np.array([t]), way, method, suprema, rng, workers)
         elif t == math.inf:
-            speed, rate = abs(constants[0]) / constants[1], constants[1]
-            run(fill_final_peaks, speed, rate, out, size=size, rng=rng, workers=workers)
+            speeds, rate = np.abs(self._drifts()) / constants[1], constants[1]
+            run(fill_final_peaks, speeds, rate, out, size=size, rng=rng, workers=workers)
         else:
-            self.dynamics.require_in_range(t)
-            mean, variance = np.array([way.sign * constants[0] * t]), constants[1] * t
+            self.require_in_range(t)
+            mean, variance = way.sign * t * self._drifts(), constants[1] * t
             span = Span(ORIGIN, mean, math.sqrt(variance), variance, t)
             run(fill_peaks, span, 1.0, out, size=size, rng=rng, workers=workers)
         if t == math.inf:
@@ -106,11 +165,15 @@ class BrownianModel(LinearModel):
         run(*job, size=len(out.values), rng=rng, workers=workers, block=block)
         return None
 
-    def windows(self, times: Floats, way: Way) -> Windows:
+    def windows(self, times: Floats, way: Way, width: float = math.inf) -> Windows:
+        """The window up to each time. An endless one may end once a path has gone `width`."""
         way = way._replace(load=self.load)
         if times[-1] == math.inf:
-            if self.dynamics.period is not None:
-                return endless_window(self.dynamics, way)
+            if constants := self.dynamics.constants:
+                times = np.array([CLOCKS_TO_TRAVEL * width * width / constants[1]])
+            elif self.dynamics.period is not None:
+                return endless_window(self.dynamics, way, width)
+        if times[-1] == math.inf:
             times = np.array([self._last_return(way.sign)])
         with self._advising_a_period():
             return windows_between(self.dynamics, ZERO, np.concatenate([ORIGIN, times]), way)
@@ -137,17 +200,47 @@ class BrownianModel(LinearModel):
 class BrownianProcess(Modelled[BrownianModel]):
     """A process driven by dY = drift dt + volatility dB."""
 
-    drift: CoefficientLike
-    volatility: CoefficientLike
+    drift: RateLike
+    volatility: RateLike
     period: float | None
     _reflected: bool
 
     def __init__(
-        self, drift: CoefficientLike, volatility: CoefficientLike, period: float | None
+        self, drift: RateLike, volatility: RateLike, period: float | None, **barriers: float
     ) -> None:
         period = None if period is None else positive("period", period)
-        super().__init__(drift=drift, volatility=volatility, period=period)
+        drift, volatility = (
+            frozen_values(name, rate) if is_array(rate) else rate  # type: ignore[arg-type]
+            for name, rate in (("drift", drift), ("volatility", volatility))
+        )
+        super().__init__(drift=drift, volatility=volatility, period=period, **barriers)
 
     def _build(self) -> BrownianModel:
-        dynamics = Integrated(self.drift, self.volatility, self.period)
-        return BrownianModel(dynamics, reflected=self._reflected)
+        drift, volatility, variation = _shared(self.drift, self.volatility)
+        dynamics, ceiling = Integrated(drift, volatility, self.period), vars(self).get("ceiling")
+        return BrownianModel(dynamics, variation, ceiling or math.inf, reflected=self._reflected)
+
+
+def _shared(drift: Any, volatility: Any) -> tuple[CoefficientLike, CoefficientLike, Variation]:
+    """The coefficients that all draws share, and how each departs from them."""
+    given = {"drift": drift, "volatility": volatility}
+    given = {k: v.item() if is_array(v) and v.size == 1 else v for k, v in given.items()}
+    lengths = tuple((name, rate.size) for name, rate in given.items() if is_array(rate))
+    if not lengths:
+        return given["drift"], given["volatility"], Variation()
+    if len({length for _, length in lengths}) > 1:
+        raise ValueError(
+            f"drift and volatility must be of one length, not {drift.size} and {volatility.size}"
+        )
+    for name, rate in given.items():
+        if not is_array(rate):
+            given[name] = Coefficient(rate, name).constant
+        if given[name] is None:
+            raise ValueError(f"{name} must be constant if each draw has its own {lengths[0][0]}")
+    drift, volatility = given.values()
+    for extreme in (np.min(volatility, initial=1.0), np.max(volatility, initial=1.0)):
+        variance_rate(positive("volatility", extreme))
+    unit, scales = (1.0, volatility) if is_array(volatility) else (volatility, None)
+    with np.errstate(over="ignore"):
+        tilts = finite_array("drift / volatility", drift / volatility / unit)
+    return 0.0, unit, Variation(tilts, scales, lengths)

@@ -5,13 +5,13 @@ from numpy.typing import ArrayLike
 
 from rbmcore._bridges._extremes import bridge_extremes
 from rbmcore._brownian._closed import Peaks, Span, fill_bridge_points, fill_peaks
-from rbmcore._brownian._integrated import variance_rate
+from rbmcore._engine._integrated import variance_rate
 from rbmcore._process import Process
 from rbmcore._records import Extreme, Extremes
 from rbmcore._runtime._arguments import (
     Floats,
     allocate,
-    finite_array,
+    frozen_values,
     per_draw,
     positive,
     real,
@@ -44,8 +44,8 @@ class BrownianBridge(Process):
         drift: float = 0.0,
     ) -> None:
         super().__init__(
-            start=_frozen("start", start),
-            end=_frozen("end", end),
+            start=frozen_values("start", start),
+            end=frozen_values("end", end),
             duration=positive("duration", duration),
             volatility=positive("volatility", volatility),
             drift=real("drift", drift),
@@ -90,11 +90,3 @@ class BrownianBridge(Process):
 
     def _ends(self, size: int) -> tuple[Floats, Floats]:
         return per_draw("start", self.start, size), per_draw("end", self.end, size)
-
-
-def _frozen(name: str, values: ArrayLike) -> float | Floats:
-    array = finite_array(name, values).copy()
-    if array.ndim > 1:
-        raise ValueError(f"{name} must be one value or one for each draw, not shape {array.shape}")
-    array.flags.writeable = False
-    return array if array.ndim else float(array)

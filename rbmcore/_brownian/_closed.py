@@ -1,5 +1,6 @@
 """Batches of draws from closed forms. Each works in the clock of the variance."""
 
+import math
 from typing import NamedTuple
 
 from rbmcore._bridges._variates import (
@@ -10,8 +11,8 @@ from rbmcore._bridges._variates import (
     passage_time,
 )
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import entry, inlined
-from rbmcore._runtime._stream import Job, exponential, interrupted, normal, open_stream
+from rbmcore._runtime._compile import entry, inlined, own
+from rbmcore._runtime._stream import Job, exponential, interrupted, normal, open_stream, uniform
 
 
 class Span(NamedTuple):
@@ -32,6 +33,16 @@ class Peaks(NamedTuple):
     ends: Floats
 
 
+class Walk(NamedTuple):
+    """Gaussian steps, and for each draw its start, its tilt and its ceiling."""
+
+    rises: Floats
+    deviations: Floats
+    starts: Floats
+    tilts: Floats
+    ceilings: Floats
+
+
 @inlined
 def projected(x: float, rise: float, floor: float) -> float:
     return max(x + rise, floor)
@@ -44,44 +55,61 @@ def reflected(x: float, rise: float, deviation: float, variate: float) -> float:
 
 
 @entry
-def fill_walks(
-    job: Job,
-    first: int,
-    last: int,
-    rises: Floats,
-    deviations: Floats,
-    floor: float,
-    x0: Floats,
-    values: Floats,
-) -> None:
-    """Gaussian steps, put back on the floor when they end below it.
+def fill_walks(job: Job, first: int, last: int, walk: Walk, floor: float, values: Floats) -> None:
+    """Gaussian steps, put back on the floor or the ceiling when they end beyond it.
 
     `values` has a column for each step, or one for the last.
     """
-    stream = open_stream(job, first)
+    stream, (rises, deviations, starts, tilts, ceilings) = open_stream(job, first), walk
     for row in range(first, last):
-        x = x0[min(row, x0.size - 1)]
+        x, tilt, ceiling = own(starts, row), own(tilts, row), own(ceilings, row)
         for step in range(rises.size):
-            x = projected(x, rises[step] + deviations[step] * normal(stream), floor)
+            rise = rises[step] + deviations[step] * (normal(stream) + tilt * deviations[step])
+            x = min(projected(x, rise, floor), ceiling)
             values[row, min(step, values.shape[1] - 1)] = x
         if interrupted(stream):
             return
 
 
 @entry
-def fill_reflected_walks(
-    job: Job, first: int, last: int, rises: Floats, deviations: Floats, x0: Floats, values: Floats
-) -> None:
-    """Reflected motion whose drift is constant within each step. `values` is as in `fill_walks`."""
-    stream = open_stream(job, first)
+def fill_reflected_walks(job: Job, first: int, last: int, walk: Walk, values: Floats) -> None:
+    """Reflected motion whose drift is constant within each step. `values` is as in `fill_walks`.
+
+    A step is reflected in the nearer barrier, so it is exact only if it cannot reach the other.
+    """
+    stream, (rises, deviations, starts, tilts, ceilings) = open_stream(job, first), walk
     for row in range(first, last):
-        x = x0[min(row, x0.size - 1)]
+        x, tilt, ceiling = own(starts, row), own(tilts, row), own(ceilings, row)
         for step in range(rises.size):
-            rise = rises[step] + deviations[step] * normal(stream)
-            x = reflected(x, rise, deviations[step], exponential(stream))
+            deviation = deviations[step]
+            rise = rises[step] + deviation * (normal(stream) + tilt * deviation)
+            if 2.0 * x + rise < ceiling:
+                x = min(reflected(x, rise, deviation, exponential(stream)), ceiling)
+            else:
+                x = max(
+                    ceiling - reflected(ceiling - x, -rise, deviation, exponential(stream)), 0.0
+                )
             values[row, min(step, values.shape[1] - 1)] = x
         if interrupted(stream):
             return
+
+
+@entry
+def fill_steady_buffers(
+    job: Job, first: int, last: int, tilts: Floats, ceilings: Floats, values: Floats
+) -> None:
+    """The density exp(2 tilt x) from 0 to the ceiling, by inversion from its heavier end."""
+    stream = open_stream(job, first)
+    for row in range(first, last):
+        tilt, ceiling = own(tilts, row), own(ceilings, row)
+        rate = 2.0 * abs(tilt)
+        if rate * ceiling > 1.0:  # an exponential forgets each whole width
+            gap = exponential(stream) / rate % ceiling
+        elif rate * ceiling > 1e-17:
+            gap = -math.log1p(uniform(stream) * math.expm1(-rate * ceiling)) / rate
+        else:
+            gap = uniform(stream) * ceiling
+        values[row] = max(ceiling - gap, 0.0) if tilt > 0.0 else min(gap, ceiling)
 
 
 @entry
@@ -98,7 +126,7 @@ def fill_bridge_points(
     """`before` is the variance since the previous time, and `after` that until the end."""
     stream = open_stream(job, first)
     for row in range(first, last):
-        x, end = starts[min(row, starts.size - 1)], ends[min(row, ends.size - 1)]
+        x, end = own(starts, row), own(ends, row)
         for step in range(before.size):
             if after[step] > 0.0:
                 x += bridge_point(stream, end - x, before[step], after[step])
@@ -115,7 +143,7 @@ def fill_peaks(job: Job, first: int, last: int, span: Span, sign: float, out: Pe
     stream, (starts, means, deviation, variance, duration) = open_stream(job, first), span
     values, times, ends = out
     for row in range(first, last):
-        start, end = starts[min(row, starts.size - 1)], means[min(row, means.size - 1)]
+        start, end = own(starts, row), own(means, row)
         if deviation > 0.0:
             end += deviation * normal(stream)
         rise = sign * (end - start)
@@ -127,7 +155,7 @@ def fill_peaks(job: Job, first: int, last: int, span: Span, sign: float, out: Pe
 
 @entry
 def fill_final_peaks(
-    job: Job, first: int, last: int, speed: float, rate: float, out: Peaks
+    job: Job, first: int, last: int, speeds: Floats, rate: float, out: Peaks
 ) -> None:
     """The maximum over all time under drift -speed, and its time unless `times` is empty.
 
@@ -135,6 +163,7 @@ def fill_final_peaks(
     """
     stream, (values, times, _) = open_stream(job, first), out
     for row in range(first, last):
+        speed = own(speeds, row)
         values[row] = 0.5 * exponential(stream) / speed
         if times.size:
             times[row] = passage_time(stream, values[row], speed) / rate

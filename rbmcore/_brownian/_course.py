@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 
 from rbmcore._bridges._curved import BEND_BOUND, SCALE, curve_table
 from rbmcore._brownian._algorithms import Course
-from rbmcore._brownian._integrated import Integrated
+from rbmcore._engine._integrated import Integrated
 from rbmcore._engine._pieces import Pieces
 from rbmcore._engine._tree import gain_table
 from rbmcore._engine._windows import Way, periodic_pieces

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rbmcore._brownian._integrated import Integrated
+from rbmcore._engine._integrated import Integrated
 from rbmcore._functions._chebyshev import MAX_PIECES
 from rbmcore._runtime._arguments import Floats, whole_number
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from rbmcore._bridges._variates import SWING
-from rbmcore._engine._boundaries import Boundary, Lap
+from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._engine._pieces import TOLERANCE, Pieces, smooth_edges, tabulate
 from rbmcore._engine._runs import join_runs
@@ -32,56 +32,63 @@ class End(NamedTuple):
 Ends = tuple[End | None, End | None]
 
 
-def corridor_between(
-    dynamics: Dynamics, ends: Ends, start: float, stop: float, horizon: float, limit: int
-) -> Corridor:
-    """The corridor from `start` to `stop`, in at most `limit` pieces."""
-    builder, legs = _legs(dynamics, ends, _pieces(dynamics, ends, start, stop, limit))
-    return builder.corridor(legs, 0.0, 0.0, horizon)
+class Layout(NamedTuple):
+    """What to tabulate, in at most `limit` pieces."""
+
+    dynamics: Dynamics
+    ends: Ends
+    limit: int
+    placed: bool = False  # whether each jump needs a leg of its own, to show where the path was
+
+    def pieces(self, start: float, stop: float) -> Pieces:
+        boundaries = [end.boundary for end in self.ends if end]
+        edges = smooth_edges(self.dynamics, boundaries, start, stop, self.limit)
+        return tabulate(self.dynamics, boundaries, edges[:-1], edges[1:], self.limit)
+
+
+def corridor_between(layout: Layout, start: float, stop: float) -> Corridor:
+    """The corridor from `start` to `stop`."""
+    builder, legs = _legs(layout, layout.pieces(start, stop))
+    return builder.corridor(legs)
 
 
 def repeating_corridor(
-    dynamics: Dynamics,
-    ends: Ends,
-    start: float,
-    period: float,
-    horizon: float,
-    escape: float,
-    limit: int,
-) -> Corridor:
-    """The corridor of a model that repeats from `start` on. `escape` is that of a `Leg`."""
-    lower, upper = (end and End(Lap(end.boundary, start, period), end.reflects) for end in ends)
-    pieces = _pieces(dynamics, (lower, upper), 0.0, period, limit)
+    layout: Layout, period: float, count: float, escape: float
+) -> tuple[Corridor, float]:
+    """`count` periods from time 0, and that count: inf if it is more than can be laid out.
+
+    `escape` is that of a `Leg`.
+    """
+    pieces, drift = layout.pieces(0.0, period), layout.dynamics.mean_drift
     unit, heights = math.sqrt(pieces.clock.sum()), np.abs(pieces.heights)
     scales = heights.min(axis=(0, 2)) + unit + np.abs(pieces.offset).sum()
-    if dynamics.mean_drift is None or (heights.max(axis=(0, 2)) > _MOST_CONTRAST * scales).any():
-        builder, legs = _legs(dynamics, (lower, upper), pieces)
-        return builder.corridor(
-            [legs[0]._replace(escape=escape), *legs[1:]], start, period, horizon
-        )
+    uneven = (heights.max(axis=(0, 2)) > _MOST_CONTRAST * scales).any()
+    if drift is None or uneven or (layout.placed and pieces.instant.any()):
+        builder, legs = _legs(layout, pieces)
+        corridor = builder.corridor([legs[0]._replace(escape=escape), *legs[1:]])
+        return corridor._replace(period=period, laps=count), count
 
     # Space is never rescaled, so the legs can be 1, 2, 4, ... periods long, and share their nodes.
-    builder = _CorridorBuilder(pieces, np.full(pieces.clock.size, 1.0 / unit), ends, period)
-    shift, legs = dynamics.mean_drift * period, []
-    pair = builder.cycle(0, -shift / unit)
-    for cycles in (2.0**doublings for doublings in range(MOST_DOUBLINGS)):
-        begins, (low, high) = (cycles - 1.0) * period, builder.ends_at(0, 0)
-        legs.append(Leg(pair, begins, low, high, unit, 1.0, cycles * shift, unit, escape))
-        if begins > horizon:
-            break
-        pair = builder.join(pair, pair)
-    return builder.corridor(legs, start, 0.0, horizon)
+    builder = _CorridorBuilder(pieces, np.full(pieces.clock.size, 1.0 / unit), layout.ends, period)
+    laid = int(min(count, 2.0**MOST_DOUBLINGS))
+    growing = (laid + 1).bit_length() - 1
+    blocks = [builder.cycle(0, -drift * period / unit)]
+    for _ in range(growing - 1):
+        blocks.append(builder.join(blocks[-1], blocks[-1]))
+    rest = laid + 1 - (1 << growing)
+    legs, done, ends = [], 0, builder.ends_at(0, 0)
+    for bit in [*range(growing), *(bit for bit in range(growing) if rest >> bit & 1)]:
+        shift = 2.0**bit * drift * period
+        legs.append(Leg(blocks[bit], done * period, *ends, unit, 1.0, shift, unit, escape))
+        done += 1 << bit
+    corridor = builder.corridor([*legs, Leg(NONE, done * period, *ends)])
+    return corridor, count if laid == count else math.inf
 
 
-def _pieces(dynamics: Dynamics, ends: Ends, start: float, stop: float, limit: int) -> Pieces:
-    boundaries = [end.boundary for end in ends if end]
-    edges = smooth_edges(dynamics, boundaries, start, stop, limit)
-    return tabulate(dynamics, boundaries, edges[:-1], edges[1:], limit)
-
-
-def _legs(dynamics: Dynamics, ends: Ends, pieces: Pieces) -> tuple["_CorridorBuilder", list[Leg]]:
-    runs, factors = join_runs(pieces, [0], dynamics.continuous)
-    builder, legs = _CorridorBuilder(pieces, factors, ends, 0.0), []
+def _legs(layout: Layout, pieces: Pieces) -> tuple["_CorridorBuilder", list[Leg]]:
+    dynamics = layout.dynamics
+    runs, factors = join_runs(pieces, [0], dynamics.continuous and not layout.placed)
+    builder, legs = _CorridorBuilder(pieces, factors, layout.ends, 0.0), []
     for run in runs:
         start = float(pieces.first[run.first]), *builder.ends_at(run.first, 0)
         if run.blind:
@@ -108,7 +115,7 @@ class _CorridorBuilder(TreeBuilder):
     def ends_at(self, piece: int, edge: int) -> tuple[float, float]:
         return float(self.heights[piece, 0, edge]), float(self.heights[piece, 1, edge])
 
-    def corridor(self, legs: list[Leg], origin: float, period: float, horizon: float) -> Corridor:
+    def corridor(self, legs: list[Leg]) -> Corridor:
         tree, sides = self.tree(), len(self.present)
         nodes = tree.nodes.reshape(-1, sides)
         pairs, crests = np.zeros(len(nodes), record_type(Pair)), np.zeros((len(nodes), 2))
@@ -133,12 +140,11 @@ class _CorridorBuilder(TreeBuilder):
         _join_pairs(pairs, crests, narrowest)
         # An end is out of reach only if it is also out of reach of a path pushed by the other.
         reach = SWING * pairs["deviation"][:, None]
-        safe = np.where((narrowest <= reach) & self.reflects[::-1], math.inf, crests + reach)
-        pairs["safe_below"], pairs["safe_above"] = safe.T
+        pairs["safe_below"], pairs["safe_above"] = (crests + reach).T
+        spare = np.where(self.reflects[::-1], narrowest - reach, math.inf)
+        pairs["spare_below"], pairs["spare_above"] = spare.T
         gains = gain_table(0.0, np.concatenate(self.series))
-        return Corridor(
-            tree, gains, pairs, as_records(Leg, legs), *self.reflects, origin, period, horizon
-        )
+        return Corridor(tree, gains, pairs, as_records(Leg, legs), *self.reflects)
 
     def _cells(self) -> tuple[Floats, Floats]:
         """Each leaf's `closing` and `cell`. An even cell spares the kernel two roots a step."""

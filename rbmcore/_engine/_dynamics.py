@@ -6,7 +6,7 @@ Only such local quantities are formed. A clock that ran from time 0 would overfl
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,22 @@ class Transition(NamedTuple):
     shift: Floats
     variance: Floats
 
+    def take(self, rows: Any) -> "Transition":
+        return Transition._make(column[rows] for column in self)
+
+    def then(self, later: "Transition") -> "Transition":
+        growth, shift, variance = later
+        spread = growth * (growth * self.variance) + variance
+        return Transition(growth * self.growth, growth * self.shift + shift, spread)
+
+    def accumulated(self) -> "Transition":
+        """Consecutive steps as one, from the first up to each."""
+        totals, reach = np.array(self), 1
+        while reach < self.growth.size:
+            early, late = Transition(*totals[:, :-reach]), Transition(*totals[:, reach:])
+            totals[:, reach:], reach = early.then(late), 2 * reach
+        return Transition(*totals)
+
 
 class Outlook(NamedTuple):
     """Bounds, in each of some consecutive intervals, on side × the mean and on the deviation."""
@@ -43,9 +59,16 @@ class Dynamics(ABC):
     period: float | None = None
     #: The long-run mean of the drift, if it has one and does not depend on the position.
     mean_drift: float | None = None
+    #: Whether a step is sure not to depend on the position.
+    is_additive = False
     #: Whether paths are sure to have no jumps.
     continuous = True
     coefficients: tuple[Coefficient, ...] = ()
+
+    @property
+    def cycle(self) -> float:
+        """A period that it was given or is seen to have, or else NaN."""
+        return self.period or math.nan
 
     @abstractmethod
     def transition(self, s: Floats, t: Floats) -> Transition:
@@ -79,6 +102,17 @@ class Dynamics(ABC):
         """Bounds on the step from the first edge, if it is known not to depend on the position."""
         return None
 
+    def line(self, a: float, b: float, t: Floats) -> Floats:
+        """m + a h1 + b h2, for the triple whose h2 starts at 1 and whose m and h1 start at 0."""
+        times, places = np.unique(np.append(t, 0.0), return_inverse=True)
+        if times[0] < 0.0:
+            raise ValueError(f"this boundary starts at t = 0, so has no value at {times[0]:g}")
+        with np.errstate(all="ignore"):
+            totals = self.steps(np.append(0.0, times)).accumulated()
+            values = totals.shift + b * totals.growth
+            values += a * totals.variance / totals.growth if a else 0.0
+        return np.asarray(values[places[:-1]].reshape(np.shape(t)))
+
 
 @dataclass(frozen=True)
 class Linear(Dynamics):
@@ -90,7 +124,8 @@ class Linear(Dynamics):
     settles = -math.inf
 
     def __post_init__(self) -> None:
-        vars(self).update(tail=self, mean_drift=None if self.alpha else self.beta)
+        drift = None if self.alpha else self.beta
+        vars(self).update(tail=self, mean_drift=drift, is_additive=not self.alpha)
 
     def transition(self, s: Floats, t: Floats) -> Transition:
         span = t - s

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rbmcore._bridges._variates import NEGLIGIBLE, SWING
-from rbmcore._engine._dynamics import Dynamics
+from rbmcore._engine._dynamics import Dynamics, Linear
 from rbmcore._functions._coefficient import Coefficient
 from rbmcore._runtime._arguments import Floats
 
@@ -13,6 +13,8 @@ from rbmcore._runtime._arguments import Floats
 _FUTURE, _FOR_EVER = 2.0 ** (np.arange(-100 * 8, 1023 * 8) / 8.0), 2.0**400
 # Up to a horizon there are at least so many, so that a callable is read as closely as for a table.
 _FEWEST = 256
+# Drifts for which the future is bounded at one time.
+_TILTS_TRIED = 9
 
 
 def point_of_no_return(
@@ -20,6 +22,18 @@ def point_of_no_return(
 ) -> float:
     """The value of side × X at `start` below which a free process has left the level for good."""
     return float(safe_starts(dynamics, level, side, start, horizon)[1].min(initial=math.inf))
+
+
+def tilted_no_returns(
+    dynamics: Dynamics, level: Coefficient, side: int, start: float, horizon: float, tilts: Floats
+) -> Floats:
+    """The same for each of some drifts. Each is taken to be the next that was tried."""
+    assert dynamics.tail
+    towards, sigma = side * tilts, dynamics.tail.sigma
+    tried = np.unique(np.quantile(towards, np.linspace(0.0, 1.0, _TILTS_TRIED), method="higher"))
+    processes = (Linear(0.0, side * tilt * sigma * sigma, sigma) for tilt in tried)
+    points = [point_of_no_return(each, level, side, start, horizon) for each in processes]
+    return np.array(points)[np.searchsorted(tried, towards)]
 
 
 def safe_starts(

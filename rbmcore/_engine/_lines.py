@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 from rbmcore._bridges._variates import NEGLIGIBLE, bridge_passage, line_passage, safe_cell
-from rbmcore._engine._route import EXHAUSTED, Draws
-from rbmcore._runtime._compile import entry, inlined
+from rbmcore._engine._route import EXHAUSTED, Paths, Stops
+from rbmcore._runtime._compile import entry, inlined, own
 from rbmcore._runtime._stream import (
     Job,
     Stream,
@@ -32,53 +32,68 @@ class OneLine(NamedTuple):
 
 
 class TwoLines(NamedTuple):
-    """A floor, and a level `width` above it. `drift` is that of the height above the floor."""
+    """A barrier, and a level above (side 1) or below it. The *height* is the way between them."""
 
-    floor: float
-    width: float
-    drift: float
+    side: float
+    barrier: float
+    level: float
+    drift: float  # of the height
     widening: float
-    escape: float  # see `escape_distance`
     origin: float
     rate: float
     horizon: float
 
 
 @inlined
-def _time_to_line(stream: Stream, line: OneLine, start: float) -> float:
-    distance, time = line.side * (line.level - start), line.origin
+def _time_to_line(stream: Stream, line: OneLine, distance: float, speed: float) -> float:
+    time = line.origin
     if distance > 0.0:
-        time += line_passage(stream, distance, line.speed) * (1.0 / line.rate)
+        time += line_passage(stream, distance, speed) * (1.0 / line.rate)
     return time if time <= line.horizon else math.inf
 
 
 @entry
-def reach_line(job: Job, first: int, last: int, draws: Draws, line: OneLine) -> int:
-    stream, starts, times = open_stream(job, first), draws.starts, draws.times
-    if starts.size == 1:  # a loop of its own, out of which the compiler lifts the divisions
-        start = starts[0]
+def reach_line(
+    job: Job, first: int, last: int, paths: Paths, out: Stops, budget: int, line: OneLine
+) -> int:
+    stream, starts, tilts, times = open_stream(job, first), paths.starts, paths.tilts, out.times
+    side, offsets = line.side, paths.uppers if line.side > 0.0 else paths.lowers
+    # A loop of its own, out of which the compiler lifts the divisions.
+    if starts.size == tilts.size == offsets.size == 1:
+        distance, speed = side * (line.level + offsets[0] - starts[0]), line.speed + side * tilts[0]
         for row in range(first, last):
-            times[row] = _time_to_line(stream, line, start)
+            times[row] = _time_to_line(stream, line, distance, speed)
     else:
         for row in range(first, last):
-            times[row] = _time_to_line(stream, line, starts[row])
+            distance = side * (line.level + own(offsets, row) - own(starts, row))
+            times[row] = _time_to_line(stream, line, distance, line.speed + side * own(tilts, row))
     return 0
 
 
 @entry
-def walk_lines(job: Job, first: int, last: int, draws: Draws, lines: TwoLines) -> int:
+def walk_lines(
+    job: Job, first: int, last: int, paths: Paths, out: Stops, budget: int, lines: TwoLines
+) -> int:
     """Crosses the cells of `_walks`, which here need no table."""
     stream = open_stream(job, first)
-    floor, first_width, drift, widening, escape, origin, rate, horizon = lines
-    closing = max(abs(drift), abs(widening - drift)) + 0.5 * abs(widening)
-    # With no drift the height is |W|, which has a corridor twice as wide and no floor.
-    mirrored = drift == 0.0
-    room = 2.0 if mirrored else 1.0
-    clock_limit = (horizon - origin) * rate
+    side, _, _, _, widening, origin, rate, horizon = lines
+    behind, ahead = (paths.lowers, paths.uppers) if side > 0.0 else (paths.uppers, paths.lowers)
+    clock_limit, escape = (horizon - origin) * rate, 0.0
     for row in range(first, last):
-        height = max(draws.starts[min(row, draws.starts.size - 1)] - floor, 0.0)
+        drift, barrier = (
+            lines.drift + side * own(paths.tilts, row),
+            lines.barrier + own(behind, row),
+        )
+        if row == first or paths.tilts.size > 1:
+            escape = _escape_distance(drift, widening, clock_limit)
+        closing = max(abs(drift), abs(widening - drift)) + 0.5 * abs(widening)
+        # With no drift the height is |W|, which has a corridor twice as wide and no barrier.
+        mirrored = drift == 0.0
+        room = 2.0 if mirrored else 1.0
+        height = max(side * (own(paths.starts, row) - barrier), 0.0)
+        first_width = side * (lines.level + own(ahead, row) - barrier)
         width, clock, cell, deviation = first_width, 0.0, 0.0, 0.0
-        deadline = variates(stream) + draws.budget
+        deadline = variates(stream) + budget
         while height < width:
             if widening or not cell:
                 cell = safe_cell(room * width, room * closing)
@@ -104,11 +119,12 @@ def walk_lines(job: Job, first: int, last: int, draws: Draws, lines: TwoLines) -
             if variates(stream) > deadline or interrupted(stream):
                 return EXHAUSTED
         time = origin + clock / rate
-        draws.times[row] = time if time <= horizon else math.inf
+        out.times[row] = time if time <= horizon else math.inf
     return 0
 
 
-def escape_distance(drift: float, widening: float, clock: float) -> float:
+@inlined
+def _escape_distance(drift: float, widening: float, clock: float) -> float:
     """From this far below the level, the chance of ever passing is below 2^-60.
 
     The level leaves the free path at a speed c, so exp(-2 c distance) is a martingale but for the

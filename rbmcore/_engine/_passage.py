@@ -1,8 +1,8 @@
-"""Lays out the stages of an exact first passage.
+"""Lays out the stages of an exact first passage or exit.
 
 Time is tabulated in stages of growing length until the model settles. Then one last stage serves
-for ever: straight lines, or a table that repeats. A passage downwards meets the level before the
-floor, so it needs no floor.
+for ever: straight lines, or a table that repeats. A bound is met before the barrier behind it, so
+on each side only one of the two is an end of the corridor.
 """
 
 import math
@@ -10,13 +10,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._engine._corridor import End, Ends, corridor_between, repeating_corridor
+from rbmcore._engine._boundaries import Boundary, GivenBoundary, Lap
+from rbmcore._engine._corridor import End, Ends, Layout, corridor_between, repeating_corridor
 from rbmcore._engine._dynamics import FallingClockError, Linear
-from rbmcore._engine._lines import OneLine, TwoLines, escape_distance, reach_line, walk_lines
+from rbmcore._engine._interval import Interval, leave_interval
+from rbmcore._engine._lines import OneLine, TwoLines, reach_line, walk_lines
 from rbmcore._engine._pieces import TOLERANCE, smooth_edges
-from rbmcore._engine._route import Route, Stage
+from rbmcore._engine._route import Bounds, Route, Stage
 from rbmcore._engine._walks import walk_corridor
-from rbmcore._functions._chebyshev import turning_points
+from rbmcore._functions._chebyshev import EPSILON, turning_points
 from rbmcore._functions._forms import common_period
 from rbmcore._runtime._run import CHEAP_BLOCK
 
@@ -37,52 +39,65 @@ _NEVER = Stage(reach_line, OneLine(1.0, math.inf, -1.0, 0.0, 1.0, 0.0), math.inf
 class Passage(Route):
     """The exact route."""
 
-    def build(self, side: int, previous: Stage | None) -> Stage:
-        settles, period = self._ending()
-        previous = previous or _NEVER._replace(stop=0.0, span=period or self.dynamics.period or 1.0)
-        start, tail = previous.stop, self.dynamics.tail
-        if start >= self.horizon or (side < 0 and self._hidden_for_good(start)):
+    def build(self, previous: Stage | None) -> Stage:
+        start = previous.stop if previous else 0.0
+        bounds, tail = self._in_force(start), self.dynamics.tail
+        if not (bounds.stopping() or self.followed):
             return _NEVER
+        settles, period = self._ending(bounds)
+        previous = previous or _NEVER._replace(stop=0.0, span=period or self.dynamics.period or 1.0)
         if start >= settles:
-            return (
-                self._lines(tail, side, start) if tail and not period else self._laps(side, start)
-            )
+            if tail and not period:
+                return self._lines(tail, bounds, start)
+            return self._laps(bounds, start, period)
         if previous.rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
             cause = f", and {previous.faults[0][1]}" if previous.faults else ""
             raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}{cause}")
-        return self._stretch(side, previous, min(start + previous.span, settles, self.horizon))
+        return self._stretch(bounds, previous, min(start + previous.span, settles, self.horizon))
 
-    def _ends(self, side: int) -> Ends:
-        if side < 0:
-            return End(self.level), None
-        return End(self.floor, reflects=True) if self.floor else None, End(self.level)
+    def _in_force(self, start: float) -> Bounds:
+        """The bounds, but for one that has come to rest behind a barrier."""
+        bounds = self.bounds
+        for side, bound, barrier in _guarded(bounds):
+            lines = bound.line, barrier.line
+            at_rest = all(line and line.since <= start and not line.slope for line in lines)
+            if at_rest and _hidden(side, bound.at(start), barrier.at(start)):
+                bounds = bounds._replace(upper=None) if side > 0 else bounds._replace(lower=None)
+        return bounds
 
-    def _ending(self) -> tuple[float, float]:
+    def _ending(self, bounds: Bounds) -> tuple[float, float]:
         """When the last stage can start, if ever, and its period: 0 for straight lines."""
-        boundaries = [boundary for boundary in (self.level, self.floor) if boundary]
+        boundaries = [boundary for boundary in bounds if boundary]
         since = max([0.0, *(boundary.line.since for boundary in boundaries if boundary.line)])
         cycles, tail = [boundary.cycle for boundary in boundaries], self.dynamics.tail
         if tail:
             since = max(since, self.dynamics.settles)
             if not tail.alpha and all(boundary.line for boundary in boundaries):
-                return since, 0.0
+                return (since if self._has_closed_form(bounds) else math.inf), 0.0
             period = common_period(cycles) or 1.0 / abs(tail.alpha)
         else:
-            period = common_period([*cycles, self.dynamics.period or math.nan])
-        if not math.isfinite(period + since):
+            period = common_period([*cycles, self.dynamics.cycle])
+        # Laps have one distance beyond which a draw has left, which a drift of its own would move.
+        if not math.isfinite(period + since) or (self.tilted and None in _ends(bounds)):
             return math.inf, 0.0
         # The first period has stages of its own, which hold early times to their own scale.
         return max(period * max(math.ceil(since / period), 1), since), period
 
-    def _stretch(self, side: int, previous: Stage, stop: float) -> Stage:
+    def _has_closed_form(self, bounds: Bounds) -> bool:
+        """Whether `_lines` can finish the draws between boundaries that end straight."""
+        if bounds.lower and bounds.upper:
+            slopes = {_slope(boundary) for boundary in bounds if boundary}
+            return self.horizon == math.inf and len(slopes) == 1
+        return not self.followed
+
+    def _stretch(self, bounds: Bounds, previous: Stage, stop: float) -> Stage:
         """A stage towards `stop`, or short of a fault, which matters only to draws that last."""
         start, faults, rows = previous.stop, previous.faults, previous.rows
         while len(faults) < _MOST_FAULTS and (stop - start > TOLERANCE * start or not faults):
             try:
-                self._require_visible(side, start, stop, _STAGE_PIECES)
-                table = corridor_between(
-                    self.dynamics, self._ends(side), start, stop, self.horizon, _STAGE_PIECES
-                )
+                self._require_visible(bounds, start, stop, _STAGE_PIECES)
+                layout = Layout(self.dynamics, _ends(bounds), _STAGE_PIECES, self.placed)
+                table = corridor_between(layout, start, stop)._replace(horizon=self.horizon)
             except FallingClockError:
                 raise
             except ValueError as error:
@@ -99,63 +114,92 @@ class Passage(Route):
         advice = "; a draw lasted that long, so give an earlier horizon" if start else ""
         raise ValueError(faults[0][1] + advice)
 
-    def _lines(self, process: Linear, side: int, start: float) -> Stage:
-        rate, horizon = process.sigma * process.sigma, self.horizon
-        assert self.level.line
-        level, level_slope = self.level.at(start), self.level.line.slope
-        if self.floor and self.floor.line:
-            floor, floor_slope = self.floor.at(start), self.floor.line.slope
-            widening = level_slope - floor_slope
-            if side > 0:
-                drift, widening = (process.beta - floor_slope) / rate, widening / rate
-                escape = escape_distance(drift, widening, (horizon - start) * rate)
-                lines = TwoLines(
-                    floor, level - floor, drift, widening, escape, start, rate, horizon
-                )
-                return Stage(walk_lines, lines, math.inf, _LINES_BLOCK)
-            parallel = abs(widening) <= TOLERANCE * (abs(level_slope) + abs(process.beta))
-            if _hidden(level, floor):
-                if widening > 0.0 and not parallel:
-                    raise _hidden_level(start)
+    def _lines(self, process: Linear, bounds: Bounds, start: float) -> Stage:
+        (side, bound), horizon = bounds.stopping()[-1], self.horizon
+        rate, level, slope = process.sigma * process.sigma, bound.at(start), _slope(bound)
+        if bounds.lower and bounds.upper:
+            ends = bounds.lower.at(start), level
+            interval = Interval(*ends, process.beta - slope, process.sigma, start)
+            return Stage(leave_interval, interval, math.inf, _LINES_BLOCK, quick=True)
+        if behind := bounds.barrier(side):
+            sinking = side * (slope - _slope(behind))
+            parallel = abs(sinking) <= TOLERANCE * (abs(slope) + abs(process.beta))
+            if _hidden(side, level, behind.at(start)):
+                if sinking < 0.0 and not parallel:
+                    raise _hidden_level(side, bound, start)
                 return _NEVER
-            if widening < 0.0 and not parallel:
-                horizon = min(horizon, start + (floor - level) / widening)
-        speed = side * (process.beta - level_slope) / rate
+            if sinking > 0.0 and not parallel:
+                horizon = min(horizon, start + side * (behind.at(start) - level) / sinking)
+        if facing := bounds.barrier(-side):
+            drift, widening = (side * (v - _slope(facing)) / rate for v in (process.beta, slope))
+            ends = facing.at(start), level
+            lines = TwoLines(float(side), *ends, drift, widening, start, rate, horizon)
+            return Stage(walk_lines, lines, math.inf, _LINES_BLOCK, side=side)
+        speed = side * (process.beta - slope) / rate
         line = OneLine(float(side), level, speed, start, rate, horizon)
-        return Stage(reach_line, line, math.inf, CHEAP_BLOCK, quick=True)
+        return Stage(reach_line, line, math.inf, CHEAP_BLOCK, quick=True, side=side)
 
-    def _laps(self, side: int, start: float) -> Stage:
-        period = self._ending()[1]
-        self._require_visible(side, start, start + period, MAX_PIECES)
-        # Every lap looks alike, so the horizon must not enter.
-        escape = side * self.level.at(start) - self.no_return(side, start, math.inf)
-        dynamics, ends = self.dynamics.tail or self.dynamics, self._ends(side)
-        table = repeating_corridor(dynamics, ends, start, period, self.horizon, escape, MAX_PIECES)
-        return Stage(walk_corridor, table, math.inf, _LAP_BLOCK)
-
-    def _hidden_for_good(self, start: float) -> bool:
-        """Whether the level and the floor have come to rest, with the level underneath."""
-        if not (self.floor and self.floor.line and self.level.line):
-            return False
-        at_rest = all(
-            line.since <= start and not line.slope for line in (self.floor.line, self.level.line)
+    def _laps(self, bounds: Bounds, start: float, period: float) -> Stage:
+        """The whole periods before the horizon, or if there are none, the rest of one."""
+        self._require_visible(bounds, start, start + period, MAX_PIECES)
+        lower, upper = (
+            end and End(Lap(end.boundary, start, period), end.reflects) for end in _ends(bounds)
         )
-        return at_rest and bool(_hidden(self.level.at(start), self.floor.at(start)))
+        layout = Layout(
+            self.dynamics.tail or self.dynamics, (lower, upper), MAX_PIECES, self.placed
+        )
+        # An end that jumps at the horizon is met by it, however the periods round.
+        left = self.horizon * (1.0 + 4.0 * EPSILON) - start
+        count = left // period if left / period < math.inf else math.inf
+        if not count:
+            table = corridor_between(layout, 0.0, left)
+        else:
+            escape = math.inf
+            if None in layout.ends and (stopping := bounds.stopping()):
+                # Every lap looks alike, so the horizon must not enter.
+                [(side, bound)] = stopping
+                escape = side * bound.at(start) - self.no_return(side, bound, start, math.inf)
+            table, count = repeating_corridor(layout, period, count, escape)
+        stop = start + count * period if count else self.horizon
+        table = table._replace(origin=start, horizon=self.horizon)
+        return Stage(walk_corridor, table, stop, _LAP_BLOCK)
 
-    def _require_visible(self, side: int, start: float, stop: float, limit: int) -> None:
-        if side < 0 and (floor := self.floor):
-            edges = smooth_edges(self.dynamics, [self.level, floor], start, stop, limit)
-            t = np.append(edges[:-1], turning_points(lambda t: self.level(t) - floor(t), edges))
-            if (below := _hidden(self.level(t), floor(t))).any():
-                raise _hidden_level(t[below].min())
+    def _require_visible(self, bounds: Bounds, start: float, stop: float, limit: int) -> None:
+        for side, bound, barrier in _guarded(bounds):
+            edges = smooth_edges(self.dynamics, [bound, barrier], start, stop, limit)
+            t = np.append(edges[:-1], turning_points(lambda t: bound(t) - barrier(t), edges))  # noqa: B023
+            if (hidden := _hidden(side, bound(t), barrier(t))).any():
+                raise _hidden_level(side, bound, t[hidden].min())
 
 
-def _hidden(level: ArrayLike, floor: ArrayLike) -> np.ndarray:
-    """Whether the level is under the floor by more than rounding."""
-    return np.asarray(np.subtract(floor, level) > TOLERANCE * np.abs(floor))
-
-
-def _hidden_level(t: float) -> ValueError:
-    return ValueError(
-        f"level must not dip under the boundary when x0 is above it, but does at t = {t:.6g}"
+def _ends(bounds: Bounds) -> Ends:
+    lower, upper = (
+        End(bound) if bound else End(barrier, reflects=True) if barrier else None
+        for bound, barrier in ((bounds.lower, bounds.floor), (bounds.upper, bounds.ceiling))
     )
+    return lower, upper
+
+
+def _guarded(bounds: Bounds) -> list[tuple[int, GivenBoundary, Boundary]]:
+    """Each bound that has a barrier behind it."""
+    stopping = bounds.stopping()
+    return [(side, bound, behind) for side, bound in stopping if (behind := bounds.barrier(side))]
+
+
+def _slope(boundary: Boundary) -> float:
+    assert boundary.line
+    return boundary.line.slope
+
+
+def _hidden(side: int, level: ArrayLike, barrier: ArrayLike) -> np.ndarray:
+    """Whether the level is beyond the barrier by more than rounding."""
+    return np.asarray(side * np.subtract(level, barrier) > TOLERANCE * np.abs(barrier))
+
+
+def _hidden_level(side: int, bound: GivenBoundary, t: float) -> ValueError:
+    rule = (
+        "rise over the ceiling when x0 is below it"
+        if side > 0
+        else "dip under the boundary when x0 is above it"
+    )
+    return ValueError(f"{bound.coefficient.name} must not {rule}, but does at t = {t:.6g}")

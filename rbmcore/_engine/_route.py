@@ -1,10 +1,9 @@
-"""Carries draws through consecutive stages of time until each has passed the level.
+"""Carries draws through consecutive stages of time until a bound has stopped each.
 
 A stage is a table and the kernel that walks it. Stages are built only when a draw reaches them,
 and survivors go on from where they stood, so no draw is ever started again.
 """
 
-import contextlib
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -12,16 +11,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rbmcore._engine._boundaries import Boundary, GivenBoundary
 from rbmcore._engine._dynamics import Dynamics
-from rbmcore._engine._escape import point_of_no_return
+from rbmcore._engine._escape import point_of_no_return, tilted_no_returns
 from rbmcore._engine._search import require_room
-from rbmcore._functions._chebyshev import EPSILON
-from rbmcore._functions._coefficient import Coefficient, CoefficientLike
-from rbmcore._runtime._arguments import Floats, allocate, per_draw, whole_number
-from rbmcore._runtime._run import Key, Seed, run, seed_key
+from rbmcore._runtime._arguments import Floats, Integers, Mask
+from rbmcore._runtime._run import Key, run
 
 #: Variates that one draw may use in one stage, without a horizon and with one.
 OPEN_BUDGET, BOUNDED_BUDGET = 1 << 27, 1 << 32
@@ -30,27 +26,45 @@ EXHAUSTED = 1
 # Small batches go first, so that a level out of reach is refused after a few draws, not all.
 # The largest bounds the memory used beyond the result.
 _BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10), 1 << 18
-# Any odd number will do that is not the stride between a key's own streams.
-_KEY_STRIDE = 0xD1342543DE82EF95
 # Later stages are rebuilt when needed, which bounds the memory that a process holds.
 _ROWS_KEPT = 1 << 17
 
 
-class Draws(NamedTuple):
-    """What a stage's kernel reads and writes, and the variates that each draw may use.
-
-    It writes a passage time, or inf for never, or else NaN and the position at the stage's end. It
-    writes the time last: a stage with no end needs no positions, and is given one array for both.
-    """
+class Paths(NamedTuple):
+    """What may differ from draw to draw. Each array has one value, or one for each."""
 
     starts: Floats
+    tilts: Floats  # a drift beyond that of the tables, for each unit of variance
+    lowers: Floats  # added to the lower end
+    uppers: Floats
+
+    def take(self, rows: Integers | slice) -> "Paths":
+        return Paths._make(column[rows] if column.size > 1 else column for column in self)
+
+
+class Stops(NamedTuple):
+    """What a stage's kernel writes. `sides` may be empty, and so may `ends` until a kernel runs.
+
+    A time is that of the stop, or inf for never, or else NaN with the position at the stage's end.
+    A draw that stops has a position only if it is beyond the bound.
+    The time is written last: where no positions are needed, one array serves for both.
+    """
+
     times: Floats
     ends: Floats
-    budget: int
+    sides: Floats
+
+    def take(self, rows: Integers | slice) -> "Stops":
+        return Stops._make(column[rows] if column.size else column for column in self)
+
+    def put(self, rows: Integers, found: "Stops") -> None:
+        for column, values in zip(self, found, strict=True):
+            if column.size:
+                column[rows] = values
 
 
 class Stage(NamedTuple):
-    """`kernel(job, first, last, draws, table)`, which stops at `stop`."""
+    """`kernel(job, first, last, paths, stops, budget, table)`, which stops at `stop`."""
 
     kernel: Callable[..., int]
     table: Any
@@ -60,123 +74,121 @@ class Stage(NamedTuple):
     rows: int = 0  # of this stage and all before it
     faults: tuple[tuple[float, str], ...] = ()  # stops beyond this one that failed, and why
     quick: bool = False  # whether every draw takes a few variates
+    side: float = 0.0  # of every stop, if the kernel does not write it
+
+
+class Bounds(NamedTuple):
+    """The bounds that stop a path and the barriers that reflect it. Any may be absent."""
+
+    lower: GivenBoundary | None
+    upper: GivenBoundary | None
+    floor: Boundary | None
+    ceiling: Boundary | None
+
+    def stopping(self) -> list[tuple[int, GivenBoundary]]:
+        """Each bound with its side: -1 below, +1 above."""
+        return [(side, bound) for side, bound in ((-1, self.lower), (1, self.upper)) if bound]
+
+    def barrier(self, side: int) -> Boundary | None:
+        return self.ceiling if side > 0 else self.floor
+
+
+class Request(NamedTuple):
+    """What a route must provide for, besides its bounds."""
+
+    horizon: float
+    placed: bool  # whether a stop needs its position, and so does a draw that reaches the horizon
+    tilted: bool  # whether draws have drifts of their own
 
 
 class Route(ABC):
-    """A process, a level and a horizon. `side` is 1 for a passage upwards, -1 for one downwards."""
+    """A process, its bounds and a horizon."""
 
-    def __init__(
-        self, dynamics: Dynamics, floor: Boundary | None, level: CoefficientLike, horizon: float
-    ) -> None:
-        self.dynamics, self.floor, self.horizon = dynamics, floor, horizon
-        self.level = GivenBoundary(_level(level, dynamics.period))
-        if 0.0 < horizon < math.inf:
-            dynamics.screen(horizon)
-        self._first_level = self.level.at(0.0)
-        self._first_floor = floor.at(0.0) if floor else -math.inf
-        self._stages: dict[tuple[int, int], Stage] = {}
+    def __init__(self, dynamics: Dynamics, bounds: Bounds, request: Request) -> None:
+        self.dynamics, self.bounds = dynamics, bounds
+        self.horizon, self.placed, self.tilted = request
+        #: Whether a draw that cannot be stopped must still be taken to the horizon.
+        self.followed = self.placed and self.horizon < math.inf
+        if self.horizon < math.inf:
+            dynamics.screen(self.horizon)
+        self._stages: dict[int, Stage] = {}
         self._no_returns: dict[tuple[int, float, float], float] = {}
 
     @abstractmethod
-    def build(self, side: int, previous: Stage | None) -> Stage:
+    def build(self, previous: Stage | None) -> Stage:
         """The stage after `previous`."""
 
-    def passage_times(self, x0: ArrayLike, size: int, rng: Seed, workers: int | None) -> Floats:
-        size = whole_number("size", size)
-        times = allocate(size)
-        starts = starts_above(x0, size, self._first_floor, 0.0)
-        if workers is not None:
-            whole_number("workers", workers, least=1)
-        keys = _keys(seed_key(rng))
-        side = 1 if starts.size and starts[0] < self._first_level else -1
-        quick = starts.size == 1 and starts[0] != self._first_level and self._stage(side, 0).quick
-        for first, last in itertools.pairwise((0, size) if quick else _batch_edges(size)):
-            batch = times[first:last]
-            if starts.size == 1 and starts[0] != self._first_level:
-                self._finish(batch, starts, side, keys, workers)
-                continue
-            batch[:] = 0.0
-            x = starts[first:last] if starts.size > 1 else starts
-            for side in (1, -1):
-                if (rows := np.flatnonzero(side * (self._first_level - x) > 0.0)).size:
-                    batch[rows] = self._finish(np.empty(rows.size), x[rows], side, keys, workers)
-        return times
+    def follow(self, paths: Paths, out: Stops, keys: Iterator[Key], workers: int | None) -> None:
+        """Fill `out` for paths that start strictly within the bounds."""
+        if self._stage(0).quick:
+            return self._finish(paths, out, keys, workers)
+        for rows in itertools.starmap(slice, itertools.pairwise(_batch_edges(out.times.size))):
+            self._finish(paths.take(rows), out.take(rows), keys, workers)
+        return None
 
-    def no_return(self, side: int, start: float, horizon: float) -> float:
+    def no_return(self, side: int, bound: GivenBoundary, start: float, horizon: float) -> float:
         """The value of side × X at `start` below which a draw will not pass by the horizon."""
-        if side > 0 and self.floor:
+        if self.followed or self.bounds.barrier(-side):
             return -math.inf
         if (key := (side, start, horizon)) not in self._no_returns:
-            self._no_returns[key] = point_of_no_return(self.dynamics, self.level.coefficient, *key)
+            self._no_returns[key] = point_of_no_return(self.dynamics, bound.coefficient, *key)
         return self._no_returns[key]
 
     def out_of_reach(self, reason: str) -> ValueError:
-        if self.horizon == math.inf:
-            return ValueError(f"the level may never be reached: {reason}; give a finite horizon")
-        return ValueError(f"horizon={self.horizon:g} is too far: {reason}; give a shorter one")
+        if self.horizon < math.inf:
+            return ValueError(f"horizon={self.horizon:g} is too far: {reason}; give a shorter one")
+        target = "a bound" if self.placed else "the level"
+        return ValueError(f"{target} may never be reached: {reason}; give a finite horizon")
 
-    def _stage(self, side: int, index: int, previous: Stage | None = None) -> Stage:
-        stage = self._stages.get((side, index)) or self.build(side, previous)
+    def _stage(self, index: int, previous: Stage | None = None) -> Stage:
+        stage = self._stages.get(index) or self.build(previous)
         if stage.rows <= _ROWS_KEPT:
-            self._stages[side, index] = stage
+            self._stages[index] = stage
         return stage
 
-    def _finish(
-        self, times: Floats, x: Floats, side: int, keys: Iterator[Key], workers: int | None
-    ) -> Floats:
+    def _finish(self, paths: Paths, out: Stops, keys: Iterator[Key], workers: int | None) -> None:
         budget = OPEN_BUDGET if self.horizon == math.inf else BOUNDED_BUDGET
-        found, rows, stage = times, None, None
+        found, rows, stage = out, None, None
         for index in itertools.count():
-            stage = self._stage(side, index, stage)
-            ends = found if stage.stop == math.inf else np.empty(found.size)
-            job = stage.kernel, Draws(x, found, ends, budget), stage.table
-            status = run(*job, size=found.size, rng=next(keys), workers=workers, block=stage.block)
+            stage, times, ends = self._stage(index, stage), found.times, found.ends
+            ends.fill(math.nan)
+            found.sides.fill(stage.side)
+            if not ends.size:
+                ends = times if stage.stop == math.inf else np.empty(times.size)
+            job = stage.kernel, paths, Stops(times, ends, found.sides), budget, stage.table
+            status = run(*job, size=times.size, rng=next(keys), workers=workers, block=stage.block)
             if require_room(status):
                 raise self.out_of_reach(f"one draw took more than {budget:,} variates")
-            going = np.empty(0, int) if stage.quick else np.flatnonzero(np.isnan(found))
+            going = np.empty(0, int) if stage.quick else np.flatnonzero(np.isnan(times))
             if going.size and stage.stop == math.inf:
                 raise self.out_of_reach("a draw outlasted all the periods that doubles can count")
-            if going.size:
-                found[going] = math.inf
-                over = stage.stop >= self.horizon
-                bar = math.inf if over else self.no_return(side, stage.stop, self.horizon)
-                going = going[side * ends[going] >= bar]
+            times[going] = math.inf
             if rows is not None:
-                times[rows] = found
+                out.put(rows, found)
+            if not going.size or stage.stop >= self.horizon:
+                return
+            paths = paths._replace(starts=ends)
+            # Drifts of their own make the look costly, and a late one does no harm.
+            if index or not self.tilted:
+                going = going[self._may_stop(paths.take(going), stage.stop)]
             if not going.size:
-                break
-            rows, x, found = going if rows is None else rows[going], ends[going], found[going]
-        return times
+                return
+            rows, paths = going if rows is None else rows[going], paths.take(going)
+            found = found.take(going)
 
-
-def _level(source: CoefficientLike, period: float | None) -> Coefficient:
-    """The level. A schedule repeats with the process, unless its later rows break the cycle."""
-    level = Coefficient(source, "level")
-    if period and level.schedule:
-        with contextlib.suppress(ValueError):
-            return Coefficient(source, "level", period=period)
-    return level
-
-
-def starts_above(x0: ArrayLike, size: int, floor: float, t0: float) -> Floats:
-    """The starts, none below the floor by more than its rounding, which the kernels mend."""
-    starts = per_draw("x0", x0, size)
-    lowest = starts[0] if starts.size == 1 else starts.min(initial=math.inf)
-    if lowest < floor - 4.0 * EPSILON * abs(floor):
-        raise ValueError(
-            f"x0 must not be below the boundary, but is {lowest:.12g} "
-            f"where the boundary is {floor:.12g}, at t = {t0:g}"
-        )
-    return starts
+    def _may_stop(self, paths: Paths, start: float) -> Mask:
+        """Which draws are not yet known to have left every bound for good."""
+        near = np.full(paths.starts.size, self.followed)
+        for side, bound in self.bounds.stopping():
+            bar: float | Floats = self.no_return(side, bound, start, self.horizon)
+            if self.tilted and not (self.followed or self.bounds.barrier(-side)):
+                future = side, start, self.horizon
+                bar = tilted_no_returns(self.dynamics, bound.coefficient, *future, paths.tilts)
+            near |= side * (paths.starts - (paths.uppers if side > 0 else paths.lowers)) >= bar
+        return near
 
 
 def _batch_edges(size: int) -> Iterator[int]:
     yield from (edge for edge in _BATCHES if edge < size)
     yield from range(_LARGEST_BATCH, size, _LARGEST_BATCH)
     yield size
-
-
-def _keys(key: Key) -> Iterator[Key]:
-    while True:
-        yield key
-        key = Key(tuple((word + _KEY_STRIDE) % (1 << 64) for word in key.words))

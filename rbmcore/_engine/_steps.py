@@ -6,7 +6,7 @@ from rbmcore._bridges._variates import bridge_excess
 from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import entry, inlined
+from rbmcore._runtime._compile import entry, inlined, own
 from rbmcore._runtime._stream import Job, Stream, interrupted, normal, open_stream
 
 FREE, FOLD, PUSH = range(3)
@@ -57,7 +57,7 @@ def fill_paths(
 ) -> None:
     stream = open_stream(job, first)
     for row in range(first, last):
-        x, path = starts[min(row, starts.size - 1)], paths[row]
+        x, path = own(starts, row), paths[row]
         if mode == PUSH:
             # Normals first, so that a seed gives the first path the same noise in every mode.
             for k in range(len(steps)):

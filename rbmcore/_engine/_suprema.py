@@ -20,7 +20,7 @@ from rbmcore._engine._search import (
 )
 from rbmcore._engine._tree import NONE, Tree
 from rbmcore._runtime._arguments import Floats, Records
-from rbmcore._runtime._compile import entry
+from rbmcore._runtime._compile import entry, own
 from rbmcore._runtime._stream import Job, interrupted, normal, open_stream
 
 
@@ -68,7 +68,7 @@ def fill_suprema(job: Job, first: int, last: int, table: Windows, out: Suprema) 
     """For each window in turn, x becomes the greater of its free step and the maximum of Z."""
     stream, pool, tree = open_stream(job, first), open_pool(), table.tree
     for row in range(first, last):
-        x = out.starts[min(row, out.starts.size - 1)]
+        x = own(out.starts, row)
         for column, window in enumerate(table.windows):
             free, highest = window.growth * x + window.shift, window.floor
             noise, time = 0.0, math.inf

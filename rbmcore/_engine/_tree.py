@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from rbmcore._bridges._curved import BEND_BOUND, LOAD, bulge, curve_table
+from rbmcore._bridges._curved import BEND_BOUND, HEIGHT, LOAD, bulge, curve_table
 from rbmcore._engine._pieces import Pieces
 from rbmcore._functions._chebyshev import DEGREE
 from rbmcore._runtime._arguments import Floats, Records
@@ -59,6 +59,15 @@ class Tree(NamedTuple):
     nodes: Records
     curves: Floats
     times: Floats
+
+
+def mirrored(tree: Tree) -> Tree:
+    """The tree of -Γ, node for node."""
+    nodes, curves = tree.nodes.copy(), tree.curves.copy()
+    nodes["rise"] *= -1.0
+    curves[:, HEIGHT:] *= -1.0
+    _join_nodes(nodes, curves)
+    return Tree(nodes, curves, tree.times)
 
 
 def gain_table(starts: Floats | float, series: Floats) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from rbmcore._bridges._curved import cell_excess
 from rbmcore._bridges._variates import safe_cell
-from rbmcore._engine._route import EXHAUSTED, Draws
+from rbmcore._engine._route import EXHAUSTED, Paths, Stops
 from rbmcore._engine._search import (
     CROWDED,
     Stretch,
@@ -31,7 +31,7 @@ from rbmcore._engine._search import (
 from rbmcore._engine._tree import DEEPEST, NONE, Tree
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._runtime._arguments import Floats, Record, Records
-from rbmcore._runtime._compile import entry, inlined, kernel
+from rbmcore._runtime._compile import entry, inlined, kernel, own
 from rbmcore._runtime._stream import (
     Job,
     Scratch,
@@ -65,6 +65,9 @@ class Pair(NamedTuple):
     # The gaps at its start beyond which each end is out of reach.
     safe_below: float
     safe_above: float
+    # What the corridor has to spare, if the same must hold of a path that the other end pushes.
+    spare_below: float
+    spare_above: float
     # For a leaf: the slope that shortens a cell, and a cell that serves throughout, or else 0.
     closing: float = 0.0
     cell: float = 0.0
@@ -85,7 +88,7 @@ class Leg(NamedTuple):
 
 
 class Corridor(NamedTuple):
-    """What the kernel reads. The last leg only holds the ends; with a `period`, the legs repeat."""
+    """What the kernel reads. It follows the legs `laps` times. The last only holds the ends."""
 
     tree: Tree
     gains: Floats  # each leaf's Γ, as `gain` reads it
@@ -93,9 +96,18 @@ class Corridor(NamedTuple):
     legs: Records
     lower_reflects: bool
     upper_reflects: bool
-    origin: float
-    period: float
-    horizon: float
+    origin: float = 0.0
+    period: float = 0.0
+    laps: float = 1.0
+    horizon: float = math.inf  # which rounding must not pass
+
+
+class Walker(NamedTuple):
+    """One draw in one leg, in the unit of its tree."""
+
+    tilt: float
+    wider: float  # what its own ends add to the corridor
+    deadline: int
 
 
 class Place(NamedTuple):
@@ -133,7 +145,8 @@ def _meet(
             return _ONWARDS, free
         outcome = _search(stream, tree, stretch, reflects, reached, pool)
         if not reflects:
-            return outcome, free
+            met = Place(math.inf, 0.0, 0.0, False) if upper else Place(0.0, math.inf, 0.0, False)
+            return outcome, free if outcome == _ONWARDS else met
     push = -outcome if upper else outcome
     return _ONWARDS, Place(
         free.below + push, free.above - push, free.noise, free.pushed | (push != 0)
@@ -153,27 +166,27 @@ def _cross_leaf(
     pair: Record,
     place: Place,
     elapsed: float,
-    deadline: int,
+    walker: Walker,
     pool: Scratch,
 ) -> tuple[float, Place]:
     tree, length = corridor.tree, corridor.tree.nodes[pair.lower].variance
     start = lower = upper = 0.0
+    even = 0.0 if walker.tilt or walker.wider else pair.cell
     while start < length:
         width = place.below + place.above
-        if width <= _CLOSED * (pair.width + abs(lower) + abs(upper)):
+        if width <= _CLOSED * (pair.width + walker.wider + abs(lower) + abs(upper)):
             return time_at(tree, whole(tree, pair.upper, 0.0, 0.0, elapsed), start), place
-        if variates(stream) > deadline or interrupted(stream):
+        if variates(stream) > walker.deadline or interrupted(stream):
             return _STOPPED, place
-        cell = pair.cell or safe_cell(width, pair.closing)
+        cell = even or safe_cell(width, pair.closing + abs(walker.tilt))
         stop, next_lower, next_upper = start + cell, pair.lower_rise, pair.upper_rise
         if stop >= length:
             cell, stop = length - start, length
         else:
             next_lower = gain(corridor.gains[pair.lower], stop / length)
             next_upper = gain(corridor.gains[pair.upper], stop / length)
-        free = _moved(
-            place, math.sqrt(cell) * normal(stream), next_lower - lower, next_upper - upper
-        )
+        noise = math.sqrt(cell) * normal(stream) + walker.tilt * cell
+        free = _moved(place, noise, next_lower - lower, next_upper - upper)
         high = place.above + free.above < place.below + free.below
         gap, end_gap = (place.above, free.above) if high else (place.below, free.below)
         stretch = part(
@@ -207,19 +220,13 @@ def _absorbed(corridor: Corridor, below: float, above: float) -> bool:
 
 
 @inlined
-def _is_late(corridor: Corridor, time: float) -> bool:
-    """An end that jumps at the horizon is met by it, however the periods round."""
-    return time > corridor.horizon * (1.0 + 4.0 * EPSILON)
-
-
-@inlined
 def _cross_leg(
     stream: Stream,
     corridor: Corridor,
     root: int,
     place: Place,
     elapsed: float,
-    deadline: int,
+    walker: Walker,
     pool: Scratch,
 ) -> tuple[float, Place]:
     """The time at which an end absorbs the path in one run, and if none does, its last place."""
@@ -227,18 +234,25 @@ def _cross_leg(
     waiting[0] = root
     while count:
         pair, count = corridor.pairs[int(waiting[count - 1])], count - 1
-        place = _settled(corridor, place, pair.width)
-        if _absorbed(corridor, place.below, place.above) or _is_late(corridor, elapsed):
+        place = _settled(corridor, place, pair.width + walker.wider)
+        if _absorbed(corridor, place.below, place.above):
             return elapsed + pair.start, place
-        near_lower, near_upper = place.below <= pair.safe_below, place.above <= pair.safe_above
+        pull = walker.tilt * pair.deviation * pair.deviation
+        near_lower = min(place.below - pair.safe_below, pair.spare_below + walker.wider) <= max(
+            -pull, 0.0
+        )
+        near_upper = min(place.above - pair.safe_above, pair.spare_above + walker.wider) <= max(
+            pull, 0.0
+        )
         time = _ONWARDS
         if near_lower and near_upper and pair.left != NONE:
             waiting[count], waiting[count + 1], count = pair.right, pair.left, count + 2
             continue
         if near_lower and near_upper and pair.deviation:
-            time, place = _cross_leaf(stream, corridor, pair, place, elapsed, deadline, pool)
+            time, place = _cross_leaf(stream, corridor, pair, place, elapsed, walker, pool)
         else:
-            free = _moved(place, pair.deviation * normal(stream), pair.lower_rise, pair.upper_rise)
+            noise = pair.deviation * normal(stream) + pull
+            free = _moved(place, noise, pair.lower_rise, pair.upper_rise)
             if near_lower != near_upper:
                 gap, end_gap = (
                     (place.above, free.above) if near_upper else (place.below, free.below)
@@ -249,55 +263,62 @@ def _cross_leg(
             place = free
         if time != _ONWARDS:
             return time, place
-        if variates(stream) > deadline or interrupted(stream):
+        if variates(stream) > walker.deadline or interrupted(stream):
             return _STOPPED, place
         elapsed += pair.delay
     return _ONWARDS, place
 
 
 @inlined
-def _position(leg: Record, following: Record, x: float, place: Place) -> float:
-    """Where a leg leaves a path that entered at `x`."""
+def _position(leg: Record, lower: float, upper: float, x: float, place: Place) -> float:
+    """Where a leg leaves a path that entered at `x`, given where it leaves the ends."""
     if not place.pushed:  # the ends may be too far away to measure from
         return float(leg.growth * x + leg.shift + leg.spread * place.noise)
     if place.below < place.above:
-        return float(following.lower + leg.spread * place.below)
-    return float(following.upper - leg.spread * place.above)
+        return float(lower + leg.spread * place.below)
+    return float(upper - leg.spread * place.above)
 
 
 @entry
-def walk_corridor(job: Job, first: int, last: int, draws: Draws, corridor: Corridor) -> int:
-    """Follow the legs once, or for ever if they have a period."""
+def walk_corridor(
+    job: Job, first: int, last: int, paths: Paths, out: Stops, budget: int, corridor: Corridor
+) -> int:
     stream, pool, legs = open_stream(job, first), open_pool(), corridor.legs
     for row in range(first, last):
-        x, time = draws.starts[min(row, draws.starts.size - 1)], _ONWARDS
-        index, laps, deadline = 0, 0, variates(stream) + draws.budget
+        x, tilt = own(paths.starts, row), own(paths.tilts, row)
+        low, high = own(paths.lowers, row), own(paths.uppers, row)
+        time, index, laps, deadline = _ONWARDS, 0, 0, variates(stream) + budget
+        below = above = 0.0
         while time == _ONWARDS:
             leg, offset = legs[index], corridor.origin + laps * corridor.period
-            x = max(x, leg.lower) if corridor.lower_reflects else x
-            x = min(x, leg.upper) if corridor.upper_reflects else x
-            below, above = x - leg.lower, leg.upper - x
-            if _absorbed(corridor, below, above) or _is_late(corridor, offset + leg.start):
+            x = max(x, leg.lower + low) if corridor.lower_reflects else x
+            x = min(x, leg.upper + high) if corridor.upper_reflects else x
+            below, above = x - (leg.lower + low), (leg.upper + high) - x
+            if _absorbed(corridor, below, above):
                 time = offset + leg.start
             elif min(below, above) > leg.escape:
                 break
             elif index + 1 == len(legs):
                 index, laps = 0, laps + 1
-                time = _ONWARDS if corridor.period else math.nan
+                time = _ONWARDS if laps < corridor.laps else math.nan
             elif leg.pair == NONE:
-                x, index = leg.growth * x + leg.shift + leg.spread * normal(stream), index + 1
+                noise = normal(stream) + tilt * leg.spread
+                x, index = leg.growth * x + leg.shift + leg.spread * noise, index + 1
             else:
                 place = Place(below / leg.unit, above / leg.unit, 0.0, False)
-                elapsed = offset + (leg.start - corridor.pairs[leg.pair].start)
-                time, place = _cross_leg(stream, corridor, leg.pair, place, elapsed, deadline, pool)
-                x, index = _position(leg, legs[index + 1], x, place), index + 1
+                walker = Walker(tilt * leg.unit, (high - low) / leg.unit, deadline)
+                elapsed, index = offset + (leg.start - corridor.pairs[leg.pair].start), index + 1
+                time, place = _cross_leg(stream, corridor, leg.pair, place, elapsed, walker, pool)
+                x = _position(leg, legs[index].lower + low, legs[index].upper + high, x, place)
+                if time != _ONWARDS:
+                    x, below, above = math.nan, place.below, place.above
         if overflowed(pool):
             return CROWDED
         if time == _STOPPED:
             return EXHAUSTED
-        draws.ends[row] = x
-        late = _is_late(corridor, time)
-        draws.times[row] = (
-            math.inf if late else corridor.horizon if time > corridor.horizon else time
-        )
+        if out.sides.size:
+            upper = corridor.lower_reflects or (above < below and not corridor.upper_reflects)
+            out.sides[row] = 1.0 if upper else -1.0
+        out.ends[row] = x
+        out.times[row] = corridor.horizon if corridor.horizon < time < math.inf else time
     return 0

@@ -19,6 +19,9 @@ from rbmcore._functions._chebyshev import MAX_PIECES, TableTooLargeError
 from rbmcore._runtime._arguments import Floats, Integers
 from rbmcore._runtime._compile import as_records
 
+#: Over a clock of b², a path ends within b of its start with chance 0.683 at most. So over so
+#: many of them, it fails to travel b with chance below 2^-60.
+CLOCKS_TO_TRAVEL = 110.0
 # After so many relaxation times, a distance of one deviation has decayed far below rounding.
 _MEMORY = 45.0
 # A time must be known to this share of a relaxation time.
@@ -56,7 +59,12 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
     """The window from each time to the next, or the other way round."""
     steps = step_table(dynamics, floor, times) * [1.0, way.sign, 1.0, 1.0, 1.0]
     # Early times are tabulated on their own scale, which may be far below that of a period.
-    if dynamics.period and not dynamics.tail and times[-1] > dynamics.period:
+    if (
+        dynamics.period
+        and dynamics.is_additive
+        and not dynamics.tail
+        and times[-1] > dynamics.period
+    ):
         builder, unit, spans = _periodic_spans(dynamics, times, way)
         try:
             return _periodic_windows(builder, unit, dynamics, way, spans, steps)
@@ -95,14 +103,19 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
     return _assemble(tree, groups, kind, steps)
 
 
-def endless_window(dynamics: Dynamics, way: Way) -> Windows:
-    """From the phase until a falling periodic path is below its start for good, but for 2^-60."""
+def endless_window(dynamics: Dynamics, way: Way, width: float = math.inf) -> Windows:
+    """From the phase until a periodic path is below its start for good, or has travelled `width`.
+
+    That holds but for 2^-60.
+    """
     builder, unit, [(first, _)] = _periodic_spans(dynamics, np.full(2, way.phase), way)
     cycle = _cycle(builder, unit, dynamics, way, first % builder.count)
     rise, slack = builder.tree().nodes[["rise", "slack"]][cycle].tolist()
     # After k cycles, of variance 1, that fails with chance at most exp(-(-rise k - slack)² / 2k).
     for cycles in (2**doublings - 1 for doublings in range(1, MOST_DOUBLINGS)):
-        if -rise * cycles - slack >= math.sqrt(2.0 * NEGLIGIBLE * cycles):
+        lead = max(-rise * cycles - slack, rise * cycles - width / unit)
+        spread = math.sqrt(cycles / CLOCKS_TO_TRAVEL) >= width / unit
+        if spread or lead >= math.sqrt(2.0 * NEGLIGIBLE * cycles):
             spans, step = [(first, first + cycles * builder.count)], [1.0, -math.inf, 0.0, 0.0, 0.0]
             return _periodic_windows(builder, unit, dynamics, way, spans, np.array([step]))
     raise ValueError(f"the mean drift is too near 0: it is {dynamics.mean_drift:g}")
@@ -229,7 +242,7 @@ def _assemble(tree: Tree, groups: list[list[Root]], kind: Integers, steps: Float
 def _memory(dynamics: Dynamics, floor: Boundary, times: Floats) -> float:
     """How far back the floor can move X by more than rounding."""
     process = dynamics.tail
-    if not process or process.alpha * (times[-1] - times[0]) > -_MEMORY:
+    if not process or dynamics.settles > times[0] or process.alpha * np.ptp(times) > -_MEMORY:
         return math.inf
     edges = np.linspace(times[0], times[-1], 257)
     if not floor.is_constant and -process.alpha * np.spacing(edges[-1]) > _COARSEST_TIME:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rbmcore._engine._boundaries import Boundary
-from rbmcore._engine._dynamics import Linear
+from rbmcore._engine._dynamics import Dynamics, Linear
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._functions._coefficient import Line
 from rbmcore._gauss_markov._triple import Triple
@@ -18,13 +18,13 @@ _OUT_OF_REACH = 1e30
 class PaperBoundary(Boundary):
     """m + a h1 + b h2, which is straight in the clock h1/h2."""
 
-    def __init__(self, dynamics: Linear | Triple, a: float, b: float) -> None:
+    def __init__(self, dynamics: Dynamics, a: float, b: float) -> None:
         self.dynamics, self.a, self.b = dynamics, a, b
         self._frozen = math.inf
-        if (tail := dynamics.tail) and tail.alpha:
+        if (tail := dynamics.tail) and tail.alpha and tail is dynamics:
             self._frozen = _stops_mattering(tail, a, b)
             self.line = Line(self._frozen, 0.0) if self._frozen < math.inf else None
-        elif tail:
+        elif tail and not tail.alpha:
             h2 = dynamics.h2.constant if isinstance(dynamics, Triple) else 1.0
             self.line = Line(dynamics.settles, tail.beta + a * tail.sigma**2 / (h2 or 1.0))
 

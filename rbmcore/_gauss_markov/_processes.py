@@ -1,48 +1,64 @@
 """The public Gauss-Markov processes, free and reflected."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcore._engine._boundaries import Boundary, GivenBoundary
 from rbmcore._engine._dynamics import Dynamics, Linear
-from rbmcore._engine._model import UNWANTED, LinearModel, search_windows
-from rbmcore._engine._route import starts_above
+from rbmcore._engine._integrated import Integrated
+from rbmcore._engine._model import UNWANTED, LinearModel, Stoppable, search_windows
 from rbmcore._engine._steps import FOLD, FREE, PUSH, fill_paths, step_table
+from rbmcore._engine._stopping import starts_within
 from rbmcore._engine._suprema import Suprema, Windows
 from rbmcore._engine._windows import Way, windows_between
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
+from rbmcore._functions._forms import common_period
 from rbmcore._gauss_markov._paper_boundary import PaperBoundary
 from rbmcore._gauss_markov._triple import Triple
+from rbmcore._gauss_markov._varying import Varying
 from rbmcore._process import Modelled, model_of
 from rbmcore._runtime._arguments import Floats, allocate, positive, real, time_grid, whole_number
 from rbmcore._runtime._run import Seed, path_block, run
 
 # The square of sigma must be an ordinary double.
 _SMALLEST_SIGMA, _LARGEST_SIGMA = 1e-100, 1e100
+# After so many relaxation times, the start has decayed far below rounding.
+_FORGOTTEN = 90.0
 
 
-class _Sampler(Modelled[LinearModel]):
+class _Sampler(Stoppable, Modelled[LinearModel]):
     """What the free and the reflected processes share."""
 
-    def first_passage(
-        self,
-        level: CoefficientLike,
-        x0: ArrayLike = 0.0,
-        horizon: float = math.inf,
-        *,
-        size: int = 1,
-        rng: Seed = None,
-        workers: int | None = None,
+    def stationary(
+        self, phase: float = 0.0, *, size: int = 1, rng: Seed = None, workers: int | None = None
     ) -> Floats:
-        """The first time at which the process, started at `x0` at time 0, meets `level`.
+        """The steady state of an Ornstein-Uhlenbeck process that reverts, at time `phase`.
 
-        No crossing is missed. The level may move or jump, and may lie on either side of the
-        start. The time is `inf` if the passage comes after `horizon`, or never. Where never
-        cannot be told from late, a `ValueError` asks for a horizon.
+        Its coefficients and any floor must be constant, or repeat.
         """
-        return model_of(self).passage(level, horizon).passage_times(x0, size, rng, workers)
+        model, phase = model_of(self), real("phase", phase)
+        dynamics, floor = model.dynamics, model.floor
+        tail = dynamics.tail if dynamics.settles == -math.inf else None
+        cycles = [0.0 if tail else dynamics.cycle]
+        cycles += [] if not floor or floor.is_constant else [floor.cycle or math.nan]
+        if math.isnan(cycle := common_period(cycles)):
+            raise ValueError(
+                "stationary() needs an ornstein_uhlenbeck process whose coefficients and floor "
+                "are constant or repeat: write them as waves, or give period="
+            )
+        with np.errstate(divide="ignore"):
+            rate = (
+                tail.alpha if tail else np.log(dynamics.steps(np.array([0.0, cycle]))[0][0]) / cycle
+            )
+        if not rate < 0.0:
+            raise ValueError(f"stationary() needs a negative mean of alpha, but it is {rate:.6g}")
+        t = _FORGOTTEN / -rate
+        t = phase % cycle + cycle * (math.floor(t / cycle) + 1.0) if cycle else t
+        start = max(floor.at(0.0), 0.0) if floor else 0.0
+        return self._paths(t, start, 0.0, "auto", size, rng, workers)
 
     def _paths(
         self,
@@ -59,7 +75,7 @@ class _Sampler(Modelled[LinearModel]):
         times, single = time_grid(t, start=t0)
         paths, grid = allocate(size, times.size), np.concatenate([[t0], times])
         lowest = model.tables.get(t0, lambda: floor.at(t0)) if floor else -math.inf
-        starts, key = starts_above(x0, size, lowest, t0), (mode, grid.tobytes())
+        starts, key = starts_within(x0, size, lowest, math.inf, t0), (mode, grid.tobytes())
         table = model.tables.get(key, lambda: _path_table(dynamics, floor, grid, mode))
         if isinstance(table, Windows):
             search_windows(table, Suprema(starts, paths, UNWANTED, UNWANTED), rng, workers)
@@ -80,7 +96,7 @@ class GaussMarkov(_Sampler):
     def __init__(self, m: CoefficientLike, h1: CoefficientLike, h2: CoefficientLike) -> None:
         super().__init__(m=m, h1=h1, h2=h2)
 
-    def _dynamics(self) -> Linear | Triple:
+    def _dynamics(self) -> Dynamics:
         return Triple(*(Coefficient(vars(self)[name], name) for name in ("m", "h1", "h2")))
 
     def _build(self) -> LinearModel:
@@ -92,14 +108,26 @@ class GaussMarkov(_Sampler):
         return _Named("wiener", mu=real("mu", mu), sigma=_sigma(sigma))
 
     @staticmethod
-    def ornstein_uhlenbeck(alpha: float, beta: float = 0.0, sigma: float = 1.0) -> "GaussMarkov":
+    def ornstein_uhlenbeck(
+        alpha: CoefficientLike,
+        beta: CoefficientLike = 0.0,
+        sigma: CoefficientLike = 1.0,
+        *,
+        period: float | None = None,
+    ) -> "GaussMarkov":
         """dY = (alpha Y + beta) dt + sigma dW, which reverts to -beta / alpha if alpha < 0.
 
-        Its triple is m = beta (exp(alpha t) - 1) / alpha, h1 = sigma² sinh(alpha t) / alpha and
-        h2 = exp(alpha t).
+        Each is a number, an expression in `t`, a callable or a `Schedule`. Give `period` if they
+        repeat. With numbers, the triple is m = beta (exp(alpha t) - 1) / alpha,
+        h1 = sigma² sinh(alpha t) / alpha and h2 = exp(alpha t).
         """
-        alpha, beta = real("alpha", alpha), real("beta", beta)
-        return _Named("ornstein_uhlenbeck", alpha=alpha, beta=beta, sigma=_sigma(sigma))
+        given: dict[str, Any] = {"alpha": alpha, "beta": beta, "sigma": sigma}
+        for name, value in given.items():
+            if (number := Coefficient(value, name).constant) is not None:
+                given[name] = _sigma(number) if name == "sigma" else number
+        if period is not None:
+            given["period"] = positive("period", period)
+        return _Named("ornstein_uhlenbeck", **given)
 
     def sample(
         self,
@@ -128,14 +156,19 @@ class GaussMarkov(_Sampler):
 class _Named(GaussMarkov):
     """What `wiener` and `ornstein_uhlenbeck` return."""
 
-    def __init__(self, name: str, **parameters: float) -> None:
+    def __init__(self, name: str, **parameters: Any) -> None:
         self._name, self._parameters = name, parameters
         Modelled.__init__(self, name=name, **parameters)
 
-    def _dynamics(self) -> Linear:
+    def _dynamics(self) -> Dynamics:
         given = self._parameters
+        alpha, sigma, period = given.get("alpha", 0.0), given["sigma"], given.get("period")
         beta = given["mu" if self._name == "wiener" else "beta"]
-        return Linear(given.get("alpha", 0.0), beta, given["sigma"])
+        if all(isinstance(value, float) for value in (alpha, beta, sigma)):
+            return Linear(alpha, beta, sigma)
+        if alpha == 0.0:
+            return Integrated(beta, sigma, period, ("beta", "sigma"))
+        return Varying(alpha, beta, sigma, period)
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
@@ -198,7 +231,7 @@ def _path_table(
     return step_table(dynamics, floor, grid)
 
 
-def _is_straight(dynamics: Linear | Triple, floor: GivenBoundary) -> bool:
+def _is_straight(dynamics: Dynamics, floor: GivenBoundary) -> bool:
     """Whether a floor happens to be one of the paper's."""
     tail, line = dynamics.tail, floor.line
     if not tail or not line or max(dynamics.settles, line.since) > -math.inf:

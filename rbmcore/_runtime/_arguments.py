@@ -97,21 +97,38 @@ def time_grid(t: ArrayLike, *, start: float = 0.0) -> tuple[Floats, bool]:
 
 
 def per_draw(name: str, values: ArrayLike, size: int, *, least: float = -math.inf) -> Floats:
-    """One value, or one for each draw. A kernel reads `values[min(row, values.size - 1)]`."""
+    """One value, or one for each draw. A kernel reads it with `own`."""
     if isinstance(values, float | int):
         lowest = real(name, values)
         array = np.array([lowest])
     else:
         array = np.atleast_1d(finite_array(name, values))
-        if array.shape not in ((1,), (size,)):
-            raise ValueError(
-                f"{name} must be one value or one for each of size={size} draws, "
-                f"but has shape {array.shape}"
-            )
+        require_each(name, array.shape, size)
         lowest = array.min(initial=math.inf)
     if lowest < least:
         raise ValueError(f"{name} must be {least:g} or more, not {lowest:g}")
     return array
+
+
+def frozen_values(name: str, values: ArrayLike) -> float | Floats:
+    """What a process keeps of one value, or of one for each draw."""
+    array = finite_array(name, values).copy()
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one value or one for each draw, not shape {array.shape}")
+    array.flags.writeable = False
+    return array if array.ndim else float(array)
+
+
+def require_each(name: str, shape: tuple[int, ...], size: int) -> None:
+    if shape not in ((1,), (size,)):
+        raise ValueError(
+            f"{name} must be one value or one for each of size={size} draws, but has shape {shape}"
+        )
+
+
+def is_array(value: Any) -> bool:
+    """Whether an argument that may be a coefficient is a list of values instead."""
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "ndim", 0))
 
 
 def allocate(*shape: int) -> Floats:

@@ -51,6 +51,12 @@ def allocating_entry(function: F) -> F:
     return cast(F, cached(numba.njit(**_OPTIONS | {"_nrt": True}, nogil=True)(function)))
 
 
+@inlined
+def own(values: Any, row: int) -> float:
+    """A draw's value in an array that has one for each draw, or one for all."""
+    return float(values[min(row, values.size - 1)])
+
+
 @functools.cache
 def record_type(kind: type) -> np.dtype[Any]:
     """The element of a structured array that has the fields of a named tuple."""

@@ -8,7 +8,7 @@ Blocks have a fixed length and their own streams, so the draws do not depend on 
 import itertools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -31,6 +31,8 @@ CHEAP_BLOCK = 1 << 15
 # variates. A block that needs more starts again, from the same stream, on a thread of its own.
 _PATIENCE = 1 << 22
 _UNLIMITED = 1 << 63
+# Any odd number will do that is not the stride between a key's own streams.
+_KEY_STRIDE = 0xD1342543DE82EF95
 _POLL_SECONDS = 0.1  # an untimed wait cannot be interrupted on Windows
 
 
@@ -47,6 +49,15 @@ def seed_key(rng: Seed) -> Key:
             f"rng must be a seed of 0 or more, a SeedSequence or a Generator, not {rng!r}"
         ) from None
     return Key(tuple(generator.bit_generator.random_raw(3).tolist()))
+
+
+def keys_from(rng: Seed) -> Iterator[Key]:
+    """Keys for as many runs as one call needs."""
+    first = seed_key(rng).words
+    return (
+        Key(tuple((word + turn * _KEY_STRIDE) % (1 << 64) for word in first))
+        for turn in itertools.count()
+    )
 
 
 def path_block(steps: int, block: int = CHEAP_BLOCK) -> int:

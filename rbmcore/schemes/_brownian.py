@@ -9,7 +9,7 @@ from rbmcore._brownian import ReflectedBrownianMotion
 from rbmcore._brownian._base import BrownianModel
 from rbmcore._brownian._closed import fill_reflected_walks, fill_walks
 from rbmcore._process import model_for
-from rbmcore._runtime._arguments import Floats, allocate, per_draw
+from rbmcore._runtime._arguments import Floats, allocate
 from rbmcore._runtime._run import Seed, path_block, run
 from rbmcore.schemes._grid import Grid, euler_on
 
@@ -20,10 +20,21 @@ MAX_STEPS = 10**7  # each step's coefficients are tabulated
 def _euler(model: BrownianModel, grid: Grid) -> Floats:
     t, steps, x0, size, rng, workers = grid.checked(MAX_STEPS)
     times, floor = np.linspace(0.0, t, steps + 1), 0.0 if model.floor else -math.inf
-    values, starts = allocate(size, 1), per_draw("x0", x0, size, least=floor)
-    walk = fill_walks, *frozen(model, times[:-1], times[1]), floor, starts, values
-    run(*walk, size=size, rng=rng, workers=workers, block=path_block(steps))
-    return values[:, 0]
+    values, walk = (
+        allocate(size, 1),
+        model.walk(frozen(model, times[:-1], times[1]), model.starts(x0, size)),
+    )
+    run(
+        fill_walks,
+        walk,
+        floor,
+        values,
+        size=size,
+        rng=rng,
+        workers=workers,
+        block=path_block(steps),
+    )
+    return model.restore(values)[:, 0]
 
 
 def frozen(model: BrownianModel, starts: Floats, step: float) -> tuple[Floats, Floats]:
@@ -44,17 +55,13 @@ def lepingle(
     """Reflected motion at time `t`, with the coefficients averaged over each of `steps` steps.
 
     Reflection within a step is exact, so the bias is of order step² (Mousavi and Glynn, 8.1).
+    With a ceiling, each step is reflected in the nearer barrier.
     """
     model = model_for(process, BrownianModel, "ReflectedBrownianMotion")
     if not model.floor:
         raise ValueError("process must be a ReflectedBrownianMotion, not BrownianMotion")
     t, steps, x0, size, rng, workers = Grid(t, steps, x0, size, rng, workers).checked(MAX_STEPS)
-    values, starts = allocate(size, 1), per_draw("x0", x0, size, least=0.0)
-    walk = (
-        fill_reflected_walks,
-        *model.increments(np.linspace(0.0, t, steps + 1)[1:]),
-        starts,
-        values,
-    )
-    run(*walk, size=size, rng=rng, workers=workers, block=path_block(steps + 1))
-    return values[:, 0]
+    walk = model.walk(model.increments(np.linspace(0.0, t, steps + 1)[1:]), model.starts(x0, size))
+    values, block = allocate(size, 1), path_block(steps + 1)
+    run(fill_reflected_walks, walk, values, size=size, rng=rng, workers=workers, block=block)
+    return model.restore(values)[:, 0]

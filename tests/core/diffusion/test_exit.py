@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rbmcore._brownian._exit import brownian_first_exit
 
 from rbmcore._bridges import _exit
-from rbmcore._brownian._exit import brownian_first_exit
 
 stays_below = numba.njit(lambda u, a, b, t, c: _exit.stays_below(u, a, b, t, c))
 

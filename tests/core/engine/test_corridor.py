@@ -11,7 +11,7 @@ from rbmcheck import laws
 from rbmcore import GaussMarkov, ReflectedBrownianMotion
 from rbmcore._engine import _route, _search
 from rbmcore._engine._boundaries import GivenBoundary
-from rbmcore._engine._corridor import End, corridor_between
+from rbmcore._engine._corridor import End, Layout, corridor_between
 from rbmcore._engine._dynamics import Linear
 from rbmcore._engine._model import UNWANTED, search_windows
 from rbmcore._engine._pieces import smooth_edges, tabulate
@@ -31,10 +31,11 @@ def boundary(formula):
 
 def walk(dynamics, ends, x0, stop, size=100_000):
     """The passage times, NaN where there is none, and the last positions."""
-    draws = _route.Draws(np.array([x0]), np.empty(size), np.empty(size), 1 << 30)
-    corridor = corridor_between(dynamics, ends, 0.0, stop, math.inf, 1000)
-    assert not run(walk_corridor, draws, corridor, size=size, rng=0, workers=None)
-    return draws.times, draws.ends
+    paths = _route.Paths(np.array([x0]), *np.zeros((3, 1)))
+    out = _route.Stops(*np.empty((3, size)))
+    corridor = corridor_between(Layout(dynamics, ends, 1000), 0.0, stop)
+    assert not run(walk_corridor, paths, out, 1 << 30, corridor, size=size, rng=0, workers=None)
+    return out.times, out.ends
 
 
 def test_pieces_match_the_closed_form():

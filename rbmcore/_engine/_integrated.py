@@ -1,5 +1,6 @@
 """The dynamics dY = drift(t) dt + volatility(t) dB, whose steps are integrals of the two."""
 
+import functools
 import math
 
 import numpy as np
@@ -31,12 +32,18 @@ _TO_SHARES = chebyshev.chebval(
 class Integrated(Dynamics):
     """With a `period`, both coefficients are checked to repeat."""
 
+    is_additive = True
+
     def __init__(
-        self, drift: CoefficientLike, volatility: CoefficientLike, period: float | None
+        self,
+        drift: CoefficientLike,
+        volatility: CoefficientLike,
+        period: float | None,
+        names: tuple[str, str] = ("drift", "volatility"),
     ) -> None:
         self.period = period
-        self.drift = Coefficient(drift, "drift", period=period)
-        self.volatility = Coefficient(volatility, "volatility", period=period, volatility=True)
+        self.drift = Coefficient(drift, names[0], period=period)
+        self.volatility = Coefficient(volatility, names[1], period=period, volatility=True)
         self.coefficients = self.drift, self.volatility
         mean, noise = self.drift.line, self.volatility.line
         if mean and noise and mean.slope == noise.slope == 0.0:
@@ -56,12 +63,12 @@ class Integrated(Dynamics):
             low, high = self.cycle_edges[:-1], self.cycle_edges[1:]
             total = math.fsum(self.transition(low, high).shift)
             # Exactly 0 if the tables, whose edges are rounded too, cannot tell it from 0.
-            sizes = np.abs(self._inside(low, high, _GAUSS_NODES)[0]).max(axis=1)
+            sizes = np.abs(self.inside(low, high, _GAUSS_NODES)[0]).max(axis=1)
             doubt = sizes @ (2.0 * RESOLUTION * (high - low) + 4.0 * EPSILON * high)
             self.mean_drift = total / period if abs(total) > doubt else 0.0
 
     def transition(self, s: Floats, t: Floats) -> Transition:
-        drifts, rates = self._inside(s, t, _GAUSS_NODES)
+        drifts, rates = self.inside(s, t, _GAUSS_NODES)
         half = 0.5 * (t - s)
         with np.errstate(over="ignore", invalid="ignore"):
             shift, variance = half * (drifts @ _GAUSS_WEIGHTS), half * (rates @ _GAUSS_WEIGHTS)
@@ -72,7 +79,7 @@ class Integrated(Dynamics):
         # A constant is taken out first, so that its integral is exactly straight.
         shift, variance = (
             duration * (values[:, :1] * SHARES + (values - values[:, :1]) @ _TO_SHARES)
-            for values in self._inside(times[:, 0], times[:, -1], _NODES)
+            for values in self.inside(times[:, 0], times[:, -1], _NODES)
         )
         return Transition(np.ones_like(shift), shift, np.maximum(variance, 0.0))
 
@@ -102,7 +109,8 @@ class Integrated(Dynamics):
         silent = ~noise.series.any(axis=1) & (np.diff(noise.edges) > _BRIEF * (stop - start))
         if silent.any():
             where = noise.edges[silent.argmax()]
-            raise ValueError(f"volatility must be positive, but is 0 from t = {where:.6g}")
+            name = self.volatility.name
+            raise ValueError(f"{name} must be positive, but is 0 from t = {where:.6g}")
         return np.union1d(self.drift.fit(start, stop, limit).edges, noise.edges)
 
     def outlook(self, side: int, edges: Floats) -> Outlook:
@@ -110,18 +118,25 @@ class Integrated(Dynamics):
         if self.period is None or self.drift.constant is not None:
             drift, swing = np.max(side * np.array(self.drift.bounds(low, high)), axis=0), 0.0
         else:
-            cycle = self.drift.fit(0.0, self.period)
-            drift = np.full(low.size, side * (self.mean_drift or 0.0))
-            swing = 2.0 * np.abs(cycle.series).sum(axis=1) @ np.diff(cycle.edges)
+            drift, swing = np.full(low.size, side * (self.mean_drift or 0.0)), self.swing
         steps = drift * (high - low)
         highest = np.append(0.0, np.cumsum(steps[:-1])) + np.maximum(steps, 0.0) + swing
         deviations = self.volatility.bounds(low, high)[1] * np.sqrt(high - low)
         return Outlook(highest, np.hypot.accumulate(deviations))  # a variance would overflow
 
-    def require_in_range(self, t: float) -> None:
+    @functools.cached_property
+    def swing(self) -> float:
+        """A bound on how far a periodic mean strays from its trend, in time or in the clock."""
+        if self.period is None:
+            return 0.0
+        cycle = self.drift.fit(0.0, self.period)
+        return float(2.0 * np.abs(cycle.series).sum(axis=1) @ np.diff(cycle.edges))
+
+    def require_in_range(self, t: float, tilt: float = 0.0) -> None:
         """Refuse a time at which, with constant coefficients, Y² would leave the doubles."""
         if self.constants and t:
-            mean, deviation = self.constants[0] * t, math.sqrt(self.constants[1] * t)
+            drift, rate = self.constants
+            mean, deviation = (drift + tilt * rate) * t, math.sqrt(rate * t)
             if max(abs(mean), deviation) > _SPACE_RANGE or deviation < 1.0 / _SPACE_RANGE:
                 raise ValueError(
                     f"t must keep the path between 1e-150 and 1e150 in size, not {t:g}"
@@ -131,11 +146,9 @@ class Integrated(Dynamics):
         """Edges between which both coefficients are polynomials."""
         return np.union1d(*(part.fit(start, stop, MAX_PIECES).edges for part in self.coefficients))
 
-    def _inside(self, first: Floats, last: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-        """The drift and σ² at each piece's nodes. None rounds to the later edge, and its jump."""
-        times = first[:, None] + (last - first)[:, None] * (0.5 + 0.5 * nodes)
-        before = np.nextafter(np.maximum(first, last), -np.inf)
-        times = np.minimum(times, np.maximum(before, np.minimum(first, last))[:, None])
+    def inside(self, first: Floats, last: Floats, nodes: Floats) -> tuple[Floats, Floats]:
+        """The drift and σ² at each piece's nodes."""
+        times = times_inside(first, last, nodes)
         values = self.volatility(times)
         if (large := values >= VOLATILITY_RANGE).any():
             raise ValueError(
@@ -143,6 +156,13 @@ class Integrated(Dynamics):
                 f"at t = {times[large][0]:.6g}"
             )
         return self.drift(times), values * values
+
+
+def times_inside(first: Floats, last: Floats, nodes: Floats) -> Floats:
+    """Each piece's nodes. None rounds to the later edge, and its jump."""
+    times = first[..., None] + (last - first)[..., None] * (0.5 + 0.5 * nodes)
+    before = np.nextafter(np.maximum(first, last), -np.inf)
+    return np.minimum(times, np.maximum(before, np.minimum(first, last))[..., None])
 
 
 def variance_rate(volatility: float) -> float:

@@ -1,0 +1,230 @@
+"""First passage and first exit: checks the arguments, and sends each draw along its route.
+
+A passage is an exit with one bound, below or above the draw's start. A constant bound that lies
+beyond a barrier is as good as absent. So the draws of one call may need up to four routes.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbmcore._engine._boundaries import ZERO, Boundary, GivenBoundary, constant
+from rbmcore._engine._dynamics import Dynamics
+from rbmcore._engine._passage import Passage
+from rbmcore._engine._route import Bounds, Paths, Request, Route, Stops
+from rbmcore._engine._variation import NOTHING, Variation
+from rbmcore._functions._chebyshev import EPSILON
+from rbmcore._functions._coefficient import Coefficient, CoefficientLike, table_key
+from rbmcore._process import Tables
+from rbmcore._records import Exit
+from rbmcore._runtime._arguments import (
+    Floats,
+    Mask,
+    allocate,
+    is_array,
+    nonnegative,
+    per_draw,
+    whole_number,
+)
+from rbmcore._runtime._run import Seed, keys_from
+
+BoundLike: TypeAlias = CoefficientLike | ArrayLike
+_UNWANTED = np.empty(0)
+
+
+class Call(NamedTuple):
+    """What every passage and exit is given. `route` is a kind of `Route`, with its `options`."""
+
+    x0: ArrayLike
+    horizon: float
+    size: int
+    rng: Seed
+    workers: int | None
+    route: Callable[..., Route] = Passage
+    options: tuple[Hashable, ...] = ()
+
+
+class _Mark(NamedTuple):
+    """A level or bound: a boundary, plus an offset in each draw's own unit."""
+
+    boundary: GivenBoundary
+    offsets: Floats
+    first: Floats  # at time 0, as the user gave it
+    key: Hashable | None
+
+    def at(self, times: Floats, rows: Mask) -> Floats:
+        if not self.boundary.is_constant:
+            return self.boundary(times[rows])
+        return self.first[rows] if self.first.size > 1 else self.first
+
+
+class Stopping:
+    """The passages and exits of one model. It keeps the routes of its last few calls."""
+
+    def __init__(
+        self, dynamics: Dynamics, floor: Boundary | None, ceiling: float, variation: Variation
+    ) -> None:
+        self.dynamics, self.floor, self.ceiling = dynamics, floor, ceiling
+        self.variation, self._marks, self._routes = variation, Tables(), Tables()
+
+    def passage(self, level: BoundLike, call: Call) -> Floats:
+        call, starts = self._checked(call)
+        times, mark = allocate(call.size), self._mark("level", level, call.size)
+        below, above = mark.first < starts, mark.first > starts
+        out = Stops(times, _UNWANTED, _UNWANTED)
+        self._follow((mark, mark), (below, above), below | above, starts, out, call)
+        return times
+
+    def exit(self, lower: BoundLike, upper: BoundLike, call: Call) -> Exit:
+        call, starts = self._checked(call)
+        time, value, side = out = Stops(*allocate(3, call.size))
+        marks = self._mark("lower", lower, call.size), self._mark("upper", upper, call.size)
+        low, high = marks[0].first, marks[1].first
+        _require_around(low, high, starts)
+        side[:] = np.where(starts == low, -1.0, 1.0)
+        inside = (low < starts) & (starts < high)
+        self._follow(marks, (np.isfinite(low), np.isfinite(high)), inside, starts, out, call)
+        self.variation.outward(value)
+        if not (call.horizon and inside.all()):
+            np.copyto(value, starts, where=~inside | (call.horizon == 0.0))
+        if (never := np.isinf(time)).any():
+            side[never] = 0.0
+            if call.horizon == math.inf:  # a path that misses its one bound has gone the other way
+                side[never & np.isinf(low) & (not self.floor)] = -1.0
+                side[never & np.isinf(high) & (self.ceiling == math.inf)] = 1.0
+                value[never] = math.nan
+        on_bound = np.isnan(value)
+        for sign, mark in zip((-1.0, 1.0), marks, strict=True):
+            rows = on_bound & (side == sign)
+            value[rows] = mark.at(time, rows)
+        return Exit(time, side, value)
+
+    def _checked(self, call: Call) -> tuple[Call, Floats]:
+        size = whole_number("size", call.size)
+        self.variation.check(size)
+        if call.workers is not None:
+            whole_number("workers", call.workers, least=1)
+        floor = self.floor
+        lowest = self._marks.get(None, lambda: floor.at(0.0)) if floor else -math.inf
+        call = call._replace(horizon=nonnegative("horizon", call.horizon, infinite=True), size=size)
+        return call, starts_within(call.x0, size, lowest, self.ceiling, 0.0)
+
+    def _mark(self, name: str, source: Any, size: int) -> _Mark:
+        if is_array(source):
+            if not self.dynamics.is_additive:
+                raise ValueError(f"{name} may be an array only for Brownian motion")
+            return self._offset(per_draw(name, source, size))
+        absent = {"lower": -math.inf, "upper": math.inf}.get(name)
+        if isinstance(source, float | np.floating) and source == absent:
+            return _Mark(ZERO, NOTHING, np.array([absent]), "absent")
+
+        def build() -> _Mark:
+            boundary = GivenBoundary(_coefficient(name, source, self.dynamics.period))
+            return _Mark(boundary, NOTHING, boundary(NOTHING), key)
+
+        key = table_key(source)
+        mark = build() if key is None else self._marks.get((name, key), build)
+        if self.variation.scales is None:
+            return mark
+        if not mark.boundary.is_constant:
+            raise ValueError(f"{name} must not move if each draw has its own volatility")
+        return self._offset(mark.first)
+
+    def _offset(self, values: Floats) -> _Mark:
+        return _Mark(ZERO, self.variation.inward(values), values, ("offset",))
+
+    def _follow(
+        self,
+        marks: tuple[_Mark, _Mark],
+        present: tuple[Mask, Mask],
+        inside: Mask,
+        starts: Floats,
+        out: Stops,
+        call: Call,
+    ) -> None:
+        """Fill `out`. A draw that is not `inside` stops at once."""
+        (lower, upper), (below, above), keys = marks, present, keys_from(call.rng)
+        if lower.boundary.is_constant and self.floor is ZERO:
+            below = below & (lower.first >= 0.0)
+        if upper.boundary.is_constant:
+            above = above & (upper.first <= self.ceiling)
+        kinds = np.where(inside, 1 + below + 2 * above, 0) if call.size else np.empty(0, int)
+        counts, starts = np.bincount(kinds), self.variation.inward(starts)
+        for kind in np.flatnonzero(counts).tolist():
+            rows = None if counts[kind] == kinds.size else np.flatnonzero(kinds == kind)
+            found = out if rows is None else out.take(rows)
+            if not (kind and call.horizon):
+                found.times.fill(math.inf if kind else 0.0)
+            else:
+                chosen = (lower if kind in (2, 4) else None), (upper if kind > 2 else None)
+                route, offsets = self._route(*chosen, call, placed=bool(out.ends.size))
+                paths = Paths(starts, self.variation.tilts, *offsets)
+                route.follow(paths if rows is None else paths.take(rows), found, keys, call.workers)
+            if rows is not None:
+                out.put(rows, found)
+
+    def _route(
+        self, lower: _Mark | None, upper: _Mark | None, call: Call, placed: bool
+    ) -> tuple[Route, tuple[Floats, Floats]]:
+        """The route between two marks, or the barriers where they are absent, and its offsets."""
+        scaled = self.ceiling < math.inf and self.variation.scales is not None
+        lid = self.variation.inward(np.array([self.ceiling])) if scaled else NOTHING
+        request = Request(call.horizon, placed, bool(self.variation.lengths))
+
+        def build() -> Route:
+            floor, ceiling = self.floor, None
+            if self.ceiling < math.inf and not (upper and upper.boundary.is_constant):
+                ceiling = ZERO if scaled else constant(self.ceiling)
+            if floor is ZERO and lower and lower.boundary.is_constant:
+                floor = None  # it was seen to lie behind the bound, as was such a ceiling
+            bounds = Bounds(lower and lower.boundary, upper and upper.boundary, floor, ceiling)
+            return call.route(self.dynamics, bounds, request, *call.options)
+
+        keys = tuple(mark.key if mark else () for mark in (lower, upper))
+        key = call.route, keys, request, call.options
+        route = build() if None in keys else self._routes.get(key, build)
+        return route, (lower.offsets if lower else NOTHING, upper.offsets if upper else lid)
+
+
+def starts_within(x0: ArrayLike, size: int, floor: float, ceiling: float, t0: float) -> Floats:
+    """The starts, none below the floor by more than its rounding, which the kernels mend."""
+    starts = per_draw("x0", x0, size)
+    lowest = starts[0] if starts.size == 1 else starts.min(initial=math.inf)
+    if lowest < floor - 4.0 * EPSILON * abs(floor):
+        raise ValueError(
+            f"x0 must not be below the boundary, but is {lowest:.12g} "
+            f"where the boundary is {floor:.12g}, at t = {t0:g}"
+        )
+    require_under(starts, ceiling)
+    return starts
+
+
+def require_under(starts: Floats, ceiling: float) -> None:
+    if ceiling < math.inf and (highest := starts.max(initial=-math.inf)) > ceiling:
+        raise ValueError(f"x0 must not be above the ceiling, {ceiling:.12g}, but is {highest:.12g}")
+
+
+def _require_around(low: Floats, high: Floats, starts: Floats) -> None:
+    if np.isinf(low).any() and np.isinf(high).any():
+        raise ValueError("lower and upper must not both be infinite")
+    if (wrong := (low > starts) | (starts > high) | (low == high)).any():
+        row = int(wrong.argmax())
+        least, most, start = (values[min(row, values.size - 1)] for values in (low, high, starts))
+        crossed = ": they start crossed" if least > most else ""
+        raise ValueError(
+            f"lower and upper must differ and enclose the start, {start:g}, but are {least:g} and "
+            f"{most:g} at t = 0{f' in draw {row}' if wrong.size > 1 else ''}{crossed}"
+        )
+
+
+def _coefficient(name: str, source: CoefficientLike, period: float | None) -> Coefficient:
+    """A schedule repeats with the process, unless its later rows break the cycle."""
+    coefficient = Coefficient(source, name)
+    if period and coefficient.schedule:
+        with contextlib.suppress(ValueError):
+            return Coefficient(source, name, period=period)
+    return coefficient
