@@ -235,7 +235,6 @@ def test_schemes_take_the_papers_steps():
         (lambda: BrownianMotion("cos(t) - 0.5").maximum(math.inf), "period="),
         (lambda: BrownianMotion("cos(t)").maximum(1e9), "period="),
         (lambda: BrownianMotion().maximum(1, "grid"), "method must be one of"),
-        (lambda: BrownianMotion("t").first_exit(-1, 1), "constant drift"),
         (lambda: ReflectedBrownianMotion(-1).sample(1e200), "t must keep the path"),
         (lambda: BrownianMotion(-1).maximum(1e200), "t must keep the path"),
         (lambda: BrownianMotion(0, "exp(t)").sample(400), "volatility must be below"),

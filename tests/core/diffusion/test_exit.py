@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rbmcore._brownian._exit import brownian_first_exit
 
+from rbmcore import BrownianMotion
 from rbmcore._bridges import _exit
 
 stays_below = numba.njit(lambda u, a, b, t, c: _exit.stays_below(u, a, b, t, c))
@@ -57,27 +57,27 @@ def test_the_exit_density_is_decided_at_its_exact_value(time):
 
 @pytest.mark.parametrize("drift", [400.0, -1e4, 1e9, -1e60, 1e300])
 def test_a_huge_drift_decides_the_side_and_nearly_the_time(drift):
-    exits = brownian_first_exit(drift, 1.0, -1.0, 3.0, 1000, 0, 1)
+    exits = BrownianMotion(drift, 1.0).first_exit(-1.0, 3.0, size=1000, rng=0)
     assert (exits.side == np.sign(drift)).all()
     assert exits.time.mean() * abs(drift) == pytest.approx(3 if drift > 0 else 1, rel=0.01)
 
 
 def test_a_start_next_to_one_side_reaches_the_other_as_rarely_as_it_should():
-    exits = brownian_first_exit(0.0, 1.0, -1e-4, 1 - 1e-4, 2_000_000, 0, 1)
+    exits = BrownianMotion(0.0, 1.0).first_exit(-1e-4, 1 - 1e-4, size=2_000_000, rng=0)
     assert abs((exits.side > 0).sum() - 200) < 5 * math.sqrt(200)
-    exits = brownian_first_exit(0.0, 1.0, -1e-9, 1 - 1e-9, 10_000, 0, 1)
+    exits = BrownianMotion(0.0, 1.0).first_exit(-1e-9, 1 - 1e-9, size=10_000, rng=0)
     assert (exits.side == -1).all()
     assert 1e-18 < np.median(exits.time) < 3e-18
 
 
 def test_a_path_may_drift_off_to_an_infinite_side():
-    exits = brownian_first_exit(-0.5, 1.2, -math.inf, 0.7, 100_000, 0, 1)
+    exits = BrownianMotion(-0.5, 1.2).first_exit(-math.inf, 0.7, size=100_000, rng=0)
     assert np.array_equal(np.isinf(exits.time), exits.side == -1)
     assert (exits.side == 1).mean() == pytest.approx(math.exp(-0.7 / 1.44), abs=0.008)
 
 
 def test_a_start_on_a_side_exits_at_once():
-    exits = brownian_first_exit(1.0, 1.0, 0.0, 1.0, 3, 0, 1)
+    exits = BrownianMotion(1.0, 1.0).first_exit(0.0, 1.0, size=3, rng=0)
     assert exits.time.tolist() == [0, 0, 0]
     assert exits.side.tolist() == [-1, -1, -1]
 
@@ -85,4 +85,4 @@ def test_a_start_on_a_side_exits_at_once():
 @pytest.mark.parametrize("interval", [(1, 2), (0, 0), (-math.inf, math.inf), (math.nan, 1)])
 def test_bad_intervals_are_refused(interval):
     with pytest.raises(ValueError, match="lower"):
-        brownian_first_exit(0.0, 1.0, *interval, 1, 0, 1)
+        BrownianMotion(0.0, 1.0).first_exit(*interval, size=1, rng=0)
