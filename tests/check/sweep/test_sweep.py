@@ -271,6 +271,12 @@ def test_options_reach_the_checks():
     assert sweep(right, normal, {"x": [0]}, detect=0.05, rng=0).table["detectable"].max() <= 0.05
 
 
+def test_cdf_tolerance_passes_near_laws_and_no_others():
+    source = shifted_where(lambda x: x)  # the CDF is off by about 0.4 x
+    result = sweep(source, normal, {"x": [0.3, 0.8]}, cdf_tolerance=0.15, **QUICK)
+    assert outcomes(result) == {0.3: "passed", 0.8: "failed"}
+
+
 def test_laws_that_are_not_one_cdf():
     source = shifted_where(lambda x: x)
     result = sweep(source, lambda x: rbmcheck.Moments(0, 1), {"x": [0, 1]}, **QUICK)
