@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import re
 import secrets
+import shlex
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,8 @@ _OPTIONS = {
 # Collection cannot see a fixture that a test asks for while it runs, so some budget is kept back.
 _RESERVE = 0.1
 _RUN = "_rbmcheck_run"  # the attribute of pytest's config that holds the `_Run`
+_BASELINES = "rbmcheck-baselines"  # the folder beside a test file
+_RECORDED = "rbmcheck_recorded"  # a property of a test's report, which xdist and JUnit carry
 _UNIONS_SINCE = (9, 2)  # the first pytest that lets a setting be either text or a number
 
 
@@ -83,7 +86,9 @@ class _Checker:
         is_open = all(map(callable, sources)) and options.get("detect") is None
         return {"size": _SIZES[self.run.level], **options} if is_open else options
 
-    def require(self, test: Callable[..., _Found], *given: Any, **options: Any) -> _Found:
+    def require(
+        self, test: Callable[..., _Found], *given: Any, advice: str = "", **options: Any
+    ) -> _Found:
         __tracebackhide__ = True
         if "false_alarm" in options:
             raise ValueError("false_alarm is set for the whole run: use --rbmcheck-false-alarm")
@@ -98,9 +103,68 @@ class _Checker:
             # `detect` the size and so the draws.
             raise AssertionError(
                 f"{result.message}\nRepeat with --rbmcheck-seed={self.run.seed} "
-                f"--rbmcheck-level={self.run.level} --rbmcheck-share={budget!r}"
+                f"--rbmcheck-level={self.run.level} --rbmcheck-share={budget!r}{advice}"
             )
         return result
+
+
+@dataclass
+class _Baselines:
+    """The baselines of one test."""
+
+    checker: _Checker
+    unnamed: int = 0
+    recorded: set[Path] = field(default_factory=set)
+
+    def unchanged(self, source: Any, name: str | None = None, **options: Any) -> rbmcheck.Result:
+        __tracebackhide__ = True
+        path, config = self._path(name), self.checker.item.config
+        if config.getoption("rbmcheck_record") and path not in self.recorded:
+            self._record(source, path, options)
+        test = shlex.quote(config.cwd_relative_nodeid(self._test))
+        command = f"pytest {test} --rbmcheck-record"
+        if not path.exists():
+            raise AssertionError(
+                f"No baseline at {path}\nRecord it, and commit the file: {command}"
+            )
+        baseline, options = rbmcheck.Baseline.load(path), self.checker.sized(options, source)
+        advice = f"\nThe baseline is {path}\nIf the change is intended, record it: {command}"
+        return self.checker.require(rbmcheck.check, source, baseline, advice=advice, **options)
+
+    @property
+    def _test(self) -> str:
+        return self.checker.run.names.get(self.checker.item, self.checker.item.nodeid)
+
+    def _path(self, name: str | None) -> Path:
+        self.unnamed += name is None
+        stem = self._test.partition("::")[2]
+        # A digest keeps apart names that differ only in signs, or in case, as macOS would not.
+        if name is not None or not re.fullmatch(r"test[a-z0-9_]{0,80}", stem):
+            label = stem if name is None else f"{stem}-{name}"
+            stem = f"{_plain(label, 80)}-{named_seed(0, stem, repr(name)) % 16**8:08x}"
+        if name is None and self.unnamed > 1:
+            stem += f".{self.unnamed}"
+        item: Any = self.checker.item
+        module = Path(getattr(item, "path", None) or item.fspath)  # `path` is from pytest 7
+        return module.parent / _BASELINES / module.stem / f"{stem}.json"
+
+    def _record(self, source: Any, path: Path, options: dict[str, Any]) -> None:
+        run, item = self.checker.run, self.checker.item
+        shared = ("size", "rng", "rounding", "dependence", "client")
+        chosen = {key: options[key] for key in shared if key in options}
+        chosen.setdefault("rng", run.seed_of(item, path.name))
+        if callable(source):  # a baseline outlives the level that it was recorded at
+            chosen.setdefault("size", max(_SIZES[run.level], _SIZES["standard"]))
+        baseline = rbmcheck.Baseline.record(source, **chosen)
+        verb = "replaced" if path.exists() else "recorded"
+        baseline.save(path)
+        self.recorded.add(path)
+        item.user_properties.append((_RECORDED, f"{verb} {path} ({baseline.size:,} draws)"))
+
+
+def _plain(name: str, longest: int) -> str:
+    """The end of a name, with only what is safe in the name of a file."""
+    return re.sub(r"\W+", "-", name, flags=re.ASCII)[-longest:].strip("-")
 
 
 def _run_of(config: pytest.Config) -> _Run:
@@ -120,6 +184,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="SHARE",
         help="False-alarm rate of each test, in place of its part of the run's. A failure prints "
         "the value that repeats it.",
+    )
+    group.addoption(
+        "--rbmcheck-record",
+        action="store_true",
+        help="Record the baselines of the tests that run, in place of any that they have.",
     )
 
 
@@ -188,12 +257,23 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
         report.sections.append(("rbmcheck", _save_figure(result, name, run)))
 
 
+def pytest_unconfigure(config: pytest.Config) -> None:
+    """List what was recorded. Unlike a terminal summary, no option turns this off."""
+    terminal = config.pluginmanager.get_plugin("terminalreporter")
+    if not config.getoption("rbmcheck_record") or not terminal or hasattr(config, "workerinput"):
+        return
+    reports = (report for kind in terminal.stats.values() for report in kind)
+    properties = (each for report in reports for each in getattr(report, "user_properties", ()))
+    lines = sorted({text for key, text in properties if key == _RECORDED})
+    for line in lines or ["recorded no baseline"]:
+        terminal.write_line(f"rbmcheck: {line}", yellow=True)
+
+
 def _save_figure(result: _Verdict, name: str, run: _Run) -> str:
     from rbmcheck._io._files import write_figure
 
     # The number keeps apart tests whose names differ only in signs.
-    stem = re.sub(r"\W+", "-", name, flags=re.ASCII)[-100:].strip("-")
-    path = run.figures / f"{stem}-{named_seed(0, name) % 10**6:06}.png"
+    path = run.figures / f"{_plain(name, 100)}-{named_seed(0, name) % 10**6:06}.png"
     try:
         write_figure(path, result.plot(), run.seed)
     except Exception as error:  # An error in a hook would end the whole run.
@@ -228,6 +308,12 @@ def rbmcheck_agrees(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Resul
         return _rbmcheck_checker.require(rbmcheck.compare, first, second, **options)
 
     return agrees
+
+
+@pytest.fixture
+def rbmcheck_unchanged(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Result]:
+    """Assert that a source has the law that `--rbmcheck-record` stored beside the test file."""
+    return _Baselines(_rbmcheck_checker).unchanged
 
 
 @pytest.fixture

@@ -42,22 +42,31 @@ def repeated(ranked: Array, atoms: Array, blur: Blur) -> Counter[float]:
     return Counter({float(values[k]) + 0.0: int(again[k]) + 1 for k in top})
 
 
-def known_atoms(
-    column: Column, least: Integers, most: Integers, m: int, n: int, budget: float
-) -> Finding:
-    """Fisher's test at each atom, where `m` new draws have from `least` to `most` copies."""
-    stored = column.copies
+def least_likely(
+    stored: Integers, least: Integers, most: Integers, m: int, n: int
+) -> tuple[float, int, int]:
+    """Fisher's tests of counts of `n` stored draws, against from `least` to `most` of `m` new ones.
+
+    The results are the least log p-value, whether it is for too few, and its place.
+    """
     log_p = np.array(
         [hypergeometric_tail(least, stored, m, n), hypergeometric_tail(stored, most, n, m)]
     )
-    few, at = divmod(int(log_p.argmin()), stored.size)
+    return float(log_p.min()), *divmod(int(log_p.argmin()), stored.size)
+
+
+def known_atoms(
+    column: Column, least: Integers, most: Integers, m: int, n: int, budget: float
+) -> Finding:
+    stored = column.copies
+    log_p, few, at = least_likely(stored, least, most, m, n)
     seen = (most if few else least)[at]
     change = "has grown" if not few else "has shrunk" if seen else "is gone"
     detail = (
         f"the atom at {column.atoms[at]:.10g} {change}: {draws(seen)} there, "
         f"{amount(stored[at] * m / n)} expected from the baseline"
     )
-    return judge("atoms", log_p[few, at], log_p.size, budget, lambda: detail)
+    return judge("atoms", log_p, 2 * stored.size, budget, lambda: detail)
 
 
 def new_atom(column: Column, found: Counter[float], m: int, n: int, budget: float) -> Finding:

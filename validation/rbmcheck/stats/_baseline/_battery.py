@@ -18,6 +18,7 @@ from rbmcheck.stats._baseline._counts import Shares, detectable, report_cuts, sl
 from rbmcheck.stats._baseline._extremes import count_beyond, extremes
 from rbmcheck.stats._baseline._record import as_columns, column_name
 from rbmcheck.stats._baseline._summary import Summary, precision_of
+from rbmcheck.stats._baseline._whole import Whole, changed_residues, tally_whole
 from rbmcheck.stats._battery import Battery
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
 from rbmcheck.stats._findings import Budget, Finding, draws
@@ -41,6 +42,7 @@ class _Detail(Tally):
     copies: Integers  # the fewest and the most, of each atom
     repeated: Counter[float]
     beyond: Integers
+    whole: Whole
     order: Dependence | None
 
 
@@ -82,7 +84,8 @@ class BaselineBattery(Battery):
             low, high = _sorted_bounds(cuts.view, x, bounds)
             under.append(Envelope(cuts.count(high), cuts.count(low)))
             if k < x.shape[1]:
-                columns.append(self._detail(k, low, high, self._order(x[:, k], size, rng)))
+                order = self._order(x[:, k], size, rng)
+                columns.append(self._detail(k, rows[:, k], low, high, order))
         return _Seen(len(draws) - len(rows), notes, under, columns)
 
     def _bounds(self, k: int, given: Draws, x: Array, notes: Counter[str]) -> Array | None:
@@ -102,12 +105,15 @@ class BaselineBattery(Battery):
             return None
         return tally_dependence(x, rank(x, rng), size, rng, self.tolerance)
 
-    def _detail(self, k: int, low: Array, high: Array, order: Dependence | None) -> _Detail:
+    def _detail(
+        self, k: int, given: Draws, low: Array, high: Array, order: Dependence | None
+    ) -> _Detail:
         column, blur = self.summary.columns[k], self.summary.cuts[k].blur
         copies = [count_atoms(*ends, column.atoms, blur) for ends in ((high, low), (low, high))]
         found = repeated(low, column.atoms, blur) if high is low else Counter()
         beyond = count_beyond(low, high, column, blur)
-        return _Detail(int(high is not low), np.array(copies), found, beyond, order)
+        whole = Whole() if column.residues is None else tally_whole(given)
+        return _Detail(int(high is not low), np.array(copies), found, beyond, whole, order)
 
     def report(self, tallies: list[_Seen], sizes: list[int]) -> Report:
         (seen,), (size,), summary = tallies, sizes, self.summary
@@ -145,7 +151,9 @@ class BaselineBattery(Battery):
             least, most = np.clip(seen.copies + 2 * outward[:, None], 0, m)
             found.append(known_atoms(column, least, most, m, n, shares.atoms / 2))
         if shares.atoms and not (seen.inexact or moved):
-            found.append(new_atom(column, seen.repeated, m, n, shares.atoms / 2))
+            found.append(new_atom(column, seen.repeated, m, n, shares.atoms / 4))
+            if column.residues is not None and (new := seen.whole.residues) is not None:
+                found.append(changed_residues(column.residues, new, m, n, shares.atoms / 4))
         if shares.extremes:
             fewest, most = np.clip(seen.beyond + outward[:, None, None], 0, m)
             found.append(extremes(column, fewest, most, m, n, shares.extremes))

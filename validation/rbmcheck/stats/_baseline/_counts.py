@@ -1,14 +1,15 @@
 """The tests on the counts under a view's cuts, their shares of the budget, and their promise."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from rbmcheck.stats._baseline._shift import shift
 from rbmcheck.stats._baseline._summary import Cuts, Summary
 from rbmcheck.stats._counts import tails, windows
-from rbmcheck.stats._findings import Budget, amount, draws
+from rbmcheck.stats._findings import Budget, Finding, amount, draws
 from rbmcheck.stats._grid import Envelope, Grid, grid_of
 from rbmcheck.stats._plot import Curve
 from rbmcheck.stats._result import Report
@@ -19,6 +20,7 @@ from rbmcheck.stats._types import Integers
 # A changed parameter is what a baseline is most often there to catch, and the smooth tests see it
 # first. The others lose little by a small share.
 _SHARES = {"ks": 0.04, "tails": 0.04, "smooth": 0.86, "local": 0.04, "dependence": 0.02}
+_SHIFT = 0.8  # of the share of the smooth tests
 _SLACK = 0.01  # of the budget, for the chance that `slack` is too small
 _NAME = "the baseline"
 
@@ -63,6 +65,18 @@ def slack(budget: Budget, summary: Summary, m: int) -> int:
 
 @dataclass
 class _Counts(PairCounts):
+    closed: list[bool] = field(default_factory=list)
+
+    def where(self, start: int, stop: int) -> str:
+        if start == 0:
+            return super().where(start, stop) if self.closed[stop] else f"below {self.name(stop)}"
+        if self.closed[start]:
+            return super().where(start, stop)
+        if stop == self.grid.levels.size - 1:
+            return f"at {self.name(start)} or above"
+        whole = self.points[start] == self.points[stop]
+        return f"at {self.name(start, 10)}" if whole else super().where(start, stop)
+
     def evidence(self, start: int, stop: int, few: bool, where: str) -> str:
         ends = np.array(start), np.array(stop)
         seen = float((self.a.most if few else self.a.least)(*ends))
@@ -107,17 +121,25 @@ def report_cuts(summary: Summary, cuts: Cuts, under: Envelope, m: int, shares: S
     grid, nearest, n = _grid(cuts), _nearest(summary, cuts), summary.counted
     stored = _on_grid(cuts.counts, nearest, n)
     new = Envelope(_on_grid(under.surely, nearest, m), _on_grid(under.possibly, nearest, m))
-    counts = _Counts(grid, m + n, new, Envelope(stored, stored), cuts.values[nearest])
-    found = [pair_kolmogorov_smirnov(counts, shares.ks)] if shares.ks else []
-    band = found[0].threshold if found else pair_band(m, n, shares.miss, grid.bins)
-    features = pair_smooth(counts, shares.smooth) if shares.smooth else Features([])
-    if shares.tails:
-        found += features.explain_tails(tails(counts, shares.tails))
-    found += [
-        replace(f, detail=f.detail.replace(" from b", f" from {_NAME}")) for f in features.findings
-    ]
-    if shares.bins:
-        found += features.explain_local([windows(counts, shares.bins)])
+    theirs, closed = Envelope(stored, stored), cuts.closed[nearest].tolist()
+    counts = _Counts(grid, m + n, new, theirs, cuts.values[nearest], closed=closed)
     doubt, at = int(np.max(new.possibly - new.surely)) / m, grid.sketch
+    found = _tests(counts, shares, exact=not doubt)
+    band = found[0].threshold if shares.ks else pair_band(m, n, shares.miss, grid.bins)
     curve = Curve(stored[at] / n, new.surely[at] / m, new.possibly[at] / m, m, band, _NAME)
     return Report(found, detectable(summary, cuts, m, shares, doubt), curves=[curve])
+
+
+def _tests(counts: _Counts, shares: Shares, *, exact: bool) -> list[Finding]:
+    found = [pair_kolmogorov_smirnov(counts, shares.ks)] if shares.ks else []
+    features = pair_smooth(counts, (1 - _SHIFT) * shares.smooth) if shares.smooth else Features([])
+    if shares.tails:
+        found += features.explain_tails(tails(counts, shares.tails))
+    for each in features.findings:
+        found.append(replace(each, detail=each.detail.replace(" from b", f" from {_NAME}")))
+    if shares.smooth and exact:
+        named = not all(each.passed for each in features.findings)
+        found.append(replace(shift(counts, _SHIFT * shares.smooth), echo=named))
+    if shares.bins:
+        found += features.explain_local([windows(counts, shares.bins)])
+    return found

@@ -14,6 +14,7 @@ from rbmcheck._io._files import StrPath, require_schema, to_json
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._baseline._summary import (
     EXTREME_RANKS,
+    MODULI,
     MOST_BYTES,
     MOST_COLUMNS,
     Blur,
@@ -64,6 +65,7 @@ def _column_record(column: Column) -> dict[str, Any]:
         "lowest": column.lowest,
         "highest": column.highest,
         "most_copies": column.most_copies,
+        "residues": column.residues,
         "atoms": list(zip(column.atoms, column.copies, strict=True)),
     }
 
@@ -179,7 +181,10 @@ def _column(record: dict[str, Any], counted: int) -> Column:
     values, copies = _table("atoms", record["atoms"], 2)
     most = int(_counts("most_copies", [record["most_copies"]], counted)[0])
     atoms = _numbers("atoms", values), _counts("atoms", copies, counted)
-    return Column(precision, *atoms, most, lowest, highest)
+    listed = record["residues"]
+    residues = None if listed is None else _counts("residues", listed, counted)
+    _require(listed is None or len(listed) == sum(MODULI), "'residues' is incomplete")
+    return Column(precision, *atoms, most, lowest, highest, residues)
 
 
 def _cuts(record: dict[str, Any], width: int, pilot: int, counted: int) -> Cuts:

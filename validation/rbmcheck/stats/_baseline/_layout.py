@@ -9,6 +9,7 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._baseline._file import to_text
 from rbmcheck.stats._baseline._summary import (
     EXTREME_RANKS,
+    MODULI,
     MOST_BYTES,
     SAME,
     Blur,
@@ -119,4 +120,5 @@ def _column(precision: Precision, ranked: Array, blur: Blur, most: int, counted:
     commonest = np.argsort(-copies, kind="stable")[: max(most, 2)]
     atoms = _apart(np.sort(values[commonest[copies[commonest] > 1]]), blur)
     ends = np.full(np.count_nonzero(counted >= EXTREME_RANKS), _LONGEST)
-    return Column(precision, atoms, np.full(atoms.size, counted), counted, ends, ends)
+    residues = np.full(sum(MODULI), counted) if np.all(ranked == np.rint(ranked)) else None
+    return Column(precision, atoms, np.full(atoms.size, counted), counted, ends, ends, residues)

@@ -11,6 +11,7 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._baseline._atoms import count_atoms, most_copies
 from rbmcheck.stats._baseline._layout import lay_out
 from rbmcheck.stats._baseline._summary import EXTREME_RANKS, MOST_COLUMNS, Summary
+from rbmcheck.stats._baseline._whole import Whole, tally_whole
 from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
 from rbmcheck.stats._findings import draws
 from rbmcheck.stats._pilot import gather
@@ -44,6 +45,7 @@ class _Counted(Tally):
     copies: list[Integers]
     most_copies: list[int]
     ends: list[_Ends]
+    whole: list[Whole]
     order: list[Dependence]
 
 
@@ -76,6 +78,7 @@ def record(source: Source, rounding: Rounding, *, ordered: bool, client: Any) ->
             most_copies=found.most_copies[k],
             lowest=found.ends[k].kept[ranks - 1],
             highest=found.ends[k].kept[-ranks],
+            residues=None if column.residues is None else found.whole[k].residues,
         )
         for k, column in enumerate(layout.columns)
     ]
@@ -123,9 +126,10 @@ def _refuse_dependence(tallies: list[Dependence]) -> None:
 
 
 def _count(layout: Summary, tested: int, chunk: Draws, rng: Generator) -> _Counted:
-    x = np.asfortranarray(as_columns(chunk, len(layout.columns), "at first"), dtype=float)
+    rows = as_columns(chunk, len(layout.columns), "it did at first")
+    x = np.asfortranarray(rows, dtype=float)
     _refuse_nan(x)
-    found = _Counted([], [], [], [], [])
+    found = _Counted([], [], [], [], [], [])
     for k, cuts in enumerate(layout.cuts):
         values = cuts.view(x)
         ranked = np.sort(values)
@@ -135,6 +139,7 @@ def _count(layout: Summary, tested: int, chunk: Draws, rng: Generator) -> _Count
             found.copies.append(count_atoms(ranked, ranked, atoms, cuts.blur))
             found.most_copies.append(most_copies(ranked, atoms, cuts.blur))
             found.ends.append(_Ends.of(ranked))
+            found.whole.append(tally_whole(rows[:, k]))
             if tested:
                 found.order.append(tally_dependence(values, rank(values, rng), tested, rng))
     return found

@@ -15,6 +15,7 @@ from rbmcheck.stats._types import Integers
 MOST_COLUMNS = 50
 MOST_BYTES = 100_000
 EXTREME_RANKS = np.array([1, 8, 32, 64])  # from each end. A pilot sees about one draw in 16
+MODULI = (2, 3, 5, 7, 16)
 
 SAME = 7e-15  # two programs may round one atom this differently, in proportion
 
@@ -71,6 +72,7 @@ class Column:
     most_copies: int  # no other value has more
     lowest: Array  # the draws at `EXTREME_RANKS`
     highest: Array
+    residues: Integers | None  # of whole numbers, modulo each of `MODULI` in turn
 
 
 @dataclass(frozen=True, eq=False)
