@@ -153,3 +153,41 @@ def test_light(pytestconfig):
     done, _ = run("-W", "error", source=source)
     assert done.returncode == 0, done.stdout
     assert "rbmcheck:" not in done.stdout
+
+
+BASELINES = """
+import pytest
+
+def scaled(by):
+    return lambda size, rng: by * rng.random(size)
+
+def test_several(rbmcheck_unchanged):
+    for by in (1, 2):
+        rbmcheck_unchanged(scaled(by), size=2000)
+    rbmcheck_unchanged(scaled(LAST), name="../last", size=2000)
+
+@pytest.mark.parametrize("by", [3, 4, 5], ids=["a/b", "a:b", "A/b"])
+def test_each(rbmcheck_unchanged, by):
+    rbmcheck_unchanged(scaled(by), size=2000)
+"""
+
+
+def test_baselines_are_asked_for_recorded_aloud_and_then_kept_to(run, tmp_path):
+    source, folder = BASELINES.replace("LAST", "6"), tmp_path / "rbmcheck-baselines" / "test_mine"
+    done, _ = run(source=source)
+    assert "4 failed" in done.stdout
+    assert "pytest 'test_mine.py::test_each[a/b]' --rbmcheck-record" in done.stdout
+    assert not folder.exists()
+
+    done, _ = run("-p", "xdist", "-n", "1", "--no-summary", "--rbmcheck-record", source=source)
+    assert done.returncode == 0, done.stdout
+    files = {path: path.read_bytes() for path in folder.iterdir()}
+    assert len({path.name.lower() for path in files}) == 6
+    assert all(f"rbmcheck: recorded {path} (2,000 draws)" in done.stdout for path in files)
+
+    # An expected failure is spared its figure.
+    source = BASELINES.replace("LAST", "7").replace("def test_s", "@pytest.mark.xfail\ndef test_s")
+    done, _ = run("--rbmcheck-seed=7", "--xfail-tb", source=source)
+    assert "3 passed, 1 xfailed" in done.stdout
+    assert "intended, record it: pytest test_mine.py::test_several --rbmcheck-record" in done.stdout
+    assert files == {path: path.read_bytes() for path in folder.iterdir()}

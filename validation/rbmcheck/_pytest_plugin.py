@@ -8,6 +8,7 @@ It must also load under whichever pytest they have, so it does without the stash
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 import secrets
 import shlex
@@ -121,7 +122,8 @@ class _Baselines:
         path, config = self._path(name), self.checker.item.config
         if config.getoption("rbmcheck_record") and path not in self.recorded:
             self._record(source, path, options)
-        test = shlex.quote(config.cwd_relative_nodeid(self._test))
+        start = config.invocation_params.dir  # a test may have left it
+        test = shlex.quote(f"{os.path.relpath(self._module, start)}::{self._test}")
         command = f"pytest {test} --rbmcheck-record"
         if not path.exists():
             raise AssertionError(
@@ -133,20 +135,24 @@ class _Baselines:
 
     @property
     def _test(self) -> str:
-        return self.checker.run.names.get(self.checker.item, self.checker.item.nodeid)
+        item = self.checker.item
+        return self.checker.run.names.get(item, item.nodeid).partition("::")[2]
+
+    @property
+    def _module(self) -> Path:
+        item: Any = self.checker.item
+        return Path(getattr(item, "path", None) or item.fspath)  # `path` is from pytest 7
 
     def _path(self, name: str | None) -> Path:
         self.unnamed += name is None
-        stem = self._test.partition("::")[2]
+        stem = self._test
         # A digest keeps apart names that differ only in signs, or in case, as macOS would not.
         if name is not None or not re.fullmatch(r"test[a-z0-9_]{0,80}", stem):
             label = stem if name is None else f"{stem}-{name}"
             stem = f"{_plain(label, 80)}-{named_seed(0, stem, repr(name)) % 16**8:08x}"
         if name is None and self.unnamed > 1:
             stem += f".{self.unnamed}"
-        item: Any = self.checker.item
-        module = Path(getattr(item, "path", None) or item.fspath)  # `path` is from pytest 7
-        return module.parent / _BASELINES / module.stem / f"{stem}.json"
+        return self._module.parent / _BASELINES / self._module.stem / f"{stem}.json"
 
     def _record(self, source: Any, path: Path, options: dict[str, Any]) -> None:
         run, item = self.checker.run, self.checker.item

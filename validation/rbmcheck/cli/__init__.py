@@ -17,7 +17,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcheck.cli import _check, _history, _plan, _report, _sample, _study, _validate
+from rbmcheck.cli import _check, _history, _plan, _record, _report, _sample, _study, _validate
 from rbmcheck.cli._terminal import printable
 
 __all__ = ["main"]
@@ -25,6 +25,7 @@ __all__ = ["main"]
 _COMMANDS: dict[str, Callable[..., None]] = {
     "validate": _validate.command,
     "check": _check.command,
+    "record": _record.command,
     "study": _study.command,
     "report": _report.command,
     "history": _history.command,

@@ -66,7 +66,7 @@ class BaselineBattery(Battery):
         def worst(budget: Budget, size: int) -> float:
             shares, moved = Shares.of(budget, self.summary), slack(budget, self.summary, size)
             return max(
-                detectable(self.summary, cuts, size, shares, 2 * moved / size)
+                detectable(self.summary, cuts, size, shares, moved / size)
                 for cuts in self.summary.cuts
             )
 
@@ -93,7 +93,8 @@ class BaselineBattery(Battery):
         ours = precision_of(given, self.rounding)
         theirs = DOUBLE if self.rounding is None else self.summary.columns[k].precision
         alike = ours.note == theirs.note and (ours.has_cells or ours.note == _SINGLE)
-        pair = {} if alike and self.rounding == "auto" else {"The": ours, "The baseline's": theirs}
+        alike &= self.rounding == "auto" and not self.tolerance
+        pair = {} if alike else {"The": ours, "The baseline's": theirs}
         pair = {whose: each for whose, each in pair.items() if each.note}
         notes.update(
             f"{whose} draws are {p.note}, which is allowed for." for whose, p in pair.items()
@@ -124,10 +125,7 @@ class BaselineBattery(Battery):
         m, shares = size - seen.nans, Shares.of(self.budget, summary)
         moved = slack(self.budget, summary, m)
         for k, (cuts, under) in enumerate(zip(summary.cuts, seen.under, strict=True)):
-            wider = Envelope(
-                np.maximum(under.surely - moved, 0), np.minimum(under.possibly + moved, m)
-            )
-            report = report_cuts(summary, cuts, wider, m, shares)
+            report = report_cuts(summary, cuts, under, m, shares, moved)
             if k < len(summary.columns):
                 more = self._details(k, seen.columns[k], m, shares, moved, report)
                 report = replace(report, findings=report.findings + more)

@@ -116,14 +116,17 @@ def detectable(summary: Summary, cuts: Cuts, m: int, shares: Shares, doubt: floa
     return min(1.0, band + float(between.max()) / n + noise + doubt)
 
 
-def report_cuts(summary: Summary, cuts: Cuts, under: Envelope, m: int, shares: Shares) -> Report:
-    """`under` bounds the number of the `m` new draws under each cut."""
+def report_cuts(
+    summary: Summary, cuts: Cuts, under: Envelope, m: int, shares: Shares, moved: int
+) -> Report:
+    """`under` bounds the number of the `m` new draws under each cut, but for `moved`."""
     grid, nearest, n = _grid(cuts), _nearest(summary, cuts), summary.counted
     stored = _on_grid(cuts.counts, nearest, n)
-    new = Envelope(_on_grid(under.surely, nearest, m), _on_grid(under.possibly, nearest, m))
+    bounds = under.surely - moved, under.possibly + moved
+    new = Envelope(*(_on_grid(each.clip(0, m), nearest, m) for each in bounds))
     theirs, closed = Envelope(stored, stored), cuts.closed[nearest].tolist()
     counts = _Counts(grid, m + n, new, theirs, cuts.values[nearest], closed=closed)
-    doubt, at = int(np.max(new.possibly - new.surely)) / m, grid.sketch
+    doubt, at = (int(np.max(under.possibly - under.surely)) + moved) / m, grid.sketch
     found = _tests(counts, shares, exact=not doubt)
     band = found[0].threshold if shares.ks else pair_band(m, n, shares.miss, grid.bins)
     curve = Curve(stored[at] / n, new.surely[at] / m, new.possibly[at] / m, m, band, _NAME)

@@ -21,6 +21,7 @@ from rbmcheck.stats._sources import CHUNK, Draws, Source, fold
 from rbmcheck.stats._types import Integers, Tally
 
 _FEWEST = 16
+_GLIMPSE = 64  # draws that show the width, before many wide ones fill the memory
 _STREAM = 32  # clear of a check's streams, so that its draws are fresh even with the same seed
 _REFUSAL = 1e-9  # the chance that independent draws are refused as dependent
 
@@ -91,7 +92,7 @@ def _split(source: Source, client: Any) -> tuple[Draws, Source]:
     size = min(max(source.size // 16, min(source.size // 4, 1024)), CHUNK)
     if callable(source.origin):
         extra = replace(source, size=size, stream=_STREAM + 1)
-        _refuse_wide(gather(replace(extra, size=4, stream=_STREAM + 2), None))
+        _refuse_wide(gather(replace(extra, size=min(size, _GLIMPSE), stream=_STREAM + 2), None))
         pilot = gather(extra, client)
         _refuse_nan(pilot)
         return pilot, source

@@ -27,7 +27,7 @@ _MOVERS = ("the draws", "the larger draws", "the smaller draws")
 
 
 def shift(counts: PairCounts, budget: float) -> Finding:
-    """The counts must be exact. The scores suit a normal mean, and an exponential's or a power's."""
+    """The counts must be exact. Scores suit a normal mean, an exponential scale and a power."""
     pooled, new = np.diff(counts.a.surely + counts.b.surely), np.diff(counts.a.surely)
     pooled, new = pooled[pooled > 0], new[pooled > 0]
     u = (np.cumsum(pooled) - pooled / 2) / counts.size

@@ -1,0 +1,55 @@
+"""`rbm record`: store the law of some draws, for `rbm check --against`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rbmcheck._io._files import prepare_file, provenance
+from rbmcheck.cli import _inputs
+from rbmcheck.cli._check import _step
+from rbmcheck.cli._inputs import Reading, open_input, print_input, require_one_input
+from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_text
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="BASELINE", help="The file to write, as JSON.")],
+    file: _inputs.File = None,
+    run: _inputs.Run = None,
+    size: _inputs.Size = None,
+    timeout: _inputs.Timeout = None,
+    column: _inputs.Columns = None,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Seed for --run, and for the draws set aside.")
+    ] = 0,
+    rounding: Annotated[
+        str, typer.Option(metavar="STEP", help="The step rounded to: auto, none or a number.")
+    ] = "auto",
+    any_order: Annotated[
+        bool, typer.Option("--sorted", help="The draws were sorted: accept them in any order.")
+    ] = False,
+    decimal: DecimalMark = None,
+    header: _inputs.Header = None,
+    sheet: _inputs.Sheet = None,
+    flat: _inputs.Flat = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Store the law of some draws as a baseline, for `rbm check --against`."""
+    require_one_input(file, run)
+    replaced = out.is_file()
+    if replaced and file and Path(file).is_file() and out.samefile(file):
+        raise ValueError(f"--out would replace the draws in {file}: give it another name")
+    prepare_file(out)
+
+    from rbmcheck.stats import Baseline
+
+    options: dict[str, Any] = {"rounding": _step(rounding), "dependence": not any_order}
+    draws = open_input(file, run, Reading(column or [], decimal, header, sheet, flat), timeout)
+    baseline = Baseline.record(draws.source, size, seed, **options)
+    baseline.save(out)
+    if as_json:
+        about = {"file": out, "replaced": replaced, "draws": baseline.size}
+        print_json({**provenance(seed), "kind": "record", **about, "inputs": [draws.about]})
+    else:
+        print_input("draws", draws.about)
+        print_text(f"{'replaced' if replaced else 'recorded'} {out} ({baseline.size:,} draws)")
