@@ -34,7 +34,7 @@ def command(
     flat: _inputs.Flat = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Store the law of some draws as a baseline, for `rbm check --against`."""
+    """Store the law of some draws as a baseline to check against."""
     require_one_input(file, run)
     replaced = out.is_file()
     if replaced and file and Path(file).is_file() and out.samefile(file):
