@@ -18,6 +18,7 @@ jobs:
     env:
       # Many more draws once a week.
       LEVEL: ${{ github.event_name == 'schedule' && 'deep' || 'quick' }}
+      SIZE: ${{ github.event_name == 'schedule' && '1e8' || '1e6' }}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -28,8 +29,12 @@ jobs:
       - run: python -m pip install -r requirements-test.txt
       # Any seed passes, so each run takes a new one. A failure prints it.
       - run: python -m pytest --rbmcheck-seed=random --rbmcheck-level="$LEVEL"
-      # For a sampler in another language:
-      # - run: Rscript draw.R | rbm check - --law "gamma(2, scale=3)" --figure rbmcheck-failures/draws.png
+      # For a sampler in another language. Install it, and put in your own command and law, or
+      # remove the step.
+      - run: >-
+          rbm check --run "Rscript draw.R {size} {seed}" --law "gamma(2, scale=3)"
+          --size "$SIZE" --seed "$GITHUB_RUN_ID" --timeout 600
+          --junit rbmcheck-failures/draws.xml --figure rbmcheck-failures/draws.png
       - if: failure()
         uses: actions/upload-artifact@v4
         with:

@@ -26,7 +26,7 @@ from rbmcheck._io._reader._layout import find_layout
 from rbmcheck._io._reader._matlab import read_matlab
 from rbmcheck._io._reader._packed import expanded
 from rbmcheck._io._reader._parquet import ParquetTable
-from rbmcheck._io._reader._printed import read_printed
+from rbmcheck._io._reader._printed import read_printed, unwrapped
 from rbmcheck._io._reader._table import Hints, Numbers, Table
 from rbmcheck._io._reader._text import TextTable
 
@@ -99,9 +99,11 @@ def read_bytes(data: Bytes, source: str, hints: Hints) -> Table:
     for magic, read in _READERS.items():
         if start.startswith(magic):
             return read(data, source, hints)
-    text = Text(data, source)
+    text = unwrapped(Text(data, source))
     if table := read_printed(text, hints):
         return table
     if JSON_START.match(text.head):
-        return read_json(text, hints)
+        table = read_json(text, hints)
+        table.notes[:0] = text.notes
+        return table
     return TextTable(text, find_layout(text, hints), hints)

@@ -17,7 +17,7 @@ from rbmcheck._io._reader._decode import Text
 from rbmcheck._io._reader._layout import find_layout
 from rbmcheck._io._reader._numbers import is_ambiguous
 from rbmcheck._io._reader._packed import Refusal, reading
-from rbmcheck._io._reader._table import Hints, Table, listed
+from rbmcheck._io._reader._table import HEAD_ROWS, Hints, Table, listed
 from rbmcheck._io._reader._text import TextTable
 
 _SHEET_ROWS = 2**20  # Excel's own limit
@@ -73,10 +73,17 @@ def _choose_sheet(sheets: list[Any], wanted: str | None, source: str) -> tuple[A
                 return sheet, []
         titles = listed([repr(sheet.title) for sheet in sheets])
         raise Refusal(f"{source} has no sheet {wanted!r}; it has {titles}")
-    filled = [sheet for sheet in sheets if any(line.strip('"\t\n ') for line in _lines(sheet))]
-    first, *others = sorted(filled or sheets[:1], key=lambda sheet: sheet.sheet_state != "visible")
+    filled = [sheet for sheet in sheets if any(line.strip() for line in _lines(sheet))]
+    first, *others = sorted(filled or sheets[:1], key=_unlikeliness)
     titles = listed([repr(sheet.title) for sheet in others])
     return first, [f"read the sheet {first.title!r}, and not {titles}"] * bool(others)
+
+
+def _unlikeliness(sheet: Any) -> tuple[bool, bool]:
+    """A hidden sheet is passed over, and so is one of notes."""
+    top = sheet.iter_rows(max_row=HEAD_ROWS, values_only=True)
+    numbers = any(isinstance(value, int | float) for row in top for value in row)
+    return sheet.sheet_state != "visible", not numbers
 
 
 def _lines(sheet: Any) -> Iterator[str]:

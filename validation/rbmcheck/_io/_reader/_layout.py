@@ -179,7 +179,16 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     named = sum(map(bool, full[start - 1].cells))
     if named == 1 and len(columns) > 2:  # One cell over many columns is a title.
         return full[:start], None, full[start:]
+    if start > 1 and _is_units(full[start - 1], full[start - 2]):
+        return [*full[: start - 2], full[start - 1]], full[start - 2], full[start:]
     return full[: start - 1], full[start - 1], full[start:]
+
+
+def _is_units(row: Row, above: Row) -> bool:
+    """Whether `row` gives the units of the names `above` it, as in `-,(min)`."""
+    under_names = all(above.cells) and len(above.cells) == len(row.cells) > 1
+    bare = any(re.fullmatch(r"-|[(\[].*[)\]]", cell) for cell in row.cells)
+    return under_names and bare and not any(map(is_figure, above.cells))
 
 
 def _is_odd_header(full: list[Row]) -> bool:

@@ -5,20 +5,27 @@ Each form is rewritten as bare numbers, on the same lines, and then read as a ta
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from rbmcheck._io._reader._decode import Text
+from rbmcheck._io._reader._json import JSON_START
 from rbmcheck._io._reader._layout import is_figure, known_layout, shortened
 from rbmcheck._io._reader._rows import SPACES, blocks
 from rbmcheck._io._reader._table import Hints, Table
 from rbmcheck._io._reader._text import TextTable
 
+_CLOSING_FENCE = re.compile("^```$", re.MULTILINE)
+_MOST_BANNER, _MOST_SETTINGS = 40, 4  # lines, and those among them like `Seed: 3`
+
 # Julia may name the type, numpy `array`, and anyone the variable.
 _OPENING = r"\s*(?:\w+\s*=\s*)?(?:array\(|(?:Float|U?Int)\d+|Any|Bool|Real|Union\{[\w, ]+\})?\["
 _LIST = re.compile(_OPENING + r'[\s\[]*(\]|np\.|"?[-+]?(\.?\d[^\s,\]]*\s*([,\]]|[-+.\d]|\Z)))')
 _WORDY_LIST = re.compile(
-    _OPENING + r'\s*"?-?(nan|inf|infinity|null|none|missing|true|false)\b', re.I
+    _OPENING + r'\s*"?-?(nan|inf|infinity|null|none|n/?a|missing|true|false)\b', re.I
 )
 _LIST_START = re.compile(_OPENING)
+# What may not follow the first ], as it does in a log: `[12:00:01] 0.5`.
+_TAG = re.compile(r"[^\]]*\][ \t,;]*(?!dtype)[-+.\w]")
 _LIST_ON_EACH_LINE = re.compile(r"\][ \t]*\n\s*\w*\[")
 _WRAPPING = re.compile(r"np\.\w+\(|(Float|U?Int)\d+(?=\[)|dtype=\w+|(?<=Inf|NaN)32")
 _BLANKED = str.maketrans("[](),f", "     e")
@@ -28,13 +35,36 @@ _R_LINE = re.compile(r"^ *\[(\d{1,15})\] +(?=\S)", re.MULTILINE)
 _NAME = re.compile(r"\s*([A-Za-z][\w.]*) =\s*")
 _SCALE = re.compile(r"^[ \t]*1\.0+e([-+]\d{1,3})[ \t]+\*[ \t]*$", re.MULTILINE)
 _COLUMNS = re.compile(r"^[ \t]*Columns? (\d+)(?: (?:through|and) (\d+))?:?[ \t]*$", re.MULTILINE)
+_SCALED = "the numbers are multiplied by the factor above them, such as `1.0e+03 *`"
 _PLAIN = re.compile(r"[-+]?\d+\.?\d*")
+
+
+def unwrapped(text: Text) -> Text:
+    """`text` without a Markdown fence, or the banner or comments above printed numbers or JSON."""
+    lines = text.head.split("\n", _MOST_BANNER)
+    count, labelled = int(lines[0].startswith("```")), 0
+    for k, line in enumerate(lines[:-1] or lines):
+        rest = "\n".join(lines[k:])
+        printed = any(form.fullmatch(line) for form in (_NAME, _SCALE, _COLUMNS))
+        if printed or _starts_list(rest) or JSON_START.match(rest) or rest.startswith("[1] "):
+            count = k
+            break
+        labelled += is_figure(re.split(r"[\s,;]", line)[-1])
+        if labelled > _MOST_SETTINGS or re.match(r'\s*(\[|"?[-+]?\.?\d)', line):
+            break  # These are data of some other form.
+    if not "".join(lines[:count]).strip():
+        return text
+    pieces = (block for _, block in blocks(text, count + 1, cut_lines=True))
+    pieces = (_CLOSING_FENCE.sub("", piece) for piece in pieces)
+    bare = Text.of(chain(["\n" * count], pieces), text.source)
+    bare.notes = [*text.notes, f"skipped as a heading: all before line {count + 1}"]
+    return bare
 
 
 def read_printed(text: Text, hints: Hints) -> Table | None:
     """None if `text` has none of these forms."""
     head, flat = text.head, True
-    if counts := _R_LINE.findall(head):
+    if (counts := _R_LINE.findall(head))[:1] == ["1"]:
         if hints.flat is False and counts[1:] and set(counts) == {"1"}:
             return None  # One print for each row of a table.
         pieces, note = _from_r(text, hints), "read as R prints a vector"
@@ -58,7 +88,11 @@ def _first_line(head: str) -> str:
 
 def _is_list(head: str, hints: Hints) -> bool:
     nested = re.match(_OPENING + r"\s*\[", head)
-    return bool((_LIST.match(head) or _WORDY_LIST.match(head)) and (hints.flat or not nested))
+    return _starts_list(head) and bool(hints.flat or not nested)
+
+
+def _starts_list(head: str) -> bool:
+    return bool(_LIST.match(head) or _WORDY_LIST.match(head)) and not _TAG.match(head)
 
 
 def _from_brackets(text: Text, several: bool) -> Iterator[str]:
@@ -128,7 +162,7 @@ def _from_matlab(text: Text, hints: Hints) -> Iterator[str]:
             name, power, rows, ended, in_parts = match[1], None, 0, False, False
         elif match := _SCALE.fullmatch(line):
             power, rows, ended = int(match[1]), 0, False
-            text.notes[:] = [f"the numbers are multiplied by the factor above them, 1e{power}"]
+            text.notes += [_SCALED] * (_SCALED not in text.notes)
         elif match := _COLUMNS.fullmatch(line):
             rows, ended, in_parts = 0, ended and match[1] == "1", True
         elif not cells:
