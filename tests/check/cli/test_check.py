@@ -107,3 +107,16 @@ def test_bad_input(capsys, arguments, cause):
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert cause in err
+
+
+def test_a_large_factor_of_matlab_gives_the_rounding(check):
+    x = np.random.default_rng(0).gamma(2, 0.5, 100_000)
+    np.savetxt("shown.txt", x, "%.4f", header="1.0e+05 *", comments="")
+    assert check("shown.txt", "--law", "gamma(2, scale=5e4)")["passed"]
+    assert not check("shown.txt", "--law", "gamma(2, scale=5.2e4)")["passed"]
+
+
+def test_cdf_tolerance(check):
+    wrong = ["wait.npy", "--law", "gamma(2, scale=3.5)"]
+    assert not check(*wrong)["passed"]
+    assert check(*wrong, "--cdf-tolerance", "0.1")["passed"]

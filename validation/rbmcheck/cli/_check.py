@@ -100,6 +100,8 @@ def command(
                 raise ValueError("--against-column is for a file of draws, and not for a baseline")
             reference, spelling, reading = _reference(law, against, reading)
             inputs = [open_input(file, run, reading, timeout)]
+            if rounding == "auto":
+                options["rounding"] = inputs[0].about.get("step") or "auto"
             result = stats.check(inputs[0].source, reference, **options)
         else:
             inputs = _pair(file, run, timeout, reading, against, against_column)

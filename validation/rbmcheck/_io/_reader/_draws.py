@@ -60,13 +60,19 @@ def store(table: Table, columns: list[int], flat: bool) -> tuple[Stored, dict[st
     shape = (seen[0].rows, len(columns)) if columns[1:] else (seen[0].rows,)
     draws = Stored(data, shape, np.result_type(*{kind for each in seen for kind in each.types}))
     draws = _flattened(draws) if flat and columns[1:] else draws
+    decimals = max((s.decimals for s in seen if s.decimals is not None), default=None)
+    notes = _notes(table, columns, seen)
+    # The draws alone would pass for having so many significant digits.
+    step = 10.0**-decimals if table.fixed_point and decimals and -300 < decimals < 0 else None
+    notes += [f"the numbers are rounded to multiples of {step:g} (--rounding)"] if step else []
     return draws, {
         "file": table.source,
         "column": ",".join(table.names[column] or str(column + 1) for column in columns),
         "rows": len(draws),
-        "decimals": max((s.decimals for s in seen if s.decimals is not None), default=None),
+        "decimals": decimals,
         "digits": max((s.digits for s in seen if s.digits is not None), default=None),
-        "notes": _notes(table, columns, seen),
+        "step": step,
+        "notes": notes,
     }
 
 

@@ -79,7 +79,9 @@ def read_printed(text: Text, hints: Hints) -> Table | None:
     bare = Text.of(pieces, text.source)
     bare.notes = [note] * bool(note) + text.notes
     layout = known_layout(bare, SPACES)
-    return TextTable(bare, layout, Hints(".", flat=flat), note_skips=False)
+    table = TextTable(bare, layout, Hints(".", flat=flat), note_skips=False)
+    table.fixed_point = _SCALED in text.notes
+    return table
 
 
 def _first_line(head: str) -> str:

@@ -55,11 +55,13 @@ class Table(ABC):
         source: What messages call the file.
         names: The header, with `""` for a column that has no name.
         notes: What was skipped or assumed. Reading a column may add to it.
+        fixed_point: Whether every number is known to be rounded at the same decimal place.
     """
 
     source: str
     names: list[str]
     notes: list[str]
+    fixed_point = False
 
     @abstractmethod
     def numbers(self, column: int) -> Numbers:
