@@ -187,3 +187,4 @@ def test_scipy_distributions_are_sources():
         assert first.passed
         assert first.rows == again.rows
     assert not rbmcheck.compare(new.sample, stats.Normal(), 2000, rng=1)
+    assert rbmcheck.check(old, rbmcheck.Baseline.record(new, size=2000, rng=0), 2000, rng=1)

@@ -16,7 +16,7 @@ from rbmcheck.stats._baseline._summary import Summary
 from rbmcheck.stats._findings import draws
 from rbmcheck.stats._kinds import Kind, kind_of
 from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._sources import Sampler, Source, as_draws, choose_seed
+from rbmcheck.stats._sources import Sampler, Source, as_draws, as_origin, choose_seed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,6 +56,7 @@ class Baseline:
             ValueError: For a bad argument, or draws that hold NaN or depend on each other.
         """
         size, (*_, rounding) = choose_size(size, None), settings(0.5, 0.0, rounding)
+        source = as_origin("source", source)
         if callable(source):
             given = Source("source", source, size or DEFAULT_SIZE, choose_seed(rng))
         else:
