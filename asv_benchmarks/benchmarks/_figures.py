@@ -115,6 +115,8 @@ _FIGURES = [
       for name in _FAMILIES),
     Figure("scaling", "reflected/periodic-t=1e9-over-t=100",
            partial(_growth, "reflected/periodic-t=1e9", "reflected/periodic-t=100"), 1.3),
+    Figure("scaling", "buffer/ceiling-1000-over-none",
+           partial(_growth, "buffer/ceiling-1000-steady-state", _STEADY), 2, 1.2),
     *(Figure("scaling", f"{name}-size-x20", partial(_size_growth, name, 20), _LINEAR)
       for name in ("reflected/constant", _STEADY)),
     Figure("scaling", "gauss/passage-cost-over-time", _passage_growth, _LINEAR),

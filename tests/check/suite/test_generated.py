@@ -21,12 +21,14 @@ from rbmcheck.suite import load_run
 from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._case import MOST_TESTS, Family, Trial, UndecidedError
 from rbmcheck.suite._generated._choices import Units
+from rbmcheck.suite._generated._exits import Exit
 from rbmcheck.suite._generated._extremes import Extreme
 from rbmcheck.suite._generated._families import FAMILIES
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Brownian
 from rbmcheck.suite._generated._passages import Passage
 from rbmcheck.suite._generated._paths import Sample
+from rbmcheck.suite._generated._per_draw import Alternating
 from rbmcheck.suite._generated._refusals import FAR, REFUSALS, documented
 from rbmcheck.suite._generated._runner import Models, validate_generated
 from rbmcheck.suite._generated._terms import Cycle, Power, Pulse, Step
@@ -103,6 +105,27 @@ def test_the_walk_keeps_well_within_its_slack(floor):
         assert np.abs(cdf - law.cdf(points)).max() < SLACK / 3
 
 
+def test_the_walk_keeps_within_its_slack_between_two_ends():
+    def gap(draws, points, law):
+        return np.abs((draws[:, None] <= points).mean(axis=0) - law.cdf(points)).max()
+
+    rng, x = np.random.default_rng(0), np.linspace(-1, 1.5, 26)
+    model = partial(laws.Kolmogorov, lambda t, x: WAVE(t) + 0 * x, lambda t, x: WOBBLE(t) + 0 * x)
+    lower, upper = Function(-1.0, (Power(0.4),)), Function(1.2, (Cycle(0.3, period=0.9),))
+    walk = Walk(Brownian(WAVE, WOBBLE), 0.2, [0.8], upper, lower)
+    walked = walk.run_through(200_000, rng)
+    law = model(tolerance=1e-4).first_exit(lower, upper, x0=0.2, horizon=0.8)
+    assert gap(walked.passed, walk.grid(), law.time) < SLACK / 3
+    assert gap(walked.side, np.array([-1, 0]), law.side) < SLACK / 3
+    assert gap(np.where(walked.side, np.inf, walked.values[0]), x, law.survivor) < SLACK / 3
+
+    queue = Brownian(WAVE, WOBBLE, floor=Function(0.0), ceiling=1.3)
+    walked = Walk(queue, 0.2, [0.8]).run_through(200_000, rng)
+    law = model(floor=0, ceiling=1.3, tolerance=1e-4).elastic(0.8, rates=(0.5, 1.0), x0=0.2)
+    alive = [0.5, 1.0] @ walked.pushes < rng.standard_exponential(200_000)
+    assert gap(np.where(alive, walked.values[0], np.inf), x, law) < SLACK / 3
+
+
 @pytest.mark.parametrize("refusal", REFUSALS, ids=lambda refusal: refusal.reason)
 def test_every_reason_for_refusing_is_in_the_docs(refusal):
     assert refusal.words in " ".join((DOCS / refusal.page).read_text().split())
@@ -166,6 +189,29 @@ def test_a_planted_fault_is_caught_and_shrunk_to_a_line_that_runs(monkeypatch):
     assert 'BrownianMotion(0, 1).first_passage("1+(t>=0.3)", horizon=1, size=' in found.simplest
     assert "cos" in found.line
     exec(found.simplest, {})
+
+
+@pytest.mark.parametrize("solver_share", [0.0, 1.0])
+def test_planted_faults_between_two_bounds_are_caught(monkeypatch, solver_share):
+    monkeypatch.setattr("rbmcheck.suite._generated._question._SOLVER_SHARE", solver_share)
+    motion, upper = Brownian(Function(0.9), Function(1.0)), Function(1.0, (Power(-0.5),))
+    case = Exit(motion=motion, lower=Function(-0.7), upper=upper, window=0.6)
+    pair = Alternating(case, (("drift", -0.9),))
+    assert [hear("case", each, new_trial()).outcome for each in (case, pair)] == ["right"] * 2
+
+    def out_of_order(true, *args, **options):
+        found = true(*args, **options)
+        return type(found)(*(np.roll(x, 1) for x in (found.time, found.side, found.value)))
+
+    plant(monkeypatch, "first_exit", out_of_order)
+    assert [hear("case", each, new_trial()).outcome for each in (case, pair)] == [
+        "right",
+        "failure",
+    ]
+    plant(
+        monkeypatch, "first_exit", lambda true, _, *args, **options: true(-0.71, *args, **options)
+    )
+    assert "beyond a bound" in hear("case", case, new_trial()).message
 
 
 def test_a_small_bias_shows_when_there_is_almost_no_noise(monkeypatch):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 Thunk = Callable[[], Any]
+EXIT = "time", "side", "value"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,17 @@ class Model:
         law = law or (lambda: self.solver.passage(function_of(level, "t"), **given))
         return self.ask("first_passage", law, level=level, **given)
 
+    def exit(self, lower: Any, upper: Any, **given: Any) -> "Problem":
+        """The time, the side and the position of the first exit, jointly."""
+
+        def law() -> Joint:
+            bounds = (function_of(bound, "t") for bound in (lower, upper))
+            solved = self.solver.first_exit(*bounds, **given)
+            return Joint(solved.marginals, solved.projections)
+
+        found = self.ask("first_exit", law, *EXIT, lower=lower, upper=upper, **given)
+        return replace(found, needs="GaussMarkov.first_exit")
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -90,6 +103,7 @@ class Problem:
         observe: The fields of the result that are observed, or a function of the result.
         start: Draws `x0`, if that is random.
         tolerance: How far each draw may be from a true one.
+        needs: A name in `rbmcore` that came with this draw. A commit without it is not benchmarked.
     """
 
     model: Model
@@ -99,9 +113,11 @@ class Problem:
     observe: tuple[str, ...] | Callable[[Any], Any] | None = None
     start: Draw | None = None
     tolerance: float = 0.0
+    needs: str = "__name__"
 
     def sampler(self) -> Callable[..., Any]:
         """A function of `size`, `rng` and further keywords, which gives the whole result."""
+        attrgetter(self.needs)(rbmcore)
         process, call = self.model.process, self.call
         function = getattr(process, call) if isinstance(call, str) else partial(call, process)
         return partial(function, **self.arguments)

@@ -1,7 +1,7 @@
 """Gauss-Markov processes and their reflections (Buonocore, Nobile and Pirozzi)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,29 @@ def ou(alpha: float, beta: float = 0.0, sigma: float = 1.0) -> Gaussian:
         lambda: laws.GaussMarkov.ornstein_uhlenbeck(alpha, beta, sigma),
         drift=f"{alpha}*x + {beta}",
         volatility=sigma,
+    )
+
+
+def varying_ou(alpha: str, beta: str, sigma: str) -> Model:
+    """With coefficients in time. Its transitions come from the equations of their moments."""
+
+    def step(t: float, x0: Any, t0: float) -> laws.Law:
+        from scipy.integrate import solve_ivp
+
+        parts = [function_of(part, "t") for part in (alpha, beta, sigma)]
+
+        def slopes(time: float, moments: Array) -> Array:
+            rate, push, noise = (float(part(time)) for part in parts)
+            return np.asarray(moments * [rate, rate, 2 * rate] + [0.0, push, noise**2])
+
+        solved = solve_ivp(slopes, (t0, t), [1.0, 0.0, 0.0], "DOP853", rtol=1e-12, atol=1e-14)
+        kept, mean, variance = solved.y[:, -1]
+        return laws.Normal(kept * x0 + mean, np.sqrt(variance))
+
+    return Model(
+        lambda: rbmcore.GaussMarkov.ornstein_uhlenbeck(alpha, beta, sigma),
+        {"drift": f"({alpha})*x + {beta}", "volatility": sigma},
+        step,
     )
 
 
@@ -137,6 +160,12 @@ ALPHA, BETA, SIGMA = -1.7, 0.6, 0.9
 OU = ou(ALPHA, BETA, SIGMA)
 #: A triple with h2 < 0, which turns the paper's signs round.
 FLIPPED = triple("sin(t)", "-(t + t^2)", "-(1 + 0.5*cos(t))")
+_RATES = "-1.3 + 0.9*cos(2*t)", "0.4 + sin(3*t)", "0.7 + 0.2*t"
+#: Hull and White's rates, and a neuron whose input is periodic.
+RATES, NEURON = varying_ou(*_RATES), varying_ou("-2", "1.5 + 1.2*cos(2*pi*t)", "0.6")
+_RATES_PATH = replace(RATES.at(_TIMES, x0=1.0, t0=0.2), needs="GaussMarkov.first_exit")
+_SPIKE = replace(NEURON.passage(1.0, x0=0.1, horizon=6.0), needs="GaussMarkov.first_exit")
+_RATES_ABOVE_ZERO = Model(lambda: RATES.process.reflected_at(0), {**RATES.equation, "floor": 0.0})
 _WIENER, _SLOPING = wiener(-0.4, 1.3), OU.reflected(0.5, -0.2)
 _FLIPPED_PUSHED = FLIPPED.reflected(0.8, -0.3).at(_TIMES, x0=1.0)
 _ABOVE_ZERO, _ABOVE_A_WAVE = OU.above(0).at(0.8, x0=1.0), OU.above("0.6*sin(4*t)").at(2.2, x0=0.2)
@@ -180,8 +209,14 @@ CHECKS = [
     .at(1.7, x0=0.3)
     .judged_by(lambda: laws.Affine(laws.ReflectedBrownian(-0.4, 1.3, t=0.7), shift=40.0))
     .check("gauss-markov/boundary-that-jumps", 40, "standard"),
+    _RATES_PATH.check("gauss-markov/varying-ou-path", 200),
+    _SPIKE.check("gauss-markov/neuron-with-periodic-input", 200),
+    _RATES_ABOVE_ZERO.at(2.3, x0=0.4).check("gauss-markov/varying-ou-above-zero", 200, "standard"),
 ]
 MUTANTS = [
+    _RATES_PATH.on(varying_ou("-1.3", *_RATES[1:])).mutant(
+        "gauss-markov/rate-held-at-its-mean", cost=200
+    ),
     OU.at(_TIMES, x0=1.0).mutant("gauss-markov/equation-7-paths", _equation_seven, 120),
     OU.reflected(0.2, 0.4)
     .at(0.8, x0=1.0)
@@ -204,4 +239,6 @@ BENCHMARKS = [
         parts=_PATH.size,
     ),
     Benchmark("gauss/any-boundary", _ABOVE_ZERO, 10_000, truth=0.601563),
+    Benchmark("gauss/varying-ou-path-step", _RATES_PATH.using(t=_PATH, t0=0.0), 4_000, parts=100),
+    Benchmark("gauss/neuron-passage", _SPIKE, 10_000),
 ]

@@ -10,11 +10,12 @@ from numpy.random import Generator
 from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._case import Family
 from rbmcheck.suite._generated._choices import Units, chance, pick, sized
+from rbmcheck.suite._generated._exits import Exit, bounds
 from rbmcheck.suite._generated._extremes import Extreme
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Brownian
 from rbmcheck.suite._generated._passages import Passage
-from rbmcheck.suite._generated._paths import Sample, State, Stationary
+from rbmcheck.suite._generated._paths import Regulated, Sample, State, Stationary
 from rbmcheck.suite._generated._question import Question
 
 _PERIODIC = 0.3
@@ -105,17 +106,45 @@ def _passage(reflected: bool, side: int, rng: Generator) -> Question:
     return Passage(level=grammar.boundary(rng, window, start, shared["motion"].period), **shared)
 
 
+def _regulated(rng: Generator) -> Question:
+    shared = _common(rng, 0.0, True, quiet=0.0)
+    return Regulated(earlier=earlier_times(rng, shared["window"]), **shared)
+
+
+def _buffered(propose: Callable[[Generator], Question], rng: Generator) -> Question:
+    """The same question, with a ceiling at or above the start."""
+    question = propose(rng)
+    room = pick(rng, 0.0, sized(rng, 0.3, 3), sized(rng, 0.3, 3), sized(rng, 3, 1e4))
+    ceiling = float(f"{question.x0 + room:.8g}") or 1.0
+    motion = replace(question.motion, ceiling=max(ceiling, 0.3))
+    return replace(question, motion=motion, method="auto")
+
+
+def _exit(rng: Generator) -> Question:
+    shared = _common(rng, 0.4, False)
+    return Exit(**bounds(rng, shared["window"], 0.0, shared["motion"].period), **shared)
+
+
+#: For each family, its weight and what proposes a question.
+PROPOSERS: dict[str, tuple[float, Callable[[Generator], Question]]] = {
+    "brownian/sample": (6, partial(_sample, False)),
+    "brownian/maximum": (4, partial(_extreme, 1)),
+    "brownian/minimum": (2, partial(_extreme, -1)),
+    "brownian/first_passage": (12, partial(_passage, False, 0)),
+    "brownian/moving first_exit": (5, _exit),
+    "reflected/sample": (6, partial(_sample, True)),
+    "reflected/state": (2, _state),
+    "reflected/stationary": (2, _stationary),
+    "reflected/first_passage up": (5, partial(_passage, True, 1)),
+    "reflected/first_passage down": (2, partial(_passage, True, -1)),
+    "reflected/regulated": (1, _regulated),
+    "buffer/sample": (2, partial(_buffered, partial(_sample, True))),
+    "buffer/stationary": (2, partial(_buffered, _stationary)),
+    "buffer/regulated": (2, partial(_buffered, _regulated)),
+    "buffer/first_passage up": (0.5, partial(_buffered, partial(_passage, True, 1))),
+    "buffer/first_passage down": (1.5, partial(_buffered, partial(_passage, True, -1))),
+}
 FAMILIES = tuple(
     Family(name, weight, partial(first_valid, propose))
-    for name, weight, propose in (
-        ("brownian/sample", 7, partial(_sample, False)),
-        ("brownian/maximum", 5, partial(_extreme, 1)),
-        ("brownian/minimum", 2, partial(_extreme, -1)),
-        ("brownian/first_passage", 17, partial(_passage, False, 0)),
-        ("reflected/sample", 7, partial(_sample, True)),
-        ("reflected/state", 3, _state),
-        ("reflected/stationary", 3, _stationary),
-        ("reflected/first_passage up", 6, partial(_passage, True, 1)),
-        ("reflected/first_passage down", 3, partial(_passage, True, -1)),
-    )
+    for name, (weight, propose) in PROPOSERS.items()
 )

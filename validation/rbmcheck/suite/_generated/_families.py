@@ -6,12 +6,14 @@ from rbmcheck.suite._generated import (
     _diffusion,
     _gauss_markov,
     _orthant,
+    _per_draw,
     _storage,
 )
 
 FAMILIES = (
     *_bridge.FAMILIES,
     *_brownian.FAMILIES,
+    *_per_draw.FAMILIES,
     *_gauss_markov.FAMILIES,
     *_diffusion.FAMILIES,
     *_orthant.FAMILIES,

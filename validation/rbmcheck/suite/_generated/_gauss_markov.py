@@ -11,18 +11,26 @@ from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._brownian import earlier_times, first_valid, hush, setting
 from rbmcheck.suite._generated._case import Family
 from rbmcheck.suite._generated._choices import chance, pick, signed, sized
+from rbmcheck.suite._generated._exits import Exit, bounds
 from rbmcheck.suite._generated._functions import Function
-from rbmcheck.suite._generated._motions import Linear, Motion, Tilt, Triple
+from rbmcheck.suite._generated._motions import Linear, Motion, Tilt, Triple, Varying
 from rbmcheck.suite._generated._passages import Passage
 from rbmcheck.suite._generated._paths import Sample
 from rbmcheck.suite._generated._question import Question
 from rbmcheck.suite._generated._terms import Power, Step
+
+_VARYING = 0.3  # The share of the proposals, of which many are not valid.
 
 
 def _named(rng: Generator) -> Motion:
     alpha = pick(rng, None, -sized(rng, 0.1, 3), -sized(rng, 0.1, 3), signed(rng, 1e-12, 1))
     beta = pick(rng, 0.0, signed(rng, 0.1, 2))
     return Linear(alpha, beta, pick(rng, 1.0, sized(rng, 0.4, 2)) * hush(rng, 0.08))
+
+
+def _varying(rng: Generator, window: float) -> Motion:
+    alpha, beta = (grammar.drift(rng, max(window, 0.5)) for _ in "ab")
+    return Varying(alpha, beta, grammar.positive(rng, max(window, 0.5)))
 
 
 def _triple(rng: Generator, window: float) -> Motion:
@@ -48,6 +56,8 @@ def _common(rng: Generator, reflection: str, far: float) -> dict[str, Any]:
     shared = setting(rng, far)
     window = shared["window"]
     motion = _named(rng) if chance(rng, 0.5) else _triple(rng, window)
+    if reflection != "reflected" and chance(rng, _VARYING):
+        motion = _varying(rng, window)
     if _is_pinned(motion, window):
         shared["units"] = replace(shared["units"], time=1.0)  # Rounding would move the end.
     x0 = round(float(motion.course(np.zeros(1)).mean[0]), 3) + pick(rng, 0.0, signed(rng, 0.1, 2))
@@ -84,6 +94,11 @@ def _passage(reflection: str, rng: Generator) -> Question:
     return Passage(level=grammar.boundary(rng, max(shared["window"], 0.5), start), **shared)
 
 
+def _exit(reflection: str, rng: Generator) -> Question:
+    shared = _common(rng, reflection, 0.4)
+    return Exit(**bounds(rng, shared["window"], shared["x0"]), **shared)
+
+
 FAMILIES = tuple(
     Family(
         f"gauss-markov/{reflection} {draw}",
@@ -94,7 +109,8 @@ FAMILIES = tuple(
         ("free", "sample", 4, _sample),
         ("reflected", "sample", 3, _sample),
         ("reflected_at", "sample", 5, _sample),
-        ("free", "first_passage", 9, _passage),
+        ("free", "first_passage", 7, _passage),
+        ("free", "first_exit", 5, _exit),
         ("reflected", "first_passage", 3, _passage),
         ("reflected_at", "first_passage", 4, _passage),
     )

@@ -1,11 +1,11 @@
 """Brownian and Gauss–Markov processes, as the judges see them.
 
 Each is X(t) = m(t) + h(t) Z(r(t)), where Z is a standard Brownian motion and r a rising clock,
-perhaps kept above a floor. The three functions are its *course*.
+perhaps kept above a floor and below a ceiling. The three functions are its *course*.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -35,6 +35,7 @@ class Tilt(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Motion(ABC):
     floor: Function | Tilt | None = None
+    ceiling: float | None = None
     period: float | None = None
 
     @abstractmethod
@@ -110,14 +111,7 @@ class Brownian(Motion):
             cycles, phase = np.divmod(t, self.period)
             within = self._variance(np.append(phase, self.period))
             return np.asarray(cycles * within[-1] + within[:-1])
-        stop = float(t.max())
-        # Halving towards 0 follows a power, be it a root near 0 or a decay over many decades.
-        halves = stop * 0.5 ** np.arange(80)
-        knots = self.volatility.breaks(stop), self.volatility.knots(stop)
-        edges = np.unique(np.concatenate([[0.0], t, halves, *knots]))
-        half = np.diff(edges)[:, None] / 2
-        squares = self.volatility(edges[:-1, None] + half * (1 + _NODES)) ** 2
-        return np.append(0.0, np.cumsum((half * squares) @ _WEIGHTS))[np.searchsorted(edges, t)]
+        return _integral(lambda s: self.volatility(s) ** 2, t, [self.volatility])
 
     @property
     def placed(self) -> list[Function]:
@@ -128,16 +122,18 @@ class Brownian(Motion):
         drift = self.drift.stretched(units.time, units.drift).python(period)
         volatility = self.volatility.stretched(units.time, units.volatility).python(period)
         name = "ReflectedBrownianMotion" if self.floor else "BrownianMotion"
-        return f"{name}({drift}, {volatility}{f', period={show(period)}' if period else ''})"
+        options = f", period={show(period)}" if period else ""
+        options += f", ceiling={show(self.ceiling * units.space)}" if self.ceiling else ""
+        return f"{name}({drift}, {volatility}{options})"
 
     def twins(self) -> Iterator[Motion]:
         if self.period:
             yield replace(self, period=None)
-        elif not (self.drift.terms or self.volatility.terms):
+        elif not (self.drift.terms or self.volatility.terms or self.ceiling):
             yield Linear(None, self.drift.base, self.volatility.base, floor=self.floor)
 
     def _simpler(self) -> Iterator[Self]:
-        yield from plainer(self, period=None)
+        yield from plainer(self, period=None, ceiling=None)
 
 
 @dataclass(frozen=True)
@@ -179,6 +175,43 @@ class Linear(Motion):
 
 
 @dataclass(frozen=True)
+class Varying(Motion):
+    """`GaussMarkov.ornstein_uhlenbeck` with coefficients in time."""
+
+    alpha: Function
+    drift: Function
+    volatility: Function
+
+    def course(self, t: Array) -> Course:
+        def integral(f: Callable[[Array], Array]) -> Array:
+            # The added times follow the exponential, which has no knots of its own.
+            times = np.append(t, np.linspace(0, t.max(), 65))
+            return _integral(f, times, self.functions.values())[: t.size]
+
+        def scale(s: Array) -> Array:
+            return np.exp(self.alpha.integral(s))
+
+        mean = scale(t) * integral(lambda s: self.drift(s) / scale(s))
+        return Course(mean, scale(t), integral(lambda s: (self.volatility(s) / scale(s)) ** 2))
+
+    @property
+    def placed(self) -> list[Function]:
+        return [self.floor] if isinstance(self.floor, Function) else []
+
+    def python(self, units: Units) -> str:
+        sizes = 1 / units.time, units.drift, units.volatility
+        parts = zip((self.alpha, self.drift, self.volatility), sizes, strict=True)
+        arguments = ", ".join(part.stretched(units.time, size).python() for part, size in parts)
+        return f"GaussMarkov.ornstein_uhlenbeck({arguments}){self._reflection(units)}"
+
+    def twins(self) -> Iterator[Motion]:
+        return iter(())
+
+    def _simpler(self) -> Iterator[Self]:
+        yield from plainer(self, floor=None)
+
+
+@dataclass(frozen=True)
 class Triple(Motion):
     """`GaussMarkov(m, h1, h2)`. If `factored`, its h1 is this `h1` times `h2`."""
 
@@ -217,6 +250,18 @@ class Triple(Motion):
         yield from plainer(self, floor=None)
         if not self.h2.terms:
             yield from plainer(self, factored=False)
+
+
+def _integral(f: Callable[[Array], Array], t: Array, parts: Iterable[Function]) -> Array:
+    """From 0 to each time, of a function that is as smooth as its `parts`."""
+    stop = float(t.max())
+    # Halving towards 0 follows a power, be it a root near 0 or a decay over many decades.
+    halves = stop * 0.5 ** np.arange(80)
+    knots = [points for part in parts for points in (part.breaks(stop), part.knots(stop))]
+    edges = np.unique(np.concatenate([[0.0], t, halves, *knots]))
+    half = np.diff(edges)[:, None] / 2
+    values = f(edges[:-1, None] + half * (1 + _NODES))
+    return np.append(0.0, np.cumsum((half * values) @ _WEIGHTS))[np.searchsorted(edges, t)]
 
 
 def _grown(rate: float, t: Any) -> Any:

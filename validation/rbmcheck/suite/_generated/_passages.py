@@ -64,29 +64,28 @@ class Passage(Question):
             surely(time <= latest + ROUNDING, f"Every path has passed by {latest:.8g}", time)
 
     def _walk(self) -> Walk:
-        # On the way down, a path meets the level before it can meet the floor.
-        motion = self.motion if self._side > 0 else replace(self.motion, floor=None)
+        # A path meets the level before it can meet the barrier beyond it.
+        motion = self.motion.but("ceiling" if self._side > 0 else "floor", None)
         return Walk(motion, self.x0, [self.window], self.level)
 
     def _laws(self, trial: Trial, draws: Draws) -> Judges:
         time = draws["early T"]
         if self.quiet:
-            return [("the noiseless path", partial(self._noiseless, time))]
+            return [("the noiseless path", lambda: surely_between(time, *self.noiseless_span()))]
         return [
             ("the solver", partial(self._solved, trial, time)),
             ("the walk", partial(self._walked, trial, time)),
         ]
 
-    def _noiseless(self, time: Array) -> None:
+    def noiseless_span(self) -> tuple[float, float]:
+        """The earliest and the latest passage, when there is almost no noise."""
         path = noiseless(self._walk())
         gap = self._side * (self.level(path.t) - path.x)
         t = np.append(path.t, np.inf)
         near, past = (
             np.append(flags, True).argmax() for flags in (gap < path.blur, gap < -path.blur)
         )
-        first, last = t[max(int(near) - 1, 0)], t[past]
-        inside = (time >= first - ROUNDING) & (time <= last + ROUNDING)
-        surely(inside, f"T is from {first:.8g} to {last:.8g}", time)
+        return t[max(int(near) - 1, 0)], t[past]
 
     def _solved(self, trial: Trial, time: Array) -> None:
         law = solve_motion(
@@ -111,7 +110,12 @@ class Passage(Question):
             yield "another horizon", replace(self, far=1e12 if self.far == np.inf else np.inf)
         if self.level.terms and self.level.form != "expression":
             yield "another route", replace(self, level=replace(self.level, form="expression"))
-        if isinstance(self.motion, Brownian) and self.motion.floor and self._side < 0:
+        if (
+            isinstance(self.motion, Brownian)
+            and self.motion.floor
+            and self._side < 0
+            and not self.motion.ceiling
+        ):
             level = replace(self.level, base=self.level.base - self.x0)
             free = replace(self.motion, floor=None)
             yield "another route", replace(self, motion=free, level=level, x0=0.0)
@@ -131,18 +135,25 @@ class Passage(Question):
                 return False
         if self._side < 0 and motion.floor and not self._stays_above_floor():
             return False
+        if motion.ceiling and self._side > 0 and self._highest_level() > motion.ceiling:
+            return False
         free = isinstance(motion, Brownian) and not motion.floor
         return free or self.reach <= _BRIEF * self.window or self._soon_over(motion)
+
+    def _early_times(self) -> Array:
+        stop = min(self.reach, 100.0)
+        knots = Walk(self.motion, 0.0, [stop], self.level).knots()
+        return np.union1d(knots, np.linspace(0, stop, 2000))
+
+    def _highest_level(self) -> float:
+        return float(self.level(self._early_times()).max()) + 0.02 * bool(self.level.terms)
 
     def _stays_above_floor(self) -> bool:
         floor = self.motion.floor
         if isinstance(floor, Function) and not floor.terms and floor == self.level:
             return True
-        stop = min(self.reach, 100.0)
-        t = np.union1d(
-            Walk(self.motion, 0.0, [stop], self.level).knots(), np.linspace(0, stop, 2000)
-        )
-        if self.reach > stop and any(grows(term) and term.height < 0 for term in self.level.terms):
+        t = self._early_times()
+        if self.reach > t[-1] and any(grows(term) and term.height < 0 for term in self.level.terms):
             return False
         return bool((self.level(t) > self.motion.floor_at(t) + 0.02).all())
 
@@ -169,3 +180,8 @@ class Passage(Question):
     def _simpler(self) -> Iterator[Self]:
         yield from super()._simpler()
         yield from (replace(self, level=level) for level in self.level.simpler(self._side))
+
+
+def surely_between(time: Array, first: float, last: float) -> None:
+    inside = (time >= first - ROUNDING) & (time <= last + ROUNDING)
+    surely(inside, f"T is from {first:.8g} to {last:.8g}", time)

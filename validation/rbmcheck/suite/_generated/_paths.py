@@ -47,6 +47,9 @@ class Sample(Question):
             if t <= self.window:
                 floor = self.motion.floor_at(np.array([t]))[0]
                 surely(x >= floor - ROUNDING * (1 + abs(floor)), "Draws are above the floor", x)
+            surely(
+                x <= (self.motion.ceiling or np.inf) * (1 + ROUNDING), "Draws are in the buffer", x
+            )
 
     def _laws(self, trial: Trial, draws: Draws) -> Judges:
         if not self.motion.floor:
@@ -103,7 +106,7 @@ class Sample(Question):
     def _walked(self, trial: Trial, draws: Draws) -> None:
         times = self._instants()
         walk, ours = Walk(self.motion, self.x0, times), [draws[_name(t)] for t in times]
-        theirs = walk.run(walk.grid(), ours[0].size, trial.rng("walk")).values
+        theirs = walk.run_through(ours[0].size, trial.rng("walk")).values
         for t, x, y in zip(times, ours, theirs, strict=True):
             resembles(trial, _name(t), x, y, SLACK)
         if len(times) > 1:
@@ -115,6 +118,9 @@ class Sample(Question):
 
         if self.earlier and not isinstance(self.motion, Brownian):
             yield "splitting time", _Restarted(**vars(self))
+
+    def _skips_its_past(self) -> bool:
+        return not self.quiet and (bool(self.motion.period) or self.reach < 1e3)
 
     def _valid(self) -> bool:
         times = self.times
@@ -130,12 +136,75 @@ class Sample(Question):
 class _Restarted(Sample):
     """The end of the window, from starts that a first call drew at an earlier time."""
 
-    def draw(self, trial: Trial) -> Draws:
+    def draw(self, trial: Trial, line: str = "") -> Draws:
         process, middle = self.motion.python(self.units), self._time(self.earlier[-1])
         size, seed = DRAWS * trial.effort, trial.rng("starts").integers(10**9)
         starts = f"{process}.sample({middle}{self._options()}, size={size}, rng={seed})"
         call = f"{process}.sample({self._time(self.window)}, x0={starts}, t0={middle})"
         return {_name(self.window): trial.draw(call, DRAWS) / self.units.space}
+
+
+class Regulated(Sample):
+    """A queue and the total push of each barrier."""
+
+    def _call(self) -> str:
+        return super()._call().replace("sample", "regulated")
+
+    def _read(self, result: Any) -> Draws:
+        draws = super()._read(result.value)
+        for side in ("lower", "upper"):
+            pushes = super()._read(getattr(result, side))
+            draws |= {f"{side} push by {name}": push for name, push in pushes.items()}
+        return draws
+
+    def _pushes(self, draws: Draws, t: float) -> Array:
+        return np.array([draws[f"{side} push by {_name(t)}"] for side in ("lower", "upper")])
+
+    def _require(self, draws: Draws) -> None:
+        super()._require(draws)
+        pushes = np.array([self._pushes(draws, t) for t in self.times])
+        rises = np.diff(pushes, axis=0, prepend=0.0)
+        surely((rises >= 0) & (pushes < np.inf), "Pushes are finite and never fall", pushes)
+        if not self.motion.ceiling:
+            surely(pushes[:, 1] == 0, "With no ceiling the upper push is 0", pushes[:, 1])
+
+    def _free(self, trial: Trial, draws: Draws) -> None:
+        """Without its pushes the path is free."""
+        t = self.window
+        lower, upper = self._pushes(draws, t)
+        offset, _, spread = self.motion.step(0.0, t)
+        tolerance = ROUNDING * (1 + self._size(t) + lower.max() + upper.max())
+        free = draws[_name(t)] - lower + upper - self.x0
+        follows(trial, "the path less its pushes", free, laws.Normal(offset, spread), tolerance)
+
+    def _solved(self, trial: Trial, draws: Draws) -> None:
+        t, rng = self.window, trial.rng("deaths")
+        rates = rng.choice([0.0, 0.3, 1.0], 2) / self.motion.step(0.0, t)[2]
+        law = solve_motion(lambda m: m.elastic(t, rates=tuple(rates), x0=self.x0), self.motion, t)
+        x = draws[_name(t)]
+        alive = rates @ self._pushes(draws, t) <= rng.standard_exponential(x.size)
+        follows(trial, f"{_name(t)}, killed at the rates {rates}", np.where(alive, x, np.inf), law)
+        self._free(trial, draws)
+
+    def _walked(self, trial: Trial, draws: Draws) -> None:
+        t, x = self.window, draws[_name(self.window)]
+        walked = Walk(self.motion, self.x0, [t]).run_through(x.size, trial.rng("walk"))
+        resembles(trial, _name(t), x, walked.values[0], SLACK)
+        for side, *pair in zip(
+            ("lower", "upper"), self._pushes(draws, t), walked.pushes, strict=True
+        ):
+            resembles(trial, f"the {side} push", pair[0], pair[1], SLACK)
+        self._free(trial, draws)
+
+    def _relatives(self) -> Iterator[tuple[str, Question]]:
+        yield from super()._relatives()
+        yield "another route", Sample(**vars(self))
+
+    def _skips_its_past(self) -> bool:
+        return False
+
+    def _valid(self) -> bool:
+        return not self.quiet and super()._valid()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,6 +270,9 @@ class Stationary(Question):
 
         return [("the solver", solved)]
 
+    def _skips_its_past(self) -> bool:
+        return True
+
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield "another route", _LongAfter(**vars(self))
 
@@ -212,7 +284,8 @@ class Stationary(Question):
         steady = motion.period or not (motion.drift.terms or motion.volatility.terms)
         gain, _, spread = motion.step(0.0, period)
         # It must settle well within the periods that `_LongAfter` waits.
-        return bool(steady and gain < -0.05 * spread) and super()._valid()
+        settles = gain < -0.05 * spread or (motion.ceiling or np.inf) < 30 * spread
+        return bool(steady and settles) and super()._valid()
 
 
 class _LongAfter(Stationary):

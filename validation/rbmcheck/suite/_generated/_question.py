@@ -14,7 +14,7 @@ from rbmcheck.suite._generated._case import Trial, UndecidedError
 from rbmcheck.suite._generated._choices import Units, chance, plainer, show
 from rbmcheck.suite._generated._functions import Form, Function
 from rbmcheck.suite._generated._judges import agree
-from rbmcheck.suite._generated._motions import Brownian, Motion, Triple
+from rbmcheck.suite._generated._motions import Brownian, Motion, Triple, Varying
 from rbmcheck.suite._generated._refusals import FAR, QUIET
 from rbmcheck.suite._generated._walk import BESIDE, Walk
 
@@ -27,6 +27,9 @@ _QUIET_NOISE = 1e-4
 _SOLVER_SHARE = 0.35  # Of the models, for which it is asked before the walk, which costs less.
 _RELATION_SHARE = 0.5  # Of the models that a law has judged, which are also put to a relation.
 _MANY_CYCLES = 5000
+_LONGEST = 50.0  # The reach of a model whose cost grows with time.
+_MOST_CROSSINGS = 12  # Of a buffer, roughly, where each must be paid for.
+_GROWTHS = -10.0, 4.0  # The range of the logarithm of a varying motion's scale.
 _FORMS: tuple[Form, ...] = "expression", "callable", "schedule"
 
 
@@ -67,13 +70,8 @@ class Question(ABC):
 
     def judge(self, trial: Trial) -> None:
         trial.note = self.units.note
-        draws = self.draw(trial)
-        self._require(draws)
-        rng = trial.rng("judges")
-        judges = self._laws(trial, draws)
-        if not chance(rng, _SOLVER_SHARE):
-            judges.sort(key=lambda judge: judge[0] == "the solver")
-        known = any(trial.consult(*judge) for judge in judges)
+        draws, rng = self.draw(trial), trial.rng("judges")
+        known = self.judge_law(trial, draws, rng)
         # With no noise, two right answers may differ by more than their spread.
         if self.quiet or (known and not chance(rng, _RELATION_SHARE)):
             return
@@ -85,10 +83,22 @@ class Question(ABC):
             if trial.consult(name, partial(_compare, trial, draws, other)):
                 return
 
-    def draw(self, trial: Trial) -> Draws:
+    def judge_law(self, trial: Trial, draws: Draws, rng: Generator) -> bool:
+        """Whether a judge that knows the law could decide."""
+        self._require(draws)
+        judges = self._laws(trial, draws)
+        if not chance(rng, _SOLVER_SHARE):
+            judges.sort(key=lambda judge: judge[0] == "the solver")
+        return any(trial.consult(*judge) for judge in judges)
+
+    @property
+    def line(self) -> str:
+        return f"{self.motion.python(self.units)}.{self._call()}"
+
+    def draw(self, trial: Trial, line: str = "") -> Draws:
+        """Its own draws, or those of another `line` that gives the same kind of result."""
         size = _QUIET_DRAWS if self.quiet else DRAWS if self.method == "auto" else _FEW_DRAWS
-        call = f"{self.motion.python(self.units)}.{self._call()}"
-        return self._read(trial.draw(call, size, self._traits()))
+        return self._read(trial.draw(line or self.line, size, self._traits()))
 
     @property
     def reach(self) -> float:
@@ -146,9 +156,11 @@ class Question(ABC):
         reach = motion.period or self.reach
         if not all(part.writable(reach, motion.period) for part in motion.functions.values()):
             return False
-        if isinstance(motion, Brownian):
-            if self.x0 and not motion.floor:
-                return False
+        if isinstance(motion, Brownian) and self.x0 and not motion.floor:
+            return False
+        if self.x0 > (motion.ceiling or np.inf) or not self._followed(motion):
+            return False
+        if isinstance(motion, Brownian | Varying):
             later = np.append(self._probes(), np.geomspace(1, 1e3, 30))
             if (motion.volatility(later) < 0).any() or not motion.volatility(
                 self._probes()[1:]
@@ -162,6 +174,27 @@ class Question(ABC):
         if on_floor and (self.x0 or motion.floor_at(start)[0] or self._floor_is_a_sum()):
             return False
         return all(clear_of_jumps(part, self._instants()) for part in motion.placed)
+
+    def _followed(self, motion: Motion) -> bool:
+        """Whether the judges' quadrature and the sampler's work stay within bounds."""
+        if isinstance(motion, Varying):
+            if self.reach > _LONGEST:
+                return False
+            growth = motion.alpha.integral(np.linspace(0, self.reach, 500))
+            return bool(_GROWTHS[0] < growth.min() and growth.max() < _GROWTHS[1])
+        if not motion.ceiling or self._skips_its_past():
+            return True
+        if self.reach > _LONGEST:
+            return False
+        mean, _, clock = motion.course(np.linspace(0, self.reach, 200))
+        crossings = (
+            clock[-1] / motion.ceiling**2 + np.abs(np.diff(mean)).sum() / motion.ceiling / 20
+        )
+        return bool(crossings < _MOST_CROSSINGS)
+
+    def _skips_its_past(self) -> bool:
+        """Whether a draw's cost is bounded, however often the path crosses a buffer."""
+        return False
 
     def _floor_is_a_sum(self) -> bool:
         floor = self.motion.floor

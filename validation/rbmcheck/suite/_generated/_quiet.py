@@ -1,5 +1,6 @@
 """With almost no noise, a path follows the integral of its drift."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +28,21 @@ def noiseless(walk: Walk) -> Path:
     mean, scale, _ = walk.motion.course(t)
     if (scale <= 0).any():
         raise UndecidedError
-    clock, floor, level = walk.curves(t)
+    clock, curves = walk.curves(t)
     z = np.full(t.size, (walk.x0 - mean[0]) / scale[0])
-    if walk.motion.floor:
-        z = np.maximum(z, np.maximum.accumulate(floor))
+    if "ceiling" in curves:
+        walls = zip(curves.get("floor", np.full(t.size, -np.inf)), curves["ceiling"], strict=True)
+        z = np.array([*accumulate(walls, lambda z, at: min(max(z, at[0]), at[1]), initial=z[0])])[
+            1:
+        ]
+    elif "floor" in curves:
+        z = np.maximum(z, np.maximum.accumulate(curves["floor"]))
     # Between two times a curve may peak: by less than its bend, or by its slope beside a break.
     widths = np.diff(t)
     wide = widths > 3 * BESIDE
-    middles = walk.curves(t[:-1] + widths / 2)[1:]
+    middles = walk.curves(t[:-1] + widths / 2)[1].values()
     missed = np.zeros(widths.size)
-    for curve, middle in zip((floor, level), middles, strict=True):
+    for curve, middle in zip(curves.values(), middles, strict=True):
         bend = np.abs(middle - (curve[1:] + curve[:-1]) / 2)
         missed += wide * (4 * bend + 4 * BESIDE * np.abs(np.diff(curve)) / widths)
     size = np.maximum.accumulate(np.abs(z) + np.abs(mean / scale))

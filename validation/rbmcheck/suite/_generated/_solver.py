@@ -9,7 +9,7 @@ from rbmcheck import laws
 from rbmcheck.laws._arguments import Array
 from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._functions import Function
-from rbmcheck.suite._generated._motions import Brownian, Linear, Motion
+from rbmcheck.suite._generated._motions import Brownian, Linear, Motion, Varying
 
 _TOLERANCE = 3e-3
 # The solver's error is an estimate, made for tighter tolerances. Judges allow this much more.
@@ -49,11 +49,11 @@ def solve_motion(
     question: Callable[[laws.Kolmogorov], laws.Law],
     motion: Motion,
     stop: float,
-    level: Function | None = None,
+    *levels: Function,
     period: float | None = None,
 ) -> laws.Law:
     """The same for a motion, whose boundaries must not jump."""
-    curves = [*motion.placed, *([level] if level else [])]
+    curves = [*motion.placed, *levels]
     if any(part.jumps(stop).size for part in curves):
         raise UndecidedError
     parts = [*motion.functions.values(), *curves]
@@ -63,7 +63,8 @@ def solve_motion(
         floor = curve(motion.floor)
     elif motion.floor:
         floor = motion.floor_at
-    return solve(question, *_equation(motion), floor=floor, breaks=breaks, period=period)
+    walls = {"floor": floor, "ceiling": motion.ceiling}
+    return solve(question, *_equation(motion), **walls, breaks=breaks, period=period)
 
 
 def curve(function: Function) -> Any:
@@ -76,4 +77,6 @@ def _equation(motion: Motion) -> tuple[Callable[..., Any], Callable[..., Any]]:
         return lambda t, _: motion.drift(t), lambda t, _: motion.volatility(t)
     if isinstance(motion, Linear):
         return lambda _, x: (motion.alpha or 0.0) * x + motion.beta, lambda *_: motion.sigma
+    if isinstance(motion, Varying):
+        return lambda t, x: motion.alpha(t) * x + motion.drift(t), lambda t, _: motion.volatility(t)
     raise UndecidedError

@@ -1,6 +1,6 @@
 """A plain simulation on a grid, for the models that the solver cannot take, such as jumps.
 
-In the motion's own clock the path is a Brownian motion, and the level and the floor are curves.
+In the motion's own clock the path is a Brownian motion, and levels and barriers are curves.
 The grid has a point on each side of every break, and is so fine that in each cell a curve is within
 a small share of the noise of its chord. Against a chord, the bridge's formulas are exact.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._arguments import Array, Flags
 from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Motion
@@ -21,9 +21,10 @@ SLACK = 0.015  # The error allowed for in a CDF from the walk. Tests hold it to 
 BESIDE = 1e-7  # How far from a break its two points are: beyond rounding, and short of any feature.
 _SAG = 0.015  # Of a curve from its chord, in deviations of the cell's noise.
 _UNSEEN = 1e-5  # A sag that is too small to matter, even where there is no noise.
-_ROOM = 3.5  # Deviations from floor to level, so that a path seldom meets both in one cell.
+_ROOM = 3.5  # Deviations between two curves, so that a path seldom meets both in one cell.
 _SHORTEST = 2e-3  # The cell below which that room is not sought.
 _MOST_CELLS = 600
+_INWARDS = {"floor": 1.0, "ceiling": -1.0}
 _PROBES = np.linspace(0, 1, 5)
 
 
@@ -32,8 +33,10 @@ class Walked(NamedTuple):
 
     values: Array  # At the requested times, one row each.
     free: Array  # At the last time, without the floor.
-    pushed: Array  # The last time on the floor.
-    passed: Array  # The first time at the level.
+    pushed: Array  # The last time on a barrier.
+    passed: Array  # The first time at a level.
+    side: Array  # -1 or +1 for a level that was below or above the start, and 0 for none.
+    pushes: Array  # The total push of the floor and of the ceiling, where Z has the scale of X.
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,16 @@ class Walk:
     x0: float
     times: Sequence[float]
     level: Function | None = None
+    opposite: Function | None = None  # A second level, on the other side of the start.
+
+    @property
+    def levels(self) -> list[Function]:
+        return [level for level in (self.level, self.opposite) if level]
 
     def knots(self) -> Array:
         """The times that any grid must have."""
         stop = self.times[-1]
-        parts = [*self.motion.functions.values(), *([self.level] if self.level else [])]
+        parts = [*self.motion.functions.values(), *self.levels]
         breaks = np.concatenate([[], *(part.breaks(stop + BESIDE) for part in parts)])
         smooth = np.concatenate([np.linspace(0, stop, 17), *(part.knots(stop) for part in parts)])
         before, after = np.searchsorted(np.sort(breaks), [smooth - 2 * BESIDE, smooth + 2 * BESIDE])
@@ -54,30 +62,31 @@ class Walk:
         t = np.concatenate([[0.0], smooth, self.times, breaks - BESIDE, breaks + BESIDE])
         return np.unique(t[(t >= 0) & (t <= stop)])
 
-    def curves(self, t: Array) -> tuple[Array, Array, Array]:
-        """The clock, and the floor and the level as Z sees them. Zero stands for an absent one."""
-        mean, scale, clock = (part.reshape(t.shape) for part in self.motion.course(t.ravel()))
-        floor = self.motion.floor_at(t.ravel()).reshape(t.shape) if self.motion.floor else mean
-        level = self.level(t) if self.level else mean
-        return clock, (floor - mean) / scale, (level - mean) / scale
+    def curves(self, t: Array) -> tuple[Array, dict[str, Array]]:
+        """The clock, and each barrier and level that there is, as Z sees it."""
+        motion = self.motion
+        mean, scale, clock = (part.reshape(t.shape) for part in motion.course(t.ravel()))
+        found = {
+            "floor": motion.floor_at(t.ravel()).reshape(t.shape) if motion.floor else None,
+            "ceiling": motion.ceiling,
+            "level": self.level(t) if self.level else None,
+            "opposite": self.opposite(t) if self.opposite else None,
+        }
+        return clock, {name: (x - mean) / scale for name, x in found.items() if x is not None}
 
     def grid(self) -> Array:
-        """It ends early where the floor and the level come too close."""
+        """It ends early where two curves come too close. There are at most two."""
         t = self.knots()
         while t.size <= _MOST_CELLS:
             widths = np.diff(t)
-            clock, floor, level = self.curves(t[:-1, None] + widths[:, None] * _PROBES)
+            clock, curves = self.curves(t[:-1, None] + widths[:, None] * _PROBES)
             variance = np.maximum(clock[:, -1:] - clock[:, :1], 1e-300)
             shares, noise = (clock - clock[:, :1]) / variance, np.sqrt(variance[:, 0])
             coarse = np.zeros(widths.size, dtype=bool)
-            for curve in (floor, level):
+            for curve in curves.values():
                 sag = np.abs(curve - curve[:, :1] - shares * (curve[:, -1:] - curve[:, :1]))
                 coarse |= sag.max(axis=1) > _SAG * noise + _UNSEEN
-            cramped = np.zeros(widths.size, dtype=bool)
-            if self.motion.floor and self.level:
-                cramped = _ROOM * noise > np.abs(level - floor).min(axis=1)
-                cramped |= np.ptp(np.sign(level - floor), axis=1) > 0
-                cramped &= widths > 3 * BESIDE
+            cramped = _cramped(curves, noise) & (widths > 3 * BESIDE)
             coarse = (coarse & (widths > 3 * BESIDE)) | (cramped & (widths > _SHORTEST))
             if cramped.any() and not coarse[: cramped.argmax() + 1].any():
                 t = t[: cramped.argmax() + 1]
@@ -94,11 +103,13 @@ class Walk:
     def run(self, t: Array, size: int, rng: Generator) -> Walked:
         """Follow `size` paths over the grid `t`."""
         mean, scale, _ = self.motion.course(t)
-        clock, floor, level = self.curves(t)
+        clock, curves = self.curves(t)
         z = np.full(size, (self.x0 - mean[0]) / scale[0])
-        side = 1.0 if level[0] >= z[0] else -1.0
+        barriers = [(curves[name], sign) for name, sign in _INWARDS.items() if name in curves]
+        levels = [curve for name, curve in curves.items() if name not in _INWARDS]
+        sides = [1.0 if level[0] >= z[0] else -1.0 for level in levels]
         free, pushed, passed = z.copy(), np.full(size, np.inf), np.full(size, np.inf)
-        kept = {0.0: np.full(size, self.x0)}
+        kept, left, pushes = {0.0: np.full(size, self.x0)}, np.zeros(size), np.zeros((2, size))
         for k in range(1, t.size):
             variance = max(clock[k] - clock[k - 1], 0.0)
             move = np.sqrt(variance) * rng.standard_normal(size)
@@ -106,22 +117,45 @@ class Walk:
                 variance = 0.0  # Where the clock jumps, there is no path between the two ends.
             before, z = z, z + move
             free += move
-            if self.level:
-                gaps = side * (level[k - 1] - before) * side * (level[k] - z)
-                crossed = gaps <= variance / 2 * rng.standard_exponential(size)
-            if self.motion.floor:
-                rise = move - (floor[k] - floor[k - 1])
+            dips = [
+                (level[k - 1] - before) * (level[k] - z)
+                <= variance / 2 * rng.standard_exponential(size)
+                for level in levels
+            ]
+            for barrier, sign in barriers:
+                rise = sign * (move - (barrier[k] - barrier[k - 1]))
                 reach = np.sqrt(rise**2 + 2 * variance * rng.standard_exponential(size))
-                least = floor[k] + (rise + reach) / 2
-                pushed[least >= z] = t[k]
-                z = np.maximum(z, least)
-            if self.level:
-                crossed |= side * (level[k] - z) <= 1e-9 * abs(level[k])
-                passed[crossed & (passed > t[k])] = t[k]
+                least = sign * barrier[k] + (rise + reach) / 2
+                pushed[least >= sign * z] = t[k]
+                pushes[int(sign < 0)] += np.maximum(least - sign * z, 0.0)
+                z = sign * np.maximum(sign * z, least)
+            for level, side, dipped in zip(levels, sides, dips, strict=True):
+                crossed = dipped | (side * (level[k] - z) <= 1e-9 * abs(level[k]))
+                first = crossed & (passed > t[k])
+                passed[first], left[first] = t[k], side
             if t[k] in self.times:
                 kept[t[k]] = mean[k] + scale[k] * z
         values = np.array([kept[time] for time in self.times if time in kept])
-        return Walked(values, mean[-1] + scale[-1] * free, pushed, passed)
+        return Walked(values, mean[-1] + scale[-1] * free, pushed, passed, left, pushes)
+
+    def run_through(self, size: int, rng: Generator) -> Walked:
+        """The same on its own grid, which must reach the last time."""
+        grid = self.grid()
+        if grid[-1] < self.times[-1]:
+            raise UndecidedError
+        return self.run(grid, size, rng)
+
+
+def _cramped(curves: dict[str, Array], noise: Array) -> Flags:
+    """The cells in which a path could well meet two curves."""
+    if len(curves) < 2:
+        return np.zeros(noise.size, dtype=bool)
+    one, other = curves.values()
+    room = np.abs(one - other).min(axis=1)
+    if ("floor" in curves and "ceiling" in curves) or "opposite" in curves:
+        # Which came first then matters, so the drift must not carry a path across either.
+        room -= np.minimum(np.ptp(one, axis=1), np.ptp(other, axis=1))
+    return np.asarray((_ROOM * noise > room) | (np.ptp(np.sign(one - other), axis=1) > 0))
 
 
 def binned(times: Array, grid: Array) -> Array:
