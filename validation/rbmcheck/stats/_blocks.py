@@ -40,7 +40,7 @@ def tally_blocks(x: Array, order: Integers, alike: Integers | None, total: int) 
     words = _scramble(x)
     capacity = 1 << n.bit_length()
     sums = np.zeros(n + 1, dtype=np.uint64)
-    np.cumsum(words * _powers(_BASE, capacity)[:n], out=sums[1:])
+    np.cumsum(np.multiply(words, _powers(_BASE, capacity)[:n], out=sums[1:]), out=sums[1:])
     hashes = sums[length:] - sums[:-length]
     hashes *= _powers(pow(_BASE, -1, 2**64), capacity)[: hashes.size]
     rate = min(max(_KEPT / total, _LEAST_RATE), _MOST_RATE)

@@ -24,7 +24,7 @@ SCORE_VARIANCE = CELLS**2 / 3
 
 _LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 100, 128, 256, 1000, 1024)
 _MAGNITUDE_LAGS = (1, 2, 3, 4)
-_ROW = 8192  # on longer vectors BLAS starts threads, which then spin on the sampler's cores
+_ROW = 256  # so many products of scores sum exactly in float32
 _STRONG = 0.3  # a correlation that may explain any other failure, however clear
 _EVEN = np.full(CELLS, 1 / CELLS)
 _LABELS = (
@@ -41,10 +41,10 @@ _RECIPE = (
 )
 
 
-def cell_scores(cells: NDArray[Any]) -> tuple[Array, Array]:
+def cell_scores(cells: NDArray[Any], kind: type = float) -> tuple[Array, Array]:
     """Scores for the level and the magnitude. They are integers, so sums are exact in any order."""
-    level = 2.0 * cells + (1 - CELLS)
-    return level, 2 * np.abs(level) - CELLS
+    level = 2 * cells.astype(np.int16) + (1 - CELLS)
+    return level.astype(kind), (2 * np.abs(level) - CELLS).astype(kind)
 
 
 @dataclass(frozen=True)
@@ -74,14 +74,14 @@ def tally_dependence(
         doubt = float(np.maximum(dealt[near.last] - dealt, dealt - dealt[near.first]).sum())
     cells = np.empty(n, dtype=np.uint8)
     cells[ranking.order] = dealt
-    level, magnitude = cell_scores(cells)
+    level, magnitude = cell_scores(cells, np.float32)
     # Antithetic halves show at the long lags. A short run is made in two calls, hence a quarter.
     lagged = [(level, lag) for lag in (*_LAGS, n // 4 or 1, n // 2 or 1)]
     lagged += [(magnitude, lag) for lag in _MAGNITUDE_LAGS]
     return Dependence(
         products=np.array([_dot(score[lag:], score[:-lag]) for score, lag in lagged]),
         pairs=np.array([max(n - lag, 0) for _, lag in lagged]),
-        trend=_dot(level, np.arange(1.0 - n, n, 2.0)),
+        trend=_trend(level),
         trend_variance=SCORE_VARIANCE * n * (n * n - 1) / 3,
         log_sorted=(_log_chance_if_sorted(x, groups),),
         blocks=tally_blocks(x, ranking.order, alike, total),
@@ -93,12 +93,22 @@ def tally_dependence(
 def _dot(a: Array, b: Array) -> float:
     whole = a.size - a.size % _ROW
     rows = np.vecdot(a[:whole].reshape(-1, _ROW), b[:whole].reshape(-1, _ROW))
-    return float(rows.sum() + a[whole:] @ b[whole:])
+    return float(rows.sum(dtype=float) + a[whole:] @ b[whole:])
+
+
+def _trend(level: Array) -> float:
+    """The sum of each score times 2 i + 1 - n, where i is its place among n."""
+    n = level.size
+    rows = np.pad(level, (0, -n % _ROW)).reshape(-1, _ROW)
+    within, sums = (np.vecdot(rows, w.astype(np.float32)) for w in (np.arange(_ROW), np.ones(_ROW)))
+    starts = 2.0 * _ROW * np.arange(len(rows)) + (1 - n)
+    return float(2 * within.sum(dtype=float) + np.sum(starts * sums))
 
 
 def _log_chance_if_sorted(x: Array, groups: Integers | None) -> float:
-    if not (np.all(x[1:] >= x[:-1]) or np.all(x[1:] <= x[:-1])):
-        return 0.0
+    for part in (x[:_ROW], x):  # the first few nearly always settle it
+        if not (np.all(part[1:] >= part[:-1]) or np.all(part[1:] <= part[:-1])):
+            return 0.0
     ties = 0.0 if groups is None else gammaln(groups + 1).sum()
     return float(ties - gammaln(x.size + 1))
 

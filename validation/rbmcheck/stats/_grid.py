@@ -105,9 +105,23 @@ class Envelope(Tally):
         return Envelope(surely, possibly)
 
 
+def _at_most(ranked: Array, thresholds: Array) -> Integers:
+    """How many sorted values are at most each threshold."""
+    if ranked.size < 2**16 or not 0 <= ranked[0] <= ranked[-1] <= 1:
+        return np.searchsorted(ranked, thresholds, side="right")
+    # Bisection is slow. Counts in equal bins give most answers, and only the rest are searched for.
+    bins = 1 << thresholds.size.bit_length() - 1
+    below = np.append(0, np.bincount((ranked * bins).astype(np.intp), minlength=bins).cumsum())
+    counts: Integers = below.take(np.rint(thresholds.clip(0, 1) * bins).astype(np.intp))
+    before, after = (ranked.take(at, mode="clip") for at in (counts - 1, counts))
+    wrong = np.flatnonzero((before > thresholds) | (after <= thresholds))
+    counts[wrong] = np.searchsorted(ranked, thresholds[wrong], side="right")
+    return counts
+
+
 def count_below(low: Array, high: Array, surely_at: Array, possibly_at: Array) -> Envelope:
     """Count sorted lower and upper bounds against the thresholds of the levels."""
-    possibly = np.searchsorted(low, possibly_at, side="right")
+    possibly = _at_most(low, possibly_at)
     if high is low and low.size:
         # The two counts differ only where a draw lies between the two thresholds.
         surely = possibly.copy()

@@ -42,23 +42,28 @@ def ascending(x: Array) -> Array:
 
 
 def _sort(x: Array) -> tuple[Integers, Array]:
-    """A stable argsort and the sorted values, in linear time unless the values are wildly scaled.
+    """A stable argsort and the sorted values.
 
-    numpy sorts 16-bit keys by radix, so two passes order the values as float32 about a centre.
+    numpy sorts values several times faster than it sorts indices. So each key holds the leading
+    bits of a value, taken about a centre, and then its index. Near ties are then mended.
     """
     middle = np.sort(x[:: x.size // 15 + 1])
     centre = middle[middle.size // 2] if middle.size else 0.0
     with np.errstate(over="ignore", under="ignore"):
-        keys = (x - (centre if np.isfinite(centre) else 0.0)).astype(np.float32)
-    keys += 0.0  # -0 becomes 0
-    bits = keys.view(np.int32)
-    bits ^= (bits >> 31) | np.int32(-(2**31))  # as unsigned, now in the order of the floats
-    order = np.argsort(bits.astype(np.uint16), kind="stable")
-    order = order.take(np.argsort((bits >> 16).astype(np.uint16).take(order), kind="stable"))
+        moved = np.subtract(x, centre if np.isfinite(centre) else 0.0, dtype=float)
+    moved += 0.0  # -0 becomes 0
+    keys, index_bits = moved.view(np.int64), (x.size - 1).bit_length()
+    flips = keys >> 63
+    flips &= 2**63 - 1
+    keys ^= flips  # now in the order of the floats
+    keys &= -(1 << index_bits)
+    keys |= np.arange(x.size)
+    keys.sort()
+    order = np.bitwise_and(keys, (1 << index_bits) - 1, out=flips)
     ranked = x.take(order)
     if np.any(ranked[1:] < ranked[:-1]):
-        bits = bits.take(order)
-        same = bits[1:] == bits[:-1]
+        keys >>= index_bits
+        same = keys[1:] == keys[:-1]
         close = np.flatnonzero(np.append(same, False) | np.append(False, same))
         mended = close[np.argsort(ranked[close], kind="stable")]
         order[close], ranked[close] = order[mended], ranked[mended]

@@ -148,10 +148,10 @@ def _decimal(draws: Draws, stored: Precision, fine_only: bool, *, widened: bool)
     # Most draws are not rounded, and their first few show it.
     head = draws[:32][np.isfinite(draws[:32]) & (draws[:32] != 0)]
     if stored is DOUBLE:
-        long = [
-            _is_long(value) and not _is_single(value) for value in np.unique(head).astype(float)
-        ]
-        if sum(long) > 0.75 * len(long) and _is_long(_least_size(draws), _SHORT_DIGITS):
+        first = np.unique(head).astype(float)
+        with np.errstate(all="ignore"):
+            long = [_is_long(value) for value in first[first.astype(np.float32) != first].tolist()]
+        if sum(long) > 0.75 * first.size and _is_long(_least_size(draws), _SHORT_DIGITS):
             return DOUBLE
     if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:16, None]) >= 6:
         return _SINGLE
@@ -247,7 +247,7 @@ def _is_long(value: float, digits: int = _MOST_DIGITS) -> bool:
     return float(f"{value:.{digits}g}") != value
 
 
-def _is_single(values: Array | np.float64) -> bool:
+def _is_single(values: Array) -> bool:
     with np.errstate(all="ignore"):
         return bool(np.all(values.astype(np.float32) == values))
 

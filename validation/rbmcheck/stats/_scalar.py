@@ -93,16 +93,16 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
     except BrokenLaw as fault:
         return Scalar(nans, (str(fault),))
     error = law.error + ROUNDOFF + precision.noise
-    outer = np.array([0, -1])
-    reach = precision.reach(values) + (np.max(tolerance) + np.max(blur))
+    outer, play = values[[0, -1]], np.max(tolerance) + np.max(blur)
+    suspects = values[law.excludes(values, values)]
     tally = Scalar(
         nans,
         notes=(precision.note,) if precision.note and found.rounded else (),
         hidden=(float(np.max(found.hidden)) + precision.noise,),
         summaries=(summarise(x, ranking.order),),
         residues=_residues(law, column, precision, found, budget, shared=True),
-        outside=excluded(law, values, reach),
-        ends=tally_ends(law, values[outer], reach[outer], law.error, precision),
+        outside=excluded(law, suspects, precision.reach(suspects) + play) if suspects.size else (),
+        ends=tally_ends(law, outer, precision.reach(outer) + play, law.error, precision),
     )
     tally += _count(*found.realise(copies, rng), error, size)
     if "dependence" not in budget:

@@ -22,7 +22,10 @@ Measure = tuple[str, float, float]
 def summarise(x: Array, order: Integers) -> Summary:
     """`x[order]` is sorted."""
     with np.errstate(all="ignore"):
-        return x.size, x.mean(), x.var(), *x[order[(QUARTILES * x.size).astype(int)]]
+        mean = x.mean()
+        gaps = x - mean
+        variance = np.einsum("i,i", gaps, gaps) / x.size
+        return x.size, mean, variance, *x[order[(QUARTILES * x.size).astype(int)]]
 
 
 def against_law(summaries: Sequence[Summary], law: Law, order: int) -> Iterator[Measure]:
