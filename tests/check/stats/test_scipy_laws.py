@@ -107,6 +107,7 @@ def test_a_slow_cdf_is_tabulated(parameters):
     law = stats.norminvgauss(*parameters)
     result = assert_follows(sampler(law), law, 300_000, 0)
     assert "tabulated" in result.message
+    assert "infinite" in check([law.mean(), np.inf], law, rng=0).message
     assert not check(law.rvs(300_000, random_state=0) + 0.02 * law.std(), law, rng=0)
 
 

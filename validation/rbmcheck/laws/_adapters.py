@@ -109,7 +109,9 @@ class _Scipy(Law):
 
     def excludes(self, lower: Array, upper: Array) -> Flags:
         least, most = self._distribution.support()
-        outside = np.asarray((upper < least) | (lower > most))
+        outside = np.asarray(
+            (upper < least) | (lower > most) | (np.isinf(lower) & (lower == upper))
+        )
         return outside if self.continuous else outside | (np.floor(upper) < lower)
 
     def pdf(self, x: ArrayLike) -> Array:
@@ -195,6 +197,10 @@ class _SummedScipy(_Scipy):
     def sf(self, x: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
             return self._tail(np.floor(np.asarray(x, dtype=float)))[()]
+
+    @property
+    def _tails_from_cdf(self) -> bool:
+        return True  # the lower one is 1 less a sum
 
     def _term_by_term(self, k: Array) -> Array:
         least, most = self._distribution.support()

@@ -45,6 +45,7 @@ class Sums:
         self._tails = np.append(np.cumsum(masses[::-1])[::-1], 0.0) + rest
         # Within the battery's allowance for any CDF, rounding need not be declared.
         error = 2 * (self.error + abs(self._tails[0] - 1))
+        self._tails /= self._tails[0]
         self.error = error if error > 5e-11 else 0.0
         if not error <= _MOST_ERROR:
             raise ValueError(

@@ -63,7 +63,7 @@ class Table(Law):
         self.error = law.error + _SAFETY * float(np.max(errors))
 
     def cdf(self, x: ArrayLike) -> Array:
-        u, (least, most) = np.interp(self._axis.t(x), self._t, self._u), self._support
+        u, (least, most) = np.interp(self._axis.t(x), self._t, self._u, 0.0, 1.0), self._support
         return np.select([np.less_equal(x, least), np.greater_equal(x, most)], [0.0, 1.0], u)[()]
 
     def excludes(self, lower: Array, upper: Array) -> Flags:
