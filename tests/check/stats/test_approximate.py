@@ -107,6 +107,11 @@ def test_a_small_allowance_leaves_the_finer_tests_their_power():
     assert check(even, stats.randint(0, 10**6), rng=0, cdf_tolerance=1e-6)
 
 
+def test_a_formula_need_not_hold_where_draws_stray():
+    x = np.random.default_rng(0).exponential(size=20_000) - SLACK
+    rbmcheck.assert_follows(x, lambda x: 1 - np.exp(-x), rng=0, cdf_tolerance=SLACK)
+
+
 def test_dependence_and_nan_are_not_allowed_for():
     x = np.random.default_rng(0).standard_normal(5000)
     for draws, fault in ((np.repeat(x, 2), "serial"), (np.append(x, np.nan), "NaN")):

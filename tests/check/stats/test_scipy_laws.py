@@ -131,6 +131,7 @@ def test_zipf_is_judged_without_summing():
     law = stats.zipf(1.5)
     assert_follows(sampler(law), law, 300_000, 0)
     x = law.rvs(300_000, random_state=0)
+    assert_follows(x, stats.make_distribution(stats.zipf)(a=1.5), rng=0)
     assert not check(x, stats.zipf(1.51), rng=0)
     assert "upper tail too light" in check(x[x < 10**7], law, rng=0).message
     a = np.linspace(1.5, 3, 5000)

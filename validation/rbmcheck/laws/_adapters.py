@@ -65,7 +65,7 @@ def _from_distribution(law: Any) -> Law:
 
     if hasattr(law, "ccdf"):
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
-        return _Scipy(law, _NEW_STYLE, lattice=discrete)
+        return _wrap(law, _NEW_STYLE, lattice=discrete, slow=_lacks_formula(law))
     if isinstance(law, stats.rv_continuous | stats.rv_discrete):
         if law.numargs:
             raise ValueError(f"law must be frozen with its parameters: {law.name}({law.shapes})")
@@ -73,7 +73,7 @@ def _from_distribution(law: Any) -> Law:
     family = getattr(law, "dist", None)
     if isinstance(family, stats.rv_continuous):
         slow = family.name in _SLOW or _lacks_cdf(family, stats.rv_continuous)
-        return (_SlowScipy if slow else _Scipy)(law, _CLASSIC, lattice=False)
+        return _wrap(law, _CLASSIC, lattice=False, slow=slow)
     if not isinstance(family, stats.rv_discrete):
         return _BareCdf(law.cdf)
     keywords = dict(law.kwds)
@@ -83,14 +83,27 @@ def _from_distribution(law: Any) -> Law:
         unshifted = Discrete(family.xk, family.pk / family.pk.sum())
     else:
         frozen = family(*law.args[: family.numargs], **keywords)
-        summed = _lacks_cdf(family, stats.rv_discrete)
-        unshifted = _SummedScipy(frozen) if summed else _Scipy(frozen, _CLASSIC, lattice=True)
+        unshifted = _wrap(
+            frozen, _CLASSIC, lattice=True, slow=_lacks_cdf(family, stats.rv_discrete)
+        )
     return Affine(unshifted, shift=shift) if np.any(shift) else unshifted
+
+
+def _wrap(distribution: Any, names: dict[str, str], *, lattice: bool, slow: bool) -> Law:
+    kind = (_SummedScipy if lattice else _SlowScipy) if slow else _Scipy
+    return kind(distribution, names, lattice=lattice)
 
 
 def _lacks_cdf(family: Any, base: Any) -> bool:
     """Whether scipy falls back on integrating the density, or summing the masses, at each point."""
     return type(family)._cdf is base._cdf
+
+
+def _lacks_formula(law: Any) -> bool:
+    """The same for a new-style distribution, unless it is made from another."""
+    if hasattr(law, "_dist") or not hasattr(law, "_overrides"):
+        return False
+    return not any(law._overrides(f"_{name}_formula") for name in ("cdf", "logcdf"))
 
 
 class _Scipy(Law):
@@ -166,28 +179,29 @@ class _SlowScipy(_Scipy):
     @cached_property
     def _for_many_draws(self) -> Law:
         least, most = self._distribution.support()
-        frozen = self._distribution
-        _, *start = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
-        quick = frozen.dist.name not in _SLOW_DENSITY
-        return tabulate(self, (least, most), (start[0], start[1]), density=quick)
+        frozen, place, scale, quick = self._distribution, 0.0, 1.0, True
+        if family := getattr(frozen, "dist", None):
+            _, place, scale = family._parse_args(*frozen.args, **frozen.kwds)
+            quick = family.name not in _SLOW_DENSITY
+        return tabulate(self, (least, most), (place, scale), density=quick)
 
 
 class _SummedScipy(_Scipy):
     _quantile = Law._quantile
     ppf, isf = Law.ppf, Law.isf
 
-    def __init__(self, distribution: Any) -> None:
+    def __init__(self, distribution: Any, names: dict[str, str], *, lattice: bool) -> None:
         from scipy import stats
 
-        super().__init__(distribution, _CLASSIC, lattice=True)
-        parameters = [*distribution.args, *distribution.kwds.values()]
+        super().__init__(distribution, names, lattice=lattice)
         least = distribution.support()[0]
         self._tail: Callable[[Array], Array] = self._term_by_term
         if np.isnan(least).any():
             return
-        if type(distribution.dist) is type(stats.zipf):
-            self._tail = partial(zipf_tail, a=np.asarray(parameters[0], dtype=float))
-        elif not any(map(np.ndim, parameters)) and np.isfinite(least):
+        if type(getattr(distribution, "dist", None)) is type(stats.zipf):
+            a = distribution.args[0] if distribution.args else distribution.kwds["a"]
+            self._tail = partial(zipf_tail, a=np.asarray(a, dtype=float))
+        elif not np.ndim(self._mass(least)) and np.isfinite(least):
             self._tail = sums = Sums(distribution)
             self.error = sums.error
 
@@ -206,7 +220,7 @@ class _SummedScipy(_Scipy):
         least, most = self._distribution.support()
         if np.any((k - least > MOST_TERMS) & (k < np.minimum(most, 1e300))):
             raise ValueError(
-                f"scipy sums the masses of {self._distribution.dist.name} for each draw, and these "
+                "scipy sums the masses of this law for each draw, and these "
                 f"need over {MOST_TERMS:,} terms: give one set of parameters, or a CDF"
             )
         return np.asarray(self._call("sf", self._point(k)))

@@ -23,7 +23,7 @@ def zipf_tail(k: Array, a: Array) -> Array:
 
 
 class Sums:
-    """P(X > k) for one frozen law whose support has a lower end.
+    """P(X > k) for one law whose support has a lower end.
 
     The first masses are summed. Beyond them a mass changes slowly, so their sum is the integral of
     a spline through some of them, from half a step below. `error` is measured by a second spline
@@ -49,7 +49,7 @@ class Sums:
         self.error = error if error > 5e-11 else 0.0
         if not error <= _MOST_ERROR:
             raise ValueError(
-                f"scipy has no CDF for this {distribution.dist.name} law, and its masses are too "
+                "scipy has no CDF for this law, and its masses are too "
                 f"many to sum and too uneven to integrate (error {error:.2g}): give a CDF"
             )
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from rbmcheck.laws import Normal
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats._constraint import Constraint
 from rbmcheck.stats._joint import Joint
@@ -57,7 +58,7 @@ def _columns(name: str, parameter: Any) -> Array:
 
 
 def _student(df: float, centre: Array | float, scale: Array | float) -> Any:
-    return stats.norm(centre, scale) if math.isinf(df) else stats.t(df, centre, scale)
+    return Normal(centre, scale) if math.isinf(df) else stats.t(df, centre, scale)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,11 @@ class _Regression:
 
     def __call__(self, earlier: Array) -> Any:
         with np.errstate(all="ignore"):
-            centred, scale = earlier - self.centre[:-1], self.scale
+            # An infinite draw fails its own tests, and must not look like a fault of this law.
+            centred, scale = (
+                np.nan_to_num(earlier - self.centre[:-1], posinf=0, neginf=0),
+                self.scale,
+            )
             df = self.df + len(self.whiten)
             if math.isfinite(df):
                 squares = np.sum((centred @ self.whiten.T) ** 2, axis=1)

@@ -87,7 +87,10 @@ def tally_shared(law: Law, column: Column, size: int, budget: Budget, rng: Gener
         found = None
         if law.continuous and precision is DOUBLE and not (np.any(tolerance) or np.any(blur)):
             found = plain_bracket(law, values, values[tied])
-        found = found or bracket(Guarded(law, values), values, precision, tolerance, blur)
+        stray = budget.cdf_tolerance > 0
+        found = found or bracket(
+            Guarded(law, values, stray=stray), values, precision, tolerance, blur
+        )
         if not np.ndim(tolerance):
             _require_rising(found, values, law.error)
     except BrokenLaw as fault:

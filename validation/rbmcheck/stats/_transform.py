@@ -31,11 +31,13 @@ class Guarded(Law):
     """A law whose formula is trusted only within the range of the sorted draws `x`.
 
     Rounding cells reach past the support, where `1 - exp(-x)` is negative and `sqrt(x)` is NaN.
-    Mass beyond the largest double belongs to the infinite draws.
+    Mass beyond the largest double belongs to the infinite draws. If the draws themselves
+    may `stray` past the support, the formula is cut off at 0 and 1.
     """
 
-    def __init__(self, law: Law, x: Array) -> None:
+    def __init__(self, law: Law, x: Array, *, stray: bool = False) -> None:
         self._law, self.continuous, self._ends = law, law.continuous, x[[0, -1]]
+        self._stray = stray
         largest = np.finfo(float).max
         with np.errstate(all="ignore"):
             self._levels = law.cdf(self._ends.clip(-largest, largest))
@@ -57,7 +59,7 @@ class Guarded(Law):
         before, after = np.less(x, self._ends[0]), np.greater(x, self._ends[1])
         u[before] = np.minimum(np.fmax(u[before], 0.0), self._levels[0])
         u[after] = np.maximum(np.fmin(u[after], 1.0), self._levels[1])
-        return u
+        return u.clip(0.0, 1.0) if self._stray else u
 
 
 @dataclass(frozen=True)
