@@ -126,6 +126,22 @@ def test_the_walk_keeps_within_its_slack_between_two_ends():
     assert gap(np.where(alive, walked.values[0], np.inf), x, law) < SLACK / 3
 
 
+@pytest.mark.parametrize("drift", [-0.9, 0.0, 1.4])
+def test_after_the_warm_up_of_a_buffer_an_empty_start_has_met_the_steady_one(drift):
+    queue, size = rbmcore.ReflectedBrownianMotion(drift, 1.3, ceiling=2.0), 50_000
+    time = queue.warmup(np.inf, tolerance=0.1, size=size, rng=0).time
+    steady = laws.Kolmogorov(drift, 1.3, floor=0, ceiling=2, period=1).stationary()
+    starts = steady.ppf(np.random.default_rng(1).random(size))
+    motion = Brownian(Function(drift), Function(1.3), floor=Function(0.0), ceiling=2.0)
+    grid = np.linspace(0, time, 33)
+    ends = [
+        Walk(motion, x0, [time]).run(grid, size, np.random.default_rng(2)).values[0]
+        for x0 in (0.0, starts)
+    ]
+    # Five deviations of the two estimates together.
+    assert np.mean(ends[0] != ends[1]) == pytest.approx(0.1, abs=0.01)
+
+
 @pytest.mark.parametrize("refusal", REFUSALS, ids=lambda refusal: refusal.reason)
 def test_every_reason_for_refusing_is_in_the_docs(refusal):
     assert refusal.words in " ".join((DOCS / refusal.page).read_text().split())

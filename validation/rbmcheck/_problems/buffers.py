@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -132,6 +131,14 @@ CHECKS = [
     _WAVY.passage("0.5 + 0.3*sin(3*t)", x0=1.7, horizon=5.0).check(
         "buffer/passage-moving-level", 400, "standard"
     ),
+    _WAVY.ask(
+        "state",
+        lambda: Joint([_WAVY.solver.transient(2.6, x0=1.2), _WAVY.solver.age(2.6, x0=1.2)]),
+        "value",
+        "age",
+        t=2.6,
+        x0=1.2,
+    ).check("buffer/value-and-age", 500, "standard"),
     _LOSSES.check("buffer/pushes", 1000),
     regulated(FINITE, [0.3, 1.1], x0=0.0).check("buffer/pushes-two-times", 1500, "standard"),
     regulated(_STILL, [30.0], x0=2.5).check("buffer/pushes-constant", 3000, "standard"),
@@ -155,6 +162,5 @@ BENCHMARKS = [
         "buffer/pushes",
         replace(FINITE.ask("regulated", None, t=3.0), needs=_NEW),
         2_000,
-        statistic=attrgetter("upper"),
     ),
 ]

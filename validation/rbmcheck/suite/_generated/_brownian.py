@@ -139,6 +139,7 @@ PROPOSERS: dict[str, tuple[float, Callable[[Generator], Question]]] = {
     "reflected/first_passage down": (2, partial(_passage, True, -1)),
     "reflected/regulated": (1, _regulated),
     "buffer/sample": (2, partial(_buffered, partial(_sample, True))),
+    "buffer/state": (0.5, partial(_buffered, _state)),
     "buffer/stationary": (2, partial(_buffered, _stationary)),
     "buffer/regulated": (2, partial(_buffered, _regulated)),
     "buffer/first_passage up": (0.5, partial(_buffered, partial(_passage, True, 1))),

@@ -156,9 +156,9 @@ class Exit(Question):
         return super()._valid() and (not self.far or self._soon_over())
 
     def _soon_over(self) -> bool:
-        if self._meeting() < np.inf or all(passage.valid() for passage in self._passages()):
-            return self._meeting() < np.inf or not self._free_to_wander()
-        return False
+        if self._meeting() < np.inf:
+            return True
+        return all(passage.valid() for passage in self._passages()) and not self._free_to_wander()
 
     def _free_to_wander(self) -> bool:
         """Whether a Brownian motion may stay long between the bounds, and be paid for all along."""

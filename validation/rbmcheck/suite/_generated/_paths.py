@@ -231,8 +231,7 @@ class State(Question):
 
     def _walked(self, trial: Trial, x: Array, age: Array) -> None:
         walk = Walk(self.motion, self.x0, [self.window])
-        grid = walk.grid()
-        walked = walk.run(grid, x.size, trial.rng("walk"))
+        grid, walked = walk.grid(), walk.run_through(x.size, trial.rng("walk"))
         resembles(trial, _name(self.window), x, walked.values[0], SLACK)
         emptied = np.where(age < np.inf, self.window - age, np.inf)
         ours, theirs = (binned(time, off_breaks(grid)) for time in (emptied, walked.pushed))

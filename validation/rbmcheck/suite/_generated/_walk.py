@@ -33,7 +33,7 @@ class Walked(NamedTuple):
 
     values: Array  # At the requested times, one row each.
     free: Array  # At the last time, without the floor.
-    pushed: Array  # The last time on a barrier.
+    pushed: Array  # The last time on the floor.
     passed: Array  # The first time at a level.
     side: Array  # -1 or +1 for a level that was below or above the start, and 0 for none.
     pushes: Array  # The total push of the floor and of the ceiling, where Z has the scale of X.
@@ -126,7 +126,7 @@ class Walk:
                 rise = sign * (move - (barrier[k] - barrier[k - 1]))
                 reach = np.sqrt(rise**2 + 2 * variance * rng.standard_exponential(size))
                 least = sign * barrier[k] + (rise + reach) / 2
-                pushed[least >= sign * z] = t[k]
+                pushed[(sign > 0) & (least >= z)] = t[k]
                 pushes[int(sign < 0)] += np.maximum(least - sign * z, 0.0)
                 z = sign * np.maximum(sign * z, least)
             for level, side, dipped in zip(levels, sides, dips, strict=True):
