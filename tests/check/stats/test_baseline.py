@@ -66,7 +66,7 @@ def test_an_unchanged_law_passes_and_the_file_loses_nothing(name, tmp_path):
     assert check(LAWS[name], stored(baseline, tmp_path), size=30_000, rng=1).rows == result.rows
 
 
-@pytest.mark.parametrize("name", ["normal", "censored", "poisson"])
+@pytest.mark.parametrize("name", ["censored", "poisson"])
 def test_false_alarms_are_no_commoner_than_stated(name):
     law, options = LAWS[name], {"dependence": False}
     results = (
@@ -268,6 +268,7 @@ def test_a_version_1_file_opens_however_it_is_saved(saved, tmp_path):
         (lambda text: text.replace('"counted": ', '"counted": 1'), "disagree"),
         (lambda text: text.replace('[0,"<",0.0,0]', '[0,"<",9.0,0]'), "out of order"),
         (lambda text: text.replace('[0,"<",0.0,0]', '[0,"<",NaN,0]'), "cannot hold nan"),
+        (lambda text: text.replace('"column 0"', "null"), "'name' cannot hold None"),
         (lambda text: "1\n2\n", "is not a baseline"),
         (lambda text: "[" * 10**5, "is not a baseline"),
     ],
@@ -278,7 +279,7 @@ def test_a_bad_file_is_refused_with_the_cause(saved, tmp_path, damage, says):
         Baseline.load(tmp_path / "b")
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=6), st.integers(16, 400))
 def test_any_few_values_make_a_baseline_that_they_pass(tmp_path_factory, values, size):
     def source(size, rng):

@@ -31,6 +31,8 @@ _LARGEST_FILE = 40 * MOST_BYTES  # a formatter may indent it, and an editor save
 _PRECISION = ("step", "digits", "relative", "tiny", "largest")
 _ORIGIN = ("schema_version", "package_version", "seed", "machine")
 _MARK = re.compile(rb'"kind"\s*:\s*"baseline"')
+_LONGEST_TEXT = 100
+_MOST_VIEWS = 4 * MOST_COLUMNS
 _MOST_COUNT = 2**53
 
 
@@ -144,6 +146,13 @@ def _counts(key: str, values: Any, most: int, least: int = 0) -> Integers:
     return found.astype(np.int64)
 
 
+def _text(key: str, value: Any) -> str:
+    """It goes into messages, so it must be one plain line."""
+    plain = isinstance(value, str) and value.isprintable() and len(value) <= _LONGEST_TEXT
+    _require(plain, f"{key!r} cannot hold {value!r:.40}")
+    return str(value)
+
+
 def _table(key: str, rows: Any, width: int) -> list[list[Any]]:
     _require(all(len(row) == width for row in rows), f"each row of {key!r} needs {width} entries")
     return [[row[k] for row in rows] for k in range(width)]
@@ -160,6 +169,7 @@ def _summary(record: dict[str, Any]) -> Summary:
     _require(size in (counted, counted + pilot), "'draws', 'pilot' and 'counted' disagree")
     width, views = len(record["columns"]), record["views"]
     _require(1 <= width <= MOST_COLUMNS, f"it must have from 1 to {MOST_COLUMNS} columns")
+    _require(len(views) <= _MOST_VIEWS, f"it must have at most {_MOST_VIEWS} views")
     columns = [_column(each, counted) for each in record["columns"]]
     cuts = [_cuts(each, width, pilot, counted) for each in views]
     own = [each.view.weights for each in cuts[:width]]
@@ -174,7 +184,7 @@ def _column(record: dict[str, Any], counted: int) -> Column:
         if key in _PRECISION
     }
     given["digits"] = int(_counts("digits", [given.get("digits", 0)], 17)[0])
-    precision = replace(DOUBLE, note=str(record["rounding"].get("note", "")), **given)
+    precision = replace(DOUBLE, note=_text("note", record["rounding"].get("note", "")), **given)
     lowest, highest = (_numbers(key, record[key]) for key in ("lowest", "highest"))
     complete = lowest.size == highest.size == np.count_nonzero(counted >= EXTREME_RANKS)
     _require(complete and _rises(lowest) and _rises(-highest), "the extremes are out of order")
@@ -197,7 +207,7 @@ def _cuts(record: dict[str, Any], width: int, pilot: int, counted: int) -> Cuts:
     ranks, signs, values, counts = _table("cuts", record["cuts"], 4)
     _require(signs and set(signs) <= {"<", "<="}, "a view needs cuts, each with < or <=")
     cuts = Cuts(
-        View(str(record["name"]), weights),
+        View(_text("name", record["name"]), weights),
         Blur(*blur.tolist()),
         _numbers("cuts", values),
         np.array(signs) == "<=",
