@@ -35,6 +35,7 @@ def check(
             chunk with a `Generator` of its own.
         law: One of `rbmcheck.laws`, a scipy distribution, a CDF, `Moments`, or for vectors `Joint`.
             A law may have one parameter for each draw. Paths take `Kolmogorov.path`.
+            A `Baseline` stands for the law that it recorded.
         size: How many draws to ask of a function, a million by default, or paths with a million
             steps in all. An array is used whole.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
