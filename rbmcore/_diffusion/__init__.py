@@ -8,8 +8,10 @@ given. Here they are worked out from mu and sigma. The modules, in the order tha
 - `_cells` cuts it into intervals on which alpha is a polynomial (`_series`). `_blind_spots` and
   `_close_up` look for what those could miss, and `_joints` makes them meet.
 - `_plan` chooses the paper's localising interval for each cell. `_atlas` keeps cells and plans.
-- `_step` is the rejection sampler. It reads cells through `_position`, and hands the stretch next
-  to an entrance edge to `_entrance`. `_localization` runs it.
+- `_step` is the rejection sampler. It reads cells through `_position`. `_grazing` is its form
+  beside a wall or a running extreme, and `_entrance` takes over next to an entrance edge.
+- `_walk` makes paths of these steps, and `_localization` runs it, for `_crossings` too.
+- `_steady` needs no path. `_model` sends what it can of a linear equation to the engine instead.
 """
 
 from rbmcore._diffusion._process import Diffusion

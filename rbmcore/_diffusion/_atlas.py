@@ -56,7 +56,7 @@ class Atlas:
         self.latest: Table | None = None
         self.wider: dict[float, Atlas] = {}
         #: The last table ends and exit barriers between which no deep well was found.
-        self.shallow: tuple[float, float, tuple[float, float]] | None = None
+        self.shallow: tuple[object, ...] | None = None
 
     @functools.cached_property
     def survey(self) -> Survey:
@@ -153,7 +153,9 @@ class Atlas:
         for x in corners[corners > home][:1]:
             fitted, above = fitted[fitted["high"] <= x], corner_at(x)
         cells = joined(fitted)
-        plans = make_plans(cells, below is not None, above is not None)
+        walls = self.equation.walls
+        walled = walls[0] and below == "", walls[1] and above == ""
+        plans = make_plans(cells, (below is not None, above is not None), walled)
         low, high = float(cells["low"][0]), float(cells["high"][-1])
         self.latest = table = Table(cells, plans, low, high, (below, above), fitted)
         return table

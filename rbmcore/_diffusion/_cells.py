@@ -115,9 +115,10 @@ def _octaves(survey: Survey) -> Cells:
     """The intervals from which all halving starts."""
     pending = np.zeros(survey.floors.size, _PENDING)
     pending["low"], pending["high"] = low, high = survey.knots[:-1], survey.knots[1:]
-    central = np.maximum(-low, high) <= survey.panel
-    pending["panel_low"] = np.where(central, np.where(low < 0.0, -survey.panel, 0.0), low)
-    pending["panel_high"] = np.where(central, np.where(low < 0.0, 0.0, survey.panel), high)
+    pending["panel_low"], pending["panel_high"] = low, high
+    for start, stop in survey.panels:
+        within = (start <= low) & (high <= stop)
+        pending["panel_low"][within], pending["panel_high"][within] = start, stop
     pending["floor"], pending["error"] = survey.floors, np.inf
     return pending
 

@@ -37,17 +37,17 @@ def moves(
     equation: Equation, ends: tuple[float, float], barriers: tuple[float, float], times: Floats
 ) -> tuple[float, float]:
     """The lengths in x of the first move that matters, and of a whole path, from these starts."""
-    lower, upper = barriers
-    if math.isfinite(lower) or math.isfinite(upper):
-        one_sided = min(ends[1] - lower, upper - ends[0])
-        length = upper - lower if math.isfinite(upper - lower) else one_sided
-        return length / 256.0, length
     if not times.size or times[-1] == 0.0:
         return 0.0, 0.0
+    lower, upper = barriers
+    one_sided = min(ends[1] - lower, upper - ends[0])
+    length = upper - lower if math.isfinite(upper - lower) else one_sided
+    if times[-1] == math.inf:
+        return length / 256.0, length
     x, first, last = np.array(ends), float(times[times > 0.0][0]), float(times[-1])
     sigma, mu = equation.volatility(x), np.abs(equation.mu.unchecked(x))
     whole = float(sigma.max()) * math.sqrt(last) + float(mu.max()) * last
-    return float(sigma.min()) * math.sqrt(first), whole
+    return min(float(sigma.min()) * math.sqrt(first), length / 256.0), min(whole, upper - lower)
 
 
 def tiles_for(
@@ -64,7 +64,7 @@ def tiles_for(
     if not far:
         return frozenset()
     if math.isfinite(upper - lower):
-        k = math.frexp(max(far, _FINEST * max(-lower, upper)))[1] - 1
+        k = math.frexp(max((upper - lower) / _EXIT_TILES, _FINEST * max(-lower, upper)))[1] - 1
         tiles = {(k, j) for j in range(math.floor(lower / 2.0**k), math.ceil(upper / 2.0**k))}
     near = max(near, _FINEST * max(-ends[0], ends[1]), 1e-100)
     smallest, largest = (math.frexp(min(1e100, size))[1] - 1 for size in (near, far))

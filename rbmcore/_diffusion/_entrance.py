@@ -48,9 +48,17 @@ class Entrance(NamedTuple):
         with np.errstate(all="ignore"):
             return float(_radius(self, np.float64(x)))
 
+    def x_at(self, r: float) -> float:
+        """`from_radius`, for Python."""
+        with np.errstate(all="ignore"):
+            return _position(self, np.float64(r))
+
     def serves(self, duration: float) -> bool:
         """Whether it is as good as exact for a draw that spans `duration`."""
-        share = min(self.radius * self.radius / duration, 1.0) if duration else 1.0
+        return self.holds(min(self.radius * self.radius / duration, 1.0) if duration else 1.0)
+
+    def holds(self, share: float) -> bool:
+        """Whether it is as good as exact for a path that spends this `share` of its time there."""
         return self.dimension > 0.0 and self.misfit * share <= _TOLERANCE
 
 
@@ -87,14 +95,13 @@ def _radius(entrance: Any, x: float) -> float:
     return float(entrance.radius * ratio ** (1.0 / entrance.power))
 
 
-to_radius = kernel(_radius)
-
-
-@kernel
-def from_radius(entrance: Any, r: float) -> float:
+def _position(entrance: Any, r: float) -> float:
     """x at `r`."""
     d = entrance.gap * (r / entrance.radius) ** entrance.power
     return float(entrance.anchor + entrance.sign * d)
+
+
+to_radius, from_radius = kernel(_radius), kernel(_position)
 
 
 @inlined

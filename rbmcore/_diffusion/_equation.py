@@ -5,34 +5,67 @@ dY = alpha(Y) dt + dW with alpha = mu / sigma - sigma' / 2. A is the integral of
 potential is phi = (alpha² + alpha') / 2.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
 
 from rbmcore._functions._coefficient import Coefficient
 from rbmcore._functions._expression import Node, evaluate
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, per_draw
 
 _HIGHEST_POWER = 8
 
 
 class Equation(NamedTuple):
-    """Two coefficients on the open interval from `low` to `high`."""
+    """Two coefficients from `low` to `high`. Each end is an open edge, or a *wall* that reflects.
+
+    Beyond a wall the coefficients count as having no value, so nothing there can be a fault.
+    """
 
     mu: Coefficient
     sigma: Coefficient
     low: float
     high: float
+    walls: tuple[bool, bool] = (False, False)
+
+    def end(self, side: int) -> float:
+        """The lower (-1) or upper (+1) end."""
+        return self.high if side > 0 else self.low
 
     def volatility(self, x: Floats) -> Floats:
         """sigma, with NaN or inf where it has no value."""
-        return self.sigma.unchecked(x)
+        return self._read(self.sigma, x)
 
     def tilt(self, x: Floats) -> Floats:
         """mu / sigma, the part of alpha that needs no derivative."""
-        return self.mu.unchecked(x) / self.sigma.unchecked(x)
+        return self._read(self.mu, x) / self._read(self.sigma, x)
+
+    def _read(self, coefficient: Coefficient, x: Floats) -> Floats:
+        if not any(self.walls):
+            return coefficient.unchecked(x)
+        inside = np.clip(x, self.low, self.high)
+        return np.where(inside == x, coefficient.unchecked(inside), np.nan)
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """The ends, with infinity in place of a wall."""
+        return -math.inf if self.walls[0] else self.low, math.inf if self.walls[1] else self.high
+
+    @property
+    def barriers(self) -> list[float]:
+        """Where the walls are."""
+        return [self.end(side) for side in (-1, 1) if self.walls[side > 0]]
+
+    def starts(self, x0: ArrayLike, size: int) -> Floats:
+        """`x0` as `per_draw` gives it, and where the process can be."""
+        name = "the range between the barriers" if any(self.walls) else "the domain"
+        starts = per_draw("x0", x0, size)
+        require_within(name, self.low, self.high, starts)
+        return starts
 
     def overflows(self, x: float) -> bool:
         """Whether working out a coefficient at `x` leaves the range of floats on the way."""
@@ -49,6 +82,12 @@ class Equation(NamedTuple):
             except (ArithmeticError, ValueError):
                 continue
         return False
+
+
+def require_within(name: str, low: float, high: float, starts: Floats) -> None:
+    for x in (starts.min(), starts.max()) if starts.size > 1 else starts.tolist():
+        if not low <= x <= high:
+            raise ValueError(f"x0 must be in {name}, from {low:g} to {high:g}, not {x:g}")
 
 
 def parts_of(coefficient: Coefficient) -> Iterator[Node]:

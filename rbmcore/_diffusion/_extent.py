@@ -3,6 +3,7 @@
 *Knots* lie at distances 2^k from 0 and from each finite edge. The interval between two is an
 *octave*, and the knots that run towards one edge are its *ray*. A ray stops where a coefficient
 overflows, where x has too few digits left, or where a formula has lost its own to cancellation.
+A wall is itself a knot, and has no ray.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from rbmcore._runtime._arguments import Floats
 
 _OCTAVES = 300  # either side of 1
 _CLOSEST = 2.0**-36  # to an edge other than 0, relative to it: beyond, x has too few digits left
+_CLOSEST_TO_WALL = 2.0**-4  # likewise: the coefficients are regular there
 _EXTREME = 1e130  # so that squares and products stay finite
 _FEWEST = 8  # octaves on which to judge an edge
 _REMOTE = 20  # octaves towards an edge after which a formula may fail by cancellation
@@ -36,9 +38,10 @@ class Extent(NamedTuple):
 def find_extent(equation: Equation) -> Extent:
     """Raises if the coefficients give out inside the domain, other than by overflow."""
     marks = [equation.low, *([0.0] if equation.low < 0.0 < equation.high else []), equation.high]
-    pieces = [np.array(marks[1:-1])]
-    for a, b in itertools.pairwise(marks):
-        pieces += [_ray(a, b), _ray(b, a), np.array([0.5 * (a + b)])]
+    pieces = [np.array(marks[1:-1] + equation.barriers)]
+    for a, b in (*itertools.pairwise(marks), *itertools.pairwise(marks[::-1])):
+        closest = _CLOSEST_TO_WALL if a in equation.barriers else _CLOSEST
+        pieces += [_ray(a, b, closest), np.array([0.5 * (a + b)])]
     knots = np.unique(np.concatenate(pieces))
     knots = knots[np.isfinite(knots)]
 
@@ -52,12 +55,18 @@ def find_extent(equation: Equation) -> Extent:
 
     rays, noisy = [], []
     for side, edge, inner in ((-1, marks[0], marks[1]), (1, marks[-1], marks[-2])):
+        ahead, usable = grid[centre::side], good[centre::side]
+        stop = int(np.argmin(usable))
+        if equation.walls[side > 0]:
+            if not usable[stop]:
+                raise ValueError(fault_at(equation, ahead[stop]))
+            rays.append(np.array([edge]))
+            noisy.append(False)
+            continue
         anchor = edge if math.isfinite(edge) else inner
         ray = _ray(edge, inner)[::-1] if anchor == edge else _ray(inner, edge)
         # Feller's tests start where the distance from the anchor is of order 1.
         outward = (np.abs(ray - anchor) > (abs(anchor) or 1.0)) != (anchor == edge)
-        ahead, usable = grid[centre::side], good[centre::side]
-        stop = int(np.argmin(usable))
         clean = _clean_points(equation, ray, edge) if anchor == edge else ray.size
         noisy.append(clean < ray.size and (usable[stop] or side * (ahead[stop] - ray[clean]) > 0))
         if noisy[-1]:
@@ -93,12 +102,12 @@ def _clean_points(equation: Equation, ray: Floats, edge: float) -> int:
     return ray.size
 
 
-def _ray(anchor: float, towards: float) -> Floats:
+def _ray(anchor: float, towards: float, closest: float = _CLOSEST) -> Floats:
     """Points at distances 2^k from `anchor`, short of half way to `towards`."""
     if math.isinf(anchor):
         return np.empty(0)
     distances = 2.0 ** np.arange(-_OCTAVES, _OCTAVES + 1)
-    keep = (distances >= _CLOSEST * abs(anchor)) & (distances < 0.4 * abs(towards - anchor))
+    keep = (distances >= closest * abs(anchor)) & (distances < 0.4 * abs(towards - anchor))
     return np.asarray(anchor + math.copysign(1.0, towards - anchor) * distances[keep])
 
 
@@ -107,7 +116,9 @@ def remoteness(equation: Equation, x: Floats) -> Floats:
     anchors = np.array([a for a in (equation.low, 0.0, equation.high) if math.isfinite(a)])
     anchors = anchors[(anchors >= equation.low) & (anchors <= equation.high)]
     nearest = anchors[np.abs(x[:, None] - anchors).argmin(axis=1)]
-    return np.asarray(np.abs(np.log2(np.abs((x - nearest) / np.where(nearest, nearest, 1.0)))))
+    octaves = np.log2(np.abs((x - nearest) / np.where(nearest, nearest, 1.0)))
+    regular = np.isin(nearest, equation.barriers) & (nearest != 0.0)
+    return np.asarray(np.where(regular, np.maximum(octaves, 0.0), np.abs(octaves)))
 
 
 def fault_at(equation: Equation, x: float) -> str:
@@ -115,6 +126,8 @@ def fault_at(equation: Equation, x: float) -> str:
     step = abs(x) if abs(x) > 1e-70 else 1e-60
     near, far = (x + step * reach * np.linspace(-1.0, 1.0, 9) for reach in (2.0**-41, 2.0**-24))
     far = far[(far > equation.low) & (far < equation.high)][[0, -1]] if x else far[[0, -1]]
+    if any(equation.walls):
+        near, far = (points.clip(equation.low, equation.high) for points in (near, far))
     advice = "; if the process never goes there, give a domain that leaves it out"
     volatility, drift = equation.volatility(near), equation.mu.unchecked(near)
     if (volatility < 0.0).all():

@@ -31,6 +31,11 @@ class Edge(NamedTuple):
     """It is never reached, and a process started there leaves at once."""
     steep: bool
     """The drift there is too strong for cells to lead all the way from it."""
+    confining: bool
+    """The speed measure is finite there, as a steady law needs."""
+
+
+WALL = Edge(reachable=False, attracting=False, entrance=False, steep=False, confining=True)
 
 
 def classify(equation: Equation, octaves: Floats) -> Edge:
@@ -51,6 +56,7 @@ def classify(equation: Equation, octaves: Floats) -> Edge:
             attracting=_converges(log_lengths - 2 * np.cumsum(rises)),
             entrance=not reachable and _converges(_log_crossing_times(-rises, log_lengths)),
             steep=bool(abs(rises[-1]) > _STEEP),
+            confining=_converges(log_lengths + 2 * np.cumsum(rises)),
         )
 
 

@@ -28,16 +28,20 @@ PLAN = np.dtype(
 )
 Plans: TypeAlias = NDArray[Any]
 
+ROUNDING = 1e-9  # by which the logarithm of a weight may pass its bound
 WIDEST_WINDOW = 256  # cells
 _POINT_COST = 0.25  # against the rest of an attempt: most points are never reached
 _PATIENCE = 0.7  # the logarithm of the most attempts that a negative potential may cost
 _HOPELESS = 3.0  # stop widening once a step costs this many times the best found
 
 
-def make_plans(cells: Cells, closed_below: bool, closed_above: bool) -> Plans:
-    """A plan for each cell. Past an end that is not closed, more cells could be added."""
+def make_plans(cells: Cells, closed: tuple[bool, bool], walled: tuple[bool, bool]) -> Plans:
+    """A plan for each cell. Past an end that is not `closed`, more cells could be added.
+
+    No step crosses an end that is `walled`, so it does not limit the radius.
+    """
     plans = np.zeros(cells.size, PLAN)
-    _fill(cells, plans, closed_below, closed_above)
+    _fill(cells, plans, closed, walled)
     return plans
 
 
@@ -68,35 +72,38 @@ def _cost(
 
 
 @entry
-def _fill(cells: Cells, plans: Plans, closed_below: bool, closed_above: bool) -> None:
+def _fill(cells: Cells, plans: Plans, closed: tuple[bool, bool], walled: tuple[bool, bool]) -> None:
     # The cell at an open end may yet be bent to meet its next neighbour, so no plan relies on it.
-    first, last = 0 if closed_below else 1, cells.size - (1 if closed_above else 2)
+    first, last = 0 if closed[0] else 1, cells.size - (1 if closed[1] else 2)
     for home in range(cells.size):
         plan, drift = plans[home], cells[home].mean
         least, most, peak = cells[home].least, cells[home].most, cells[home].bulge
         lowest = highest = home
         below = above = level_below = level_above = 0.0
-        best = math.inf
+        best, span = math.inf, cells[home].width
         # Widen the window by one cell at a time, on the side where it is shorter.
-        while highest - lowest < WIDEST_WINDOW:
+        while highest - lowest < WIDEST_WINDOW and min(below, above) < math.inf:
             side = -1 if below <= above else 1
             index = lowest - 1 if side < 0 else highest + 1
-            if index < first if side < 0 else index > last:
+            if index >= first if side < 0 else index <= last:
+                cell = cells[index]
+                rise, span = side * (cell.mean - drift) * cell.width, span + cell.width
+                if side < 0:
+                    peak = max(peak, level_below + max(rise, 0.0) + cell.bulge)
+                    lowest, below, level_below = index, below + cell.width, level_below + rise
+                else:
+                    peak = max(peak, level_above + max(rise, 0.0) + cell.bulge)
+                    highest, above, level_above = index, above + cell.width, level_above + rise
+                shift = potential_shift(cell.mean, drift)
+                least, most = min(least, cell.least + shift), max(most, cell.most + shift)
+            elif walled[int(side > 0)]:
+                below, above = (math.inf, above) if side < 0 else (below, math.inf)
+            else:
                 plan.lacking = side
-                if not (closed_below if side < 0 else closed_above):
+                if not closed[int(side > 0)]:
                     plan.radius = 0.0
                 break
-            cell = cells[index]
-            rise = side * (cell.mean - drift) * cell.width
-            if side < 0:
-                peak = max(peak, level_below + max(rise, 0.0) + cell.bulge)
-                lowest, below, level_below = index, below + cell.width, level_below + rise
-            else:
-                peak = max(peak, level_above + max(rise, 0.0) + cell.bulge)
-                highest, above, level_above = index, above + cell.width, level_above + rise
-            shift = potential_shift(cell.mean, drift)
-            least, most = min(least, cell.least + shift), max(most, cell.most + shift)
-            radius = min(below, above)
+            radius = min(below, above, span)
             if radius > 0.0:
                 cost, horizon = _cost(radius, drift, peak, least, most - least)
                 if cost < best or plan.radius == 0.0:

@@ -8,9 +8,10 @@ import math
 from typing import Any
 
 from rbmcore._diffusion._cells import Cells
-from rbmcore._diffusion._plan import potential_shift
+from rbmcore._diffusion._plan import ROUNDING, potential_shift
 from rbmcore._diffusion._series import TERMS
 from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import Stream, uniform
 
 _SETTLED = 1e-9  # a step of Newton's method this small leaves only its square
 
@@ -88,6 +89,12 @@ def climb(cell: Any, y: float, drift: float) -> float:
 
 
 @inlined
+def end_drift(cell: Any, side: float) -> float:
+    """alpha at the cell's lower (-1) or upper (+1) end."""
+    return float(cell.mean + _horner(cell.wave, cell.terms, side))
+
+
+@inlined
 def potential(cell: Any, y: float, drift: float) -> float:
     """phi - drift² / 2, with no cancellation however strong the drift."""
     s, wave, slope = _across(cell, y), 0.0, 0.0
@@ -95,6 +102,15 @@ def potential(cell: Any, y: float, drift: float) -> float:
         wave, slope = wave * s + cell.wave[k], slope * s + wave
     own = wave * (cell.mean + 0.5 * wave) + slope / cell.width
     return float(own + potential_shift(cell.mean, drift))
+
+
+@inlined
+def survives(stream: Stream, cell: Any, y: float, plan: Any, drift: float) -> float:
+    """1 if a Poisson point at `y` falls above the potential, else 0; NaN past a bound."""
+    height = potential(cell, y, drift) - plan.least
+    if not max(-height, height - plan.rate) * plan.horizon <= ROUNDING:
+        return math.nan
+    return 0.0 if uniform(stream) * plan.rate < height else 1.0
 
 
 @inlined

@@ -4,20 +4,22 @@ import math
 import reprlib
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcore._diffusion._closed_forms import affine_paths
 from rbmcore._diffusion._equation import Equation
-from rbmcore._diffusion._localization import localized_exits, localized_paths
+from rbmcore._diffusion._localization import Task, localized_extremes, localized_paths
 from rbmcore._diffusion._model import DiffusionModel
+from rbmcore._diffusion._steady import steady_draws
+from rbmcore._engine._model import Stoppable
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._process import Modelled, model_of
-from rbmcore._records import Exit
+from rbmcore._records import Extreme
 from rbmcore._runtime._arguments import (
     Floats,
     choice,
     nonnegative,
-    per_draw,
     positive,
     real,
     time_grid,
@@ -25,26 +27,34 @@ from rbmcore._runtime._arguments import (
 )
 from rbmcore._runtime._run import Seed
 
-_LARGEST_EDGE = 1e60
+_SMALLEST_EDGE, _LARGEST_EDGE = 1e-60, 1e60
 _NARROWEST_DOMAIN = 1e-7  # relative to its edges
 
 
-class Diffusion(Modelled[DiffusionModel]):
+class Diffusion(Stoppable, Modelled[DiffusionModel]):
     """The solution of dX = drift(X) dt + volatility(X) dW, drawn exactly by localisation.
 
     The Lamperti transform, the potential and their bounds are all found from the two coefficients
     (Chen and Huang 2013). The first exact draw examines them over the whole domain, and raises
     `ValueError` if one has a pole or a jump, or if the volatility has a zero or a corner.
 
+    A linear drift with a constant volatility makes it Gaussian. Its levels and bounds may then move
+    in time; any other diffusion takes numbers.
+
     Args:
         drift: A number, an expression in `x` such as `"x - x^3"`, or a callable.
         volatility: The same, and positive inside the domain.
         domain: The open interval in which the process lives.
+        floor: A barrier that reflects the process upwards. The volatility must be positive there,
+            and the coefficients beyond it are never read.
+        ceiling: The same, downwards.
     """
 
     drift: CoefficientLike
     volatility: CoefficientLike
     domain: tuple[float, float]
+    floor: float | None = None
+    ceiling: float | None = None
     _leaves_zero = False
 
     def __init__(
@@ -53,13 +63,18 @@ class Diffusion(Modelled[DiffusionModel]):
         volatility: CoefficientLike = 1.0,
         *,
         domain: tuple[float, float] = (-math.inf, math.inf),
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(drift=drift, volatility=volatility, domain=_interval(domain))
+        given = {"floor": floor, "ceiling": ceiling}
+        barriers = {name: real(name, x) for name, x in given.items() if x is not None}
+        super().__init__(drift=drift, volatility=volatility, domain=_interval(domain), **barriers)
 
     def _build(self) -> DiffusionModel:
         mu = Coefficient(self.drift, "drift", "x")
         sigma = Coefficient(self.volatility, "volatility", "x", volatility=True)
-        return DiffusionModel(Equation(mu, sigma, *self.domain), leaves_zero=self._leaves_zero)
+        equation = _walled(Equation(mu, sigma, *self.domain), self.floor, self.ceiling)
+        return DiffusionModel(equation, leaves_zero=self._leaves_zero)
 
     @staticmethod
     def cir(a: float, b: float, sigma: float) -> "Diffusion":
@@ -98,48 +113,60 @@ class Diffusion(Modelled[DiffusionModel]):
         Args:
             t: A time, or increasing times.
             x0: The start, or one start for each draw.
-            method: `"localization"`, or `"auto"`, which takes the Gaussian or the noncentral
-                chi-square law where that is the answer and localisation elsewhere.
+            method: `"localization"`, or `"auto"`, which takes a quicker exact route where the
+                drift is linear and there is one.
 
         Raises:
             ValueError: If the process can explode or reach an edge of its domain.
         """
         size = whole_number("size", size)
         times, single = time_grid(t)
-        starts = starts_within("the domain", *self.domain, x0, size)
+        model: DiffusionModel = model_of(self)
+        starts = model.equation.starts(x0, size)
         automatic = choice("method", method, ("auto", "localization")) == "auto"
-        model = model_of(self)
-        if automatic and model.closed_form:
-            paths = affine_paths(model.closed_form, times, starts, size, rng, workers)
+        if automatic and model.shortcut:
+            paths = model.shortcut(times, starts, size, rng, workers)
         else:
-            paths = localized_paths(model.atlas, times, starts, size, rng, workers)
+            paths = localized_paths(model.atlas, Task(starts, times), size, rng, workers)
         return paths[:, 0] if single else paths
 
-    def first_exit(
+    def maximum(
         self,
-        lower: float,
-        upper: float,
+        t: float,
         x0: ArrayLike = 0.0,
         *,
         size: int = 1,
         rng: Seed = None,
         workers: int | None = None,
-    ) -> Exit:
-        """The time at which each path first leaves (`lower`, `upper`), and the side.
+    ) -> Extreme:
+        """The maximum up to `t`, the first time at which it is taken, and X(t)."""
+        return self._extreme(1, t, x0, size, rng, workers)
 
-        One end may be an edge of the domain, infinite or not, if the process can neither reach it
-        nor drift towards it for ever. The time is then the passage time to the other end.
-        """
-        size = whole_number("size", size)
-        lower, upper = real("lower", lower, infinite=True), real("upper", upper, infinite=True)
-        low, high = self.domain
-        if not low <= lower < upper <= high or (lower, upper) == self.domain:
-            raise ValueError(
-                f"lower and upper must be increasing and mark off a part of the domain "
-                f"({low:g}, {high:g}), not {lower:g} and {upper:g}"
-            )
-        starts = starts_within("the interval", lower, upper, x0, size)
-        return localized_exits(model_of(self).atlas, lower, upper, starts, size, rng, workers)
+    def minimum(
+        self,
+        t: float,
+        x0: ArrayLike = 0.0,
+        *,
+        size: int = 1,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> Extreme:
+        """The minimum up to `t`, the first time at which it is taken, and X(t)."""
+        return self._extreme(-1, t, x0, size, rng, workers)
+
+    def stationary(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Floats:
+        """Draws from the steady law. If there is none, a `ValueError` says why."""
+        model, size = model_of(self), whole_number("size", size)
+        if (affine := model.closed_form) and affine.b > 0.0:
+            return affine_paths(affine, np.array([math.inf]), np.zeros(1), size, rng, workers)[:, 0]
+        return steady_draws(model.steady, size, rng, workers)
+
+    def _extreme(
+        self, side: int, t: float, x0: ArrayLike, size: int, rng: Seed, workers: int | None
+    ) -> Extreme:
+        model, size = model_of(self), whole_number("size", size)
+        task = Task(model.equation.starts(x0, size), np.array([nonnegative("t", t)]), watch=side)
+        return localized_extremes(model.atlas, task, size, rng, workers)
 
 
 class _Cir(Diffusion):
@@ -156,16 +183,27 @@ class _Cir(Diffusion):
         return f"Diffusion.cir{self._parameters}"
 
 
-def starts_within(name: str, low: float, high: float, x0: ArrayLike, size: int) -> Floats:
-    """`x0` as `per_draw` gives it, and no farther out than `low` and `high`."""
-    starts = per_draw("x0", x0, size)
-    for x in (starts.min(), starts.max()) if starts.size > 1 else starts.tolist():
-        if not low <= x <= high:
-            raise ValueError(f"x0 must be in {name}, from {low:g} to {high:g}, not {x:g}")
-    return starts
+def _walled(free: Equation, floor: float | None, ceiling: float | None) -> Equation:
+    """The equation, cut down to its barriers."""
+    for name, x in (("floor", floor), ("ceiling", ceiling)):
+        if x is None:
+            continue
+        if not free.low <= x <= free.high:
+            raise ValueError(
+                f"{name} must be in the domain, from {free.low:g} to {free.high:g}, not {x:g}"
+            )
+        sigma, mu = (float(part.unchecked(np.array([x]))[0]) for part in (free.sigma, free.mu))
+        if not (0.0 < sigma < math.inf and math.isfinite(mu)):
+            raise ValueError(
+                f"{name} must be where the volatility is positive and both coefficients are "
+                f"finite, but at x = {x:g} the volatility is {sigma:g} and the drift {mu:g}"
+            )
+    ends = free.low if floor is None else floor, free.high if ceiling is None else ceiling
+    low, high = _interval(ends, "the range from floor to ceiling")
+    return free._replace(low=low, high=high, walls=(floor is not None, ceiling is not None))
 
 
-def _interval(domain: Any) -> tuple[float, float]:
+def _interval(domain: Any, name: str = "domain") -> tuple[float, float]:
     try:
         low, high = domain
     except (TypeError, ValueError):
@@ -173,10 +211,10 @@ def _interval(domain: Any) -> tuple[float, float]:
     low, high = real("domain", low, infinite=True), real("domain", high, infinite=True)
     sizes = [abs(edge) for edge in (low, high) if edge and math.isfinite(edge)]
     if not high - low > _NARROWEST_DOMAIN * max(sizes, default=0.0):
-        raise ValueError(f"domain must be increasing, by a part in 1e7 or more, not {(low, high)}")
-    if not all(1.0 / _LARGEST_EDGE <= size <= _LARGEST_EDGE for size in sizes):
+        raise ValueError(f"{name} must be increasing, by a part in 1e7 or more, not {(low, high)}")
+    if not all(_SMALLEST_EDGE <= size <= _LARGEST_EDGE for size in sizes):
         raise ValueError(
-            f"domain must have edges that are 0, infinite, or of size 1e-60 to 1e60, "
+            f"{name} must have edges that are 0, infinite, or of size 1e-60 to 1e60, "
             f"not {(low, high)}"
         )
     return low, high

@@ -21,11 +21,11 @@ from rbmcore._diffusion._corners import corner_at, corners_among, has_corner, ha
 from rbmcore._diffusion._entrance import NO_ENTRANCE, Entrance, fit_entrance
 from rbmcore._diffusion._equation import Equation, parts_of, place, subdivide
 from rbmcore._diffusion._extent import HALVINGS, fault_at, find_extent, remoteness
-from rbmcore._diffusion._feller import Edge, classify
+from rbmcore._diffusion._feller import WALL, Edge, classify
 from rbmcore._diffusion._series import ROUGHNESS, Fit
 from rbmcore._functions._chebyshev import evaluate, halves
 from rbmcore._functions._expression import evaluate as evaluate_formula
-from rbmcore._runtime._arguments import Floats
+from rbmcore._runtime._arguments import Floats, Mask
 
 _SURVEYED = 60  # octaves either side of the middle; farther off, a fault shows when a path meets it
 _CROWDED = 8  # more unresolved pieces than this in one part of an octave are waves or noise
@@ -44,9 +44,9 @@ class Survey(NamedTuple):
     """What is known of an equation before any cell is built."""
 
     knots: Floats
-    """Ends of the octaves, with the tiny ones around 0 merged."""
-    panel: float
-    """How far one series for sigma reaches on either side of 0."""
+    """Ends of the octaves, with the tiny ones beside 0 or a wall merged."""
+    panels: list[tuple[float, float]]
+    """Intervals beside 0 or a wall on which one series fits sigma, the narrowest first."""
     floors: Floats
     """For each octave, the size of drift against which errors in it are measured."""
     drift_marks: Floats
@@ -86,18 +86,27 @@ def survey(equation: Equation) -> Survey:
         drift_marks, _ = _marks(equation, equation.tilt, fit_tilt, *roots, probes)
         floors = np.fmax(floors, find_floors(equation, knots, drift_marks))
         centre = panel = 0.0
-        if knots[0] < 0.0 < knots[-1]:
+        if knots[0] <= 0.0 <= knots[-1]:
             centre, panel = _centre(equation, fit_tilt, knots, drift_marks, sigma_marks)
         keep = (knots == 0.0) | (np.abs(knots) >= centre)
+        panels = [(-panel, 0.0), (0.0, panel)]
+        for wall in equation.barriers:
+            plain, smooth = _beside(wall, equation, fit_tilt, knots, (drift_marks, sigma_marks))
+            keep &= (knots == 0.0) | (knots <= plain[0]) | (knots >= plain[1])
+            panels.append(smooth)
+        keep[[0, -1]] = True
+        panels.sort(key=lambda ends: ends[1] - ends[0])
         edges, entrances = zip(*map(_edge, [equation] * 2, (-1, 1), rays), strict=True)
     marks = drift_marks, sigma_marks
-    return Survey(knots[keep], panel, floors[keep[:-1]], *marks, edges, entrances, noisy)
+    return Survey(knots[keep], panels, floors[keep[:-1]], *marks, edges, entrances, noisy)
 
 
 def _edge(equation: Equation, side: int, ray: Floats) -> tuple[Edge, Entrance]:
+    if equation.walls[side > 0]:
+        return WALL, NO_ENTRANCE
     edge, entrance = classify(equation, ray), fit_entrance(equation, side, ray)
     if entrance.certain:  # Feller's sums may converge too slowly to show it
-        edge = edge._replace(reachable=False, attracting=False, entrance=True)
+        edge = edge._replace(reachable=False, attracting=False, entrance=True, confining=True)
     return edge, entrance if edge.entrance else NO_ENTRANCE
 
 
@@ -105,7 +114,8 @@ def find_floors(equation: Equation, knots: Floats, probes: Floats) -> Floats:
     """The largest drift that is found within 1 / drift of each octave: its natural unit."""
     x = _series.points(knots[:-1], knots[1:])
     widths = np.diff(knots) / equation.volatility(x).mean(axis=1)
-    largest = np.fmax(np.abs(equation.tilt(x)).max(axis=1), _FAINTEST / widths.sum())
+    faintest = 1.0 if all(equation.walls) else _FAINTEST
+    largest = np.fmax(np.abs(equation.tilt(x)).max(axis=1), faintest / widths.sum())
     np.fmax.at(largest, np.searchsorted(knots[1:-1], probes), np.abs(equation.tilt(probes)))
     lengths = np.fmax(1.0 / largest, widths).tolist()
     for k in range(1, len(lengths)):
@@ -208,12 +218,16 @@ def _centre(
     equation: Equation, fit_tilt: Fitter, knots: Floats, drift_marks: Floats, sigma_marks: Floats
 ) -> tuple[float, float]:
     """How far from 0 octaves would be needlessly fine: for both coefficients, and for sigma."""
-    widest = min(np.abs(sigma_marks).min(initial=_WIDEST_CENTRE), -knots[0] / 4, knots[-1] / 4)
-    widths = knots[(knots > 0.0) & (knots <= widest) & np.isin(-knots, knots)]
+    sides = [side for side in (-1, 1) if (side * knots).max() > 0.0]  # 0 may be a wall
+    room = min((side * knots).max() for side in sides) / 4
+    widths = np.intersect1d(sides[0] * knots, sides[-1] * knots)
+    widths = widths[(widths > 0.0) & (widths <= np.abs(sigma_marks).min(initial=_WIDEST_CENTRE))]
+    widths = widths[widths <= room]
     zeros, smooth = np.zeros(widths.size), np.ones(widths.size, dtype=bool)
     unmarked = widths <= np.abs(drift_marks).min(initial=np.inf)
     slopes, noise, plain = [], zeros, unmarked.copy()
-    for low, high, inner in ((-widths, zeros, 1), (zeros, widths, 0)):
+    for side in sides:
+        low, high, inner = (-widths, zeros, 1) if side < 0 else (zeros, widths, 0)
         sigma, tilt = _series.fit_volatility(equation.volatility, low, high), fit_tilt(low, high)
         lengths = widths / sigma.scale
         abrupt = tilt.variation > tilt.scale * np.maximum(
@@ -221,14 +235,36 @@ def _centre(
         )
         if abrupt[unmarked].any() or not sigma.error[0] <= ROUGHNESS * sigma.scale[0]:
             raise ValueError(fault_at(equation, 0.0))
-        plain &= (tilt.error <= ROUGHNESS * tilt.scale) & (tilt.variation * lengths <= 1.0)
+        plain &= _is_mild(tilt, lengths)
         smooth &= sigma.resolved
         ends, error = _series.end_slopes(sigma, widths)
         slopes.append(ends[:, inner])
         noise = noise + error
     plain, smooth = np.logical_and.accumulate([plain & smooth, smooth], axis=1)
-    gaps = np.abs(slopes[0] - slopes[1])
+    gaps = np.abs(slopes[0] - slopes[-1])
     bends = plain & (gaps > noise)
     if corners_among(equation.volatility, zeros[bends], gaps[bends]).size:
         raise ValueError(corner_at(0.0))
     return float(widths[plain].max(initial=widths[0])), float(widths[smooth].max(initial=0.0))
+
+
+def _beside(
+    wall: float, equation: Equation, fit_tilt: Fitter, knots: Floats, marks: tuple[Floats, Floats]
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The same for a wall, which may be very near 0, as two intervals that end on it."""
+    inward = 1 if wall == equation.low else -1
+    far = knots[::inward][1:]
+    far = far[np.abs(far - wall) <= 0.5 * (knots[-1] - knots[0])]
+    low, high = np.minimum(far, wall), np.maximum(far, wall)
+    sigma = _series.fit_volatility(equation.volatility, low, high)
+    bare = [np.searchsorted(x, low, side="right") >= np.searchsorted(x, high) for x in marks]
+    smooth = sigma.resolved & bare[1]
+    plain = smooth & bare[0] & _is_mild(fit_tilt(low, high), (high - low) / sigma.scale)
+    ends = np.append(wall, far)[np.logical_and.accumulate([plain, smooth], axis=1).sum(axis=1)]
+    first, second = ((min(wall, end), max(wall, end)) for end in ends.tolist())
+    return first, second
+
+
+def _is_mild(tilt: Fit, lengths: Floats) -> Mask:
+    """Whether the tilt is smooth, and changes little, over intervals of these lengths in y."""
+    return np.asarray((tilt.error <= ROUGHNESS * tilt.scale) & (tilt.variation * lengths <= 1.0))

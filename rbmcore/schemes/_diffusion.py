@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rbmcore._diffusion._closed_forms import Affine
 from rbmcore._diffusion._equation import Equation
 from rbmcore._diffusion._model import DiffusionModel
-from rbmcore._diffusion._process import Diffusion, starts_within
+from rbmcore._diffusion._process import Diffusion
 from rbmcore._process import model_for
 from rbmcore._runtime._arguments import Floats, allocate, whole_number
 from rbmcore._runtime._compile import entry, inlined
@@ -83,10 +83,17 @@ def implicit_milstein(
 
 def _prepare(model: DiffusionModel, grid: Grid, *, mirror: bool) -> tuple[Stepping, Floats]:
     """The steps, and the paths at their starts."""
-    grid, domain = grid.checked(_MOST_STEPS), (model.equation.low, model.equation.high)
+    grid = grid.checked(_MOST_STEPS)
     x = allocate(grid.size)
-    x[:] = starts_within("the domain", *domain, grid.x0, grid.size)
-    return Stepping(domain, mirror, grid.step, grid.steps), x
+    x[:] = model.equation.starts(grid.x0, grid.size)
+    return stepping_for(model, mirror, grid.step, grid.steps), x
+
+
+def stepping_for(model: DiffusionModel, mirror: bool, step: float, steps: int) -> Stepping:
+    """Barriers are mirrors. A path that was left beyond one would not tend to the reflected law."""
+    if any(model.equation.walls) and not mirror:
+        raise ValueError("process must have no floor or ceiling, which only euler reflects from")
+    return Stepping((model.equation.low, model.equation.high), mirror, step, steps)
 
 
 def _block(steps: int) -> int:

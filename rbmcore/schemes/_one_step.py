@@ -15,14 +15,14 @@ from rbmcore._process import model_for
 from rbmcore._runtime._arguments import Floats
 from rbmcore._runtime._compile import entry
 from rbmcore.schemes._brownian import frozen
-from rbmcore.schemes._diffusion import Stepping, euler_step, milstein_step
+from rbmcore.schemes._diffusion import Stepping, euler_step, milstein_step, stepping_for
 
 
 def euler(
     process: object, x: Floats, t: float, h: float, dw: Floats, mirror: bool = True
 ) -> Floats:
     model = model_for(process, DiffusionModel, "Diffusion")
-    stepping = Stepping((model.equation.low, model.equation.high), mirror, h, 1)
+    stepping = stepping_for(model, mirror, h, 1)
     _euler(x, dw, *model.forms, stepping)  # type: ignore[arg-type]
     return x
 

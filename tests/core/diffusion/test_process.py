@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rbmcore import Diffusion
-from rbmcore._diffusion import _step
+from rbmcore._diffusion import _walk
 from rbmcore._diffusion._localization import paths_with_work
 from rbmcore._process import model_of
 
@@ -111,11 +111,11 @@ def test_draws_survive_pickling_and_threads(process):
 def test_a_new_formula_compiles_nothing():
     Diffusion("-x^5", "2 + cos(x)").sample([1, 2], np.zeros(2), size=2)
     Diffusion(math.cos).first_exit(-1, 1)
-    assert len(_step.fill.signatures) == 1
+    assert len(_walk.fill.signatures) == 1
 
 
 def test_exit_from_next_to_a_side():
-    process = Diffusion(0)
+    process = Diffusion(np.zeros_like)
     assert 1e-18 < np.median(process.first_exit(0, 1, 1e-9, size=5000, rng=0).time) < 3e-18
     sides = process.first_exit(0, 1, 1e-3, size=400_000, rng=0).side
     assert abs((sides > 0).sum() - 400) < 100

@@ -99,7 +99,7 @@ def test_an_endless_exit_is_refused_wherever_the_well_is():
 
 
 def test_a_start_on_an_end_exits_at_once_however_deep_the_well():
-    exits = Diffusion("-x").first_exit(-10, 10, [-10, 10], size=2)
+    exits = Diffusion(np.negative).first_exit(-10, 10, [-10, 10], size=2)
     assert (exits.time.tolist(), exits.side.tolist()) == ([0, 0], [-1, 1])
 
 
@@ -129,12 +129,12 @@ def test_a_path_that_leaves_the_range_of_floats_is_an_error():
         (lambda: Diffusion("-x").sample(1, [0, 1], size=3), "x0 must be one value"),
         (lambda: Diffusion("-x").sample(1, method="euler"), "method must be one of"),
         (lambda: Diffusion("-x^3").sample(1, size=10**12), "GB of memory"),
-        (lambda: Diffusion("-x").first_exit(1, -1), "lower and upper must be increasing"),
-        (lambda: Diffusion("-x").first_exit(*LINE), "a part of the domain"),
-        (lambda: Diffusion("-x").first_exit(1, 2), "x0 must be in the interval"),
-        (lambda: Diffusion("-x").first_exit(-10, 10), "some 1e43 steps"),
-        (lambda: Diffusion("-x").first_exit(-math.inf, 7), "too far out"),
-        (lambda: Diffusion(-1).first_exit(-math.inf, 2), "never exit"),
+        (lambda: Diffusion(np.negative).first_exit(1, -1), "lower and upper must be increasing"),
+        (lambda: Diffusion(np.negative).first_exit(*LINE), "a part of the domain"),
+        (lambda: Diffusion(np.negative).first_exit(1, 2), "x0 must be in the interval"),
+        (lambda: Diffusion(np.negative).first_exit(-10, 10), "some 1e43 steps"),
+        (lambda: Diffusion(np.negative).first_exit(-math.inf, 7), "too far out"),
+        (lambda: Diffusion("tanh(x) - 2").first_exit(-math.inf, 2), "never exit"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

@@ -19,10 +19,12 @@ _DOUBLINGS = [2**k for k in range(1, 15)]
 _PATIENCE = 150  # variates, which about one path in thirty needs
 
 
-def diffusion(drift: Any, volatility: Any = 1.0, domain: tuple[float, float] = _LINE) -> Model:
+def diffusion(
+    drift: Any, volatility: Any = 1.0, domain: tuple[float, float] = _LINE, **barriers: float
+) -> Model:
     return Model(
-        lambda: rbmcore.Diffusion(drift, volatility, domain=domain),
-        {"drift": drift, "volatility": volatility, "domain": domain},
+        lambda: rbmcore.Diffusion(drift, volatility, domain=domain, **barriers),
+        {"drift": drift, "volatility": volatility, "domain": domain, **barriers},
     )
 
 

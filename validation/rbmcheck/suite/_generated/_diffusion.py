@@ -32,20 +32,26 @@ _DRAWS = 4000
 _FINEST_SHARE = 1 / 300  # Of x, for half of a callable's bump. The docs promise a thousandth.
 _SCALE_POINTS = 4001  # The trapezoid rule then has an error far below the next line's.
 _SCALE_ERROR = 1e-3
+_OPEN = -math.inf, math.inf
+_SIDES = {"maximum": 1, "minimum": -1}
 
 
 @dataclass(frozen=True)
 class OnTheLine:
-    """The position at `times` or, if there are none, the exit from `bounds`.
+    """The draw of the `call`, a method of `Diffusion`, perhaps between `walls`.
 
-    The sampler sees the model moved to `centre`.
+    The last of the `times`, if any, is also the horizon. A passage is to the upper of the `bounds`,
+    and an extreme is judged by the paths that keep within them. The sampler sees the model moved to
+    `centre`.
     """
 
+    call: str
     drift: Function
     volatility: Function
     x0: float
     times: tuple[float, ...]
     bounds: tuple[float, float]
+    walls: tuple[float, float]
     centre: float
     method: str
     units: Units
@@ -54,8 +60,11 @@ class OnTheLine:
         trial.note = self.units.note
         draws = self._draw(trial)
         for name, values in draws.items():
-            surely(np.isfinite(values), f"Each {name} is finite", values)
-        if not self.times:
+            censored = name != "position" and bool(self.times)
+            surely(
+                np.isfinite(values) | censored & (values > 0), f"Each {name} is a number", values
+            )
+        if "side" in draws and not self.times and self._barriers() == {}:
             trial.consult("the scale function", partial(self._side, trial, draws["side"]))
         if trial.consult("the solver", partial(self._solved, trial, draws)):
             return
@@ -69,16 +78,47 @@ class OnTheLine:
 
     def _draw(self, trial: Trial) -> dict[str, Array]:
         units = self.units
-        drift = self._python(self.drift, units.drift)
-        process = f"Diffusion({drift}, {self._python(self.volatility, units.volatility)})"
-        lower, upper, x0 = (show((x + self.centre) * units.space) for x in (*self.bounds, self.x0))
+        parts = [
+            self._python(self.drift, units.drift),
+            self._python(self.volatility, units.volatility),
+        ]
+        parts += [f"{name}={self._place(x)}" for name, x in self._barriers().items()]
         traits = [CORNER] * any(isinstance(term, Kink | Ramp) for term in self.volatility.terms)
-        if not self.times:
-            result = trial.draw(f"{process}.first_exit({lower}, {upper}, {x0})", _DRAWS, traits)
-            return {"time": result.time / units.time, "side": result.side}
-        times = show_all(t * units.time for t in self.times)
-        result = trial.draw(f'{process}.sample({times}, {x0}, "{self.method}")', _DRAWS, traits)
-        return {"position": result[:, -1] / units.space - self.centre}
+        call = f"Diffusion({', '.join(parts)}).{self.call}({', '.join(self._arguments())})"
+        result = trial.draw(call, _DRAWS, traits)
+
+        def seen(x: Array) -> Array:
+            return x / units.space - self.centre
+
+        if self.call == "first_passage":
+            return {"time": result / units.time}
+        if self.call == "first_exit":
+            draws = {"time": result.time / units.time}
+            ends = np.where(result.side == 0, seen(result.value), np.inf)
+            return draws | ({"survivor": ends} if self.times else {"side": result.side})
+        if side := _SIDES.get(self.call):
+            within = side * seen(result.value) < side * self.bounds[side > 0]
+            ends = seen(result.end)
+            return {"position": ends, "survivor": np.where(within, ends, np.inf)}
+        return {"position": seen(result[:, -1] if self.times else result)}
+
+    def _arguments(self) -> list[str]:
+        lower, upper, x0 = map(self._place, (*self.bounds, self.x0))
+        times = [t * self.units.time for t in self.times]
+        last = [show(t) for t in times[-1:]]
+        return {
+            "sample": [show_all(times), x0, f'"{self.method}"'],
+            "first_exit": [lower, upper, x0, *last],
+            "first_passage": [upper, x0, *last],
+            "stationary": [],
+        }.get(self.call, [*last, x0])
+
+    def _place(self, x: float) -> str:
+        return show((x + self.centre) * self.units.space)
+
+    def _barriers(self) -> dict[str, Any]:
+        named = zip(("floor", "ceiling"), self.walls, strict=True)
+        return {name: x for name, x in named if math.isfinite(x)}
 
     def _python(self, function: Function, up: float) -> str:
         moved = tuple(replace(term, at=term.at + self.centre) for term in function.terms)
@@ -86,14 +126,26 @@ class OnTheLine:
         return written(seen.formula("x"), seen.form, "x") if moved else show(seen.base)
 
     def _solved(self, trial: Trial, draws: dict[str, Array]) -> None:
-        def question(model: laws.Kolmogorov) -> laws.Law:
-            if self.times:
-                return model.transient(self.times[-1], x0=self.x0)
-            return model.exit(*self.bounds, x0=self.x0)
+        lower = self.bounds[0] if self.bounds[0] > self.walls[0] else None
+        ends = {"first_exit": (lower, self.bounds[1]), "minimum": (lower, None)}
+        horizon, period = (
+            (*self.times[-1:], math.inf)[0],
+            1.0 if self.call == "stationary" else None,
+        )
 
-        law = solve(question, lambda _, x: self.drift(x), lambda _, x: self.volatility(x))
-        name = "position" if self.times else "time"
-        follows(trial, name, draws[name], law)
+        def question(name: str, model: laws.Kolmogorov) -> laws.Law:
+            if name == "position":
+                return model.stationary() if period else model.transient(horizon, x0=self.x0)
+            bounds = ends.get(self.call, (None, self.bounds[1]))
+            stopped = model.first_exit(*bounds, x0=self.x0, horizon=horizon)
+            return stopped.time if name == "time" else stopped.survivor
+
+        drift, volatility = (lambda _, x: self.drift(x)), (lambda _, x: self.volatility(x))
+        for name in [name for name in draws if name != "side"]:
+            law = solve(
+                partial(question, name), drift, volatility, period=period, **self._barriers()
+            )
+            follows(trial, name, draws[name], law)
 
     def _side(self, trial: Trial, side: Array) -> None:
         def integral(values: Array) -> Array:
@@ -107,7 +159,8 @@ class OnTheLine:
         follows(trial, "side", side, law, 0.0)
 
     def valid(self) -> bool:
-        x = np.linspace(-3, 3, 601) if self.times else np.linspace(*self.bounds, 601)
+        endless = self.call.startswith("first") and not self.times
+        x = np.linspace(*self.bounds, 601) if endless else np.linspace(-3, 3, 601)
         volatility, parts = self.volatility(x), (self.drift, self.volatility)
         narrow = any(
             term.finest < _FINEST_SHARE * abs(term.at + self.centre)
@@ -115,18 +168,34 @@ class OnTheLine:
             for term in part.terms
             if part.form == "callable"
         )
-        if narrow or volatility.min() < 0.3 or self.volatility.base <= 0:
+        if narrow or volatility.min() < 0.3 or self.volatility.base <= 0 or not self._posed():
             return False
         # An exit costs as many steps as it takes, which is exponential in the barrier.
         potential = np.cumsum(2 * self.drift(x) / volatility**2) * (x[1] - x[0])
-        return bool(self.times or np.ptp(potential) < 5)
+        return bool(not endless or np.ptp(potential) < 5)
+
+    def _posed(self) -> bool:
+        """Whether the walls leave the question an answer."""
+        (floor, ceiling), (lower, upper) = self.walls, self.bounds
+        if not floor <= self.x0 <= ceiling or ceiling - floor < 0.4:
+            return False
+        if self.call == "stationary":
+            far = np.array([-50.0, 50.0])
+            return bool((np.isfinite(self.walls) | (self.drift(far) * np.sign(far) < -5)).all())
+        if self.call == "first_passage" and not self.times and floor < lower:
+            return False
+        if self.call == "minimum":
+            return floor < lower
+        return self.call == "sample" or upper < ceiling
 
     def simpler(self) -> Iterator["OnTheLine"]:
         options = [
             *(replace(self, units=units) for units in self.units.simpler()),
             *(replace(self, drift=drift) for drift in self.drift.simpler()),
             *(replace(self, volatility=other) for other in self.volatility.simpler(1.0)),
-            *plainer(self, centre=0.0, x0=0.0, times=self.times[-1:], bounds=(-1.0, 1.0)),
+            *plainer(
+                self, walls=_OPEN, centre=0.0, x0=0.0, times=self.times[-1:], bounds=(-1.0, 1.0)
+            ),
         ]
         return (option for option in options if option.valid())
 
@@ -201,7 +270,7 @@ def _times(rng: Generator) -> tuple[float, ...]:
     return pick(rng, (last,), (last / 4, last))
 
 
-def _on_the_line(exits: bool, rng: Generator) -> OnTheLine:
+def _on_the_line(call: str, rng: Generator) -> OnTheLine:
     while True:
         pulls = [Power(-sized(rng, 0.2, 1.5), power=pick(rng, 1.0, 1.0, 3.0))] * chance(rng, 0.5)
         shapes = [_shape(rng, signed(rng, 0.5, 4), 0.3) for _ in range(pick(rng, 0, 1, 1, 2))]
@@ -211,12 +280,18 @@ def _on_the_line(exits: bool, rng: Generator) -> OnTheLine:
         afar = (
             min((term.finest for term in shapes), default=1.0) * rng.uniform(0.5, 1) / _FINEST_SHARE
         )
+        x0, timed = pick(rng, 0.0, signed(rng, 0.05, 0.4)), call in ("sample", *_SIDES)
+        floor, ceiling = (
+            pick(rng, far, far, far, x0, math.copysign(sized(rng, 0.45, 2.5), far)) for far in _OPEN
+        )
         case = OnTheLine(
+            call,
             Function(pick(rng, 0.0, signed(rng, 0.1, 1)), (*pulls, *shapes), forms[0]),
             Function(1.0, tuple(wobble), forms[1]),
-            x0=pick(rng, 0.0, signed(rng, 0.05, 0.4)),
-            times=() if exits else _times(rng),
+            x0=x0,
+            times=_times(rng) if timed or (call != "stationary" and chance(rng, 0.4)) else (),
             bounds=(-sized(rng, 0.5, 2), sized(rng, 0.5, 2)),
+            walls=(floor, ceiling),
             centre=pick(rng, 0.0, 0.0, 0.0, signed(rng, 1, 1e3), round(afar, 1), round(afar, 1)),
             method=pick(rng, "auto", "localization"),
             units=Units.random(rng),
@@ -239,7 +314,11 @@ def _on_the_half_line(rng: Generator) -> Any:
 
 
 FAMILIES = (
-    Family("diffusion/sample", 2.5, partial(_on_the_line, False)),
-    Family("diffusion/first_exit", 3.5, partial(_on_the_line, True)),
+    Family("diffusion/sample", 2.5, partial(_on_the_line, "sample")),
+    Family("diffusion/first_exit", 3.5, partial(_on_the_line, "first_exit")),
+    *(
+        Family(f"diffusion/{call}", 0.75, partial(_on_the_line, call))
+        for call in ("first_passage", "maximum", "minimum", "stationary")
+    ),
     Family("diffusion/half-line sample", 1.5, _on_the_half_line),
 )
