@@ -165,14 +165,13 @@ class BrownianModel(LinearModel):
         run(*job, size=len(out.values), rng=rng, workers=workers, block=block)
         return None
 
-    def windows(self, times: Floats, way: Way, width: float = math.inf) -> Windows:
-        """The window up to each time. An endless one may end once a path has gone `width`."""
+    def windows(self, times: Floats, way: Way) -> Windows:
         way = way._replace(load=self.load)
         if times[-1] == math.inf:
             if constants := self.dynamics.constants:
-                times = np.array([CLOCKS_TO_TRAVEL * width * width / constants[1]])
+                times = np.array([CLOCKS_TO_TRAVEL * way.width * way.width / constants[1]])
             elif self.dynamics.period is not None:
-                return endless_window(self.dynamics, way, width)
+                return endless_window(self.dynamics, way)
         if times[-1] == math.inf:
             times = np.array([self._last_return(way.sign)])
         with self._advising_a_period():

@@ -30,14 +30,13 @@ def feels_ceiling(model: BrownianModel, highest_start: float, t: float) -> bool:
     if model.ceiling == math.inf or model.variation.lengths or model.dynamics.mean_drift is None:
         return model.ceiling < math.inf
     dynamics = model.dynamics
-    _, [shift], [variance] = model.tables.get(
-        "cycle", lambda: dynamics.steps(np.array([0.0, dynamics.period or 1.0]))
-    )
-    climb = model.ceiling - highest_start - dynamics.swing
+    cycle = model.tables.get("cycle", lambda: dynamics.steps(np.array([0.0, dynamics.period or 1])))
+    shift, variance, t = float(cycle.shift[0]), float(cycle.variance[0]), float(t)
+    climb = model.ceiling - float(highest_start) - dynamics.swing
     if shift < 0.0 and -2.0 * shift * climb > (NEGLIGIBLE + math.log(3.0)) * variance:
         return False
     laps = t / (dynamics.period or 1.0) + bool(dynamics.period)
-    return not climb > max(shift, 0.0) * laps + SWING * math.sqrt(variance * laps)
+    return laps == math.inf or climb <= max(shift, 0.0) * laps + SWING * math.sqrt(variance * laps)
 
 
 def draw_buffer(
@@ -63,7 +62,7 @@ def draw_buffer(
     def build() -> Buffer:
         if times[-1] < math.inf:
             model.require_in_range(float(times[-1]))
-        table = model.windows(times, Way(backwards=True, phase=phase), model.ceiling)
+        table = model.windows(times, Way(backwards=True, phase=phase, width=model.ceiling))
         return Buffer(table, mirrored(table.tree))
 
     buffer = model.tables.get(("buffer", times.tobytes(), phase), build)

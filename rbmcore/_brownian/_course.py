@@ -8,9 +8,10 @@ from numpy.polynomial import chebyshev
 from rbmcore._bridges._curved import BEND_BOUND, SCALE, curve_table
 from rbmcore._brownian._algorithms import Course
 from rbmcore._engine._integrated import Integrated
+from rbmcore._engine._leaves import Way
+from rbmcore._engine._periods import periodic_pieces
 from rbmcore._engine._pieces import Pieces
 from rbmcore._engine._tree import gain_table
-from rbmcore._engine._windows import Way, periodic_pieces
 from rbmcore._functions._chebyshev import TO_POWERS
 from rbmcore._runtime._arguments import Floats
 

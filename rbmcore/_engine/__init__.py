@@ -9,12 +9,15 @@ boundary b(t) is the *curve* (b(t) - shift) / growth beside it. This is the chan
 Mousavi and Glynn's section 3, and of Buonocore, Nobile and Pirozzi's equation (13). Whatever is
 asked then concerns Z = W + Γ for some curve Γ: when Z first reaches 0, or how high it gets.
 
-    _dynamics, _boundaries    the process and its boundaries, as functions of time
-    _pieces                   time cut into *pieces*, on which each curve is a polynomial
-    _tree, _search            pieces joined into trees, and the search of a tree
-    _windows, _suprema        maxima, and paths above one floor
-    _passage, _route          first passage, in stages that are tabulated as draws reach them
-    _corridor, _walks         the tables and the kernel of a stage
-    _lines, _steps, _escape   closed forms: straight boundaries, a grid of times, and "never"
-    _model                    what a process class holds
+    _dynamics, _integrated      the process, as a function of time
+    _boundaries, _variation     its boundaries; and what each draw may have of its own
+    _pieces, _runs              time cut into *pieces*, on which each curve is a polynomial
+    _tree, _search              pieces joined into trees, and the search of a tree
+    _windows, _leaves, _periods the trees between the times that are asked for
+    _suprema, _buffers          their kernels: maxima and one floor; a floor and a ceiling
+    _stopping, _route, _passage passage and exit, in stages that are tabulated as draws reach them
+    _corridor, _walks           the tables and the kernel of a stage
+    _lines, _interval, _steps   closed forms: straight boundaries, and a grid of times
+    _escape                     when a draw has left for good
+    _model                      what a process class holds
 """

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._functions._coefficient import Coefficient, Line
 from rbmcore._functions._intervals import Interval
 from rbmcore._runtime._arguments import Floats
@@ -15,6 +16,8 @@ class Boundary(ABC):
 
     line: Line | None = None
     coefficients: tuple[Coefficient, ...] = ()
+    #: Whether the process's mean stays on it, so that a path above it is a free one, folded over.
+    folds = False
 
     @abstractmethod
     def __call__(self, t: Floats) -> Floats: ...
@@ -83,6 +86,24 @@ class Lap(Boundary):
 
     def rounding(self, t: Floats) -> Floats:
         return self.boundary.rounding(t)
+
+
+class Image(Boundary):
+    """The mirror image of a boundary."""
+
+    def __init__(self, boundary: Boundary, mirror: Boundary) -> None:
+        self.boundary, self.mirror = boundary, mirror
+
+    def __call__(self, t: Floats) -> Floats:
+        return 2.0 * self.mirror(t) - self.boundary(t)
+
+    def edges(self, start: float, stop: float, limit: int) -> Floats:
+        return np.union1d(
+            *(part.edges(start, stop, limit) for part in (self.boundary, self.mirror))
+        )
+
+    def rounding(self, t: Floats) -> Floats:
+        return self.boundary.rounding(t) + EPSILON * np.abs(self.mirror(t))
 
 
 def constant(value: float) -> GivenBoundary:

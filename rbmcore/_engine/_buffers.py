@@ -14,12 +14,15 @@ The pushes depend on the whole past, so for them the same stretches are taken in
 import math
 from typing import NamedTuple
 
-from rbmcore._bridges._curved import BEND_BOUND, bulge
+import numpy as np
+
+from rbmcore._bridges._curved import BEND_BOUND, bulge, cell_excess
 from rbmcore._bridges._variates import SWING, safe_cell
 from rbmcore._engine._route import EXHAUSTED
 from rbmcore._engine._search import (
     CROWDED,
     Stretch,
+    is_short,
     open_pool,
     overflowed,
     part,
@@ -48,6 +51,8 @@ from rbmcore._runtime._stream import (
 VALUE, AGE, MEMORY, PUSHES = range(4)
 # A memory that ends at the ceiling is rounded up, within one stretch. This keeps stretches short.
 _FINER_FOR_MEMORY = 32.0
+# A bridge is likely to reach a level if its chance is above exp(-2 _LIKELY).
+_LIKELY = 1.0
 
 
 class Buffer(NamedTuple):
@@ -112,6 +117,15 @@ def _peak(
 ) -> tuple[float, float]:
     """The maximum over a stretch and its time, or -inf if it is below `bar`."""
     bar = max(bar, 0.0, stretch.last)
+    width, gaps = stretch.stop - stretch.start, bar * (bar - stretch.last)
+    # A cell that may well reach the bar is cheaper to draw than to search.
+    likely = gaps < _LIKELY * width and not timed
+    if likely and tree.nodes[stretch.node].left == NONE and is_short(tree, stretch):
+        excess, _ = cell_excess(
+            stream, tree.curves[stretch.node], stretch.start, width, stretch.last
+        )
+        peak = max(stretch.last, 0.0) + excess
+        return peak if peak > bar else -math.inf, 0.0
     is_near, reached = sift(stream, stretch, bar)
     if is_near or reached:
         return _search(stream, tree, stretch, bar, reached, timed, pool)
@@ -201,7 +215,7 @@ def _cross_root(
                 waiting[count], waiting[count + 1], count = second, first, count + 2
                 continue
             slope = abs(node.rise / length + tilt) + 0.5 * tree.curves[index, BEND_BOUND] * length
-            cells = max(-(-length // safe_cell(width, finer * slope)), 1.0)
+            cells = max(np.ceil(length / safe_cell(width, finer * slope)), 1.0)
             cell = length / cells
         done = behind = 0.0
         while done < cells:

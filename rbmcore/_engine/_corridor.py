@@ -9,10 +9,10 @@ from numpy.polynomial import chebyshev
 from rbmcore._bridges._variates import SWING
 from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import Dynamics
-from rbmcore._engine._pieces import TOLERANCE, Pieces, smooth_edges, tabulate
+from rbmcore._engine._pieces import CONTRAST, TOLERANCE, Pieces, smooth_edges, tabulate
 from rbmcore._engine._runs import join_runs
 from rbmcore._engine._tree import MOST_DOUBLINGS, NONE, TreeBuilder, gain_table
-from rbmcore._engine._walks import Corridor, Leg, Pair
+from rbmcore._engine._walks import Cell, Corridor, Leg, Pair, Walker, cell_after
 from rbmcore._runtime._arguments import Floats, Records
 from rbmcore._runtime._compile import as_records, entry, record_type
 
@@ -20,6 +20,8 @@ from rbmcore._runtime._compile import as_records, entry, record_type
 _EVEN = 0.25
 # Periods share one tree unless an end moves by this many times the scale of the path.
 _MOST_CONTRAST = 1e6
+# Cells that are worked out beforehand: few enough to stay in the cache. In all, and in one leaf.
+_CELLS_LISTED, _CELLS_IN_A_LEAF = 4096, 512
 
 
 class End(NamedTuple):
@@ -144,7 +146,9 @@ class _CorridorBuilder(TreeBuilder):
         spare = np.where(self.reflects[::-1], narrowest - reach, math.inf)
         pairs["spare_below"], pairs["spare_above"] = spare.T
         gains = gain_table(0.0, np.concatenate(self.series))
-        return Corridor(tree, gains, pairs, as_records(Leg, legs), *self.reflects)
+        pairs["listed"], cells = NONE, np.zeros(_CELLS_LISTED * (sides == 2), record_type(Cell))
+        cells = cells[: _list_cells(gains, leaves, self.variances, cells)].copy()
+        return Corridor(tree, gains, pairs, cells, as_records(Leg, legs), *self.reflects)
 
     def _cells(self) -> tuple[Floats, Floats]:
         """Each leaf's `closing` and `cell`. An even cell spares the kernel two roots a step."""
@@ -176,3 +180,21 @@ def _join_pairs(pairs: Records, crests: Floats, narrowest: Floats) -> None:
                 across = late.width - crests[pair.right, side] - retreat
                 within = min(narrowest[pair.left, side], narrowest[pair.right, side])
                 narrowest[index, side] = min(within, across)
+
+
+@entry
+def _list_cells(gains: Floats, leaves: Records, lengths: Floats, cells: Records) -> int:
+    """Fill `cells` from the leaves that have few, and give the number used."""
+    count, plain = 0, Walker(0.0, 0.0, 0)
+    for index, leaf in enumerate(leaves):
+        cell, row, room = Cell(0.0, 0.0, 0.0, 0.0), count, min(count + _CELLS_IN_A_LEAF, cells.size)
+        while cell.stop < lengths[index] and row < room:
+            width = leaf.width - cell.lower - cell.upper
+            if not width > leaf.width / CONTRAST:  # it would have lost too many digits
+                break
+            cell = cell_after(gains, leaf, lengths[index], cell.stop, width, plain)
+            cells[row].stop, cells[row].deviation, cells[row].lower, cells[row].upper = cell
+            row += 1
+        if cell.stop >= lengths[index]:
+            leaf.listed, count = count, row
+    return count

@@ -59,6 +59,8 @@ class Dynamics(ABC):
     period: float | None = None
     #: The long-run mean of the drift, if it has one and does not depend on the position.
     mean_drift: float | None = None
+    #: With a period: a bound on how far the mean strays from its trend, in time or in the clock.
+    swing = 0.0
     #: Whether a step is sure not to depend on the position.
     is_additive = False
     #: Whether paths are sure to have no jumps.

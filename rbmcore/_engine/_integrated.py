@@ -1,6 +1,5 @@
 """The dynamics dY = drift(t) dt + volatility(t) dB, whose steps are integrals of the two."""
 
-import functools
 import math
 
 import numpy as np
@@ -59,13 +58,15 @@ class Integrated(Dynamics):
             self.constants = self.tail.beta, variance_rate(self.tail.sigma)
             self.mean_drift = self.tail.beta
         elif period is not None:
-            self.cycle_edges = self._cuts(0.0, period)
+            table = self.drift.fit(0.0, period)
+            self.cycle_edges = np.union1d(table.edges, self.volatility.fit(0.0, period).edges)
             low, high = self.cycle_edges[:-1], self.cycle_edges[1:]
             total = math.fsum(self.transition(low, high).shift)
             # Exactly 0 if the tables, whose edges are rounded too, cannot tell it from 0.
             sizes = np.abs(self.inside(low, high, _GAUSS_NODES)[0]).max(axis=1)
             doubt = sizes @ (2.0 * RESOLUTION * (high - low) + 4.0 * EPSILON * high)
             self.mean_drift = total / period if abs(total) > doubt else 0.0
+            self.swing = float(2.0 * np.abs(table.series).sum(axis=1) @ np.diff(table.edges))
 
     def transition(self, s: Floats, t: Floats) -> Transition:
         drifts, rates = self.inside(s, t, _GAUSS_NODES)
@@ -123,14 +124,6 @@ class Integrated(Dynamics):
         highest = np.append(0.0, np.cumsum(steps[:-1])) + np.maximum(steps, 0.0) + swing
         deviations = self.volatility.bounds(low, high)[1] * np.sqrt(high - low)
         return Outlook(highest, np.hypot.accumulate(deviations))  # a variance would overflow
-
-    @functools.cached_property
-    def swing(self) -> float:
-        """A bound on how far a periodic mean strays from its trend, in time or in the clock."""
-        if self.period is None:
-            return 0.0
-        cycle = self.drift.fit(0.0, self.period)
-        return float(2.0 * np.abs(cycle.series).sum(axis=1) @ np.diff(cycle.edges))
 
     def require_in_range(self, t: float, tilt: float = 0.0) -> None:
         """Refuse a time at which, with constant coefficients, Y² would leave the doubles."""

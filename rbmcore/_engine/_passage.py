@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcore._engine._boundaries import Boundary, GivenBoundary, Lap
+from rbmcore._engine._boundaries import Boundary, GivenBoundary, Image, Lap
 from rbmcore._engine._corridor import End, Ends, Layout, corridor_between, repeating_corridor
 from rbmcore._engine._dynamics import FallingClockError, Linear
 from rbmcore._engine._interval import Interval, leave_interval
@@ -90,13 +90,26 @@ class Passage(Route):
             return self.horizon == math.inf and len(slopes) == 1
         return not self.followed
 
+    def _unfolded(self, ends: Ends) -> Ends:
+        """A floor that folds gives way to the level's image, for cells 4 times as long.
+
+        The path may then end a stage below the floor, which the closed forms would not expect.
+        """
+        (lower, upper), tail, floor = ends, self.dynamics.tail, self.bounds.floor
+        all_tabulated = tail is self.dynamics and tail.alpha and not self.placed
+        if lower and upper and floor and floor.folds and all_tabulated:
+            return End(Image(upper.boundary, lower.boundary)), upper
+        return lower, upper
+
     def _stretch(self, bounds: Bounds, previous: Stage, stop: float) -> Stage:
         """A stage towards `stop`, or short of a fault, which matters only to draws that last."""
         start, faults, rows = previous.stop, previous.faults, previous.rows
         while len(faults) < _MOST_FAULTS and (stop - start > TOLERANCE * start or not faults):
             try:
                 self._require_visible(bounds, start, stop, _STAGE_PIECES)
-                layout = Layout(self.dynamics, _ends(bounds), _STAGE_PIECES, self.placed)
+                layout = Layout(
+                    self.dynamics, self._unfolded(_ends(bounds)), _STAGE_PIECES, self.placed
+                )
                 table = corridor_between(layout, start, stop)._replace(horizon=self.horizon)
             except FallingClockError:
                 raise
@@ -146,7 +159,10 @@ class Passage(Route):
             end and End(Lap(end.boundary, start, period), end.reflects) for end in _ends(bounds)
         )
         layout = Layout(
-            self.dynamics.tail or self.dynamics, (lower, upper), MAX_PIECES, self.placed
+            self.dynamics.tail or self.dynamics,
+            self._unfolded((lower, upper)),
+            MAX_PIECES,
+            self.placed,
         )
         # An end that jumps at the horizon is met by it, however the periods round.
         left = self.horizon * (1.0 + 4.0 * EPSILON) - start

@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from rbmcore._bridges._curved import cell_excess
-from rbmcore._bridges._variates import safe_cell
+from rbmcore._bridges._variates import excess_for, safe_cell
 from rbmcore._engine._route import EXHAUSTED, Paths, Stops
 from rbmcore._engine._search import (
     CROWDED,
@@ -36,6 +36,7 @@ from rbmcore._runtime._stream import (
     Job,
     Scratch,
     Stream,
+    exponential,
     interrupted,
     normal,
     open_stream,
@@ -71,6 +72,16 @@ class Pair(NamedTuple):
     # For a leaf: the slope that shortens a cell, and a cell that serves throughout, or else 0.
     closing: float = 0.0
     cell: float = 0.0
+    listed: int = NONE  # its first row in the list of cells, if it is there
+
+
+class Cell(NamedTuple):
+    """Where a cell ends in its leaf's clock, and what both Γ have gained by then."""
+
+    stop: float
+    deviation: float
+    lower: float
+    upper: float
 
 
 class Leg(NamedTuple):
@@ -93,6 +104,7 @@ class Corridor(NamedTuple):
     tree: Tree
     gains: Floats  # each leaf's Γ, as `gain` reads it
     pairs: Records
+    cells: Records  # those of the first leaves, for draws with no drift or ends of their own
     legs: Records
     lower_reflects: bool
     upper_reflects: bool
@@ -135,8 +147,14 @@ def _meet(
 ) -> tuple[float, Place]:
     """Let one end act on a stretch, over which the path would move to `free`."""
     tree, reflects = corridor.tree, corridor.upper_reflects if upper else corridor.lower_reflects
-    if reflects and tree.nodes[stretch.node].left == NONE and is_short(tree, stretch):
-        width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
+    width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
+    if not stretch.slack and tree.nodes[stretch.node].left == NONE and reflects:
+        # One exponential says whether a straight end is touched, and how far it pushes.
+        variate = exponential(stream)
+        if variate * width < 2.0 * stretch.first * stretch.last:
+            return _ONWARDS, free
+        outcome = max(max(stretch.first, stretch.last) + excess_for(variate, rise, width), 0.0)
+    elif reflects and tree.nodes[stretch.node].left == NONE and is_short(tree, stretch):
         excess, _ = cell_excess(stream, tree.curves[stretch.node], stretch.start, width, rise)
         outcome = max(max(stretch.first, stretch.last) + excess, 0.0)
     else:
@@ -160,6 +178,21 @@ def _moved(place: Place, noise: float, lower_rise: float, upper_rise: float) -> 
 
 
 @inlined
+def cell_after(
+    gains: Floats, pair: Record, length: float, start: float, width: float, walker: Walker
+) -> Cell:
+    """The cell that starts at `start` in a leaf, where the corridor has that width."""
+    cell = pair.cell
+    if not cell or walker.tilt or walker.wider:
+        cell = safe_cell(width, pair.closing + abs(walker.tilt))
+    if start + cell >= length:
+        return Cell(length, math.sqrt(length - start), pair.lower_rise, pair.upper_rise)
+    share = (start + cell) / length
+    ends = gain(gains[pair.lower], share), gain(gains[pair.upper], share)
+    return Cell(start + cell, math.sqrt(cell), *ends)
+
+
+@inlined
 def _cross_leaf(
     stream: Stream,
     corridor: Corridor,
@@ -171,31 +204,28 @@ def _cross_leaf(
 ) -> tuple[float, Place]:
     tree, length = corridor.tree, corridor.tree.nodes[pair.lower].variance
     start = lower = upper = 0.0
-    even = 0.0 if walker.tilt or walker.wider else pair.cell
+    listed = NONE if walker.tilt or walker.wider else pair.listed
     while start < length:
-        width = place.below + place.above
-        if width <= _CLOSED * (pair.width + walker.wider + abs(lower) + abs(upper)):
-            return time_at(tree, whole(tree, pair.upper, 0.0, 0.0, elapsed), start), place
-        if variates(stream) > walker.deadline or interrupted(stream):
-            return _STOPPED, place
-        cell = even or safe_cell(width, pair.closing + abs(walker.tilt))
-        stop, next_lower, next_upper = start + cell, pair.lower_rise, pair.upper_rise
-        if stop >= length:
-            cell, stop = length - start, length
+        if listed != NONE:
+            row, listed = corridor.cells[listed], listed + 1
+            cell = Cell(row.stop, row.deviation, row.lower, row.upper)
         else:
-            next_lower = gain(corridor.gains[pair.lower], stop / length)
-            next_upper = gain(corridor.gains[pair.upper], stop / length)
-        noise = math.sqrt(cell) * normal(stream) + walker.tilt * cell
-        free = _moved(place, noise, next_lower - lower, next_upper - upper)
+            width = place.below + place.above
+            if width <= _CLOSED * (pair.width + walker.wider + abs(lower) + abs(upper)):
+                return time_at(tree, whole(tree, pair.upper, 0.0, 0.0, elapsed), start), place
+            if variates(stream) > walker.deadline or interrupted(stream):
+                return _STOPPED, place
+            cell = cell_after(corridor.gains, pair, length, start, width, walker)
+        noise = cell.deviation * (normal(stream) + walker.tilt * cell.deviation)
+        free = _moved(place, noise, cell.lower - lower, cell.upper - upper)
         high = place.above + free.above < place.below + free.below
         gap, end_gap = (place.above, free.above) if high else (place.below, free.below)
-        stretch = part(
-            tree, pair.upper if high else pair.lower, start, stop, -gap, -end_gap, elapsed
-        )
+        node = pair.upper if high else pair.lower
+        stretch = part(tree, node, start, cell.stop, -gap, -end_gap, elapsed)
         time, place = _meet(stream, corridor, high, stretch, free, pool)
         if time != _ONWARDS:
             return time, place
-        start, lower, upper = stop, next_lower, next_upper
+        start, lower, upper = cell.stop, cell.lower, cell.upper
     return _ONWARDS, place
 
 

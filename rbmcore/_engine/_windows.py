@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmcore._bridges._curved import CELL, LOAD, curve_table
 from rbmcore._bridges._variates import NEGLIGIBLE
-from rbmcore._engine._boundaries import ZERO, Boundary
+from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import Dynamics
-from rbmcore._engine._pieces import Pieces, smooth_edges, tabulate
+from rbmcore._engine._leaves import Way as Way
+from rbmcore._engine._leaves import pieces_between
+from rbmcore._engine._periods import Period
+from rbmcore._engine._pieces import smooth_edges
 from rbmcore._engine._runs import Run, join_runs
 from rbmcore._engine._steps import FLOOR, GROWTH, SHIFT, step_table
 from rbmcore._engine._suprema import Root, Window, Windows
@@ -26,8 +28,6 @@ CLOCKS_TO_TRAVEL = 110.0
 _MEMORY = 45.0
 # A time must be known to this share of a relaxation time.
 _COARSEST_TIME = 1e-3
-# The search bisects a node faster than a leaf, but a large tree falls out of the cache.
-_MOST_CELLS = 4096
 # Within one period, a fall this many times the scale of the path before it would round that away.
 _MOST_CONTRAST = 1e9
 # So many such periods can be laid end to end instead, in runs of like size.
@@ -36,23 +36,6 @@ _MOST_UNROLLED = 1000
 
 class _ContrastError(ValueError):
     """One tree cannot hold a whole period."""
-
-
-class Way(NamedTuple):
-    """How a window is travelled: backwards above a floor, or forwards for the maximum of sign × Y.
-
-    An endless window starts at `phase`. `load` sets the length of a cell.
-    """
-
-    backwards: bool = False
-    sign: float = 1.0
-    phase: float = 0.0
-    load: float = LOAD
-
-    @property
-    def curve_sign(self) -> float:
-        """Forwards, Y is measured from a boundary at 0, so it rises as that curve falls."""
-        return 1.0 if self.backwards else -self.sign
 
 
 def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way) -> Windows:
@@ -65,9 +48,8 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
         and not dynamics.tail
         and times[-1] > dynamics.period
     ):
-        builder, unit, spans = _periodic_spans(dynamics, times, way)
         try:
-            return _periodic_windows(builder, unit, dynamics, way, spans, steps)
+            return _periodic_windows(Period(dynamics, times, way), steps)
         except _ContrastError:
             if times[-1] > _MOST_UNROLLED * dynamics.period:
                 raise
@@ -82,7 +64,7 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
         low, high = _smooth_intervals(dynamics, floor, np.maximum(begin, end - memory), end)
         owner, count = np.searchsorted(end, high), end.size
     order = np.lexsort((-low if way.backwards else low, owner))
-    pieces = _pieces_between(dynamics, floor, low[order], high[order], way)
+    pieces = pieces_between(dynamics, floor, low[order], high[order], way)
     cuts = np.searchsorted(owner[order][pieces.interval], np.arange(count + 1)).tolist()
     runs, factors = join_runs(pieces, cuts, dynamics.continuous)
     builder = TreeBuilder(pieces, factors, [way.curve_sign], load=way.load)
@@ -103,92 +85,34 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
     return _assemble(tree, groups, kind, steps)
 
 
-def endless_window(dynamics: Dynamics, way: Way, width: float = math.inf) -> Windows:
-    """From the phase until a periodic path is below its start for good, or has travelled `width`.
+def endless_window(dynamics: Dynamics, way: Way) -> Windows:
+    """From the phase until a periodic path is below its start for good, or has travelled the width.
 
     That holds but for 2^-60.
     """
-    builder, unit, [(first, _)] = _periodic_spans(dynamics, np.full(2, way.phase), way)
-    cycle = _cycle(builder, unit, dynamics, way, first % builder.count)
+    period = Period(dynamics, np.full(2, way.phase), way)
+    builder, unit, [(first, _)] = period.builder, period.unit, period.spans
+    cycle = period.cycle(first % builder.count)
     rise, slack = builder.tree().nodes[["rise", "slack"]][cycle].tolist()
     # After k cycles, of variance 1, that fails with chance at most exp(-(-rise k - slack)² / 2k).
     for cycles in (2**doublings - 1 for doublings in range(1, MOST_DOUBLINGS)):
-        lead = max(-rise * cycles - slack, rise * cycles - width / unit)
-        spread = math.sqrt(cycles / CLOCKS_TO_TRAVEL) >= width / unit
+        lead = max(-rise * cycles - slack, rise * cycles - way.width / unit)
+        spread = math.sqrt(cycles / CLOCKS_TO_TRAVEL) >= way.width / unit
         if spread or lead >= math.sqrt(2.0 * NEGLIGIBLE * cycles):
-            spans, step = [(first, first + cycles * builder.count)], [1.0, -math.inf, 0.0, 0.0, 0.0]
-            return _periodic_windows(builder, unit, dynamics, way, spans, np.array([step]))
+            period.spans = [(first, first + cycles * builder.count)]
+            return _periodic_windows(period, np.array([[1.0, -math.inf, 0.0, 0.0, 0.0]]))
     raise ValueError(f"the mean drift is too near 0: it is {dynamics.mean_drift:g}")
 
 
-def _pieces_between(
-    dynamics: Dynamics, floor: Boundary, low: Floats, high: Floats, way: Way
-) -> Pieces:
-    """The pieces of some smooth intervals, cut into cells if those are few."""
-    first, last = (high, low) if way.backwards else (low, high)
-    pieces = tabulate(dynamics, [floor], first, last, MAX_PIECES + low.size)
-    curved = pieces.curves[:, 0, 2:].any(axis=1) & (pieces.clock > 0.0)
-    series = pieces.curves[curved, 0] / np.sqrt(pieces.clock[curved, None])
-    counts = np.ones(curved.size)
-    counts[curved] = np.ceil(
-        1.0 / curve_table(series, counts[curved], way.load)[:, CELL].clip(max=1)
-    )
-    if not counts.size < counts.sum() <= _MOST_CELLS:
-        return pieces
-    owner = np.repeat(np.arange(counts.size), counts.astype(int))
-    shares = (np.arange(owner.size) - np.searchsorted(owner, owner)) / counts[owner]
-    first = pieces.first[owner] + shares * (pieces.last - pieces.first)[owner]
-    last = np.where(np.append(shares[1:], 0.0) > 0.0, np.roll(first, -1), pieces.last[owner])
-    owner, first, last = (column[first != last] for column in (owner, first, last))
-    cells = tabulate(dynamics, [floor], first, last, MAX_PIECES)
-    return cells._replace(interval=pieces.interval[owner[cells.interval]])
-
-
-def periodic_pieces(
-    dynamics: Dynamics, times: Floats, way: Way, period: float
-) -> tuple[Pieces, list[tuple[int, int]]]:
-    """The pieces of a period, and those of each window. The indices run on into later periods."""
-    cycles, phases = np.divmod(times, period)
-    edges = np.union1d(dynamics.edges(0.0, period, MAX_PIECES), phases)
-    direction = -1 if way.backwards else 1
-    pieces = _pieces_between(dynamics, ZERO, edges[:-1][::direction], edges[1:][::direction], way)
-    at = np.searchsorted(direction * pieces.first, direction * phases).tolist()
-    lap = direction * pieces.first.size
-    places = [int(cycle) * lap + piece for cycle, piece in zip(cycles.tolist(), at, strict=True)]
-    return pieces, [(min(span), max(span)) for span in itertools.pairwise(places)]
-
-
-def _periodic_spans(
-    dynamics: Dynamics, times: Floats, way: Way
-) -> tuple[TreeBuilder, float, list[tuple[int, int]]]:
-    """`periodic_pieces` as leaves, with their unit."""
-    period = dynamics.period or math.nan
-    pieces, spans = periodic_pieces(dynamics, times, way, period)
-    unit = math.sqrt(pieces.clock.sum())
-    factors = np.full(pieces.clock.size, 1.0 / unit)
-    return TreeBuilder(pieces, factors, [way.curve_sign], period, way.load), unit, spans
-
-
-def _cycle(builder: TreeBuilder, unit: float, dynamics: Dynamics, way: Way, first: int) -> int:
-    shift = (dynamics.mean_drift or 0.0) * (dynamics.period or 0.0)
-    return builder.cycle(first, (shift if way.backwards else -shift) / unit)
-
-
-def _periodic_windows(
-    builder: TreeBuilder,
-    unit: float,
-    dynamics: Dynamics,
-    way: Way,
-    spans: list[tuple[int, int]],
-    steps: Floats,
-) -> Windows:
+def _periodic_windows(period: Period, steps: Floats) -> Windows:
     """One root for each whole window, so that its cost does not grow with its length."""
-    groups, late = [], way.sign * (dynamics.mean_drift or 0.0) > 0.0
-    for start, stop in spans:
-        first, (cycles, extra) = start % builder.count, divmod(stop - start, builder.count)
-        cycle = _cycle(builder, unit, dynamics, way, first) if cycles else NONE
-        node = builder.repeat(cycle, cycles, builder.span(first, first + extra), late=late)
-        groups.append([Root(node, -builder.starts[first], 0.0, unit)] if stop > start else [])
+    builder = period.builder
+    groups = [
+        [Root(period.node(start, stop), -builder.starts[start % builder.count], 0.0, period.unit)]
+        if stop > start
+        else []
+        for start, stop in period.spans
+    ]
     table = _assemble(builder.tree(), groups, np.arange(len(groups)), steps)
     nodes = table.tree.nodes
     first_parts = nodes[table.roots["node"]]

@@ -73,13 +73,19 @@ def turning_points(function: Function, edges: Floats) -> Floats:
     """Points that include the extremes inside each piece of a function that is smooth there."""
     low, high = edges[:-1], edges[1:]
     nodes = nodes_between(low, high)
-    series, x = function(nodes) @ TO_SERIES, np.tile(NODES, (low.size, 1))
+    x = turning_places(function(nodes) @ TO_SERIES)
+    return np.append(nodes, low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * x))
+
+
+def turning_places(series: Floats) -> Floats:
+    """Points of (-1, 1), a row for each series, that include its extremes there."""
+    x = np.tile(NODES, (len(series), 1))
     slope, bend = (np.asarray(chebyshev.chebder(series, k, axis=1), float) for k in (1, 2))
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
             step = np.nan_to_num(evaluate(slope, x) / evaluate(bend, x))
             x = np.where(np.abs(x - step) < 1.0, x - step, x)
-    return np.append(nodes, low[:, None] + (high - low)[:, None] * (0.5 + 0.5 * x))
+    return x
 
 
 def finest_step(start: float, stop: float) -> float:

@@ -19,7 +19,7 @@ class PaperBoundary(Boundary):
     """m + a h1 + b h2, which is straight in the clock h1/h2."""
 
     def __init__(self, dynamics: Dynamics, a: float, b: float) -> None:
-        self.dynamics, self.a, self.b = dynamics, a, b
+        self.dynamics, self.a, self.b, self.folds = dynamics, a, b, a == 0.0
         self._frozen = math.inf
         if (tail := dynamics.tail) and tail.alpha and tail is dynamics:
             self._frozen = _stops_mattering(tail, a, b)

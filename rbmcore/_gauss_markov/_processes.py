@@ -194,9 +194,9 @@ class ReflectedGaussMarkov(_Sampler):
         dynamics = given["process"]._dynamics()
         if "boundary" in given:
             floor = GivenBoundary(Coefficient(given["boundary"], "boundary"))
-            return LinearModel(
-                dynamics, floor, {"auto": PUSH if _is_straight(dynamics, floor) else None}
-            )
+            straight = _is_straight(dynamics, floor)
+            floor.folds = straight and not dynamics.is_additive and dynamics is dynamics.tail
+            return LinearModel(dynamics, floor, {"auto": PUSH if straight else None})
         modes = {"auto": PUSH, "skorokhod": PUSH}
         if given["a"] == 0.0:
             modes |= {"auto": FOLD, "reflection": FOLD}

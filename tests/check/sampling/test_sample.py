@@ -4,6 +4,7 @@ import json
 import shlex
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -53,8 +54,17 @@ CALLS = {
     "brownian first-passage --drift -3 --level 2": lambda: rbm.BrownianMotion(-3).first_passage(
         2, **SAME
     ),
-    "brownian first-exit --lower -1 --upper 2": lambda: rbm.BrownianMotion().first_exit(
-        -1, 2, **SAME
+    "brownian first-exit --lower -1 --upper 2": lambda: SimpleNamespace(
+        time=(exits := rbm.BrownianMotion().first_exit(-1, 2, **SAME)).time, side=exits.side
+    ),
+    "brownian first-exit --lower t-1 --upper 2": lambda: rbm.BrownianMotion().first_exit(
+        "t-1", 2, **SAME
+    ),
+    "rbm regulated --drift 1 --ceiling 2 --t 1,3": lambda: rbm.ReflectedBrownianMotion(
+        1, ceiling=2
+    ).regulated([1, 3], **SAME),
+    "ou first-exit --alpha -1 --beta 'cos(t)' --lower -1 --upper 1 --horizon 0.5": lambda: (
+        rbm.GaussMarkov.ornstein_uhlenbeck(-1, "cos(t)").first_exit(-1, 1, horizon=0.5, **SAME)
     ),
     "rbm state --drift 'sin(t)' --t 2 --x0 1": lambda: rbm.ReflectedBrownianMotion("sin(t)").state(
         2, x0=1, **SAME

@@ -350,3 +350,13 @@ def test_a_callable_whose_terms_cancel_where_the_noise_is_small():
 
     times = wiener(0, 4e-10).first_passage(level, 2, horizon=1, size=3, rng=0)
     assert times == pytest.approx(0.075)
+
+
+@pytest.mark.parametrize("volatility", [1e-3, 1e-7])
+def test_a_quiet_wave_peaks_in_its_best_period(volatility):
+    # The noise at the crests is a random walk, whose maximum is a half-normal but for one step.
+    wave = BrownianMotion("cos(2*pi*t)", volatility, period=1)
+    peak = wave.maximum(1e8, size=5000, rng=0)
+    scaled = (peak.value - 0.5 / math.pi) / (1e4 * volatility)
+    rbmcheck.assert_follows(np.abs(scaled), stats.halfnorm(), tolerance=1e-3)
+    assert np.abs(peak.time % 1 - 0.25).max() < 0.05

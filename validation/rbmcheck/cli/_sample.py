@@ -34,11 +34,13 @@ def command(
     drift: Annotated[Text, _option("drift", "COEF", "In the orthant, a list.")] = None,
     volatility: Annotated[Text, _option("volatility", "COEF", "Not the variance.")] = None,
     period: Annotated[Text, _option("period", "X", "The coefficients' period.")] = None,
+    floor: Annotated[Text, _option("floor", "X", "Reflect a diffusion here.")] = None,
+    ceiling: Annotated[Text, _option("ceiling", "X", "Reflect it, or a queue, here.")] = None,
     phase: Annotated[Text, _option("phase", "X", "For stationary: time in the cycle.")] = None,
     level: Annotated[Text, _option("level", "COEF", "For first-passage.")] = None,
-    horizon: Annotated[Text, _option("horizon", "X", "A later passage is inf.")] = None,
-    lower: Annotated[Text, _option("lower", "X", "For first-exit.")] = None,
-    upper: Annotated[Text, _option("upper", "X", "For first-exit.")] = None,
+    horizon: Annotated[Text, _option("horizon", "X", "A later passage or exit is inf.")] = None,
+    lower: Annotated[Text, _option("lower", "COEF", "For first-exit.")] = None,
+    upper: Annotated[Text, _option("upper", "COEF", "For first-exit.")] = None,
     method: Annotated[Text, _option("method", "NAME", "auto, or a paper's algorithm.")] = None,
     tolerance: Annotated[Text, _option("tolerance", "X", "For the orthant, and warmup.")] = None,
     tolerances: Annotated[Text, _option("tolerances", "LIST", "For refine: falling.")] = None,
@@ -50,8 +52,8 @@ def command(
     h1: Annotated[Text, _option("h1", "COEF", "Its covariance is h1(s) h2(t), s < t.")] = None,
     h2: Annotated[Text, _option("h2", "COEF", "See --h1.")] = None,
     mu: Annotated[Text, _option("mu", "X", "The drift of wiener.")] = None,
-    alpha: Annotated[Text, _option("alpha", "X", "The drift of ou is alpha x + beta.")] = None,
-    beta: Annotated[Text, _option("beta", "X", "See --alpha.")] = None,
+    alpha: Annotated[Text, _option("alpha", "COEF", "The drift of ou is alpha x + beta.")] = None,
+    beta: Annotated[Text, _option("beta", "COEF", "See --alpha.")] = None,
     sigma: Annotated[Text, _option("sigma", "X", "The noise of wiener, ou, cir, cev.")] = None,
     a: Annotated[Text, _option("a", "X", "The drift of cir and cev is a - b x.")] = None,
     b: Annotated[Text, _option("b", "X", "See --a and --reflected.")] = None,
@@ -70,10 +72,12 @@ def command(
     MODEL                            DRAW, besides sample
     bridge                           maximum, minimum, extremes
     brownian                         maximum, minimum, first-passage, first-exit
-    reflected (or rbm)               state, stationary, warmup, first-passage
+    reflected (or rbm)               state, regulated, stationary, warmup,
+                                       first-passage, first-exit
     gauss-markov, wiener,
-      ornstein-uhlenbeck (or ou)     first-passage
-    diffusion, cir, cev, double-well first-exit
+      ornstein-uhlenbeck (or ou)     stationary, first-passage, first-exit
+    diffusion, cir, cev, double-well maximum, minimum, stationary,
+                                       first-passage, first-exit
     orthant                          sample-exact, refine
 
     Options are named as in Python. A COEF is a number, an expression in t (in x for a diffusion),

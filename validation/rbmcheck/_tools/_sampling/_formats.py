@@ -28,7 +28,7 @@ def as_array(draws: Any) -> Array:
         names = [item.name for item in fields(draws[0])]
         arrays = {n: np.stack([getattr(d, n) for d in draws], axis=1) for n in names}
     else:
-        arrays = {item.name: getattr(draws, item.name) for item in fields(draws)}
+        arrays = draws if isinstance(draws, dict) else vars(draws)
     layout = [(name, float, array.shape[1:]) for name, array in arrays.items()]
     table = np.empty(len(next(iter(arrays.values()))), layout)
     for name, array in arrays.items():
@@ -93,6 +93,7 @@ def encode(
         for index, part in enumerate(parts):
             text = ",".join(f"\n    [{line}]" for line in _lines(part))
             text = text.replace("-inf", '"-Infinity"').replace("inf", '"Infinity"')
+            text = text.replace("nan", "null")
             yield ("," * (index > 0) + text).encode()
         yield b"\n  ]\n}\n"
 

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 import rbmcore
-from rbmcheck._tools._sampling._values import PARSERS, Parsers, number, numbers, vector
+from rbmcheck._tools._sampling._values import PARSERS, Parsers, coefficient, number, numbers, vector
 
 _MODELS = {
     "bridge": "BrownianBridge",
@@ -25,11 +25,13 @@ _MODELS = {
 _SHORT_NAMES = {"rbm": "reflected", "ou": "ornstein-uhlenbeck"}
 _OWN_PARSERS: dict[str, Parsers] = {
     "bridge": {"drift": number, "volatility": number},
+    "ornstein-uhlenbeck": dict.fromkeys(["alpha", "beta", "sigma"], coefficient),
     "orthant": {"drift": vector, "x0": numbers},
 }
 _METHODS = (
     "sample",
     "state",
+    "regulated",
     "stationary",
     "warmup",
     "maximum",
@@ -51,7 +53,7 @@ def sampler(model: str, method: str, options: Mapping[str, Any]) -> Callable[...
     unused, taken = dict(options), list[str]()
     parsers = PARSERS | _OWN_PARSERS.get(model, {})
 
-    def bound(function: Callable[..., Any], command: str) -> Callable[..., Any]:
+    def bound(function: Callable[..., Any], command: str) -> partial[Any]:
         parameters = inspect.signature(function).parameters
         names = [name for name in parameters if name not in _RUN_ARGUMENTS]
         taken.extend(names)
@@ -77,7 +79,16 @@ def sampler(model: str, method: str, options: Mapping[str, Any]) -> Callable[...
     draw = bound(getattr(process, method.replace("-", "_")), f"{model} {method}")
     if unused:
         raise ValueError(f"`{model} {method}` takes no {_flags(unused)}; it takes {_flags(taken)}")
+    keywords = draw.keywords
+    fixed = all(isinstance(keywords.get(name), float) for name in ("lower", "upper"))
+    if fixed and "horizon" not in keywords:
+        return lambda **run: _without_value(draw(**run))
     return draw
+
+
+def _without_value(exits: Any) -> dict[str, Any]:
+    """Between numbers, and with no horizon, the value would only repeat the side."""
+    return {"time": exits.time, "side": exits.side}
 
 
 def parse(name: str, text: str, parsers: Parsers = PARSERS) -> Any:

@@ -65,6 +65,7 @@ Parsers = dict[str, Callable[[str], Any]]
 
 PARSERS: Parsers = {
     **dict.fromkeys(["drift", "volatility", "level", "boundary", "m", "h1", "h2"], coefficient),
+    **dict.fromkeys(["lower", "upper"], coefficient),
     **dict.fromkeys(["covariance", "routing"], matrix),
     "t": numbers,
     "tolerances": vector,
