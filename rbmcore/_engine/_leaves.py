@@ -68,4 +68,5 @@ def _cells_to_fit(pieces: Pieces, width: float) -> Floats:
     travel = np.abs(chebyshev.chebder(pieces.curves[:, 0], scl=2.0, axis=1)).sum(axis=1) / width
     noise = 0.5 * SWING * np.sqrt(pieces.clock) / width
     with np.errstate(over="ignore"):
-        return np.ceil((noise + np.sqrt(noise * noise + travel)) ** 2).clip(max=_MOST_CELLS)
+        counts: Floats = np.ceil((noise + np.sqrt(noise * noise + travel)) ** 2)
+    return counts.clip(max=_MOST_CELLS)
