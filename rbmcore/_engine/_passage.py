@@ -27,6 +27,9 @@ MAX_PIECES, MAX_TIME = 1 << 18, 1e110
 # A stage aims at the first number of pieces, and is shortened if it needs more than the second.
 _USUAL_PIECES, _STAGE_PIECES = 2048, 8192
 _FASTEST_GROWTH = 64.0
+# Few draws last between bounds that are within so many of a stage's deviations, so the next stage
+# need not be much longer.
+_NARROW, _GROWTH_IF_NARROW = 2.0, 2.0
 _LAP_BLOCK, _LINES_BLOCK = 256, 1 << 12
 # Enough to halve the distance to a fault down to the tables' tolerance.
 _MOST_FAULTS = 48
@@ -120,6 +123,10 @@ class Passage(Route):
             faults = tuple(fault for fault in faults if fault[0] > stop)
             count = (len(table.pairs) + len(table.legs)) // 2
             growth = min(max(_USUAL_PIECES / count, 1.0), _FASTEST_GROWTH)
+            legs = table.legs
+            width = legs["upper"][-1] - legs["lower"][-1]
+            if bounds.lower and bounds.upper and width < _NARROW * legs["spread"].max():
+                growth = min(growth, _GROWTH_IF_NARROW)
             span = max((stop - start) * growth, TOLERANCE * stop)
             if faults:
                 span = min(span, faults[-1][0] - stop)
