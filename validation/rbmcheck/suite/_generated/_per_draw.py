@@ -12,6 +12,7 @@ from rbmcheck.suite._generated._case import Family, Trial
 from rbmcheck.suite._generated._choices import chance, pick, signed, sized
 from rbmcheck.suite._generated._exits import Exit
 from rbmcheck.suite._generated._functions import Function
+from rbmcheck.suite._generated._passages import Passage
 from rbmcheck.suite._generated._question import DRAWS, Question
 
 _NUMBER = re.compile(r"(-?\d[\d.]*(?:e[-+]\d+)?)")
@@ -65,7 +66,9 @@ def _propose(propose: Callable[[Generator], Question], rng: Generator) -> Altern
         motion = motion.but(name, Function(float(part(0.0))))
     question = replace(question, motion=motion, far=None, method="auto")
     changes = {"drift": pick(rng, 0.0, signed(rng, 0.1, 3), signed(rng, 0.1, 10))}
-    if not (isinstance(question, Exit) and chance(rng, 0.7)):  # Or else its bounds still move.
+    if not (
+        isinstance(question, Exit | Passage) and chance(rng, 0.7)
+    ):  # Or else its bounds still move.
         levels = {name: float(f(0.0)) for name, f in vars(question).items() if name in _LEVELS}
         question = replace(question, **{name: Function(x) for name, x in levels.items()})  # type: ignore[arg-type]
         others = {name: x * sized(rng, 0.5, 2) for name, x in levels.items()}
