@@ -1,5 +1,6 @@
 """Runs the examples of every page, in order, in an empty folder."""
 
+import inspect
 import os
 import re
 import runpy
@@ -8,6 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+import rbmcore
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,3 +58,16 @@ def test_links_lead_to_files(page):
 def test_the_api_reference_is_current():
     builder = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
     assert builder["TARGET"].read_text(encoding="utf-8") == builder["reference"](), "run make api"
+
+
+def test_the_table_of_methods_is_true():
+    rows = (ROOT / "docs" / "samplers.md").read_text(encoding="utf-8").splitlines()
+    header, *rows = (row.split("|")[1:-1] for row in rows if "✓" in row or "| Method" in row)
+    for methods, *marks in rows:
+        for name, arguments in re.findall(r"(\w+)\(([\w, ]*)\)`", methods):
+            for column, mark in zip(header[1:], marks, strict=True):
+                method = getattr(getattr(rbmcore, re.search(r"`(\w+)`", column)[1]), name, None)
+                assert bool(method) == ("✓" in mark), (column, name)
+                wanted = {*re.findall(r"\w+", arguments), "size", "rng", "workers"}
+                assert not method or wanted <= inspect.signature(method).parameters.keys()
+    assert len(rows) > 5

@@ -224,7 +224,7 @@ MUTANTS = [
 _TIME = attrgetter("time")
 BENCHMARKS = [
     Benchmark("exit/collapsing-bounds", _COLLAPSING, 20_000, 100, 40),
-    Benchmark("exit/drift-for-each-draw", normal_drifts(1.0, 1.0, 1.0, _BELL), 20_000, 150, 60),
+    Benchmark("exit/drift-for-each-draw", normal_drifts(1.0, 1.0, 1.0, _BELL), 200_000, 150, 60),
     Benchmark("exit/lines-that-meet", _LINES, 20_000, truth=0.356237, statistic=_TIME),
     Benchmark("exit/leaky", _LEAKY, 5_000, truth=0.679704, statistic=_TIME),
     Benchmark(
