@@ -144,7 +144,8 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     if not is_plain(equation.sigma):
         new = np.isinf(batch["error"]) & (smooth | narrow)  # a panel is tested once
         trial = panel.take(new), batch["panel_low"][new], batch["panel_high"][new]
-        batch["corner"][new] = has_corner(equation.volatility, *trial, survey.unit)
+        # A corner just short of a wall shows only to a look past the wall.
+        batch["corner"][new] = has_corner(equation.sigma.unchecked, *trial, survey.unit)
         smooth[new] &= meets_onward(equation.volatility, *trial) | narrow[new]
     size = np.maximum(np.abs(tilt), np.abs(slope)).max(axis=1)
     alpha = _series.fit(tilt - 0.5 * slope, low, high, np.maximum(size, batch["floor"]))

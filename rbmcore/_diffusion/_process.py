@@ -46,7 +46,7 @@ class Diffusion(Stoppable, Modelled[DiffusionModel]):
         volatility: The same, and positive inside the domain.
         domain: The open interval in which the process lives.
         floor: A barrier that reflects the process upwards. The volatility must be positive there,
-            and the coefficients beyond it are never read.
+            and a fault of the coefficients beyond it does not matter.
         ceiling: The same, downwards.
     """
 

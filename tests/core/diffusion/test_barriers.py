@@ -121,6 +121,12 @@ def test_steady_laws(process, cdf):
     assert stats.kstest(process.stationary(size=20_000, rng=0), cdf).pvalue > 1e-7
 
 
+@pytest.mark.parametrize("gap", [1e-11, 1e-9, 1e-5])
+def test_a_corner_just_short_of_a_barrier_is_refused(gap):
+    with pytest.raises(ValueError, match="volatility must be smooth"):
+        Diffusion("1 - x^3", f"1 + abs(x + {gap})", ceiling=0).sample(1, size=100, rng=0)
+
+
 def test_starts_on_both_sides_of_a_level():
     starts = np.tile([0.2, 0.5, 0.9], 3000)
     times = LOGISTIC.first_passage(0.5, starts, 2.0, size=starts.size, rng=0).reshape(-1, 3)
