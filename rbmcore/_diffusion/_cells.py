@@ -40,6 +40,7 @@ CELL = np.dtype(
         ("scale", "f8"),  # the size against which errors in alpha are measured
         ("doubt", "f8"),  # how far alpha may be off at an end
         ("terms", "i8"),  # how many powers of `wave` are not zero
+        ("stretch_terms", "i8"),  # and of `stretch`: one, if sigma is constant
         # Increasing powers of s, which runs from -1 to 1 across the cell.
         ("wave", "f8", TERMS),  # alpha - mean
         ("area", "f8", TERMS + 1),  # its integral, which is 0 at both ends
@@ -235,7 +236,12 @@ def _finish(batch: Cells, width: Floats, alpha: Floats, stretch: Floats) -> Cell
     cells["origin"] = np.where(batch["low"] < 0.0, batch["high"], batch["low"])
     cells["start"] = np.where(batch["low"] < 0.0, -width, 0.0)
     cells["stretch"] = transform(_TO_POWERS[:-1, :-1], stretch)
+    cells["stretch_terms"] = _terms(stretch)
     return with_drift(cells, alpha)
+
+
+def _terms(series: Floats) -> Any:
+    return ((series != 0.0) * np.arange(1, TERMS + 1)).max(axis=1)
 
 
 def with_drift(cells: Cells, alpha: Floats) -> Cells:
@@ -253,7 +259,7 @@ def with_drift(cells: Cells, alpha: Floats) -> Cells:
     swing = np.abs(phi[:, 1:]).sum(axis=1)
     cells["least"], cells["most"] = phi[:, 0] - swing, phi[:, 0] + swing
 
-    cells["terms"] = ((wave != 0.0) * np.arange(1, TERMS + 1)).max(axis=1)
+    cells["terms"] = _terms(wave)
     cells["wave"] = transform(_TO_POWERS[:-1, :-1], wave)
     cells["area"] = transform(_TO_POWERS, area)
     return cells

@@ -9,7 +9,6 @@ from typing import Any
 
 from rbmcore._diffusion._cells import Cells
 from rbmcore._diffusion._plan import ROUNDING, potential_shift
-from rbmcore._diffusion._series import TERMS
 from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, uniform
 
@@ -33,7 +32,7 @@ def _horner(powers: Any, terms: int, s: float) -> float:
 def to_x(cells: Cells, index: int, y: float) -> float:
     """The inverse of the Lamperti transform."""
     cell = cells[index]
-    return float(cell.origin + y * _horner(cell.stretch, TERMS, _across(cell, y)))
+    return float(cell.origin + y * _horner(cell.stretch, cell.stretch_terms, _across(cell, y)))
 
 
 @kernel
@@ -50,7 +49,7 @@ def from_x(cells: Cells, x: float) -> tuple[int, float]:
     low, high = cell.start, cell.start + cell.width
     while True:  # Newton's method, inside a bracket that shrinks at every turn
         s, ratio, slope = _across(cell, y), 0.0, 0.0
-        for k in range(TERMS - 1, -1, -1):
+        for k in range(cell.stretch_terms - 1, -1, -1):
             ratio, slope = ratio * s + cell.stretch[k], slope * s + ratio
         step = ((x - cell.origin) - y * ratio) / (ratio + 2.0 * slope * y / cell.width)
         if not abs(step) > _SETTLED * abs(y):
