@@ -1,10 +1,14 @@
 import json
 import os
+import signal
+import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from rbmcheck import laws
@@ -37,6 +41,79 @@ def test_a_pipe_gets_one_line_for_each_check_and_no_progress(capsys):
     assert header == ["check", "draws", "statistic", "threshold", "detects", "verdict"]
     assert (long[0], long[1], long[-1]) == (LONG, f"{draws:,}", "pass")
     assert err == ""
+
+
+# A catalogue with one check that ends, and two that never do.
+ENDLESS = """
+import sys, time
+from rbmcheck import cli, laws
+from rbmcheck.suite import Check, _validation
+
+def endless(size, rng):
+    time.sleep(1e6)
+
+draws = {"a": endless, "ends": lambda size, rng: rng.normal(size=size), "b": endless}
+_validation.all_checks = lambda: [Check(*each, laws.Normal, 5000) for each in draws.items()]
+sys.exit(cli.main())
+"""
+
+
+def test_a_pipe_sees_a_verdict_at_once_and_ctrl_c_leaves_no_child_or_folder(tmp_path):
+    files = ["--out=new/out", "--junit=ci/junit.xml"]
+    with subprocess.Popen(
+        [sys.executable, "-c", ENDLESS, "validate", "--workers=2", *files],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            _, row = (process.stdout.readline().split() for _ in range(2))
+            children = psutil.Process(process.pid).children()
+            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+            assert process.communicate(timeout=60) == ("", "rbm: interrupted\n")
+        finally:
+            process.kill()
+    assert (row[0], row[-1], process.returncode) == ("ends", "pass", 130)
+    assert [child.is_running() for child in children] == [False, False]
+    assert not list(tmp_path.iterdir())
+
+
+def test_json_has_standard_output_to_itself(capsys, monkeypatch):
+    def talkative(size, rng):
+        print("chatter")
+        return rng.standard_normal(size)
+
+    checks = [Check("talks", talkative, laws.Normal, 5000)]
+    monkeypatch.setattr(_validation, "all_checks", lambda: checks)
+    assert main(["validate", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["passed"]
+    assert err.splitlines()[-1].split()[::5] == ["talks", "pass"]
+
+
+@pytest.mark.parametrize(
+    ("words", "work"),
+    [
+        ("validate --out=a/b --junit=c/d.xml", "rbmcheck.suite.validate"),
+        ("report --out=a/b", "rbmcheck.cli._report._compute"),
+        ("study cir --out=a/b", "rbmcheck.studies.Study.run"),
+        ("record draws.txt --out=a/b/c.json", "rbmcheck.Baseline.save"),
+        ("record draws.txt --out=a/b/c.json", "os.fsync"),
+        ("sample brownian sample --t=1 --out=a/b/c.csv", "os.fsync"),
+    ],
+)
+def test_no_interrupted_command_leaves_a_folder(tmp_path, monkeypatch, words, work):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("draws.txt", np.random.default_rng(0).random(999))
+    monkeypatch.setattr(work, interrupt)
+    assert main(words.split()) == 130
+    assert os.listdir() == ["draws.txt"]
 
 
 def test_a_narrow_terminal_loses_nothing(capsys, monkeypatch):
@@ -107,6 +184,8 @@ def test_mutants(tmp_path, capsys):
     ("options", "cause"),
     [
         (["-k", "zebra"], "no check has 'zebra'"),
+        (["--workers", "0"], "workers must be 1 or more"),
+        (["--workers=2", "--scheduler=x"], "cannot be combined"),
         (["--level", "fast"], "--level"),
         (["--seed", "-1"], "seed must be"),
         (["--out", __file__], "a file is in the way"),

@@ -16,6 +16,8 @@ def test_every_sampler_follows_its_laws(capsys):
     assert {row["name"]: row["message"] for row in checks if not row["passed"]} == {}
     assert any(row["reject"] for row in checks)
     assert status == 0
+    blunt = {row["name"] for row in checks if (row["detectable"] or 0) > 0.1}
+    assert {name for name in blunt if not name.startswith("orthant/")} == set()
 
 
 def test_there_are_enough_mutants():

@@ -16,6 +16,7 @@ from scipy import integrate
 
 import rbmcore
 from rbmcheck import laws
+from rbmcheck._io._workers import Account
 from rbmcheck.cli import main
 from rbmcheck.suite import load_run
 from rbmcheck.suite._generated import _grammar as grammar
@@ -350,8 +351,10 @@ def test_the_command_and_its_files(tmp_path, capsys):
 
 
 def test_a_failure_is_printed_with_the_command_that_repeats_it(monkeypatch, capsys):
-    def in_this_process(job, models, *_):
-        return ((number, list(job(number))[-1]) for number, _ in models)
+    def in_this_process(job, numbers, *_):
+        for account in map(Account, numbers):
+            job(account.number, account.news.append)
+            yield account
 
     monkeypatch.setattr("rbmcheck.suite._generated._runner.spread", in_this_process)
     plant(monkeypatch, "first_exit", raising(RuntimeError("planted")))
@@ -367,12 +370,12 @@ def test_a_failure_is_printed_with_the_command_that_repeats_it(monkeypatch, caps
     ("options", "cause"),
     [
         ("--generated=0", "--generated must be from 1"),
-        ("--generated=5 --workers=0", "--workers must be 1 or more"),
+        ("--generated=5 --workers=0", "workers must be 1 or more"),
         ("--generated=5 --patience=nan", "--patience must be positive"),
         ("--generated=5 --seed=-1", "seed must be"),
         ("--generated=5 -k nothing", "the families are: bridge/sample"),
         ("--generated=5 --mutants", "cannot be combined"),
-        ("--workers=2", "need --generated"),
+        ("--patience=2", "needs --generated"),
     ],
 )
 def test_bad_input(options, cause, capsys):

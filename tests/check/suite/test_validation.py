@@ -1,4 +1,9 @@
 import json
+import os
+import subprocess
+import sys
+import threading
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,7 +18,8 @@ from rbmcheck import Joint, Moments, laws
 from rbmcheck._io._files import to_json
 from rbmcheck._problems._entries import LEVELS
 from rbmcheck._problems.generic import MUTANTS
-from rbmcheck.suite import Check, Mutant, load_run, measure_power, validate
+from rbmcheck.stats import _cluster
+from rbmcheck.suite import Check, Mutant, _schedule, load_run, measure_power, validate
 from rbmcheck.suite._power import draws_needed
 from rbmcheck.suite._saved import to_junit
 from rbmcheck.suite._validation import size_of
@@ -96,11 +102,106 @@ def test_each_way_to_fail_is_a_failure_and_the_rest_go_on():
         ({"select": "slow"}, "need level standard"),
         ({"level": "fast"}, "level must be one of"),
         ({"seed": -1}, "seed must be"),
+        ({"workers": 1.5}, "workers must be"),
+        ({"client": "here"}, "client must be"),
     ],
 )
 def test_bad_settings(options, message):
     with pytest.raises(ValueError, match=message):
         validate(checks=GOOD, **options)
+
+
+def records(run):
+    return [row.to_record() | {"seconds": 0} for row in run.rows]
+
+
+def portable():
+    """Checks that a worker can load without this module, which pytest keeps off the path."""
+
+    def warns(size, rng):
+        warnings.warn("overflow", RuntimeWarning, stacklevel=1)
+        return rng.normal(size=size)
+
+    return [
+        check("good", lambda n, rng: rng.normal(size=n)),
+        check("wrong", lambda n, rng: rng.normal(1, 1, n)),
+        check("warns", warns),
+        Check("longest", lambda n, rng: rng.normal(size=n), laws.Normal, cost=1e6),
+    ]
+
+
+def test_workers_change_no_result_and_one_that_dies_is_an_error():
+    checks, started, told = [*portable(), check("dies", lambda *_: os._exit(0))], [], []
+    checks.insert(0, checks.pop())
+    run = validate(
+        checks=checks, workers=2, progress=lambda *a: started.append(a[2]), on_outcome=told.append
+    )
+    assert [row.word for row in run.rows] == ["ERROR", "pass", "FAIL", "ERROR", "pass"]
+    assert "status 0" in run.rows[0].message
+    assert started[0] == "longest"
+    assert sorted(map(id, told)) == sorted(map(id, run.rows))
+    here = validate(checks=[check("dies"), *checks[1:]])
+    assert records(run)[1:] == records(here)[1:]
+    assert run.rows[2].result.rows == here.rows[2].result.rows
+
+
+SCRIPT = """
+from rbmcheck import laws, suite
+
+def draw(size, rng):
+    return rng.normal(2, 1, size)
+
+print("once")
+mutants = [suite.Mutant(name, draw, laws.Normal) for name in "ab"]
+runs = [suite.measure_power(mutants=mutants, workers=n).table for n in (1, 2)]
+print(runs[0].drop(columns="seconds").equals(runs[1].drop(columns="seconds")), runs[1].passed.all())
+"""
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("once\nTrue True\n", "")
+
+
+def test_processes_are_started_only_where_they_pay(monkeypatch):
+    def spread(job, numbers, workers):
+        raise LookupError(workers)
+
+    monkeypatch.setattr(_schedule, "spread", spread)
+    monkeypatch.setattr(_schedule, "cores", lambda: 3)
+    assert validate(select="bridge/two-times").passed
+    assert validate(checks=[check(f"own/{n}") for n in range(40)]).passed
+    with pytest.raises(LookupError, match="3"):
+        validate()
+
+
+def test_work_that_cannot_travel_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match=r"cannot be sent to a process.*lock"):
+        validate(checks=[check(name, lambda *_: lock) for name in "ab"], workers=2)
+
+
+def test_a_cluster_takes_small_checks_whole_and_a_lone_large_one_in_chunks(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    large = [Check("large", lambda n, rng: rng.normal(size=n), laws.Normal)]
+    small, split = [each for each in portable() if each.name != "warns"], []
+
+    def spread(*arguments):
+        split.append(arguments)
+        return _cluster.spread(*arguments)
+
+    monkeypatch.setattr("rbmcheck.stats._sources.spread", spread)
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1"}
+    options |= {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        for checks in (small, large):
+            there = validate(checks=checks, client=client)
+            assert records(there) == records(validate(checks=checks))
+            assert bool(split) == (checks is large)
 
 
 def test_a_check_needs_one_reference():

@@ -7,8 +7,9 @@ import platform
 import secrets
 import stat
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,7 +24,7 @@ StrPath = str | os.PathLike[str]
 def open_whole(path: StrPath) -> Iterator[IO[bytes]]:
     """Stream bytes to `path`, which appears only if the block ends without an error.
 
-    Missing folders are made. A device or a named pipe cannot be replaced, and is written directly.
+    So do missing folders. A device or a named pipe cannot be replaced, and is written directly.
     """
     given = Path(path)
     prepare_file(given)
@@ -32,6 +33,12 @@ def open_whole(path: StrPath) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = given.resolve()  # A link keeps pointing at the result.
+    with making_folder(target.parent), _staged(target, given) as stream:
+        yield stream
+
+
+@contextmanager
+def _staged(target: Path, given: Path) -> Iterator[IO[bytes]]:
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as stream:
@@ -78,17 +85,41 @@ def prepare_file(path: StrPath) -> None:
     if given.is_dir():
         raise ValueError(f"cannot write {str(given)!r}: it is a folder, and a file is needed")
     if given.is_file() or not given.exists():
-        make_folder(given.resolve().parent)
+        require_folder(given.resolve().parent)
 
 
-def make_folder(path: StrPath) -> None:
-    """Make sure that results can go into the folder `path`. Call it before any long work."""
-    try:
-        Path(path).mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError):
-        raise ValueError(f"cannot use {str(path)!r} as a folder: a file is in the way") from None
-    if not os.access(path, os.W_OK):
+def require_folder(path: StrPath) -> Path:
+    """Make sure that results can go into the folder `path`, and give the part of it that exists.
+
+    Call it before any long work. It makes nothing, so work that is stopped leaves nothing.
+    """
+    missing = _missing(Path(path))
+    existing = missing[-1].parent if missing else Path(path)
+    if not existing.is_dir():
+        raise ValueError(f"cannot use {str(path)!r} as a folder: a file is in the way")
+    if not os.access(existing, os.W_OK | os.X_OK):
         raise ValueError(f"cannot write into {str(path)!r}: permission denied")
+    return existing
+
+
+@contextmanager
+def making_folder(path: Path) -> Iterator[None]:
+    """Make the folder `path`. If the block fails, remove what was made and is still empty."""
+    require_folder(path)
+    missing = _missing(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for folder in missing:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def _missing(path: Path) -> list[Path]:
+    """`path` and its parents, innermost first, as far as they do not exist."""
+    return list(takewhile(lambda each: not os.path.lexists(each), [path, *path.parents]))
 
 
 def provenance(seed: int | None) -> dict[str, Any]:

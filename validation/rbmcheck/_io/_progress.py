@@ -14,6 +14,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def hide_progress() -> None:
+    """Show no bar from now on, as befits a worker that shares its parent's terminal."""
+    _SHOWING.acquire(blocking=False)
+
+
 @contextmanager
 def progress(
     title: str, total: float | None = None, delay: float = 0.0

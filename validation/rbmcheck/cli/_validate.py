@@ -3,24 +3,34 @@
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TextIO, cast
 
 import typer
 
 from rbmcheck._io._files import prepare_file, to_json, write_whole
-from rbmcheck.cli._terminal import JsonFlag, print_json, print_table, print_text, progress
+from rbmcheck.cli._terminal import (
+    JsonFlag,
+    print_json,
+    print_table,
+    print_text,
+    printable,
+    progress,
+)
 
 if TYPE_CHECKING:
     from rbmcheck.render import Table
-    from rbmcheck.suite import Power, Validation
+    from rbmcheck.suite import Catch, Power, Validation, Verdict
     from rbmcheck.suite._generated._results import Generated
     from rbmcheck.suite._generated._verdict import Finding
     from rbmcheck.suite._run import Run
 
 _PATIENCE = 10  # Seconds to wait for a scheduler, and then for its first worker.
+# A log cannot wait to see its widest cell. A wider one pushes the rest of its line along.
+_NAME_WIDTH = 48
+_FIGURE_WIDTHS = {"verdicts": (11, 9, 9, 8), "mutants": (11, 21, 9)}
 
 
 def command(
@@ -40,7 +50,7 @@ def command(
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Spread the draws over a dask cluster.")
+        str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a dask cluster.")
     ] = None,
     as_json: JsonFlag = False,
     generated: Annotated[
@@ -48,7 +58,8 @@ def command(
         typer.Option(metavar="N", help="Check N models drawn at random, not the catalogue."),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes for --generated; all cores if unset.")
+        int | None,
+        typer.Option(metavar="N", help="Processes to run side by side; one a core if unset."),
     ] = None,
     patience: Annotated[
         float | None,
@@ -63,8 +74,10 @@ def command(
     from rbmcheck.render._folder import prepare_folder
     from rbmcheck.suite._saved import to_junit
 
-    if generated is None and (workers is not None or patience is not None):
-        raise ValueError("--workers and --patience need --generated")
+    if generated is None and patience is not None:
+        raise ValueError("--patience needs --generated")
+    if workers is not None and scheduler is not None:
+        raise ValueError("--workers cannot be combined with --scheduler")
     if generated is not None and (mutants or scheduler is not None):
         raise ValueError("--generated cannot be combined with --mutants or --scheduler")
     if out:
@@ -73,10 +86,24 @@ def command(
     if junit:
         prepare_file(junit)
     run: Validation | Power | Generated
+    stream = sys.stderr if as_json else sys.stdout
+    log = None if stream.isatty() else _Log(stream, expendable=bool(as_json or out or junit))
     if generated is None:
-        with _cluster(scheduler) as client, progress("Loading the catalogue") as update:
-            runner = suite.measure_power if mutants else suite.validate
-            run = runner(level, select=select, seed=seed, client=client, progress=update)
+        runner = suite.measure_power if mutants else suite.validate
+        with (
+            _cluster(scheduler) as client,
+            progress("Loading the catalogue") as update,
+            redirect_stdout(sys.stderr if as_json else sys.stdout),
+        ):
+            run = runner(
+                level,
+                select=select,
+                seed=seed,
+                client=client,
+                progress=update,
+                workers=workers,
+                on_outcome=log,
+            )
     else:
         from rbmcheck.suite._generated._runner import PATIENCE, Models, validate_generated
 
@@ -100,7 +127,7 @@ def command(
         if as_json:
             print_json(run.to_record())
         elif isinstance(run, suite.Validation | suite.Power):
-            _show(run)
+            _show(run, with_table=log is None)
         else:
             _show_counts(run)
     raise typer.Exit(0 if run.passed else 1)
@@ -143,12 +170,49 @@ def _write_folder(out: Path, run: "Run[Any]") -> None:
     publish(out, files, to_record(sections, title=title, seed=run.seed))
 
 
-def _show(run: "Validation | Power") -> None:
+class _Log:
+    """Prints the table a row at a time. An `expendable` log may lose its reader to no harm."""
+
+    def __init__(self, stream: TextIO, *, expendable: bool) -> None:
+        self._stream, self._expendable, self._begun = stream, expendable, False
+
+    def __call__(self, row: "Verdict | Catch") -> None:
+        from rbmcheck.suite import Verdict
+        from rbmcheck.suite._sections import power_section, validation_section
+
+        whole = (
+            validation_section([row], "") if isinstance(row, Verdict) else power_section([row], "")
+        )
+        table = _brief(cast("Table", whole.exhibits[0]))
+        lines = table.cells() if self._begun else [table.columns, *table.cells()]
+        self._begun = True
+        _clear_bar(sys.stderr)
+        try:
+            for name, *figures, word in lines:
+                cells = map(str.rjust, figures, _FIGURE_WIDTHS[table.name])
+                line = "  ".join([printable(name).ljust(_NAME_WIDTH), *cells, word])
+                print(line, file=self._stream, flush=True)
+        except BrokenPipeError:
+            if not self._expendable:
+                raise
+
+
+def _brief(table: "Table") -> "Table":
     from rbmcheck.render._exhibits import renamed
 
-    table = run.section().exhibits[0]
-    shown = cast("Table", table).without("test", "p-value", "evidence")
-    print_table(renamed(shown, {"detectable": "detects"}))
+    return renamed(table.without("test", "p-value", "evidence"), {"detectable": "detects"})
+
+
+def _clear_bar(stream: TextIO) -> None:
+    """The progress bar then redraws itself below."""
+    if stream.isatty():
+        print("\r\x1b[K", end="", file=stream, flush=True)
+
+
+def _show(run: "Validation | Power", *, with_table: bool) -> None:
+    table = cast("Table", run.section().exhibits[0])
+    if with_table:
+        print_table(_brief(table))
     print_text(f"\n{table.caption}")
     repeat = f"rbm validate --level {run.level} --seed {run.seed}"
     repeat += " --mutants" if run.kind == "mutants" else ""
@@ -160,8 +224,7 @@ def _show(run: "Validation | Power") -> None:
 
 
 def _show_failure(repeat: str, row: "Finding") -> None:
-    if sys.stdout.isatty():
-        print("\r\x1b[K", end="")  # Clears the progress bar, which then redraws itself below.
+    _clear_bar(sys.stdout)
     print_text(f"FAIL {row.name}")
     print(f"  {row.simplest}")  # Never wrapped, so that it can be pasted.
     print_text(f"{row.message}\n{repeat} -k {shlex.quote(row.name)}\n\n", indent="  ")

@@ -9,11 +9,11 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from rbmcheck._io._files import StrPath, make_folder, require_schema, to_json
+from rbmcheck._io._files import StrPath, making_folder, require_folder, require_schema, to_json
 
 RESULTS, PAGE, INDEX = "results.json", "index.html", "index.md"
 _OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|json|md|tex|pdf|png|html)")
@@ -21,17 +21,17 @@ _UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, Recursi
 
 
 def prepare_folder(folder: StrPath, *extras: str) -> None:
-    """Make `folder`, or raise `ValueError` if a report and its `extras` cannot go there.
+    """Raise `ValueError` if a report and its `extras` cannot go into `folder`.
 
     Call it before long work.
     """
-    make_folder(folder)
+    require_folder(folder)
     _refuse_strangers(Path(folder), [RESULTS, PAGE, INDEX, *extras])
 
 
 def publish(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any]) -> None:
     """Write `files` and `record`, and remove what the same report wrote before and has dropped."""
-    make_folder(folder)
+    require_folder(folder)
     _refuse_strangers(folder, [RESULTS, *files])
     listed = {
         name: {"report": record["title"], "sha256": _digest(data)} for name, data in files.items()
@@ -89,7 +89,11 @@ def _refuse_strangers(folder: Path, names: Iterable[str]) -> None:
 
 def _replace_all(folder: Path, files: Mapping[str, bytes]) -> None:
     """Stage every file, then rename them into place. An error or Ctrl-C undoes the renames."""
-    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=folder) as staging:
+    with (
+        making_folder(folder),
+        tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=folder) as staging,
+        ExitStack() as subfolders,
+    ):
         moves = []
         for number, (name, data) in enumerate(files.items()):
             target, new, old = (
@@ -101,10 +105,9 @@ def _replace_all(folder: Path, files: Mapping[str, bytes]) -> None:
             if target.exists():
                 shutil.copy2(target, old)
             moves.append((new, old, target))
-        fresh_folders = {target.parent for *_, target in moves if not target.parent.exists()}
         try:
             for new, _, target in moves:
-                make_folder(target.parent)
+                subfolders.enter_context(making_folder(target.parent))
                 new.replace(target)
         except BaseException:
             for new, old, target in reversed(moves):
@@ -114,7 +117,4 @@ def _replace_all(folder: Path, files: Mapping[str, bytes]) -> None:
                     old.replace(target)
                 else:
                     target.unlink()
-            for path in fresh_folders:
-                with suppress(OSError):
-                    path.rmdir()
             raise

@@ -1,4 +1,4 @@
-"""Chunks on dask workers.
+"""Chunks, or whole checks, on dask workers.
 
 dask sends a function of an installed package by its name, so a worker runs its own copy. The
 verdict would then be about the worker's code and not ours. Workers come and go during a run, so
@@ -10,15 +10,19 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
+import itertools
 import pickle
 import sys
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
+
+import cloudpickle
 
 C = TypeVar("C")
 
@@ -33,20 +37,60 @@ class ClusterError(ValueError):
 
 def spread(job: Callable[[C], Any], chunks: Iterator[C], client: Any) -> Iterator[Any]:
     """`map(job, chunks)`, on the workers of `client`."""
-    import cloudpickle
-
-    task, run = _guarded(first_version()), uuid.uuid4().hex
-    window = 2 * _threads(client) + 2
-    # The job is a task, not scattered data, so the scheduler can remake it when a worker is lost.
-    shared = client.submit(bytes, cloudpickle.dumps(job), pure=False)
+    window = 2 * threads(client) + 2
     pending: deque[Any] = deque()
-    try:
+    with _submitter(job, client, pending) as submit:
         for chunk in chunks:
-            pending.append(client.submit(task, run, shared, cloudpickle.dumps(chunk), pure=False))
+            pending.append(submit(chunk))
             if len(pending) >= window:
                 yield _result(pending.popleft(), client)
         while pending:
             yield _result(pending.popleft(), client)
+
+
+def as_they_end(
+    job: Callable[[C], Any], tasks: Iterator[tuple[int, C]], client: Any
+) -> Generator[tuple[int, Any]]:
+    """Start the numbered tasks in order. Yield each one's result, or else its exception.
+
+    No more are out than there are threads, so none waits behind a long one while a thread is idle.
+    """
+    pending: dict[Any, int] = {}
+    ended: SimpleQueue[Any] = SimpleQueue()
+    watch = _watch(client)
+    with _submitter(job, client, pending) as submit:
+        while True:
+            room = max(threads(client), 1) - len(pending)
+            for number, task in itertools.islice(tasks, max(room, 0)):
+                pending[future := submit(task)] = number
+                future.add_done_callback(ended.put)
+            if not pending:
+                return
+            try:
+                future = ended.get(timeout=_POLL)
+            except Empty:
+                watch()
+                continue
+            try:
+                result = _result(future, client)
+            except ClusterError:
+                raise
+            except Exception as error:  # such as that it killed every worker that tried it
+                result = error
+            watch = _watch(client)
+            yield pending.pop(future), result
+
+
+@contextlib.contextmanager
+def _submitter(
+    job: Callable[[C], Any], client: Any, pending: Iterable[Any]
+) -> Iterator[Callable[[C], Any]]:
+    """A function from an argument of `job` to a future. Those left `pending` are cancelled."""
+    task, run = _guarded(first_version()), uuid.uuid4().hex
+    # The job is a task, not scattered data, so the scheduler can remake it when a worker is lost.
+    shared = client.submit(bytes, cloudpickle.dumps(job), pure=False)
+    try:
+        yield lambda each: client.submit(task, run, shared, cloudpickle.dumps(each), pure=False)
     finally:
         if client.status == "running":
             with contextlib.suppress(OSError):
@@ -109,7 +153,7 @@ def _result(future: Any, client: Any) -> Any:
 
 def _await(future: Any, client: Any) -> Any:
     """`future.result()`, which by itself would wait for ever for a worker."""
-    staffed, wait = time.monotonic(), _POLL
+    wait, watch = _POLL, _watch(client)
     while True:
         try:
             return future.result(timeout=wait)
@@ -120,7 +164,16 @@ def _await(future: Any, client: Any) -> Any:
                 return future.result()
         # A result that is ready may need longer to travel.
         wait = 2 * wait if future.status == "finished" else _POLL
-        if _threads(client):
+        watch()
+
+
+def _watch(client: Any) -> Callable[[], None]:
+    """A function to call while waiting, which raises once the cluster has long had no worker."""
+    staffed = time.monotonic()
+
+    def watch() -> None:
+        nonlocal staffed
+        if threads(client):
             staffed = time.monotonic()
         elif time.monotonic() - staffed >= _PATIENCE:
             raise ClusterError(
@@ -128,8 +181,12 @@ def _await(future: Any, client: Any) -> Any:
                 "start some, and run again"
             )
 
+    return watch
 
-def _threads(client: Any) -> int:
+
+def threads(client: Any) -> int:
+    if not hasattr(client, "nthreads"):
+        raise ValueError(f"client must be a dask.distributed.Client, but is {client!r:.60}")
     try:
         if client.status == "running":
             return int(sum(client.nthreads().values()))

@@ -129,8 +129,6 @@ class Source:
 
 def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], client: Any) -> T:
     """Summarise each chunk and merge in order, so that even rounding is the same on a cluster."""
-    if client is not None and not hasattr(client, "nthreads"):
-        raise ValueError(f"client must be a dask.distributed.Client, but is {client!r:.60}")
     job = _Job(summarise)
     with progress("Checking", delay=_PATIENCE) as update:
         shown = _shown(chunks, update)

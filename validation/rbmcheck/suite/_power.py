@@ -23,8 +23,8 @@ from rbmcheck.suite._run import (
     matching,
     nothing_matches,
     require_settings,
-    run_each,
 )
+from rbmcheck.suite._schedule import Effort, Judge, require_workers, run_each
 from rbmcheck.suite._sections import power_section
 
 # Seeds at each size: odd, so that there is a majority. Either number finds the size at which half
@@ -86,6 +86,8 @@ def measure_power(
     mutants: Sequence[Mutant] | None = None,
     client: Any = None,
     progress: Progress | None = None,
+    workers: int | None = None,
+    on_outcome: Callable[[Catch], object] | None = None,
 ) -> Power:
     """Find the draws that catch each mutant, as `rbm validate --mutants` does.
 
@@ -93,17 +95,30 @@ def measure_power(
     sets how far KS is followed before giving up. The other arguments are those of `validate`.
     """
     require_settings(level, seed)
+    require_workers(workers, client)
     known = all_mutants() if mutants is None else mutants
     chosen = matching(known, select)
     if not chosen:
         raise nothing_matches(known, select, "mutant")
-    rows = run_each(chosen, partial(_hunt, level=level, seed=seed, client=client), Catch, progress)
+    rows = run_each(
+        chosen,
+        Judge(partial(_hunt, level=level, seed=seed), Catch, partial(_effort, level=level)),
+        workers=workers or (None if mutants is None else 1),
+        client=client,
+        progress=progress,
+        on_outcome=on_outcome,
+    )
     return Power(rows, level, FALSE_ALARM, provenance(int(seed)))
 
 
 def all_mutants() -> list[Mutant]:
     """Every mutant of every family."""
     return built_in("MUTANTS")
+
+
+def _effort(mutant: Mutant, *, level: Level) -> Effort:
+    """How long a hunt takes is what it finds out. This is one try at the end of KS's allowance."""
+    return Effort(_KS_UNITS[level], _KS_UNITS[level] / (mutant.cost + BATTERY_COST))
 
 
 def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:

@@ -2,18 +2,15 @@
 
 import importlib
 import re
-import time
-import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 from rbmcheck._io._seeds import require_seed
 from rbmcheck._problems import discover
 from rbmcheck._problems._entries import LEVELS, Check, Level, Mutant, OrderCheck
 from rbmcheck.render._exhibits import Section
-from rbmcheck.stats._cluster import ClusterError
 from rbmcheck.suite._outcomes import Outcome
 
 FALSE_ALARM = 1e-6
@@ -116,27 +113,3 @@ def _hyphenated(text: str) -> str:
 def nothing_matches(entries: Sequence[Entry], select: str, noun: str) -> ValueError:
     families = ", ".join(dict.fromkeys(entry.name.partition("/")[0] for entry in entries))
     return ValueError(f"no {noun} has {select!r} in its name; the families are: {families}")
-
-
-def run_each(
-    entries: Sequence[Entry],
-    judge: Callable[[Entry], Row],
-    row_type: type[Row],
-    progress: Progress | None,
-) -> list[Row]:
-    """Judge the entries in turn. One that raises has failed, and the rest go on."""
-    rows = []
-    for done, entry in enumerate(entries):
-        if progress:
-            progress(done, len(entries), entry.name)
-        start = time.perf_counter()
-        try:
-            row = judge(entry)
-        except ClusterError:  # no fault of this entry, and the rest would fare no better
-            raise
-        except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            cause = f"{type(error).__name__} in {frame.name}, line {frame.lineno}: {error}"
-            row = row_type(name=entry.name, crashed=True, message=cause)
-        rows.append(replace(row, seconds=round(time.perf_counter() - start, 3)))
-    return rows

@@ -1,6 +1,6 @@
 """Check every sampler against its laws, on one false-alarm budget."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, singledispatch
 from typing import Any
 
@@ -22,14 +22,15 @@ from rbmcheck.suite._run import (
     matching,
     nothing_matches,
     require_settings,
-    run_each,
 )
+from rbmcheck.suite._schedule import Effort, Judge, require_workers, run_each
 from rbmcheck.suite._sections import validation_section
 
 # The work of one check at `quick`, in units. Every level's running time is proportional to it.
 UNITS_PER_CHECK = 2e7
 _EFFORT = {"quick": 1, "standard": 12, "deep": 150}
 _FEWEST_DRAWS = 500  # At `quick`. Fewer would let a CDF be off by a third.
+_SLOW_LAW = 2e8  # Units to solve a law that is too slow for `quick`.
 
 
 class Validation(Run[Verdict]):
@@ -60,6 +61,8 @@ def validate(
     checks: Sequence[Check] | None = None,
     client: Any = None,
     progress: Progress | None = None,
+    workers: int | None = None,
+    on_outcome: Callable[[Verdict], object] | None = None,
 ) -> Validation:
     """Check every sampler against its laws, as `rbm validate` does.
 
@@ -71,10 +74,15 @@ def validate(
         select: Run only the checks with this text in their name.
         seed: The seed of the run.
         checks: Your own checks, in place of the catalogue.
-        client: A `dask.distributed.Client` to spread the draws over. It changes no result.
+        client: A `dask.distributed.Client` to spread the work over. It changes no result.
         progress: Called before each check with how many are done, their total, and its name.
+        workers: How many processes run checks side by side; 1 runs them in this one. By default
+            the catalogue gets one a core if it is worth starting them, and your own checks get 1.
+            It changes no result.
+        on_outcome: Called with each verdict as soon as it is known.
     """
     require_settings(level, seed)
+    require_workers(workers, client)
     known: Sequence[Check | OrderCheck] = all_checks() if checks is None else checks
     due = [check for check in known if LEVELS.index(check.level) <= LEVELS.index(level)]
     chosen = matching(due, select)
@@ -83,8 +91,15 @@ def validate(
             needed = min((check.level for check in later), key=LEVELS.index)
             raise ValueError(f"the checks that match {select!r} need level {needed}, not {level}")
         raise nothing_matches(known, select, "check")
-    judge = partial(_judge, level=level, seed=seed, share=FALSE_ALARM / len(due), client=client)
-    rows = run_each(chosen, judge, Verdict, progress)
+    decide = partial(_judge, level=level, seed=seed, share=FALSE_ALARM / len(due))
+    rows = run_each(
+        chosen,
+        Judge(decide, Verdict, partial(_effort, level=level)),
+        workers=workers or (None if checks is None else 1),
+        client=client,
+        progress=progress,
+        on_outcome=on_outcome,
+    )
     return Validation(rows, level, FALSE_ALARM, provenance(int(seed)))
 
 
@@ -95,9 +110,19 @@ def all_checks() -> list[Check | OrderCheck]:
 
 def size_of(check: Check, level: Level) -> int:
     """Every check gets the same work, so a cheap one gets more draws. The clock plays no part."""
-    sources = 1 if check.against is None else 2
-    affordable = UNITS_PER_CHECK / (check.cost + sources * BATTERY_COST)
+    affordable = UNITS_PER_CHECK / _units_a_draw(check)
     return int(float(f"{_EFFORT[level] * max(affordable, _FEWEST_DRAWS):.2g}"))
+
+
+def _units_a_draw(check: Check) -> float:
+    return check.cost + (1 if check.against is None else 2) * BATTERY_COST
+
+
+def _effort(check: Check | OrderCheck, *, level: Level) -> Effort:
+    if not isinstance(check, Check):
+        return Effort(UNITS_PER_CHECK)
+    size = size_of(check, level)
+    return Effort(size * _units_a_draw(check) + _SLOW_LAW * (check.level != "quick"), size)
 
 
 @singledispatch

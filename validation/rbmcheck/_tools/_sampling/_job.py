@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from rbmcheck._io._files import make_folder, open_whole, provenance, to_json
+from rbmcheck._io._files import open_whole, provenance, require_folder, to_json
 from rbmcheck._tools._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
 from rbmcheck._tools._sampling._models import parse, sampler
 
@@ -67,9 +67,8 @@ class Job:
         kind = kind or path.suffix[1:].lower()
         is_file = path.is_file() or not path.exists()
         if is_file:
-            make_folder(path.parent)
             needed = least_bytes(kind, self._rows * self._width)
-            if needed > (free := shutil.disk_usage(path.parent).free):
+            if needed > (free := shutil.disk_usage(require_folder(path.parent)).free):
                 raise ValueError(
                     f"{self._rows:,} draws need at least {needed / 1e9:,.1f} GB, but the disk of "
                     f"{str(path)!r} has {free / 1e9:,.1f} GB free"

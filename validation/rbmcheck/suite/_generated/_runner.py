@@ -1,21 +1,23 @@
 """Draw the models of a run, and judge them on one false-alarm budget."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rbmcheck._io._files import provenance
 from rbmcheck._io._seeds import named_seed
+from rbmcheck._io._workers import Account, spread
 from rbmcheck._problems._entries import Level
 from rbmcheck.suite._generated._case import Family, Trial
 from rbmcheck.suite._generated._families import FAMILIES
 from rbmcheck.suite._generated._results import Generated
 from rbmcheck.suite._generated._verdict import Finding, findings
-from rbmcheck.suite._generated._workers import spread
 from rbmcheck.suite._run import FALSE_ALARM, Progress, require_settings
+from rbmcheck.suite._schedule import cores, require_workers
 
 PATIENCE = 120.0  # Seconds for one call, which may have to compile. Most take a hundredth of one.
 MOST_MODELS = 1_000_000  # Their findings take about a gigabyte.
@@ -45,6 +47,11 @@ class Models:
         new_trial = partial(Trial, seed, share, _EFFORT[self.level], watch)
         return findings(self.name(number), self.family(number).generate(rng), new_trial)
 
+    def tell(self, number: int, send: Callable[[Any], None]) -> None:
+        """Send each line before it runs, and each finding, which is better than the last."""
+        for finding in self.judge(number, send):
+            send(finding)
+
 
 def validate_generated(
     models: Models,
@@ -59,12 +66,11 @@ def validate_generated(
     require_settings(models.level, models.seed)
     if not 1 <= models.count <= MOST_MODELS:
         raise ValueError(f"--generated must be from 1 to {MOST_MODELS:,}, not {models.count}")
-    if workers is not None and workers < 1:
-        raise ValueError(f"--workers must be 1 or more, not {workers}")
+    require_workers(workers)
     if not 0 < patience <= 1e6:
         raise ValueError(f"--patience must be positive and at most 1e6 seconds, not {patience:g}")
     names = enumerate(map(models.name, range(models.count)))
-    chosen = [(number, name) for number, name in names if select.casefold() in name.casefold()]
+    chosen = [number for number, name in names if select.casefold() in name.casefold()]
     if not chosen:
         families = ", ".join(family.name for family in models.families)
         raise ValueError(
@@ -72,17 +78,21 @@ def validate_generated(
             f"the families are: {families}"
         )
     done: dict[int, Finding] = {}
-    for number, finding in spread(models.judge, chosen, workers or _cores(), patience):
-        done[number] = finding
-        if on_failure and not finding.passed:
-            on_failure(finding)
-        if progress:
-            progress(len(done), len(chosen), finding.family)
-    rows = [done[number] for number, _ in chosen]
+    with closing(spread(models.tell, chosen, workers or cores(), patience)) as accounts:
+        for account in accounts:
+            done[account.number] = finding = _last_finding(account, models.name(account.number))
+            if on_failure and not finding.passed:
+                on_failure(finding)
+            if progress:
+                progress(len(done), len(chosen), finding.family)
+    rows = [done[number] for number in chosen]
     return Generated(rows, models.level, FALSE_ALARM, provenance(int(models.seed)))
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _last_finding(account: Account, name: str) -> Finding:
+    """A mishap while shrinking leaves the failure as far as it had been shrunk."""
+    lines = [each for each in account.news if isinstance(each, str)] or [""]
+    found = [each for each in account.news if isinstance(each, Finding)] or [
+        Finding(name=name, crashed=True, message=account.mishap, line=lines[0], simplest=lines[-1])
+    ]
+    return replace(found[-1], seconds=account.seconds)
