@@ -287,3 +287,13 @@ def test_any_few_values_make_a_baseline_that_they_pass(tmp_path_factory, values,
 
     baseline = stored(Baseline.record(source, size, 0), tmp_path_factory.mktemp("b"))
     assert_unchanged(source, baseline, size=size)
+
+
+@pytest.mark.parametrize("picks", [[], [0, 1, 9], [3, 4, 5, 8]])
+def test_the_pilot_is_left_out_of_every_slice(picks):
+    from rbmcheck.stats._baseline._record import _Without
+
+    rest, expected = _Without(np.arange(10), np.array(picks, int)), np.delete(np.arange(10), picks)
+    for start in range(expected.size):
+        for stop in range(start + 1, expected.size + 1):
+            assert np.array_equal(rest[start:stop], expected[start:stop])

@@ -51,12 +51,8 @@ def command(
         float | None,
         typer.Option(metavar="X", help="Fail if an error of X in the CDF could be missed."),
     ] = None,
-    rounding: Annotated[
-        str, typer.Option(metavar="STEP", help="The step rounded to: auto, none or a number.")
-    ] = "auto",
-    any_order: Annotated[
-        bool, typer.Option("--sorted", help="The draws were sorted: skip the tests of dependence.")
-    ] = False,
+    rounding: _inputs.Rounding = "auto",
+    any_order: _inputs.AnyOrder = False,
     decimal: DecimalMark = None,
     header: _inputs.Header = None,
     sheet: _inputs.Sheet = None,
@@ -91,7 +87,7 @@ def command(
             "detect": detect,
             "tolerance": tolerance,
             "cdf_tolerance": cdf_tolerance,
-            "rounding": _step(rounding),
+            "rounding": _inputs.rounding_step(rounding),
             "dependence": not any_order,
         }
         reading, spelling = Reading(column or [], decimal, header, sheet, flat, width=1), None
@@ -100,8 +96,7 @@ def command(
                 raise ValueError("--against-column is for a file of draws, and not for a baseline")
             reference, spelling, reading = _reference(law, against, reading)
             inputs = [open_input(file, run, reading, timeout)]
-            if rounding == "auto":
-                options["rounding"] = inputs[0].about.get("step") or "auto"
+            options["rounding"] = inputs[0].rounding(options["rounding"])
             result = stats.check(inputs[0].source, reference, **options)
         else:
             inputs = _pair(file, run, timeout, reading, against, against_column)
@@ -195,14 +190,6 @@ def _reported(
         write("error", "\n".join([cause, *getattr(error, "__notes__", ())]))
         raise
     write("passed" if results[0].passed else "failure", results[0].message)
-
-
-def _step(rounding: str) -> str | float | None:
-    words = {"auto": "auto", "none": None}
-    try:
-        return words[rounding] if rounding in words else float(rounding)
-    except ValueError:
-        raise ValueError(f"--rounding must be auto, none or a step, not {rounding!r}") from None
 
 
 def _record(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> dict[str, Any]:

@@ -49,6 +49,20 @@ Header = Annotated[
 ]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
 Flat = Annotated[bool, typer.Option("--flat", help="Every number is a draw: read row by row.")]
+Rounding = Annotated[
+    str, typer.Option(metavar="STEP", help="The step rounded to: auto, none or a number.")
+]
+AnyOrder = Annotated[
+    bool, typer.Option("--sorted", help="The draws were sorted: skip the tests of dependence.")
+]
+
+
+def rounding_step(rounding: str) -> str | float | None:
+    words = {"auto": "auto", "none": None}
+    try:
+        return words[rounding] if rounding in words else float(rounding)
+    except ValueError:
+        raise ValueError(f"--rounding must be auto, none or a step, not {rounding!r}") from None
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,10 @@ class Input(NamedTuple):
 
     source: Any
     about: dict[str, Any]
+
+    def rounding(self, asked: str | float | None) -> Any:
+        """The step that the file itself shows, unless the user has said."""
+        return (self.about.get("step") or asked) if asked == "auto" else asked
 
 
 def open_input(

@@ -1,13 +1,12 @@
 """`rbm record`: store the law of some draws, for `rbm check --against`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rbmcheck._io._files import prepare_file, provenance
 from rbmcheck.cli import _inputs
-from rbmcheck.cli._check import _step
 from rbmcheck.cli._inputs import Reading, open_input, print_input, require_one_input
 from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_text
 
@@ -22,12 +21,8 @@ def command(
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, help="Seed for --run, and for the draws set aside.")
     ] = 0,
-    rounding: Annotated[
-        str, typer.Option(metavar="STEP", help="The step rounded to: auto, none or a number.")
-    ] = "auto",
-    any_order: Annotated[
-        bool, typer.Option("--sorted", help="The draws were sorted: accept them in any order.")
-    ] = False,
+    rounding: _inputs.Rounding = "auto",
+    any_order: _inputs.AnyOrder = False,
     decimal: DecimalMark = None,
     header: _inputs.Header = None,
     sheet: _inputs.Sheet = None,
@@ -43,9 +38,11 @@ def command(
 
     from rbmcheck.stats import Baseline
 
-    options: dict[str, Any] = {"rounding": _step(rounding), "dependence": not any_order}
+    step = _inputs.rounding_step(rounding)
     draws = open_input(file, run, Reading(column or [], decimal, header, sheet, flat), timeout)
-    baseline = Baseline.record(draws.source, size, seed, **options)
+    baseline = Baseline.record(
+        draws.source, size, seed, rounding=draws.rounding(step), dependence=not any_order
+    )
     baseline.save(out)
     if as_json:
         about = {"file": out, "replaced": replaced, "draws": baseline.size}

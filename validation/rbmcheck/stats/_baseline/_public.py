@@ -16,7 +16,7 @@ from rbmcheck.stats._baseline._summary import Summary
 from rbmcheck.stats._findings import draws
 from rbmcheck.stats._kinds import Kind, kind_of
 from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._sources import Sampler, Source, as_draws, as_origin, choose_seed
+from rbmcheck.stats._sources import Sampler, Source, as_origin, choose_seed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,8 +60,8 @@ class Baseline:
         if callable(source):
             given = Source("source", source, size or DEFAULT_SIZE, choose_seed(rng))
         else:
-            array, seed = as_draws("source", source), choose_seed(0 if rng is None else rng)
-            given = Source("source", array, array_size("source", len(array), size), seed)
+            seed = choose_seed(0 if rng is None else rng)
+            given = Source("source", source, array_size("source", len(source), size), seed)
         summary = record(given, rounding, ordered=dependence, client=client)
         return cls(summary, provenance(given.seed))
 

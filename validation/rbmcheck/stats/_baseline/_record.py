@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -48,6 +48,20 @@ class _Counted(Tally):
     ends: list[_Ends]
     whole: list[Whole]
     order: list[Dependence]
+
+
+@dataclass(frozen=True)
+class _Without:
+    """Draws less some sorted `picks`, a slice at a time, since a file may not fit in memory."""
+
+    rows: Draws
+    picks: Integers
+
+    def __getitem__(self, span: slice) -> Draws:
+        places = self.picks - np.arange(self.picks.size)
+        first, last = np.searchsorted(places, [span.start, span.stop - 1], "right").tolist()
+        start = span.start + first
+        return np.delete(self.rows[start : span.stop + last], self.picks[first:last] - start, 0)
 
 
 def as_columns(values: Draws, width: int, expected: str) -> Draws:
@@ -96,11 +110,16 @@ def _split(source: Source, client: Any) -> tuple[Draws, Source]:
         pilot = gather(extra, client)
         _refuse_nan(pilot)
         return pilot, source
-    rows = gather(source, client)
-    _refuse_wide(rows)
-    _refuse_nan(rows)
-    picks = np.random.default_rng([source.seed, _STREAM]).choice(len(rows), size, replace=False)
-    return rows[picks], replace(source, origin=np.delete(rows, picks, 0), size=len(rows) - size)
+    rng = np.random.default_rng([source.seed, _STREAM])
+    picks, rows = np.sort(rng.choice(source.size, size, replace=False)), source.origin
+    _refuse_wide(rows[:1].reshape(1, -1))
+    parts = []
+    for start in range(0, source.size, CHUNK):
+        chunk = rows[start : start + CHUNK]
+        _refuse_nan(chunk := chunk.reshape(len(chunk), -1))
+        parts.append(chunk[picks[(start <= picks) & (picks < start + CHUNK)] - start])
+    rest = cast(Draws, _Without(rows, picks))
+    return np.concatenate(parts), replace(source, origin=rest, size=source.size - size)
 
 
 def _refuse_wide(rows: Draws) -> None:
