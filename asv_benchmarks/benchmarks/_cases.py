@@ -1,25 +1,10 @@
-"""The table of cases: the `BENCHMARKS` of the harness's problems, and the harness's own cases.
-
-The problems are always those of the working tree, so that every commit is given the same work.
-"""
-
-import importlib.util
-import sys
-from pathlib import Path
+"""The table of cases: the `BENCHMARKS` of the harness's problems, and its own cases."""
 
 from benchmarks._harness import HARNESS_CASES
 from benchmarks._measure import Case
+from benchmarks._working_tree import load
 
-_PROBLEMS = Path(__file__).parents[2] / "validation" / "rbmcheck" / "_problems" / "__init__.py"
-
-
-def _problems():
-    name = "rbmcheck._problems"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, _PROBLEMS)
-        sys.modules[name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(sys.modules[name])
-    return sys.modules[name]
+_problems = load("rbmcheck._problems", "_problems/__init__.py")
 
 
 def _case(entry) -> Case:
@@ -28,5 +13,5 @@ def _case(entry) -> Case:
 
 
 CASES = {
-    case.name: case for case in [*map(_case, _problems().discover("BENCHMARKS")), *HARNESS_CASES]
+    case.name: case for case in [*map(_case, _problems.discover("BENCHMARKS")), *HARNESS_CASES]
 }

@@ -1,6 +1,5 @@
 """Every figure that is tracked, with its target. Lower is better for all of them."""
 
-import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -57,7 +56,7 @@ def _size_growth(name: str, factor: int) -> float:
 @cache
 def _battery_cost(name: str, size: int) -> float:
     case = replace(CASES[name], size=size // 10 if measure.SMALL else size)
-    return statistics.median(measure.cost_once(case) for _ in range(3 if size < 10**8 else 1))
+    return measure.cost(case, repeats=3 if size < 10**8 else 1)
 
 
 def _battery_growth() -> float:

@@ -15,13 +15,15 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks._working_tree import load
+
+_public = load("benchmarks._public", "_tools/_measure.py")
+cpu_seconds, unit_seconds = _public.cpu_seconds, _public.unit_seconds
+
 SMALL = os.environ.get("RBM_BENCH_SMALL") == "1"
 """Tiny sizes and one repeat: enough to show that a benchmark runs."""
 
 REPEATS = 1 if SMALL else 7
-UNIT_BUFFER = 100_000
-# An exact sampler's error passes this many standard errors once in 1.7 million seeds.
-NOISE_FLOOR = 5.0
 
 Draw = Callable[..., Any]
 
@@ -83,32 +85,16 @@ def run_batch(case: Case) -> Any:
     return ready(case)(size=case.batch, rng=1, workers=1)
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    """Processor time, which leaves out the waits that other programs cause."""
-    return timeit.timeit(work, timer=time.process_time, number=1)
-
-
-def unit_seconds() -> float:
-    """The time of one normal variate, just now."""
-    generator, buffer = np.random.default_rng(0), np.empty(UNIT_BUFFER)
-    times = [cpu_seconds(lambda: generator.standard_normal(out=buffer)) for _ in range(3)]
-    return min(times) / UNIT_BUFFER
-
-
-def in_units(work: Callable[[], object]) -> float:
-    """The cost of `work`, with the unit measured on both sides of it, as the machine drifts."""
-    before, seconds, after = unit_seconds(), cpu_seconds(work), unit_seconds()
-    return seconds / statistics.fmean((before, after))
+def cost(case: Case, repeats: int = REPEATS) -> float:
+    """Units a draw."""
+    ready(case)
+    return _public.cost_in_units(
+        lambda: run_batch(case), per=case.batch * case.parts, repeats=repeats, warm_up=False
+    )
 
 
 def cost_once(case: Case) -> float:
-    ready(case)
-    return in_units(lambda: run_batch(case)) / (case.batch * case.parts)
-
-
-def cost(case: Case) -> float:
-    """Units a draw."""
-    return statistics.median(cost_once(case) for _ in range(REPEATS))
+    return cost(case, repeats=1)
 
 
 def cost_ratio(case: Case, other: Case) -> float:
@@ -154,10 +140,6 @@ def _bytes_held(result: Any) -> int:
 
 
 def error(case: Case) -> float:
-    """The error of the mean of 20 batches, or the level of its noise if that is more.
-
-    So it is flat for an exact sampler whatever its stream, and rises only with a bias.
-    """
+    """The error of the mean of 20 batches, or the level of its noise if that is more."""
     values = case.statistic(ready(case)(size=20 * case.batch, rng=2, workers=1))
-    noise = NOISE_FLOOR * np.std(values) / np.sqrt(len(values))
-    return float(np.maximum(abs(np.mean(values) - case.truth), noise))
+    return _public.error_of_mean(values, case.truth)

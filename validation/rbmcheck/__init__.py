@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from rbmcheck._sweep import sweep as sweep
     from rbmcheck._tools._history import history as history
     from rbmcheck._tools._history import step_changes as step_changes
+    from rbmcheck._tools._measure import cost_in_units as cost_in_units
+    from rbmcheck._tools._measure import error_of_mean as error_of_mean
     from rbmcheck._tools._planning import example_rates as example_rates
     from rbmcheck._tools._planning import plan as plan
     from rbmcheck.stats import Baseline as Baseline
@@ -40,6 +42,8 @@ _HOMES = {
     "sweep": "rbmcheck._sweep",
     "SweepResult": "rbmcheck._sweep",
     "validate": "rbmcheck.suite",
+    "cost_in_units": "rbmcheck._tools._measure",
+    "error_of_mean": "rbmcheck._tools._measure",
     "example_rates": "rbmcheck._tools._planning",
     "history": "rbmcheck._tools._history",
     "plan": "rbmcheck._tools._planning",
