@@ -23,6 +23,15 @@ _HEADER = """# API reference
 
 Built from the docstrings by `make api`. These names are the public interface, and programs
 written against them keep working. Anything that starts with an underscore is private.
+The examples assume these imports:
+
+```python
+import numpy as np
+from scipy import stats
+
+import rbmcheck
+import rbmcore
+```
 """
 
 
@@ -68,13 +77,16 @@ def _signature(function: Any) -> str:
 
 
 def _prose(member: Any) -> str:
-    """The docstring, with its indented `name: text` entries as a list."""
+    """The docstring, with its indented `name: text` entries as a list, and its example as code."""
     text = inspect.getdoc(member) or ""
     if dataclasses.is_dataclass(member) and text.startswith(f"{type(member).__name__}("):
         return ""
+    text, _, example = text.partition("\nExample:\n")
+    code = re.sub(r"^ {4}(>>>|\.\.\.) ", "", example, flags=re.MULTILINE)
     text = re.sub(r"^(Args|Attributes|Returns|Raises):\n", r"\1:\n\n", text, flags=re.MULTILINE)
     text = re.sub(r"^ {4}(\*{0,2}\w+): ", r"- `\1`: ", text, flags=re.MULTILINE)
-    return re.sub(r"^ {4,8}(?=\S)", "  ", text, flags=re.MULTILINE)
+    text = re.sub(r"^ {4,8}(?=\S)", "  ", text, flags=re.MULTILINE)
+    return f"{text}\n```python\n{code}\n```" if code else text
 
 
 if __name__ == "__main__":

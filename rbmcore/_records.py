@@ -53,7 +53,7 @@ class Regulated:
 
 @dataclass(frozen=True)
 class Warmup:
-    """How long before `t` an empty start is within the tolerance in total variation.
+    """How long before `t` a queue can start empty, and change no chance by over the tolerance.
 
     `time` is the estimate, `interval` its confidence interval, and `bound` the analytic bound of
     Mousavi and Glynn's Proposition 3.3. Each is `inf` where no empty start is known to do.

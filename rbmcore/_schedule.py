@@ -14,6 +14,10 @@ class Schedule:
 
     In a process with a `period` the schedule repeats, so the last value also holds from the start
     of each period until the first time. Without one, the first time must not be after the start.
+
+    Example:
+        >>> day = rbmcore.Schedule(times=[0, 8, 17], values=[-2.0, 0.5, -1.0])
+        >>> queue = rbmcore.ReflectedBrownianMotion(day, period=24)
     """
 
     times: Floats

@@ -26,6 +26,10 @@ class BrownianBridge(Process):
 
     `start` and `end` may each be one value, or one for each draw. Given both ends a constant
     `drift` has no effect on the law; it is accepted so that a model can be written as it stands.
+
+    Example:
+        >>> peak = rbmcore.BrownianBridge(start=0, end=-1).maximum(size=1000, rng=0)
+        >>> print(peak.value.mean(), peak.time.mean())
     """
 
     start: float | Floats

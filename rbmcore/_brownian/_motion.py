@@ -22,6 +22,11 @@ class BrownianMotion(BrownianProcess, Stoppable):
     Each coefficient is a number, an expression in `t`, a callable or a `Schedule`. Give `period`
     if they repeat: the cost then does not depend on the horizon.
     `x0`, and a constant coefficient, level or bound, may be an array with a value for each draw.
+
+    Example:
+        >>> motion = rbmcore.BrownianMotion(drift=1)
+        >>> trials = motion.first_exit("t/2 - 1", "1 - t/2", size=1000, rng=0)
+        >>> print((trials.side == 1).mean(), trials.time.mean())
     """
 
     _reflected = False

@@ -37,6 +37,10 @@ class ReflectedBrownianMotion(BrownianProcess, Stoppable):
     if they repeat: the cost then does not depend on `t`, and there may be a steady state.
     `x0`, and a constant coefficient, level or bound, may be an array with a value for each draw.
     `method` is as in `BrownianMotion.maximum`.
+
+    Example:
+        >>> queue = rbmcore.ReflectedBrownianMotion("cos(2*pi*t) - 0.5", period=1)
+        >>> print(queue.stationary(phase=0.25, size=1000, rng=0).mean())
     """
 
     ceiling: float | None = None
@@ -137,7 +141,7 @@ class ReflectedBrownianMotion(BrownianProcess, Stoppable):
         rng: Seed = None,
         workers: int | None = None,
     ) -> Warmup:
-        """How long before `t` an empty start is within `tolerance` of X(t) in total variation.
+        """How long before `t` a queue can start empty, and change no chance by over `tolerance`.
 
         That is the age's upper quantile (Mousavi and Glynn, Proposition 2.1), with a 95% interval.
         With a ceiling the two also agree once both have been full.

@@ -48,6 +48,10 @@ class Diffusion(Stoppable, Modelled[DiffusionModel]):
         floor: A barrier that reflects the process upwards. The volatility must be positive there,
             and a fault of the coefficients beyond it does not matter.
         ceiling: The same, downwards.
+
+    Example:
+        >>> well = rbmcore.Diffusion("x - x^3")
+        >>> paths = well.sample([0.5, 1.0], x0=0.2, size=1000, rng=0)
     """
 
     drift: CoefficientLike

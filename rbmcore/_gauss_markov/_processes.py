@@ -91,6 +91,10 @@ class GaussMarkov(_Sampler):
     Each of the three is a number, an expression in `t`, a callable or a `Schedule`. Over the times
     used, h2 must keep one sign and h1/h2 must increase. Prefer `wiener` and `ornstein_uhlenbeck`
     where they apply: they never form h1/h2, and so hold at any rate and time.
+
+    Example:
+        >>> neuron = rbmcore.GaussMarkov.ornstein_uhlenbeck(alpha=-1, beta="1 + cos(t)")
+        >>> print(neuron.first_passage(1.5, size=1000, rng=0).mean())
     """
 
     def __init__(self, m: CoefficientLike, h1: CoefficientLike, h2: CoefficientLike) -> None:

@@ -62,6 +62,10 @@ class OrthantRBM(Modelled[Network]):
         covariance: Its covariance per unit time: d by d, symmetric and positive definite.
         routing: `routing[i][j]` is the share of station i's output that goes to station j. No
             entry is negative, and the spectral radius is below 1.
+
+    Example:
+        >>> tandem = rbmcore.OrthantRBM([-1, 0], [[1, 0], [0, 1]], routing=[[0, 1], [0, 0]])
+        >>> print(tandem.sample(2.0, tolerance=1e-3, size=100, rng=0).value.mean(axis=0))
     """
 
     drift: Floats

@@ -24,6 +24,10 @@ def euler(
     """The process at time `t` after `steps` equal steps, each with the coefficients of its start.
 
     A reflected process is put back on its boundary after each step, for a bias of order √step.
+
+    Example:
+        >>> queue = rbmcore.ReflectedBrownianMotion(-0.5)
+        >>> print(rbmcore.schemes.euler(queue, t=2.0, steps=64, size=1000, rng=0).mean())
     """
     kinds = "BrownianMotion, ReflectedBrownianMotion, Diffusion or OrthantRBM"
     model = model_for(process, tuple(euler_on.registry.keys() - {object}), kinds)

@@ -45,6 +45,11 @@ def check_scheme(
         extra: The law of each further variate that the step takes.
         rng: A seed or a generator for the strong order.
         false_alarm: The chance that the strong order's interval misses.
+
+    Example:
+        >>> def euler(x, t, h, dw):
+        ...     return x - x * h + dw
+        >>> print(rbmcheck.check_scheme(euler, drift="-x", x0=1.0, weak=1).message)
     """
     claims = [
         claim if claim is None else number(name, claim, _is_order, f"above 0, at most {_HIGHEST:g}")

@@ -60,6 +60,11 @@ def sweep(
 
     Raises:
         ValueError: For a bad argument. An error in the sampler or the law is part of the result.
+
+    Example:
+        >>> def source(size, rng, a):
+        ...     return rng.gamma(a, size=size)
+        >>> assert rbmcheck.sweep(source, stats.gamma, {"a": (0.5, 1e3)}, size=2000, points=8)
     """
     axes = read_axes(parameters)
     _require_call("source", source, ["size", "rng"], list(parameters))

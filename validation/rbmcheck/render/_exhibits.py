@@ -102,6 +102,10 @@ class Table:
     `formats` maps a heading to a function `(number, row) -> text`. Without one, floats get four
     digits and integers all of theirs. Booleans print as yes or no; None and NaN as a dash.
     The text of the column named by `footnoted` is printed under the table, each distinct one once.
+
+    Example:
+        >>> table = rbmcheck.render.Table("bias", "Bias", "Euler.", [{"steps": 8, "bias": 0.15}])
+        >>> print(rbmcheck.render.to_latex(table))
     """
 
     name: str

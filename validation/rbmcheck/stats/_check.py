@@ -53,6 +53,11 @@ def check(
 
     Raises:
         ValueError: For a bad argument. A bad draw is a failed result, not an error.
+
+    Example:
+        >>> def waits(size, rng):
+        ...     return rng.exponential(2, size)
+        >>> print(rbmcheck.check(waits, stats.expon(scale=2), size=10_000).message)
     """
     options = Options(
         size,
@@ -73,6 +78,9 @@ def assert_follows(source: ArrayLike | Sampler, law: Any, *args: Any, **options:
     """Run `check` with the same arguments, and raise `AssertionError` if it fails.
 
     The error carries the message, and the result as its attribute `result`.
+
+    Example:
+        >>> rbmcheck.assert_follows(lambda size, rng: rng.random(size), stats.uniform(), 10_000)
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     result = check(source, law, *args, **options)

@@ -57,6 +57,10 @@ def compare(
     Each source is an array or a function `(size, rng) -> array`, of scalars or of vectors. Arrays
     are used whole and may differ in length. Functions give `size` draws each, from separate
     streams. Messages describe `a`, with `b` as the reference. The other arguments are `check`'s.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> print(rbmcheck.compare(rng.gamma(1, size=10_000), rng.exponential(size=10_000)).message)
     """
     options = Options(
         size,

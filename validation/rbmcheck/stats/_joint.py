@@ -28,6 +28,10 @@ class Joint:
             columns, shape (n, k), to its law given them, with one parameter for each draw. Their
             CDFs must turn the columns into independent uniforms (Rosenblatt 1952). None skips a
             column, such as one that the earlier ones determine.
+
+    Example:
+        >>> law = rbmcheck.Joint([stats.norm()] * 2, projections=[([0.6, 0.8], stats.norm())])
+        >>> assert rbmcheck.check(lambda size, rng: rng.normal(size=(size, 2)), law, size=10_000)
     """
 
     marginals: Sequence[Any] = ()

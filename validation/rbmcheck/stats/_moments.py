@@ -43,6 +43,10 @@ class Moments:
         kurtosis: E(X - mean)^4 / variance^2, which is 3 for a normal law, or any upper bound on it.
         max_variance: An upper bound on a variance that is not itself known.
         bounds: The least and the greatest possible draw.
+
+    Example:
+        >>> law = rbmcheck.Moments(mean=0.5, bounds=(0, 1))
+        >>> assert rbmcheck.check(lambda size, rng: rng.beta(2, 2, size), law, size=10_000)
     """
 
     mean: float | None = None

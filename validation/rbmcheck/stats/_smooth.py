@@ -120,7 +120,8 @@ def _describe(order: int, gap: float, measures: Iterable[Measure], reference: st
         if math.isfinite(seen - expected) and np.sign(seen - expected) == np.sign(gap) != 0:
             ours, theirs = contrast(seen, expected)
             return f"{fault}: {name} {ours}, expected {theirs}{reference}"
-    return f"{fault}: the {_MOMENTS[order]} of their normal scores is off by {gap:+.2g}{reference}"
+    moment = f"their {_MOMENTS[order]} is off by {gap:+.2g}{reference}"
+    return f"{fault}: on a scale that makes the law a standard normal, {moment}"
 
 
 @cache

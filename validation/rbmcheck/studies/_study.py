@@ -48,6 +48,12 @@ class Study:
             The largest budget reported is a twenty-fifth of it.
         title: A heading, by default `name`.
         text: What the reader should know first.
+
+    Example:
+        >>> def euler(size, rng, steps):
+        ...     return np.prod(1 + rng.normal(0, steps**-0.5, (steps, size)), axis=0) ** 2
+        >>> methods = [rbmcheck.studies.Method("Euler", euler, steps=[1, 2, 4, 8])]
+        >>> print(rbmcheck.studies.Study("growth", "E X²", np.e, methods, work=1e6).run().answer)
     """
 
     name: str

@@ -80,6 +80,9 @@ def validate(
             the catalogue gets one a core if it is worth starting them, and your own checks get 1.
             It changes no result.
         on_outcome: Called with each verdict as soon as it is known.
+
+    Example:
+        >>> assert rbmcheck.validate(select="bridge/max").passed
     """
     require_settings(level, seed)
     require_workers(workers, client)

@@ -59,6 +59,9 @@ def plan(
         there is a threshold. Each estimate has its 95% confidence interval in `NAME_low` and
         `NAME_high`. `attrs` holds `utilisation`, `warmup`, `warmup_interval`, `warmup_at` (the
         time in the cycle that needs the longest warm-up), `notes` and the settings.
+
+    Example:
+        >>> print(rbmcheck.plan(rbmcheck.example_rates(), period=24, size=2000).head())
     """
     _require("period", period, 1 / LARGEST, LARGEST)
     _require("arrival_scv", arrival_scv, 0, LARGEST)

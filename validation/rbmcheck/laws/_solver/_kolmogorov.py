@@ -54,6 +54,10 @@ class Kolmogorov:
         breaks: Times at which a coefficient may jump. Jumps are also searched for, which finds
             those more than a thousandth of the time span apart.
         tolerance: The largest error of a CDF, from 1e-8 to 0.01.
+
+    Example:
+        >>> law = rbmcheck.laws.Kolmogorov("x - x^3").transient(0.5, x0=0.2)
+        >>> print(law.mean(), law.cdf(1.0), law.error)
     """
 
     def __init__(

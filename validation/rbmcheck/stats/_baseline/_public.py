@@ -24,6 +24,12 @@ class Baseline:
     """A small stored summary of a sampler's law. `check` takes it as the law.
 
     Make one with `record` or `load`.
+
+    Example:
+        >>> def longest(size, rng):
+        ...     return rng.exponential(size=(size, 3)).max(axis=1)
+        >>> rbmcheck.Baseline.record(longest, size=20_000).save("longest.json")
+        >>> assert rbmcheck.check(longest, rbmcheck.Baseline.load("longest.json"), size=20_000)
     """
 
     _summary: Summary
