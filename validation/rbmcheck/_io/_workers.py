@@ -29,6 +29,9 @@ Job = Callable[[int, Callable[[Any], None]], object]
 _START_UP = 120.0  # More seconds for a new process to load its modules.
 _POLL = 0.1  # An untimed wait cannot be interrupted on Windows.
 _NEWS, _DONE, _UNFIT = range(3)
+# glibc hands each freed array back to the system, which must clear it again for the next chunk.
+# That is a fifth of the time of a check of vectors. Other allocators ignore these.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 # Ctrl-C is for the parent, which stops us.
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[1:]; "
@@ -111,7 +114,12 @@ class _Worker:
     def __init__(self, inbox: "_Inbox", patience: float) -> None:
         self.patience, self._grace = patience, _START_UP
         command = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_KEEP_MEMORY | dict(os.environ),
+        )
         self._orders, news = cast(
             "tuple[IO[bytes], ...]", (self.process.stdin, self.process.stdout)
         )
