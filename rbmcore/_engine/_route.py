@@ -120,7 +120,7 @@ class Route(ABC):
 
     def follow(self, paths: Paths, out: Stops, keys: Iterator[Key], workers: int | None) -> None:
         """Fill `out` for paths that start strictly within the bounds."""
-        if self._stage(0).quick:
+        if out.times.size <= _BATCHES[1] or self._stage(0).quick:
             return self._finish(paths, out, keys, workers)
         for rows in itertools.starmap(slice, itertools.pairwise(_batch_edges(out.times.size))):
             self._finish(paths.take(rows), out.take(rows), keys, workers)

@@ -23,6 +23,7 @@ from rbmcore._process import Tables
 from rbmcore._records import Exit
 from rbmcore._runtime._arguments import (
     Floats,
+    Integers,
     Mask,
     allocate,
     is_array,
@@ -74,7 +75,8 @@ class Stopping:
     def passage(self, level: BoundLike, call: Call) -> Floats:
         call, starts = self._checked(call)
         times, mark = allocate(call.size), self._mark("level", level, call.size)
-        below, above = mark.first < starts, mark.first > starts
+        height, start = _plain(mark.first), _plain(starts)
+        below, above = height < start, height > start
         out = Stops(times, _UNWANTED, _UNWANTED)
         self._follow((mark, mark), (below, above), below | above, starts, out, call)
         return times
@@ -110,7 +112,7 @@ class Stopping:
             whole_number("workers", call.workers, least=1)
         floor = self.floor
         lowest = self._marks.get(None, lambda: floor.at(0.0)) if floor else -math.inf
-        call = call._replace(horizon=nonnegative("horizon", call.horizon, infinite=True), size=size)
+        call = Call(call.x0, nonnegative("horizon", call.horizon, infinite=True), size, *call[3:])
         return call, starts_within(call.x0, size, lowest, self.ceiling, 0.0)
 
     def _mark(self, name: str, source: Any, size: int) -> _Mark:
@@ -149,13 +151,11 @@ class Stopping:
         """Fill `out`. A draw that is not `inside` stops at once."""
         (lower, upper), (below, above), keys = marks, present, keys_from(call.rng)
         if lower.boundary.is_constant and self.floor is ZERO:
-            below = below & (lower.first >= 0.0)
+            below = below & (_plain(lower.first) >= 0.0)
         if upper.boundary.is_constant:
-            above = above & (upper.first <= self.ceiling)
-        kinds = np.where(inside, 1 + below + 2 * above, 0) if call.size else np.empty(0, int)
-        counts, starts = np.bincount(kinds), self.variation.inward(starts)
-        for kind in np.flatnonzero(counts).tolist():
-            rows = None if counts[kind] == kinds.size else np.flatnonzero(kinds == kind)
+            above = above & (_plain(upper.first) <= self.ceiling)
+        kinds, starts = inside * (1 + below + 2 * above), self.variation.inward(starts)
+        for kind, rows in _groups(kinds) if call.size else ():
             found = out if rows is None else out.take(rows)
             if not (kind and call.horizon):
                 found.times.fill(math.inf if kind else 0.0)
@@ -188,6 +188,19 @@ class Stopping:
         key = call.route, keys, request, call.options
         route = build() if None in keys else self._routes.get(key, build)
         return route, (lower.offsets if lower else NOTHING, upper.offsets if upper else lid)
+
+
+def _plain(values: Floats) -> Any:
+    """One value as a float, with which a call for one draw takes half the time."""
+    return values.item() if values.size == 1 else values
+
+
+def _groups(kinds: Any) -> list[tuple[int, Integers | None]]:
+    """Each kind with its rows, or with None if all are of one kind."""
+    if isinstance(kinds, int):
+        return [(kinds, None)]
+    found = np.flatnonzero(np.bincount(kinds)).tolist()
+    return [(kind, np.flatnonzero(kinds == kind) if found[1:] else None) for kind in found]
 
 
 def starts_within(x0: ArrayLike, size: int, floor: float, ceiling: float, t0: float) -> Floats:
