@@ -24,5 +24,5 @@ bench-compare: $(DEV)
 	@$(BENCH) tools.compare '$(BASE)' $(BENCH_ARGUMENTS)
 
 bench-peers: $(DEV)
-	@$(BIN)/python -c 'import diffrax, sdepy' 2>/dev/null || $(BIN)/python -m pip install -q -e '.[peers]'
+	@$(BIN)/python -c 'import diffrax, sdepy, ssms' 2>/dev/null || $(BIN)/python -m pip install -q -e '.[peers]'
 	@$(BENCH) peers $(BENCH_ARGUMENTS)

@@ -6,7 +6,8 @@ from importlib.metadata import version
 
 from tools._shared import describe_machine, matching, number, parser, print_header, print_row
 
-LIBRARIES = ("ours", "numpy", "sdepy", "diffrax")
+LIBRARIES = ("ours", "numpy", "sdepy", "diffrax", "ssm")
+PACKAGES = ("rbmcore", "numpy", "sdepy", "diffrax", "jax", "ssm-simulators")
 MEASURED, EXTRAPOLATED = ("1e-2", "1e-3"), "1e-4"
 _SPANS = (("days", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 
@@ -14,6 +15,20 @@ _SPANS = (("days", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("
 def duration(seconds: float) -> str:
     unit, length = next((span for span in _SPANS if seconds >= span[1]), _SPANS[-1])
     return f"{number(float(f'{seconds / length:.2g}'))} {unit}"
+
+
+def print_defaults(rows, rng) -> None:
+    """What a user gets who chooses no step."""
+    from peers._budget import as_shipped
+
+    if rows:
+        print()
+        print_header("Problem", "Method", "Default step:", "Units a draw:", "Bias:")
+    for problem, method in rows:
+        cost, bias, error = as_shipped(problem, method, rng)
+        step = method.default_steps and problem.t / method.default_steps
+        cells = number(step), number(cost), f"{bias:+.2%} ± {error:.2%}"
+        print_row(problem.title, method.name, *cells)
 
 
 def main() -> None:
@@ -36,7 +51,7 @@ def main() -> None:
         for method in library.methods(problem)
     }
     names = matching(rows, arguments.filter)
-    versions = ", ".join(f"{name} {version(name)}" for name in ("rbmcore", *LIBRARIES[1:], "jax"))
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     print(f"{describe_machine()}; one core used; {versions}.\n")
     errors = (*MEASURED, EXTRAPOLATED)
     print_header("Problem", "Method", *(f"RMSE {rmse}:" for rmse in errors), "Steps at 1e-3:")
@@ -55,6 +70,7 @@ def main() -> None:
         )
         title = problem.title
     print("\n† Extrapolated from the measured bias, variance and time a step.")
+    print_defaults([row for row in map(rows.get, names) if row[0].bound], rng)
 
 
 if __name__ == "__main__":

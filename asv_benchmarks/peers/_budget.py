@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peers._problems import Method, Problem
-from rbmcheck import studies
+from rbmcheck import cost_in_units, studies
 from rbmcheck.studies._analysis import projected
 from rbmcheck.studies._method import Rung, Target, climb
 
@@ -20,6 +20,8 @@ BATCH = 16_384
 LADDER = (1, 2, 4, 8, 16, 32, 64)
 # The steps, or the exact draws, that one rung may take.
 PILOT_STEPS, PILOT_DRAWS = 2**25, 2**18
+# Half a million draws, which give a mean exit time to 0.1%.
+DEFAULT_BATCHES = 31
 
 
 class Budget(NamedTuple):
@@ -47,6 +49,20 @@ def pilot(problem: Problem, method: Method) -> list[Rung]:
         return [replace(exact, bias=0.0)]
     stepped = studies.Method(method.name, draw, steps=LADDER, cost=1)
     return projected(list(climb(stepped, target, PILOT_STEPS, seed=0)), 0.0, method.order)
+
+
+def as_shipped(
+    problem: Problem, method: Method, rng: np.random.Generator
+) -> tuple[float, float, float]:
+    """Units a draw at the default step, and the relative bias with its standard error."""
+    batches = []
+    cost = cost_in_units(
+        lambda: batches.append(method.draw(BATCH, rng, method.default_steps)),
+        per=BATCH,
+        repeats=DEFAULT_BATCHES,
+    )
+    errors = problem.statistic(np.concatenate(batches)) / problem.truth - 1
+    return cost, errors.mean(), errors.std() / math.sqrt(len(errors))
 
 
 def cheapest(ladder: list[Rung], rmse: float) -> Budget:

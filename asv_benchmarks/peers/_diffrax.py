@@ -48,7 +48,7 @@ def _sampler(problem: Problem, solver: diffrax.AbstractSolver, levy_area: type):
 
 
 def methods(problem: Problem) -> Iterator[Method]:
-    if problem.reflected:
+    if problem.reflected or problem.bound:
         return
     euler = _sampler(problem, diffrax.Euler(), diffrax.BrownianIncrement)
     yield Method("diffrax, Euler", euler, problem.euler_order)

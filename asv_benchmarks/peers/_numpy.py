@@ -38,4 +38,5 @@ def methods(problem: Problem) -> Iterator[Method]:
         yield Method("numpy, noncentral_chisquare (exact)", _chi_square)
     if problem is problems.PASSAGE:
         yield Method("numpy, wald (exact)", _wald)
-    yield Method("numpy, Euler loop", partial(_euler, problem), problem.euler_order)
+    if not problem.bound:
+        yield Method("numpy, Euler loop", partial(_euler, problem), problem.euler_order)

@@ -23,7 +23,19 @@ _SCHEMES = {
 }
 
 
+def _exit(problem: Problem) -> Method:
+    motion, bounds = rbm.BrownianMotion(problems.EXIT_DRIFT), (f"-{problem.bound}", problem.bound)
+
+    def times(size, rng, steps):
+        return motion.first_exit(*bounds, size=size, rng=rng, workers=1).time
+
+    return Method("rbmcore, exact", times)
+
+
 def methods(problem: Problem) -> Iterator[Method]:
+    if problem.bound:
+        yield _exit(problem)
+        return
     process, t, common = _MODELS[problem.name].process, problem.t, {"x0": problem.x0, "workers": 1}
     if problem.level is not None:
         motion = rbm.BrownianMotion(problems.PASSAGE_DRIFT)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,9 @@ from scipy import stats
 @dataclass(frozen=True)
 class Problem:
     """The mean of `statistic(X(t))`, or with a `level`, the chance of reaching it by time `t`.
+
+    With a `bound`, an expression in t, it is the mean time of leaving ±`bound`, and steps are
+    counted for each `t` of time.
 
     The coefficients take `(xp, t, x)`, where `xp` is numpy or jax.numpy.
     """
@@ -27,15 +30,16 @@ class Problem:
     additive: bool = True
     level: float | None = None
     reflected: bool = False
+    bound: str | None = None
 
     @property
     def euler_order(self) -> float:
         """A boundary that is seen only on the grid halves the weak order."""
-        return 0.5 if self.reflected or self.level is not None else 1.0
+        return 0.5 if self.reflected or self.level is not None or self.bound else 1.0
 
 
 class Method(NamedTuple):
-    """`draw(size, rng, steps)` gives end points, or for a passage whether it happened.
+    """`draw(size, rng, steps)` gives end points, exit times, or whether a passage happened.
 
     The bias falls as steps to the power of minus `order`. An exact method has no order.
     """
@@ -43,12 +47,14 @@ class Method(NamedTuple):
     name: str
     draw: Callable[[int, np.random.Generator, int], Any]
     order: float | None = None
+    default_steps: int | None = None
 
 
 CIR_A, CIR_B, CIR_SIGMA, CIR_START = 0.07, 0.25, 0.3, 0.02
 CIR_SCALE = CIR_SIGMA**2 * -math.expm1(-CIR_B) / (4 * CIR_B)
 CIR_SHAPE = (4 * CIR_A / CIR_SIGMA**2, CIR_START * math.exp(-CIR_B) / CIR_SCALE)
 PASSAGE_DRIFT = 0.5
+EXIT_DRIFT, COLLAPSE_TIME = 1.0, 1.5
 
 OU = Problem(
     "ou",
@@ -101,4 +107,22 @@ QUEUE = Problem(
     truth=1.337927,
     reflected=True,
 )
-PROBLEMS = [OU, DOUBLE_WELL, CIR, PASSAGE, QUEUE]
+EXIT = Problem(
+    "exit",
+    "Exit from ±1, E τ",
+    lambda xp, t, x: EXIT_DRIFT,
+    lambda xp, t, x: 1.0,
+    x0=0.0,
+    t=1.0,
+    truth=math.tanh(EXIT_DRIFT) / EXIT_DRIFT,
+    bound="1",
+)
+# The truth is the mean of `laws.Kolmogorov(1, tolerance=1e-6).exit` for these bounds.
+COLLAPSE = replace(
+    EXIT,
+    name="collapse",
+    title="Exit from ±exp(−(t/1.5)²), E τ",
+    truth=0.5807715,
+    bound=f"exp(-(t/{COLLAPSE_TIME})^2)",
+)
+PROBLEMS = [OU, DOUBLE_WELL, CIR, PASSAGE, QUEUE, EXIT, COLLAPSE]

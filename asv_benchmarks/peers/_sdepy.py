@@ -29,7 +29,7 @@ def methods(problem: Problem) -> Iterator[Method]:
             reached.append(np.asarray(paths(timeline)).max(axis=0) >= problem.level)
         return np.concatenate(reached)
 
-    if not problem.reflected:
+    if not (problem.reflected or problem.bound):
         yield Method(
             "sdepy, Euler", ends if problem.level is None else passages, problem.euler_order
         )
