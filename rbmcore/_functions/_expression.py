@@ -13,6 +13,7 @@ from rbmcore._runtime._arguments import Floats
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
+_TOO_DEEP = f"nested more than {MAX_DEPTH} deep (each term of a sum or product adds a level)"
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: getattr(np, name)
@@ -83,12 +84,23 @@ def parse(text: str, *, name: str, variable: str) -> Node:
             tree = ast.parse(source, mode="eval")
     except SyntaxError as error:
         column = (error.offset or len(source) + 1) - 1
-        raise parser.error(column, "bad syntax (products need a *)") from None
-    except (RecursionError, MemoryError, ValueError):
-        raise parser.error(0, f"not text, or nested more than {MAX_DEPTH} deep") from None
+        raise parser.error(column, _syntax_fault(error.msg)) from None
+    except (RecursionError, MemoryError):
+        raise parser.error(0, _TOO_DEEP) from None
+    except ValueError:
+        raise parser.error(0, "not text") from None
     if "#" in source:
         raise parser.error(source.index("#"), "# is not allowed")
     return parser.convert(tree.body, 0)
+
+
+def _syntax_fault(message: str) -> str:
+    """Our words for Python's complaint. Only the vaguest ones may be due to a missing `*`."""
+    if "nested" in message or "too complex" in message:
+        return _TOO_DEEP
+    if message.startswith(("invalid syntax", "invalid decimal", "invalid imaginary")):
+        return "bad syntax (products need a *)"
+    return f"bad syntax ({message.split(';')[0]})"
 
 
 class _Parser(NamedTuple):
@@ -104,7 +116,7 @@ class _Parser(NamedTuple):
 
     def convert(self, node: ast.expr, depth: int) -> Node:
         if depth > MAX_DEPTH:
-            raise self.error(node.col_offset, f"nested more than {MAX_DEPTH} deep")
+            raise self.error(node.col_offset, _TOO_DEEP)
         match node:
             case ast.Constant(int() | float() as value) if not isinstance(value, bool):
                 return self.number(node, float(value) if abs(value) < 1e308 else math.inf)
@@ -118,7 +130,8 @@ class _Parser(NamedTuple):
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.convert(operand, depth + 1)
         operation, arguments = self.operation(node)
-        operands = [self.convert(argument, depth + 1) for argument in arguments]
+        depth += max(len(arguments) - 1, 1)  # max(a, b, c) becomes max(max(a, b), c)
+        operands = [self.convert(argument, depth) for argument in arguments]
         result = Node(operation, tuple(operands))
         if len(operands) > 2:
             result = functools.reduce(lambda a, b: Node(operation, (a, b)), operands)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 LONGEST, DEEPEST = 10_000, 200
+_TOO_DEEP = f"it is nested too deeply: past {DEEPEST} levels, where each term of a sum adds one"
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
@@ -55,16 +56,16 @@ def parse(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source, mode="eval").body
     except (RecursionError, MemoryError):
-        raise ValueError("it is nested too deeply") from None
+        raise ValueError(_TOO_DEEP) from None
     except SyntaxError as error:
-        cause = "it is nested too deeply" if "nested" in error.msg else error.msg
+        cause = _TOO_DEEP if "nested" in error.msg else error.msg
         raise ValueError(cause) from None
 
 
 def evaluate(node: ast.expr, values: Values, depth: int = 0) -> Any:
     """A tree's value, given those of its variables. The caller silences numpy's warnings."""
     if depth > DEEPEST:
-        raise ValueError("it is nested too deeply")
+        raise ValueError(_TOO_DEEP)
     function: Callable[..., Any]
     match node:
         case ast.Constant(int() | float() as value) if not isinstance(value, bool):
@@ -115,6 +116,8 @@ def formula(name: str, text: str, *variables: str) -> Any:
         tree = parse(text)
         with np.errstate(all="ignore"):
             value = evaluate(tree, dict.fromkeys(variables, 1.0))
+    except RecursionError:  # in spelling out a part that is not allowed
+        raise ValueError(f"{name} {text[:80]!r}: {_TOO_DEEP}") from None
     except ValueError as error:
         raise ValueError(f"{name} {text[:80]!r}: {error}") from None
     if not any(isinstance(node, ast.Name) and node.id in variables for node in ast.walk(tree)):
