@@ -7,13 +7,16 @@ import pytest
 from scipy import stats
 
 import rbmcheck
+import rbmcore
 from rbmcheck import laws
 from rbmcheck._tools._planning._estimates import estimates
+from rbmcheck._tools._planning._queue import Shift
 from rbmcheck.cli import main
 
 SIZE = 100_000
 # With some hundreds of comparisons, a true plan fails with chance below 1e-6.
 ERRORS = 6.2
+LIMITS = ("one server", "customer in service", "error of its own")
 
 
 def table(*rows):
@@ -107,6 +110,12 @@ def test_intervals_cover_the_truth_95_times_in_100():
         {"threshold": -1},
         {"tolerance": 1},
         {"size": 10**12},
+        {"size": 1000.5},
+        {"capacity": 0},
+        {"capacity": 2.5},
+        {"quantiles": []},
+        {"quantiles": [0.5, 95]},
+        {"quantiles": [0.9999], "size": 1e4},
         {"rng": "seven"},
     ],
 )
@@ -124,10 +133,67 @@ def test_the_command(tmp_path, capsys):
     saved = pd.read_csv(tmp_path / "plan" / "plan.csv")
     np.testing.assert_allclose(saved["q90"], expected["q90"])
     assert "nycflights13" in (tmp_path / "index.html").read_text()
-    assert main(words) == 0
-    assert "best under heavy load" in capsys.readouterr().out
+    for limit in LIMITS:
+        assert limit in (tmp_path / "index.html").read_text()
+    assert main(["plan", "--example"]) == 0
+    printed = capsys.readouterr().out
+    assert "best under heavy load" in printed
+    # With this seed a phase just past the cliff, where the warm-up is 11, looks the slowest.
+    assert "Warm-up time: 15." in printed
 
 
-@pytest.mark.parametrize("words", ["", "rates.csv", "rates.csv --example", "none.csv --period 24"])
+def test_every_output_says_how_far_to_trust_it(capsys):
+    words = ["plan", "--example", "--size", "1e3", "--tolerance", "0.1", "--capacity", "20"]
+    assert main([*words, "--quantiles", "97.5%,0.25", "--json"]) == 0
+    stored = json.loads(capsys.readouterr().out)
+    assert main([*words, "--quantiles", "25,97.5"]) == 0
+    printed = capsys.readouterr().out
+    for text in (stored["model"], printed):
+        for limit in LIMITS:
+            assert limit in text
+    assert f"lost is {stored['lost']:.1%}" in printed
+    assert stored["quantiles"] == [0.25, 0.975]
+    assert {"q25", "q97.5_high", "lost_low"} <= stored["rows"][0].keys()
+    assert printed.splitlines()[3].split()[:2] == ["0", "0.5"]
+
+
+def test_a_choice_of_quantiles():
+    result = rbmcheck.plan(table((0, 9, 10)), 1, quantiles=[0.999, 0.05], tolerance=0.1, rng=10)
+    for name, level in (("q5", 0.05), ("q99.9", 0.999)):
+        assert_chance(laws.Exponential(2 / 19).cdf(result[name][0]), level)
+    assert "q50" not in result
+
+
+@pytest.mark.parametrize("drift", [-4, -1e-9, 0, 1e-4, 3])
+def test_the_loss_from_a_paths_ends_is_the_push_at_the_ceiling(drift):
+    rng, start = np.random.default_rng(11), np.full(20_000, 2.5)
+    drawn = rbmcore.ReflectedBrownianMotion(drift, 3, ceiling=3).regulated(
+        0.7, start, size=len(start), rng=rng
+    )
+    gap = Shift(drift, 9, 0.7, 3)._loss_between(start, drawn.value) - drawn.upper
+    assert abs(gap.mean()) <= ERRORS * gap.std() / math.sqrt(len(gap)) < drawn.upper.mean() / 10
+
+
+def test_an_overloaded_queue_needs_a_capacity():
+    rates = table((0, 3000, 1000), (8, 0, 0))
+    with pytest.raises(ValueError, match=r"overloaded.*--capacity"):
+        rbmcheck.plan(rates, 24)
+    result = rbmcheck.plan(rates, 24, capacity=50, threshold=50, size=1000, tolerance=0.1, rng=12)
+    assert list(result["lost"]) == pytest.approx([2 / 3, 0], abs=1e-4)
+    assert list(result["q50"]) == [50, 50]
+    assert not result["exceed"].any()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "",
+        "rates.csv",
+        "rates.csv --example",
+        "none.csv --period 24",
+        "--example --quantiles 0.5,90",
+        "--example --quantiles top",
+    ],
+)
 def test_bad_commands(words):
     assert main(["plan", *words.split()]) == 2

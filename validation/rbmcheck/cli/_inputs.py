@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from rbmcheck._io._stored import Stored
 
 
-def _whole(text: str) -> int:
+def whole_number(text: str | int) -> int:
     try:
-        value = float(text.replace(",", ""))
+        value = float(str(text).replace(",", ""))
     except ValueError:
         value = 0.0
     if not (value >= 1 and value.is_integer()):
@@ -33,7 +33,8 @@ Run = Annotated[
     typer.Option(metavar="COMMAND", help='A program that prints draws: "./draw {size} {seed}".'),
 ]
 Size = Annotated[
-    int | None, typer.Option(metavar="N", parser=_whole, help="Draws to ask of --run, such as 1e6.")
+    int | None,
+    typer.Option(metavar="N", parser=whole_number, help="Draws to ask of --run, such as 1e6."),
 ]
 Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", min=0, help="The longest that one run may take.")

@@ -15,6 +15,9 @@ _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name t
 _QUOTED = re.compile(r'"[^"]*"')
 # Clock times, dates and mistyped numbers are data too: they must not pass for a header.
 _FIGURES = re.compile(r"[-+−.,:/\s]*\d[-+.,:/%\s\de]*([ap]\.?m\.?)?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|d|days?|.*h:mm.*|.*(/|\bper ).+", re.IGNORECASE
+)
 _NUMBER_IN_WORDS = re.compile(r"^\W*(\w+ )?-?\d+[.,]\d+ ?\w*\W*$")
 
 
@@ -27,6 +30,7 @@ class Layout:
     head: list[Row]
     above: list[Row]  # Comments and empty rows before the data.
     notes: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
 
 
 def find_layout(text: Text, hints: Hints, delimiter: str | None = None) -> Layout:
@@ -44,7 +48,11 @@ def find_layout(text: Text, hints: Hints, delimiter: str | None = None) -> Layou
         raise ValueError(f"{source} has no rows of numbers")
     above = [row for row in top if not row.cells and row.line < head[0].line]
     layout = Layout(delimiter, [""] * _usual_width(head), head, above)
-    layout.notes += [f"line {row.line} skipped as a title: {shortened(row.text)}" for row in titles]
+    for row in titles:
+        if is_units := bool(names_row and row.line > names_row.line):
+            layout.units = row.cells
+        kind = "units" if is_units else "a title"
+        layout.notes.append(f"line {row.line} skipped as {kind}: {shortened(row.text)}")
     if names_row:
         layout.names = _names(names_row, layout, source)
         if all(parse(cell) is not None for cell in names_row.cells) and header is None:
@@ -185,10 +193,11 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
 
 
 def _is_units(row: Row, above: Row) -> bool:
-    """Whether `row` gives the units of the names `above` it, as in `-,(min)`."""
+    """Whether `row` gives the units of the names `above` it, as in `-,(min)` or `h,1/h`."""
     under_names = all(above.cells) and len(above.cells) == len(row.cells) > 1
     bare = any(re.fullmatch(r"-|[(\[].*[)\]]", cell) for cell in row.cells)
-    return under_names and bare and not any(map(is_figure, above.cells))
+    known = all(_UNIT.fullmatch(cell.strip()[:LONGEST]) for cell in row.cells)
+    return under_names and (bare or known) and not any(map(is_figure, above.cells))
 
 
 def _is_odd_header(full: list[Row]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -54,6 +54,7 @@ class Table(ABC):
     Attributes:
         source: What messages call the file.
         names: The header, with `""` for a column that has no name.
+        units: The row of units under the header, if there is one.
         notes: What was skipped or assumed. Reading a column may add to it.
         fixed_point: Whether every number is known to be rounded at the same decimal place.
     """
@@ -61,6 +62,7 @@ class Table(ABC):
     source: str
     names: list[str]
     notes: list[str]
+    units: Sequence[str] = ()
     fixed_point = False
 
     @abstractmethod
@@ -94,11 +96,15 @@ class Table(ABC):
         """Where a row is, for a message."""
         return f"{self.source}, line {self.lines()[row]}"
 
-    def find(self, *names: str) -> int | None:
-        """The column with the first of `names` that is there, in any letter case and spacing."""
+    def find(self, *names: str, among: Sequence[str] = ()) -> int | None:
+        """The column with the first of `names` that is there, in any letter case and spacing.
+
+        `among` stands in for the header.
+        """
+        header = among or self.names
         for name in names:
             for spell in (str, _fold):
-                found = [k for k, own in enumerate(self.names) if own and spell(own) == spell(name)]
+                found = [k for k, own in enumerate(header) if own and spell(own) == spell(name)]
                 if len(found) > 1:
                     raise ValueError(
                         f"{self.source}: columns {listed([str(k + 1) for k in found])} "

@@ -26,7 +26,7 @@ class TextTable(StreamedTable):
     ) -> None:
         self._text, self._layout, self._decimal, self._unit = text, layout, hints.decimal, unit
         self.source, self.names, self.notes = text.source, layout.names, text.notes + layout.notes
-        self._note_skips = note_skips
+        self.units, self._note_skips = layout.units, note_skips
         self._is_flat = not any(self.names) and self._runs_on(hints.flat)
         if self._is_flat:
             self.names = [""]

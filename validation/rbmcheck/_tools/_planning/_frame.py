@@ -8,10 +8,12 @@ from rbmcheck._io._reader import Numbers, Table
 
 
 class FrameTable(Table):
-    """Rows are named by their index labels. A named index counts as a column."""
+    """Rows are named by their index labels. A named index, or one of times, is a column."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._labels = frame.index.tolist()
+        if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) and not frame.index.name:
+            frame = frame.rename_axis("time")
         named = frame.index.name is not None and frame.index.name not in frame.columns
         self._frame = frame.reset_index(drop=not named)
         self.source, self.notes = "rates", []

@@ -1,17 +1,18 @@
 """A table of rates, read and checked."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rbmcheck._io._files import StrPath
 from rbmcheck._io._reader import Table, read_table
-from rbmcheck._tools._planning._clock import hours, looks_like_clock
+from rbmcheck._tools._planning._columns import Headings
 from rbmcheck._tools._planning._frame import FrameTable
+from rbmcheck._tools._planning._times import read_times
 from rbmcheck.laws._arguments import Array
 
 EXAMPLE, EXAMPLE_PERIOD = Path(__file__).with_name("newark-departures.csv"), 24.0
@@ -24,6 +25,8 @@ EXAMPLE_CREDIT = (
 MOST_ROWS = 20_000
 # Above any real rate in any unit, and far from overflow when squared.
 LARGEST = 1e30
+# As a share of the cycle: longer than the night of a shop that opens for eight hours.
+_LONG_LAST_ROW = 0.7
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,22 @@ class Rates:
         return np.diff(np.append(self.times - self.times[0], self.period))
 
     @property
+    def drifts(self) -> Array:
+        return self.arrivals - self.services
+
+    @property
     def utilisation(self) -> float:
         capacity = float(self.services @ self.durations)
         return float(self.arrivals @ self.durations) / capacity if capacity else math.inf
+
+    def require_stable(self) -> None:
+        """Refuse a queue that would grow without end, if it had the room."""
+        # Rounding must not turn a utilisation of exactly 1 into one just below.
+        if self.utilisation > 1 - 1e-12:
+            raise ValueError(
+                f"the queue is overloaded on average, with utilisation {self.utilisation:.4g} "
+                f"({self.utilisation:.1%}); a steady state needs utilisation below 1, or --capacity"
+            )
 
 
 def example_rates() -> pd.DataFrame:
@@ -56,45 +72,64 @@ def example_rates() -> pd.DataFrame:
 
 
 def read_rates(
-    source: pd.DataFrame | StrPath, period: float, service_rate: float | None, decimal: str | None
+    source: pd.DataFrame | StrPath,
+    period: float,
+    service_rate: float | None,
+    decimal: str | None,
+    *,
+    sheet: str | None = None,
+    time_format: str | None = None,
 ) -> Rates:
-    """The rates of a queue that has a steady state. An error names the line at fault."""
+    """The rates in a file or a frame. An error names the line at fault."""
     is_frame = isinstance(source, pd.DataFrame)
-    table = FrameTable(source) if is_frame else read_table(source, decimal=decimal)
-    time, arrival = _column(table, "time"), _column(table, "arrival_rate")
+    table = FrameTable(source) if is_frame else read_table(source, decimal=decimal, sheet=sheet)
+    headings = Headings(table)
+    time, columns = headings.require("time"), [headings.require("arrival_rate")]
     if not 0 < (rows := len(table.lines())) <= MOST_ROWS:
         raise ValueError(f"{table.source} has {rows:,} rows, but needs from 1 to {MOST_ROWS:,}")
-    times, arrivals = _times(table, time, period), _rates(table, arrival)
     if service_rate is None:
         remedy = "; add it, or give one rate for all rows with --service-rate"
-        services = _rates(table, _column(table, "service_rate", remedy))
-    else:
-        services = np.full(rows, float(service_rate))
-        if table.find("service_rate") is not None:
-            table.notes.append(f"the service rate {service_rate:g} replaces the table's column")
-    order = np.argsort(times)
-    if (np.diff(times) < 0).any():
-        table.notes.append("the rows were sorted by time")
-    if times.min() > 0:
-        table.notes.append(f"the last row's rates hold on into the next cycle, to {times.min():g}")
-    rates = Rates(times[order], arrivals[order], services[order], float(period), table.notes)
+        columns.append(headings.require("service_rate", remedy))
+    elif headings.find("service_rate") is not None:
+        table.notes.append(f"the service rate {service_rate:g} replaces the table's column")
+    times, in_hours = read_times(headings, time, period, time_format)
+    factors = headings.rate_factors(time, columns, in_hours)
+    given = [
+        _rates(table, column) * factor for column, factor in zip(columns, factors, strict=True)
+    ]
+    given += [] if service_rate is None else [np.full(rows, float(service_rate))]
+    # Dated rows from several cycles share a time.
+    starts, which, counts = np.unique(times, return_inverse=True, return_counts=True)
+    arrivals, services = (np.bincount(which, values) / counts for values in given)
+    rates = Rates(starts, arrivals, services, float(period), table.notes)
     if not services.any():
-        raise ValueError("every service rate is 0, so utilisation is infinite; it must be below 1")
-    # Rounding must not turn a utilisation of exactly 1 into one just below.
-    if rates.utilisation > 1 - 1e-12:
-        raise ValueError(
-            f"the queue is overloaded on average, with utilisation {rates.utilisation:.4g} "
-            f"({rates.utilisation:.1%}); a steady state needs utilisation below 1"
-        )
+        raise ValueError("every service rate is 0, so utilisation is infinite")
+    if counts.max() > 1:
+        table.notes.append(_averaging(counts))
+    elif (np.diff(times) < 0).any():
+        table.notes.append("the rows were sorted by time")
+    table.notes.extend(_wrapping(rates))
     return rates
 
 
-def _column(table: Table, name: str, remedy: str = "") -> int:
-    found = table.find(name)
-    if found is None:
-        has = ", ".join(repr(own) for own in table.names if own) or "no header"
-        raise ValueError(f"{table.source} needs a column {name!r}, but has {has}{remedy}")
-    return found
+def _averaging(counts: NDArray[np.intp]) -> str:
+    uneven = f" (some times have only {counts.min()})" if np.ptp(counts) else ""
+    return (
+        f"the rates at each time are the mean of {counts.max()} cycles{uneven}, which hides the "
+        "busier ones; a --period that spans all the rows keeps them apart"
+    )
+
+
+def _wrapping(rates: Rates) -> list[str]:
+    """What to say of the last row. One that fills the cycle may be a sign of mixed units."""
+    first, share = rates.times[0], rates.durations[-1] / rates.period
+    notes = [f"the last row's rates hold on into the next cycle, to {first:g}"] if first else []
+    if len(rates.times) > 2 and share > _LONG_LAST_ROW:
+        notes.append(
+            f"the last row, at time {rates.times[-1]:g}, holds for {share:.0%} of the period of "
+            f"{rates.period:g}; check that the times and the period are in the same unit"
+        )
+    return notes
 
 
 def _rates(table: Table, column: int) -> Array:
@@ -107,38 +142,3 @@ def _rates(table: Table, column: int) -> Array:
             f"{table.place(row)}: {table.label(column)} is {fault}; a rate is a number from 0 up"
         )
     return values
-
-
-def _times(table: Table, column: int, period: float) -> Array:
-    cells = table.cells(column)
-    if any(map(looks_like_clock, cells)):
-        table.notes.append("clock times are read as hours, so the period and rates are in hours")
-        times = [_clock_time(table, row, cell) for row, cell in enumerate(cells)]
-    else:
-        times = table.numbers(column).values.tolist()
-    first_row: dict[float, int] = {}
-    for row, time in enumerate(times):
-        if math.isnan(time):
-            fault = "is missing"
-        elif time < 0:
-            fault = f"{cells[row]} is negative"
-        elif time > period:
-            fault = f"{cells[row]} is past the period, {period:g}"
-        elif time == period:
-            fault = f"{cells[row]} is the end of the period, which is time 0 of the next cycle"
-        elif first_row.setdefault(time, row) != row:
-            fault = f"{cells[row]} is repeated from {table.place(first_row[time]).split(', ')[-1]}"
-        else:
-            continue
-        raise ValueError(f"{table.place(row)}: time {fault}")
-    return np.array(times, float)
-
-
-def _clock_time(table: Table, row: int, cell: str) -> float:
-    time = float(cell or "nan") if re.fullmatch(r"(\d+\.\d+)?", cell) else hours(cell)
-    if time is None:
-        raise ValueError(
-            f"{table.place(row)}: time {cell[:40]!r} is not a clock time such as 7:30, 07:30:00, "
-            "7:30 PM or Tue 7:30"
-        )
-    return time

@@ -9,7 +9,7 @@ from rbmcore import ReflectedBrownianMotion, Warmup
 
 LEAST_TOLERANCE = 1e-5
 
-_GRID, _REFINEMENTS = 24, 40
+_GRID, _REFINEMENTS, _FINALISTS = 24, 40, 6
 # The search only ranks the phases, so it needs few draws in the tail, and no extreme tail.
 _SEARCH_TAIL, _SEARCH_TOLERANCE, _FINAL_TAIL = 50, 0.005, 100
 
@@ -35,12 +35,15 @@ def slowest_warmup(
     coarse = max(tolerance, _SEARCH_TOLERANCE)
     draws = max(math.ceil(_SEARCH_TAIL / coarse), 1000)
     starts = [*np.linspace(0, period, _GRID, endpoint=False), *suspects]
-    found = {phase: at(phase, coarse, draws).time for phase in starts}
+    found = {phase: at(phase, coarse, draws) for phase in starts}
     for _ in range(_REFINEMENTS):
         phases = sorted(found)
         gaps = np.diff(phases, append=period)
-        best = np.argmax(gaps + [found[phase] for phase in phases])
+        best = np.argmax(gaps + [found[phase].time for phase in phases])
         middle = phases[best] + gaps[best] / 2
-        found[middle] = at(middle, coarse, draws).time
-    slowest = float(max(found, key=found.__getitem__))
+        found[middle] = at(middle, coarse, draws)
+    # The warm-up falls off a cliff just past its peak, and by luck a phase there may look best.
+    # So phases are ranked by the low end of their intervals, and the best are tried again.
+    finalists = sorted(found, key=lambda phase: found[phase].interval[0])[-_FINALISTS:]
+    slowest = float(max(finalists, key=lambda phase: at(phase, coarse, 2 * draws).interval[0]))
     return slowest, at(slowest, tolerance, max(size, math.ceil(_FINAL_TAIL / tolerance)))
