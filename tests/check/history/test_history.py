@@ -2,6 +2,7 @@ import hashlib
 import json
 import math
 import os
+import re
 import shutil
 import subprocess
 
@@ -79,6 +80,17 @@ def test_a_broken_file_is_named_and_the_rest_are_read(tmp_path, text):
     frame = rbmcheck.history(tmp_path)
     assert list(frame["value"]) == [1.0]
     assert "cut.json" in frame.attrs["notes"][0]
+
+
+def test_files_that_asv_would_write_otherwise(tmp_path):
+    save(tmp_path, 0, {"time_x": [[1.0], []]}, date=1_700_000_000, params={"machine": None})
+    [path] = tmp_path.glob("box/*")
+    path.rename(path.with_suffix(".JSON"))
+    (tmp_path / "box" / "comma.json").write_text('{"date": 1,\n}')
+    frame = rbmcheck.history(tmp_path)
+    assert list(frame["machine"]) == ["box"]
+    assert re.search(r"comma.json.* line \d", frame.attrs["notes"][0])
+    assert "in seconds" in frame.attrs["notes"][1]
 
 
 def test_machines_are_judged_apart_and_gaps_are_spanned(tmp_path):

@@ -43,8 +43,9 @@ def locate(path: Path) -> Project:
 
 
 def result_files(folder: Path) -> list[Path]:
-    found = [*folder.glob("*.json"), *folder.glob("*/*.json")]
-    return sorted(f for f in found if f.name not in (INDEX, "machine.json", *_CONFIGURATIONS))
+    found = [*folder.glob("*.[jJ][sS][oO][nN]"), *folder.glob("*/*.[jJ][sS][oO][nN]")]
+    others = (INDEX, "machine.json", *_CONFIGURATIONS)
+    return sorted(path for path in found if path.name.lower() not in others)
 
 
 def _configured(file: Path, given: Path, usual: Path) -> Project:

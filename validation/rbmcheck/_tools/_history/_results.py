@@ -49,10 +49,15 @@ def history(
     """
     project = locate(Path(results))
     rows, skipped = _read(project.results)
-    notes = [f"skipped {name}, which is not a whole asv result" for name in skipped] + project.notes
+    notes = [
+        f"skipped {name}, which is not a whole asv result: {why}" for name, why in skipped.items()
+    ]
+    notes += project.notes
     if not rows:
         raise ValueError(f"no asv results in {str(results)!r}" + (f": {notes[0]}" if notes else ""))
     frame = pd.DataFrame(rows).sort_values(["date", "commit"])
+    if frame["date"].min().year == 1970:
+        notes.append("some dates fall in 1970, so may be in seconds where asv writes milliseconds")
     line = order(list(frame["commit"].unique()), project, Path(repo) if repo else None, branch)
     positions = {commit: index for index, commit in enumerate(line.commits)}
     frame["position"] = frame["commit"].map(positions).astype("Int64")
@@ -85,13 +90,15 @@ def position_of(results: pd.DataFrame, name: str) -> int:
     return int(found[0])
 
 
-def _read(folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
-    rows, skipped = [], []
+def _read(folder: Path) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    """The rows of all whole files, and what is wrong with each of the rest."""
+    rows, skipped = [], {}
     for path in result_files(folder):
         try:
             rows += list(_rows(json.loads(path.read_bytes()), path.parent.name))
-        except MALFORMED:
-            skipped.append(str(path.relative_to(folder)))
+        except MALFORMED as error:
+            why = f"it has no {error}" if isinstance(error, KeyError) else str(error)
+            skipped[str(path.relative_to(folder))] = why
     return rows, skipped
 
 
@@ -122,7 +129,7 @@ def _plainest(frame: pd.DataFrame) -> pd.Series:
 
 def _rows(record: dict[str, Any], folder: str) -> Iterator[dict[str, Any]]:
     origin = {
-        "machine": str(record.get("params", {}).get("machine", folder)),
+        "machine": str(record.get("params", {}).get("machine") or folder),
         "environment": str(record.get("env_name") or record.get("python", "")),
         "commit": str(record["commit_hash"]),
         "date": pd.Timestamp(int(record["date"]), unit="ms", tz="UTC"),
