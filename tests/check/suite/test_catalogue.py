@@ -7,6 +7,7 @@ import pytest
 from rbmcheck._problems import discover
 from rbmcheck.cli import main
 from rbmcheck.suite._power import all_mutants
+from rbmcheck.suite._validation import SLOWER, all_checks
 
 
 def test_every_sampler_follows_its_laws(capsys):
@@ -18,6 +19,10 @@ def test_every_sampler_follows_its_laws(capsys):
     assert status == 0
     blunt = {row["name"] for row in checks if (row["detectable"] or 0) > 0.1}
     assert {name for name in blunt if not name.startswith("orthant/")} == set()
+
+
+def test_the_checks_that_start_first_exist():
+    assert set(SLOWER) <= {check.name for check in all_checks()}
 
 
 def test_there_are_enough_mutants():

@@ -31,6 +31,14 @@ UNITS_PER_CHECK = 2e7
 _EFFORT = {"quick": 1, "standard": 12, "deep": 150}
 _FEWEST_DRAWS = 500  # At `quick`. Fewer would let a CDF be off by a third.
 _SLOW_LAW = 2e8  # Units to solve a law that is too slow for `quick`.
+# These take so many times as long as most, and would run on alone if they started late. To raise
+# their `cost` would take draws from them.
+SLOWER = {
+    "diffusion/path-given-exit": 12,
+    "buffer/vast-and-full": 4,
+    "diffusion/barriers-before-faults": 2,
+    "diffusion/cir-reaching-zero": 2,
+}
 
 
 class Validation(Run[Verdict]):
@@ -125,7 +133,8 @@ def _effort(check: Check | OrderCheck, *, level: Level) -> Effort:
     if not isinstance(check, Check):
         return Effort(UNITS_PER_CHECK)
     size = size_of(check, level)
-    return Effort(size * _units_a_draw(check) + _SLOW_LAW * (check.level != "quick"), size)
+    work = size * _units_a_draw(check) * SLOWER.get(check.name, 1)
+    return Effort(work + _SLOW_LAW * (check.level != "quick"), size)
 
 
 @singledispatch
