@@ -4,9 +4,11 @@ Names load on first use, so importing the package costs nothing.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+TYPE_CHECKING = False  # `typing` is slow to load, and `rbm` cannot catch Ctrl-C until this has.
 if TYPE_CHECKING:
+    from typing import Any
+
     from rbmcheck import laws as laws
     from rbmcheck._orders import SchemeResult as SchemeResult
     from rbmcheck._orders import check_scheme as check_scheme
@@ -54,7 +56,7 @@ _SUBPACKAGES = ("laws", "papers", "render", "stats", "studies", "suite")
 __all__ = ["__version__", "laws", *_HOMES]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name in _SUBPACKAGES:
         return import_module(f"{__name__}.{name}")
     if name in _HOMES:

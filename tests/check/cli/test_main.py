@@ -103,3 +103,30 @@ def test_a_signal_stops_the_run_and_leaves_no_file(tmp_path, number, said):
             process.kill()
     assert process.returncode == 128 + number
     assert not list(tmp_path.iterdir())
+
+
+# Ctrl-C arrives while a module loads, and that module may turn it into an error of its own.
+EARLY = """
+import signal, sys
+
+class Finder:
+    def find_spec(self, name, *_):
+        if name == sys.argv[1]:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                if name != "numpy":
+                    raise
+            raise ImportError("could not load")
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Finder())
+from rbmcheck.cli import main
+sys.exit(main(["plan", "--example"]))
+"""
+
+
+@pytest.mark.parametrize("module", ["rbmcheck.cli._signals", "typer", "numpy"])
+def test_ctrl_c_while_loading(module):
+    done = python("-c", EARLY, module, capture_output=True)
+    assert (done.returncode, done.stderr) == (130, "rbm: interrupted\n")
