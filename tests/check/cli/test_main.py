@@ -32,7 +32,7 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     done = python("-X", "importtime", "-m", "rbmcheck", "--help", capture_output=True, check=True)
     listed = [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()]
     assert "..." not in done.stdout.partition("Commands:")[2]
-    assert listed == ["validate", "check", "study", "report", "history", "sample", "plan"]
+    assert listed == ["validate", "check", "record", "study", "report", "history", "sample", "plan"]
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numba", "pandas", "matplotlib", "scipy"}

@@ -139,6 +139,7 @@ HOURLY = {
     "French": lambda h: f"{h}h00",
     "fractions": lambda h: h / 24,
     "rounded fractions": lambda h: f"{h / 24:.3f}",
+    "serial dates": lambda h: f"{45355 + h / 24:.5f}",
     "fractions to 1": lambda h: f"{(h + 1) / 24:.5f}",
 }
 

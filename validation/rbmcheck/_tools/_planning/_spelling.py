@@ -1,6 +1,7 @@
 """Times that look like plain numbers and are not: 06.30 or 0630 for 6:30, and 0.25 for 6:00."""
 
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ DAY = 24.0
 # In days: the rounding of a time that was saved with three decimals.
 _ROUNDING = 5.1e-4
 _FIVE_MINUTES, _SECONDS = 288, 86_400  # in a day
+# A spreadsheet counts days from here. Those of the years 1970 to 2099 are taken for dates.
+_EPOCH, _SERIALS = datetime(1899, 12, 30), (25_569, 73_051)
 _AS_WRITTEN = "--time-format number reads them as written"
 
 
@@ -24,6 +27,9 @@ def guess_format(
         return "number"
     if period == DAY and 0 < values.max() <= 1 and len(values) > 1:
         return _days_or_hours(table, values)
+    if period % DAY == 0 and period < values.min() and is_serial(values):
+        table.notes.append("the times are read as a spreadsheet's dates")
+        return "days"
     if period % DAY or not (odd := _clock_like(cells, values, period)).size:
         return "number"
     example = f"time {cells[odd[0]]}"
@@ -41,6 +47,15 @@ def as_clock(values: Array) -> list[str]:
     """6.3, or 630 among whole numbers that large, as `6:30`."""
     scaled = values if _has_no_point(values) else np.round(100 * values, 6)
     return [f"{each // 100:.0f}:{each % 100:02g}" if np.isfinite(each) else "" for each in scaled]
+
+
+def is_serial(values: Array) -> bool:
+    return bool(_SERIALS[0] <= values.min() and values.max() < _SERIALS[1])
+
+
+def as_dates(values: Array) -> list[str]:
+    """45355.25 as `2024-03-04 06:00:00`."""
+    return [str(_EPOCH + timedelta(seconds=round(3600 * each))) for each in day_fractions(values)]
 
 
 def day_fractions(values: Array) -> Array:

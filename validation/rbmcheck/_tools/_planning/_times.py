@@ -10,7 +10,14 @@ from rbmcheck._io._reader import Table
 from rbmcheck._tools._planning._clock import looks_like_clock, start_and_length
 from rbmcheck._tools._planning._columns import Headings
 from rbmcheck._tools._planning._dates import calendar, split_date
-from rbmcheck._tools._planning._spelling import DAY, as_clock, day_fractions, guess_format
+from rbmcheck._tools._planning._spelling import (
+    DAY,
+    as_clock,
+    as_dates,
+    day_fractions,
+    guess_format,
+    is_serial,
+)
 from rbmcheck.laws._arguments import Array
 
 FORMATS = ("number", "clock", "days")
@@ -41,6 +48,8 @@ def read_times(
         chosen = time_format or guess_format(table, cells, times, period, unit)
         if chosen == "clock":
             times, _ = _clock_times(table, as_clock(times), period)
+        elif chosen == "days" and is_serial(times):
+            times, dated = _clock_times(table, as_dates(times), period)
         elif chosen == "days":
             times = day_fractions(times)
         in_hours = chosen != "number"
