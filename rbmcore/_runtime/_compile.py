@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from rbmcore._runtime._cache import cached
+from rbmcore._runtime._linking import InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,18 +18,17 @@ if getattr(numba.config, "DISABLE_JIT", False):
 
 # Without numba's runtime there are no atomic reference counts for threads to fight over.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "forceinline": False}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call. It cannot allocate: see `scratch`."""
-    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return cast(F, numba.njit(**_INNER)(function))
 
 
 def inlined(function: F) -> F:
     """A `kernel` that is always inlined, so that the generator stays in registers."""
-    return cast(
-        F, numba.njit(**_OPTIONS | {"forceinline": True}, no_cpython_wrapper=True)(function)
-    )
+    return cast(F, numba.njit(**_INNER | {"forceinline": True})(function))
 
 
 def macro(function: F) -> F:
@@ -38,7 +38,7 @@ def macro(function: F) -> F:
 
 def allocating_kernel(function: F) -> F:
     """A `kernel` that may create arrays. Only an `allocating_entry` can call it."""
-    return cast(F, numba.njit(**_OPTIONS | {"_nrt": True}, no_cpython_wrapper=True)(function))
+    return cast(F, numba.njit(**_INNER | {"_nrt": True})(function))
 
 
 def entry(function: F) -> F:
