@@ -115,3 +115,13 @@ def test_the_manuals_formula_for_other_service_times(service_scv):
     pollaczek_khinchine = load + load**2 * (1 + service_scv) / (2 * (1 - load))
     expected = pollaczek_khinchine + (service_scv * (1 + load) - load) / 2
     assert result["mean"][0] == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize(("arrival", "capacity"), [(0.02, 1), (1, 2), (2, 2), (7, 2), (1, 30)])
+def test_a_loss_that_is_mostly_error_is_flagged(arrival, capacity):
+    rates = steady(arrival, 10)
+    result = rbmcheck.plan(rates, 5, capacity=capacity, size=2000, tolerance=0.1, rng=10)
+    exact = birth_death(rates, 5, capacity)["lost"][0] / (5 * arrival)
+    is_spoilt = result.attrs["lost"] > 1.2 * exact + 0.002
+    assert any("do not trust" in note for note in result.attrs["notes"]) == is_spoilt
+    assert is_spoilt == (arrival <= 2 and capacity <= 2)

@@ -18,7 +18,7 @@ from rbmcheck._tools._planning._estimates import (
     share_lost,
     with_interval,
 )
-from rbmcheck._tools._planning._limits import model_limits
+from rbmcheck._tools._planning._limits import doubts_about_loss, model_limits
 from rbmcheck._tools._planning._queue import Shift, ceiling_for
 from rbmcheck._tools._planning._rates import LARGEST, Rates, read_rates
 from rbmcheck._tools._planning._warmup import LEAST_TOLERANCE, slowest_warmup
@@ -134,7 +134,7 @@ def plan(
         "warmup_interval": tuple(map(float, warmup.interval)),
         "warmup_at": phase,
         "model": model_limits(arrival_scv, service_scv, capacity),
-        "notes": table.notes,
+        "notes": table.notes + (doubts_about_loss(table, capacity, loss[0]) if capacity else []),
     }
     return result
 
