@@ -18,6 +18,9 @@ from rbmcore._runtime._run import Seed, path_block, run
 _NO_PUSHES = np.empty((0, 0))
 # What a cell costs at the least.
 _VARIATES_IN_A_CELL = 2.0
+# A ceiling in deviations of one period, or of unit time. Below the first, a cell's clock would
+# underflow. Above the second, a steady state would need more periods than a tree can hold.
+_LOWEST, _HIGHEST = 1e-140, 1e28
 
 
 def feels_ceiling(model: BrownianModel, highest_start: float, t: float) -> bool:
@@ -29,14 +32,30 @@ def feels_ceiling(model: BrownianModel, highest_start: float, t: float) -> bool:
     """
     if model.ceiling == math.inf or model.variation.lengths or model.dynamics.mean_drift is None:
         return model.ceiling < math.inf
-    dynamics = model.dynamics
-    cycle = model.tables.get("cycle", lambda: dynamics.steps(np.array([0.0, dynamics.period or 1])))
-    shift, variance, t = float(cycle.shift[0]), float(cycle.variance[0]), float(t)
+    dynamics, (shift, variance), t = model.dynamics, _cycle(model), float(t)
     climb = model.ceiling - float(highest_start) - dynamics.swing
     if shift < 0.0 and -2.0 * shift * climb > (NEGLIGIBLE + math.log(3.0)) * variance:
         return False
     laps = t / (dynamics.period or 1.0) + bool(dynamics.period)
     return laps == math.inf or climb <= max(shift, 0.0) * laps + SWING * math.sqrt(variance * laps)
+
+
+def _cycle(model: BrownianModel) -> tuple[float, float]:
+    """The mean and the variance of one period, or of unit time."""
+    dynamics = model.dynamics
+    cycle = model.tables.get("cycle", lambda: dynamics.steps(np.array([0.0, dynamics.period or 1])))
+    return float(cycle.shift[0]), float(cycle.variance[0])
+
+
+def _require_in_scale(model: BrownianModel, t: float) -> None:
+    deviation = 1.0 if model.dynamics.mean_drift is None else math.sqrt(_cycle(model)[1])
+    if model.ceilings.min(initial=math.inf) < _LOWEST * max(deviation, 1.0):
+        raise ValueError(f"ceiling={model.ceiling:g} is too low for doubles to follow the path")
+    if t == math.inf and model.ceiling > _HIGHEST * deviation:
+        raise ValueError(
+            f"ceiling must be below {_HIGHEST * deviation:g} for this steady state, "
+            f"not {model.ceiling:g}"
+        )
 
 
 def draw_buffer(
@@ -60,6 +79,7 @@ def draw_buffer(
         return out
 
     def build() -> Buffer:
+        _require_in_scale(model, times[-1])
         if times[-1] < math.inf:
             model.require_in_range(float(times[-1]))
         table = model.windows(times, Way(backwards=True, phase=phase, width=model.ceiling))

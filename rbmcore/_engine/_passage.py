@@ -56,7 +56,10 @@ class Passage(Route):
         if previous.rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
             cause = f", and {previous.faults[0][1]}" if previous.faults else ""
             raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}{cause}")
-        return self._stretch(bounds, previous, min(start + previous.span, settles, self.horizon))
+        # A bound may come to rest behind its barrier, which only the next stage can allow for.
+        rests = [bound.line.since for _, bound, _ in _guarded(bounds) if bound.line]
+        stops = start + previous.span, settles, self.horizon, *(t for t in rests if t > start)
+        return self._stretch(bounds, previous, min(stops))
 
     def _in_force(self, start: float) -> Bounds:
         """The bounds, but for one that has come to rest behind a barrier."""
@@ -71,7 +74,8 @@ class Passage(Route):
     def _ending(self, bounds: Bounds) -> tuple[float, float]:
         """When the last stage can start, if ever, and its period: 0 for straight lines."""
         boundaries = [boundary for boundary in bounds if boundary]
-        since = max([0.0, *(boundary.line.since for boundary in boundaries if boundary.line)])
+        # A bound that is out of force counts too, or laps could start part way through a period.
+        since = max([0.0, *(end.line.since for end in self.bounds if end and end.line)])
         cycles, tail = [boundary.cycle for boundary in boundaries], self.dynamics.tail
         if tail:
             since = max(since, self.dynamics.settles)
@@ -80,8 +84,7 @@ class Passage(Route):
             period = common_period(cycles) or 1.0 / abs(tail.alpha)
         else:
             period = common_period([*cycles, self.dynamics.cycle])
-        # Laps have one distance beyond which a draw has left, which a drift of its own would move.
-        if not math.isfinite(period + since) or (self.tilted and None in _ends(bounds)):
+        if not math.isfinite(period + since):
             return math.inf, 0.0
         # The first period has stages of its own, which hold early times to their own scale.
         return max(period * max(math.ceil(since / period), 1), since), period
@@ -178,7 +181,10 @@ class Passage(Route):
             table = corridor_between(layout, 0.0, left)
         else:
             escape = math.inf
-            if None in layout.ends and (stopping := bounds.stopping()):
+            if None in layout.ends and self.tilted:
+                # Each draw has its own distance of no return, which is looked at between stages.
+                count = min(count, _FASTEST_GROWTH * round(start / period))
+            elif None in layout.ends and (stopping := bounds.stopping()):
                 # Every lap looks alike, so the horizon must not enter.
                 [(side, bound)] = stopping
                 escape = side * bound.at(start) - self.no_return(side, bound, start, math.inf)
@@ -191,6 +197,7 @@ class Passage(Route):
         for side, bound, barrier in _guarded(bounds):
             edges = smooth_edges(self.dynamics, [bound, barrier], start, stop, limit)
             t = np.append(edges[:-1], turning_points(lambda t: bound(t) - barrier(t), edges))  # noqa: B023
+            t = np.minimum(t, np.nextafter(stop, start))  # a jump there is for the next stage
             if (hidden := _hidden(side, bound(t), barrier(t))).any():
                 raise _hidden_level(side, bound, t[hidden].min())
 

@@ -34,7 +34,7 @@ from rbmcore._runtime._arguments import (
 from rbmcore._runtime._run import Seed, keys_from
 
 BoundLike: TypeAlias = CoefficientLike | ArrayLike
-_UNWANTED = np.empty(0)
+_UNWANTED, _OFFSET = np.empty(0), ("offset",)
 
 
 class Call(NamedTuple):
@@ -87,23 +87,34 @@ class Stopping:
         marks = self._mark("lower", lower, call.size), self._mark("upper", upper, call.size)
         low, high = marks[0].first, marks[1].first
         _require_around(low, high, starts)
-        side[:] = np.where(starts == low, -1.0, 1.0)
+        side[:], value[:] = np.where(starts == low, -1.0, 1.0), math.nan
         inside = (low < starts) & (starts < high)
         self._follow(marks, (np.isfinite(low), np.isfinite(high)), inside, starts, out, call)
         self.variation.outward(value)
+        if self.ceiling < math.inf:  # against rounding, and a grid's last step
+            np.minimum(value, self.ceiling, out=value)
         if not (call.horizon and inside.all()):
             np.copyto(value, starts, where=~inside | (call.horizon == 0.0))
         if (never := np.isinf(time)).any():
             side[never] = 0.0
-            if call.horizon == math.inf:  # a path that misses its one bound has gone the other way
-                side[never & np.isinf(low) & (not self.floor)] = -1.0
-                side[never & np.isinf(high) & (self.ceiling == math.inf)] = 1.0
+            if call.horizon == math.inf:
+                np.copyto(side, self._way_out(*marks), where=never)
                 value[never] = math.nan
         on_bound = np.isnan(value)
         for sign, mark in zip((-1.0, 1.0), marks, strict=True):
             rows = on_bound & (side == sign)
             value[rows] = mark.at(time, rows)
         return Exit(time, side, value)
+
+    def _way_out(self, lower: _Mark, upper: _Mark) -> Floats:
+        """The side of a path that never exits: away from one fixed bound in its reach, or 0."""
+        floor = self.floor
+        if not all(end.is_constant for end in (lower.boundary, upper.boundary, floor or ZERO)):
+            return NOTHING
+        if floor:
+            rises = np.isinf(upper.first) & (lower.first >= floor.at(0.0))
+            return np.where(rises & (self.ceiling == math.inf), 1.0, 0.0)
+        return np.isinf(upper.first) - np.isinf(lower.first).astype(float)
 
     def _checked(self, call: Call) -> tuple[Call, Floats]:
         size = whole_number("size", call.size)
@@ -121,7 +132,7 @@ class Stopping:
                 raise ValueError(f"{name} may be an array only for Brownian motion")
             return self._offset(per_draw(name, source, size))
         absent = {"lower": -math.inf, "upper": math.inf}.get(name)
-        if isinstance(source, float | np.floating) and source == absent:
+        if isinstance(source, float | np.floating | np.ndarray) and source == absent:
             return _Mark(ZERO, NOTHING, np.array([absent]), "absent")
 
         def build() -> _Mark:
@@ -137,7 +148,7 @@ class Stopping:
         return self._offset(mark.first)
 
     def _offset(self, values: Floats) -> _Mark:
-        return _Mark(ZERO, self.variation.inward(values), values, ("offset",))
+        return _Mark(ZERO, self.variation.inward(values), values, _OFFSET)
 
     def _follow(
         self,
@@ -152,6 +163,11 @@ class Stopping:
         (lower, upper), (below, above), keys = marks, present, keys_from(call.rng)
         if lower.boundary.is_constant and self.floor is ZERO:
             below = below & (_plain(lower.first) >= 0.0)
+        elif self.floor and lower.key is _OFFSET and np.any(below):
+            raise ValueError(
+                f"{'lower' if out.sides.size else 'a level below x0'} must not be an array for a "
+                "reflected GaussMarkov: use ReflectedBrownianMotion"
+            )
         if upper.boundary.is_constant:
             above = above & (_plain(upper.first) <= self.ceiling)
         kinds, starts = inside * (1 + below + 2 * above), self.variation.inward(starts)

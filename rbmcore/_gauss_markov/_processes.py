@@ -27,6 +27,8 @@ from rbmcore._runtime._run import Seed, path_block, run
 _SMALLEST_SIGMA, _LARGEST_SIGMA = 1e-100, 1e100
 # After so many relaxation times, the start has decayed far below rounding.
 _FORGOTTEN = 90.0
+# A smaller decay in one period may be only the rounding of a mean of 0.
+_LEAST_DECAY = 1e-12
 
 
 class _Sampler(Stoppable, Modelled[LinearModel]):
@@ -47,12 +49,13 @@ class _Sampler(Stoppable, Modelled[LinearModel]):
         if math.isnan(cycle := common_period(cycles)):
             raise ValueError(
                 "stationary() needs an ornstein_uhlenbeck process whose coefficients and floor "
-                "are constant or repeat: write them as waves, or give period="
+                "are constant or repeat: write them as waves, or give the coefficients' period="
             )
         with np.errstate(divide="ignore"):
             rate = (
                 tail.alpha if tail else np.log(dynamics.steps(np.array([0.0, cycle]))[0][0]) / cycle
             )
+        rate = rate if tail or abs(rate) * cycle > _LEAST_DECAY else 0.0
         if not rate < 0.0:
             raise ValueError(f"stationary() needs a negative mean of alpha, but it is {rate:.6g}")
         t = _FORGOTTEN / -rate
@@ -100,7 +103,7 @@ class GaussMarkov(_Sampler):
     def __init__(self, m: CoefficientLike, h1: CoefficientLike, h2: CoefficientLike) -> None:
         super().__init__(m=m, h1=h1, h2=h2)
 
-    def _dynamics(self) -> Dynamics:
+    def _dynamics(self, *, floored: bool = False) -> Dynamics:
         return Triple(*(Coefficient(vars(self)[name], name) for name in ("m", "h1", "h2")))
 
     def _build(self) -> LinearModel:
@@ -164,13 +167,14 @@ class _Named(GaussMarkov):
         self._name, self._parameters = name, parameters
         Modelled.__init__(self, name=name, **parameters)
 
-    def _dynamics(self) -> Dynamics:
+    def _dynamics(self, *, floored: bool = False) -> Dynamics:
         given = self._parameters
         alpha, sigma, period = given.get("alpha", 0.0), given["sigma"], given.get("period")
         beta = given["mu" if self._name == "wiener" else "beta"]
         if all(isinstance(value, float) for value in (alpha, beta, sigma)):
             return Linear(alpha, beta, sigma)
-        if alpha == 0.0:
+        # The windows of periodic `Integrated` dynamics know no floor but 0.
+        if alpha == 0.0 and not (floored and period):
             return Integrated(beta, sigma, period, ("beta", "sigma"))
         return Varying(alpha, beta, sigma, period)
 
@@ -195,7 +199,7 @@ class ReflectedGaussMarkov(_Sampler):
 
     def _build(self) -> LinearModel:
         given = vars(self)
-        dynamics = given["process"]._dynamics()
+        dynamics = given["process"]._dynamics(floored=True)
         if "boundary" in given:
             floor = GivenBoundary(Coefficient(given["boundary"], "boundary"))
             straight = _is_straight(dynamics, floor)

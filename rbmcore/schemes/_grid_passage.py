@@ -83,7 +83,7 @@ class Watch(NamedTuple):
     steps: Floats
     ends: Floats
     mode: int
-    capped: bool  # whether the upper end is a ceiling
+    ceiling: float  # moves with a draw's upper end, which is then absent or the same for all
     # Beyond these, X will not return.
     lowest: float
     highest: float
@@ -104,7 +104,7 @@ class _Grid(Route):
 
     def build(self, previous: Stage | None) -> Stage:
         done = previous.rows if previous else 0
-        lap, (_, upper, floor, ceiling) = self._lap(done * self.step), self.bounds
+        lap, (_, _, floor, ceiling) = self._lap(done * self.step), self.bounds
         if not lap and done >= MAX_STEPS:
             raise self.out_of_reach(f"a draw had not passed it in {done:,} steps")
         count = lap or int(min(max(done, _FIRST_STAGE), _LONGEST_STAGE, self.last_step - done)) or 1
@@ -123,14 +123,13 @@ class _Grid(Route):
             escapes[side] = self.no_return(side, bound, done * self.step, math.inf)
         last = self.last_step if lap else min(float(done + count), self.last_step)
         stop = self.horizon if last == self.last_step else last * self.step
-        limits = bool(ceiling and not upper), escapes[1], -escapes[-1]
+        limits = ceiling.at(0.0) if ceiling else math.inf, escapes[1], -escapes[-1]
         table = Watch(steps, ends, self.mode, *limits, self.step, float(done), last, self.horizon)
         return Stage(_watch_grid, table, stop, _BLOCK, rows=done + count)
 
     def _ends(self, times: Floats) -> Floats:
-        lower, upper = self.bounds.lower, self.bounds.upper or self.bounds.ceiling
         ends = np.tile([-math.inf, math.inf], (times.size, 1))
-        for column, end in enumerate((lower, upper)):
+        for column, end in enumerate((self.bounds.lower, self.bounds.upper)):
             ends[:, column] = end(times) if end else ends[:, column]
         return ends
 
@@ -151,7 +150,7 @@ def _watch_grid(
     job: Job, first: int, last: int, paths: Paths, out: Stops, budget: int, watch: Watch
 ) -> int:
     stream = open_stream(job, first)
-    steps, ends, mode, capped, lowest, highest, step, done, last_step, horizon = watch
+    steps, ends, mode, ceiling, lowest, highest, step, done, last_step, horizon = watch
     for row in range(first, last):
         x, tilt, time, side = own(paths.starts, row), own(paths.tilts, row), math.nan, 0.0
         low, high = own(paths.lowers, row), own(paths.uppers, row)
@@ -163,10 +162,8 @@ def _watch_grid(
             else:
                 x = free_step(steps[k], x, noise)
                 x = folded(steps[k], x) if mode == FOLD else x
-            count += 1.0
-            if capped:
-                x = min(x, ends[k, 1] + high)
-            below, above = x - (ends[k, 0] + low), math.inf if capped else ends[k, 1] + high - x
+            x, count = min(x, ceiling + high), count + 1.0
+            below, above = x - (ends[k, 0] + low), ends[k, 1] + high - x
             if min(below, above) <= 0.0:
                 time, side = min(count * step, horizon), 1.0 if above < below else -1.0
                 break

@@ -147,3 +147,63 @@ def test_every_exit_is_on_its_bound(drift, volatility, x0, horizon):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_an_array_below_the_start_needs_a_floor_at_zero():
+    process, levels = GaussMarkov.wiener().reflected_at(1), np.full(20_000, 2.0)
+    with pytest.raises(ValueError, match="level below x0 must not be an array"):
+        process.first_passage(levels, 3, size=levels.size)
+    with pytest.raises(ValueError, match="lower must not be an array"):
+        process.first_exit(levels, 4, 3, size=levels.size)
+    assert_mean(process.first_passage(levels, 1, size=levels.size, rng=0), 1.0)
+
+
+def test_a_bound_may_come_to_rest_behind_the_floor_within_a_period():
+    queue = ReflectedBrownianMotion("2*cos(2*pi*t)", period=1)
+    lower, few = Schedule([0, 1.3], [0.1, -1]), {"size": 20_000, "rng": 0}
+    exits = queue.first_exit(lower, 50, 1, 4.0, **few)
+    assert exits.time[exits.side != 0].max() <= 1.3
+    # The same draws, stopped at 1.3 and continued by hand.
+    start = queue.first_exit(0.1, 50, 1, 1.3, size=20_000, rng=1)
+    starts = start.value[start.side == 0]
+    later = ReflectedBrownianMotion("2*cos(2*pi*(t + 0.3))", period=1)
+    assert_same(exits.value[exits.side == 0], later.sample(2.7, starts, size=starts.size, rng=2))
+
+
+@pytest.mark.parametrize(
+    ("process", "lower", "upper", "side"),
+    [
+        (BrownianMotion(-1), -INF, 2, -1),
+        (ReflectedBrownianMotion(1), 0.5, INF, 1),
+        (BrownianMotion(1), -INF, "2 + 3*t", 0),
+        (ReflectedBrownianMotion(-1), -1, INF, 0),
+    ],
+)
+def test_a_path_that_never_exits_has_a_side_only_if_it_fled(process, lower, upper, side):
+    exits = process.first_exit(lower, upper, 1, size=100, rng=0)
+    assert set(exits.side[exits.time == INF]) == {side}
+
+
+def test_a_grid_keeps_under_the_ceiling():
+    queue, grid = ReflectedBrownianMotion(1, ceiling=1), {"step": 0.1, "size": 200, "rng": 0}
+    assert (schemes.grid_first_passage(queue, "2 + sin(t)/2", horizon=9, **grid) == INF).all()
+    assert schemes.grid_first_exit(queue, -1, 0.9, **grid).value.max() == 1.0
+
+
+@pytest.mark.parametrize("ceiling", [1e-200, 1e200])
+def test_a_ceiling_out_of_scale_is_named(ceiling):
+    with pytest.raises(ValueError, match=r"^ceiling"):
+        ReflectedBrownianMotion(1, ceiling=ceiling).warmup(INF, size=10)
+
+
+@pytest.mark.parametrize("horizon", [20.3, 1e12, INF])
+def test_drifts_of_their_own_follow_a_wave_for_any_time(horizon):
+    drifts, few = (-0.05, -1e-5), {"size": 5_000, "rng": 1}
+    motion = BrownianMotion(np.tile(drifts, 5_000))
+    times = motion.first_passage("2 + sin(3*t)", horizon, size=10_000, rng=0)
+    for own, drift in zip(times.reshape(-1, 2).T, drifts, strict=True):
+        assert_same(own, BrownianMotion(drift).first_passage("2 + sin(3*t)", horizon, **few))
+
+
+def test_an_infinite_bound_may_be_an_array_of_no_dimensions():
+    assert BrownianMotion(1).first_exit(np.array(-INF), np.array(1), rng=0).side == 1

@@ -97,3 +97,19 @@ def test_it_pickles_and_prints_as_written():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("floor", [-3, "t/2 - 3"])
+def test_a_period_does_not_move_the_floor_of_a_process_that_does_not_revert(floor):
+    plain, periodic = (
+        OU(0, "cos(2*pi*t) - 1", period=period).reflected_at(floor).sample(5, -2, size=10**4, rng=k)
+        for k, period in enumerate((None, 1))
+    )
+    result = rbmcheck.compare(plain, periodic)
+    assert result.passed, result.message
+
+
+@pytest.mark.parametrize("phase", range(6))
+def test_a_mean_rate_of_zero_has_no_steady_state_however_it_rounds(phase):
+    with pytest.raises(ValueError, match="negative mean of alpha, but it is 0"):
+        OU(f"7*cos(3*t + {phase})").stationary()
