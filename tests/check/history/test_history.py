@@ -391,6 +391,14 @@ def test_a_side_branch_makes_no_step_and_what_is_checked_out_is_judged(rebased):
     assert rbmcheck.history(rebased.results, branch="*")["position"].count() == 4
 
 
+def test_results_that_asv_stored_under_a_tag(rebased):
+    rebased.git("commit", "--allow-empty", "-m", "release")
+    rebased.git("tag", "-a", "2.0", "-m", "2.0")
+    save(rebased.results, 0, {"time_x": [[2.0], []]}, commit_hash="2.0")
+    last = rbmcheck.history(rebased.results).iloc[-1]
+    assert (last["commit"], last["position"]) == (rebased.git("rev-parse", "HEAD").strip(), 3)
+
+
 def test_a_shallow_clone_says_so(rebased, tmp_path):
     rebased.git("clone", "--depth=1", rebased.folder.as_uri(), tmp_path / "shallow")
     frame = rbmcheck.history(rebased.results, repo=tmp_path / "shallow")

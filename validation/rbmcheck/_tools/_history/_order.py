@@ -6,7 +6,7 @@ other work, so beside its neighbours in time it would show steps that no commit 
 
 import os
 import subprocess
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rbmcheck._tools._history._project import Project
@@ -30,9 +30,12 @@ class Order:
 def order(by_date: list[str], project: Project, repo: Path | None, branch: str | None) -> Order:
     """The order of the measured commits, in the first repository that knows any of them."""
     for place in project.repositories if repo is None else [repo]:
-        if set(by_date).isdisjoint(_line(place, _EVERY_BRANCH)):
-            continue
-        return _along(place, branch or _best_tip(place, by_date, project.branches), by_date)
+        # `asv run TAGS` stores a tag's name in place of its hash.
+        tags = _tags(place)
+        hashes = list(dict.fromkeys(tags.get(commit, commit) for commit in by_date))
+        if not set(hashes).isdisjoint(_line(place, _EVERY_BRANCH)):
+            found = _along(place, branch or _best_tip(place, hashes, project.branches), hashes)
+            return replace(found, tags={tag: each for tag, each in tags.items() if each in hashes})
     absent = "no git repository that holds these commits was found"
     if repo is not None:
         raise ValueError(f"{absent} at repo {str(repo)!r}")
@@ -77,7 +80,7 @@ def _along(place: Path, tip: str, by_date: list[str]) -> Order:
             f"results for {listed([commit[:HASH] for commit in strays])} are not judged or drawn: "
             f"they were rebased away or lie on a side branch, so have no place on {name}"
         )
-    return Order(commits, f"git's, on {name}", notes, _tags(place, measured))
+    return Order(commits, f"git's, on {name}", notes)
 
 
 def _line(place: Path, tip: str) -> list[str]:
@@ -86,9 +89,9 @@ def _line(place: Path, tip: str) -> list[str]:
     return _git(place, "rev-list", "--reverse", *walk, "--")
 
 
-def _tags(place: Path, commits: set[str]) -> dict[str, str]:
+def _tags(place: Path) -> dict[str, str]:
     pairs = (row.split(" refs/tags/") for row in _git(place, "show-ref", "--tags", "--dereference"))
-    return {name.removesuffix("^{}"): commit for commit, name in pairs if commit in commits}
+    return {name.removesuffix("^{}"): commit for commit, name in pairs}
 
 
 def _git(place: Path, *words: str) -> list[str]:

@@ -59,6 +59,7 @@ def history(
     if frame["date"].min().year == 1970:
         notes.append("some dates fall in 1970, so may be in seconds where asv writes milliseconds")
     line = order(list(frame["commit"].unique()), project, Path(repo) if repo else None, branch)
+    frame["commit"] = [line.tags.get(commit, commit) for commit in frame["commit"]]
     positions = {commit: index for index, commit in enumerate(line.commits)}
     frame["position"] = frame["commit"].map(positions).astype("Int64")
     frame = frame.sort_values(["position", "date", "commit", *SERIES], na_position="first")
@@ -71,8 +72,8 @@ def history(
         "order": line.description,
         "tags": line.tags,
         "titles": _declared(project.results, "pretty_name"),
-        # asv names a result after its commit. Other files may lie beside them, and do no harm.
-        "unread": [name for name in skipped if re.match("[0-9a-f]{8}-", Path(name).name)],
+        # asv names a result COMMIT-ENVIRONMENT. Other files may lie beside them, and do no harm.
+        "unread": [name for name in skipped if "-" in Path(name).name],
     }
     return frame
 
