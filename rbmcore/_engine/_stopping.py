@@ -114,7 +114,7 @@ class Stopping:
         if floor:
             rises = np.isinf(upper.first) & (lower.first >= floor.at(0.0))
             return np.where(rises & (self.ceiling == math.inf), 1.0, 0.0)
-        return np.isinf(upper.first) - np.isinf(lower.first).astype(float)
+        return np.where(np.isinf(lower.first), -1.0, np.where(np.isinf(upper.first), 1.0, 0.0))
 
     def _checked(self, call: Call) -> tuple[Call, Floats]:
         size = whole_number("size", call.size)
