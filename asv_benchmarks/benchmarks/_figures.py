@@ -114,6 +114,8 @@ _FIGURES = [
       for name in _FAMILIES),
     Figure("scaling", "reflected/periodic-t=1e9-over-t=100",
            partial(_growth, "reflected/periodic-t=1e9", "reflected/periodic-t=100"), 1.3),
+    Figure("scaling", "motion/quiet-maximum-t=1e6-over-t=1",
+           partial(_growth, "motion/quiet-maximum-t=1e6", "motion/quiet-maximum-t=1"), 10, 2),
     Figure("scaling", "buffer/ceiling-1000-over-none",
            partial(_growth, "buffer/ceiling-1000-steady-state", _STEADY), 2, 1.2),
     *(Figure("scaling", f"{name}-size-x20", partial(_size_growth, name, 20), _LINEAR)
@@ -129,7 +131,7 @@ _FIGURES = [
     *(Figure("latency", name, partial(measure.latency, CASES[name]), 50) for name in _QUICK_DRAWS),
     *(Figure("duration", f"{name}-warm-start", partial(warm_start, CASES[name], code), 2)
       for name, code in FIRST_DRAWS.items()),
-    *(Figure("duration", f"{name}-cold-start", partial(cold_start, CASES[name], code), 30,
+    *(Figure("duration", f"{name}-cold-start", partial(cold_start, CASES[name], code), 12, 5,
              slow=name != _STEADY)
       for name, code in FIRST_DRAWS.items()),
     Figure("duration", "diffusion/new-formula",

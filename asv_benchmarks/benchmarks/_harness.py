@@ -64,7 +64,7 @@ HARNESS_CASES = [
          lambda: solving(lambda: laws().passage_moments(lambda x: -0.1 * x, level=4.5, x0=3.0)), 2),
     Case("law/kolmogorov-cdf", lambda: cdf(periodic_solution(), 8.0), 100_000),
     Case("law/kolmogorov-solve", lambda: solving(periodic_solution), 1),
-    Case("battery/check", battery, 10**6, 8, 4),
+    Case("battery/check", battery, 10**6, 5, 2),
     Case("battery/compare", two_samples, 10**6),
     Case("battery/scipy-kstest", kstest, 10**6),
 ]

@@ -138,6 +138,7 @@ MUTANTS = [
     passage(1.0, 0.7, horizon=2.0).mutant("motion/missed-crossings", _passage_on_a_grid, 100),
     passage(1.0, 1e-15).mutant("motion/cancelling-root", _cancelling_root),
 ]
+_QUIET = motion("cos(2*pi*t)", 1e-3, 1.0)
 BENCHMARKS = [
     Benchmark("motion/sample", motion(0.3, 1.5).at(2.0), 200_000, truth=0.6),
     Benchmark("motion/maximum", _PERIODIC.ask("maximum", None, t=math.inf), 20_000),
@@ -145,6 +146,10 @@ BENCHMARKS = [
         "motion/maximum-localization",
         _PERIODIC.ask("maximum", None, t=1.0, method="localization"),
         5_000,
+    ),
+    *(
+        Benchmark(f"motion/quiet-maximum-t={t}", _QUIET.ask("maximum", None, t=float(t)), 2_000)
+        for t in ("1", "1e6")
     ),
     Benchmark("motion/passage", passage(1.0, 0.5), 200_000, truth=2.0),
 ]

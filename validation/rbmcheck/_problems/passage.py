@@ -147,7 +147,7 @@ STUDIES = [
 _RISING = triple("t + sin(2*pi*t)", "t", "1")
 BENCHMARKS = [
     Benchmark("gauss/passage-table-1", TABLE_1, 10_000, 250, 50, truth=_MEAN_1),
-    Benchmark("gauss/passage-table-2", TABLE_2, 2_000, 1_500, truth=_MEAN_2),
+    Benchmark("gauss/passage-table-2", TABLE_2, 2_000, 300, 100, truth=_MEAN_2),
     Benchmark("gauss/passage-level-6", TABLE_2.model.passage(6.0, x0=START), 1_000),
     *(
         Benchmark(f"gauss/periodic-passage-t={t}", _RISING.passage(float(t)), 5_000)

@@ -243,7 +243,7 @@ _HOURLY = queue(rbmcore.Schedule(range(8), [-1.5, -1.0, 0.4, 0.8, -0.2, -0.6, 0.
 _STEADY_MEAN, _STOPPED_MEAN = 1.04838807, 1.047908
 BENCHMARKS = [
     Benchmark("reflected/constant", queue(-1.0).at(50.0), 200_000, 3, 2, truth=0.5),
-    Benchmark("reflected/periodic-steady-state", STEADY, 20_000, 100, 40, truth=_STEADY_MEAN),
+    Benchmark("reflected/periodic-steady-state", STEADY, 20_000, 50, 20, truth=_STEADY_MEAN),
     Benchmark("reflected/periodic-t=100", PERIODIC.at(100.0), 20_000),
     Benchmark(
         "reflected/periodic-t=1e9",
