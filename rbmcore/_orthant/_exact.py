@@ -13,16 +13,15 @@ would be accepted about once in 7^d tries.
 
 import math
 
-import numpy as np
-
 from rbmcore._bridges._variates import NEGLIGIBLE
 from rbmcore._orthant._layers import deepest_dip
+from rbmcore._orthant._memory import Path
 from rbmcore._orthant._network import Network
-from rbmcore._orthant._path import Path, append, draw_noise, draw_rise, new_path, restart
+from rbmcore._orthant._path import append, draw_noise, draw_rise, restart
 from rbmcore._orthant._sweeps import sweep_forward
 from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Bounds, Request, tighten
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import allocating_entry, kernel, macro
+from rbmcore._runtime._compile import entry, kernel, macro
 from rbmcore._runtime._stream import (
     Job,
     Stream,
@@ -41,10 +40,10 @@ _TIGHTER = 0.25
 
 @kernel
 def _draw_part(
-    stream: Stream, network: Network, rise: Floats, width: float, share: float, part: Floats
+    stream: Stream, factor: Floats, rise: Floats, width: float, share: float, part: Floats
 ) -> None:
     """A bridge's increment over the first `share` of its `width`. `part` must not be `rise`."""
-    draw_noise(stream, network, math.sqrt(width * share * (1.0 - share)), part)
+    draw_noise(stream, factor, math.sqrt(width * share * (1.0 - share)), part)
     for i in range(len(rise)):
         part[i] += share * rise[i]
 
@@ -63,13 +62,21 @@ def _is_interior(network: Network, path: Path, rise: Floats, width: float, round
 def _shrink(stream: Stream, network: Network, path: Path, rise: Floats, width: float) -> None:
     """Keep the middle quarter of the cell around t, and give what lies before it to the path."""
     part = path.noise
-    _draw_part(stream, network, rise, width, 3.0 / 8.0, part)
+    _draw_part(stream, network.factor, rise, width, 3.0 / 8.0, part)
     append(stream, network, path, len(path.targets) - 1, 3.0 / 8.0 * width, part)
     for i in range(len(rise)):
         rise[i] -= part[i]
-    _draw_part(stream, network, rise, 5.0 / 8.0 * width, 2.0 / 5.0, part)
+    _draw_part(stream, network.factor, rise, 5.0 / 8.0 * width, 2.0 / 5.0, part)
     for i in range(len(rise)):
         rise[i] = part[i]
+
+
+@kernel
+def _tighten(
+    stream: Stream, network: Network, path: Path, tolerance: float, rounding: float
+) -> float:
+    """One compiled copy for both steps."""
+    return tighten(stream, network, path, tolerance, rounding)
 
 
 @macro
@@ -80,22 +87,22 @@ def _isolate(
     t: float,
     rounding: float,
     rise: Floats,
-) -> tuple[Path, float, bool]:
-    """Step 1. Sets the cell's `rise`; returns the path, the cell's width and whether it will do."""
+) -> tuple[float, bool]:
+    """Step 1. Sets the cell's `rise`; returns the cell's width and whether it will do."""
     draw_rise(stream, network, 0.5 * t, rise)
     append(stream, network, path, len(path.targets) - 1, 0.5 * t, rise)
     width = t
     draw_rise(stream, network, width, rise)
     while True:
         tolerance = max(network.quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
-        path, error = tighten(stream, network, path, tolerance, rounding)
+        error = _tighten(stream, network, path, tolerance, rounding)
         if _is_interior(network, path, rise, width, rounding):
-            return path, width, True
+            return width, True
         spent = (
             error > tolerance or path.tally[0].made >= path.tally[0].budget or interrupted(stream)
         )
         if spent or network.loudest * math.sqrt(width) < rounding:
-            return path, width, False
+            return width, False
         _shrink(stream, network, path, rise, width)
         width *= 0.25
 
@@ -124,8 +131,8 @@ def _accept_reject(
     origin: Floats,
     deviation: float,
     rounding: float,
-) -> tuple[Path, float, float]:
-    """Step 2 for whitened coordinate k. Returns the path, the draw, and its error: 0 if decided."""
+) -> tuple[float, float]:
+    """Step 2 for whitened coordinate k. Returns the draw, and its error: 0 if decided."""
     centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
     while True:
         proposal = centre + (radius + _SUPPORT) * (2.0 * uniform(stream) - 1.0)
@@ -133,35 +140,41 @@ def _accept_reject(
         reach = math.sqrt(2.0 * exponential(stream))
         while abs(proposal - centre) - radius < reach:
             if abs(proposal - centre) + radius < reach:
-                return path, proposal, 0.0
+                return proposal, 0.0
             tolerance = max(_TIGHTER * error, LEAST_TOLERANCE * rounding)
-            path, _ = tighten(stream, network, path, tolerance, rounding)
+            _tighten(stream, network, path, tolerance, rounding)
             before = error
             centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
             if error >= before or interrupted(stream):
                 # The draw is this proposal or, if it would be rejected, a fresh one. Cover both.
                 fresh = centre + normal(stream)
                 low, high = min(proposal, fresh - radius), max(proposal, fresh + radius)
-                return path, 0.5 * (low + high), 0.5 * (high - low)
+                return 0.5 * (low + high), 0.5 * (high - low)
 
 
-@allocating_entry
+@entry
 def fill_exact(
-    job: Job, first: int, last: int, network: Network, request: Request, t: float, out: Bounds
+    job: Job,
+    first: int,
+    last: int,
+    network: Network,
+    path: Path,
+    request: Request,
+    t: float,
+    out: Bounds,
 ) -> None:
     """Draw X(t), with error 0 if the draw finished and a bound on its error if not."""
     stream, dimension = open_stream(job, first), len(network.drift)
-    (starts, rounding, most, budget), (value, error, cells) = request, out
-    path = new_path(dimension, 1, most, budget)
-    rise, origin, doubt = np.empty(dimension), np.empty(dimension), np.empty(dimension)
+    (starts, rounding), (value, error, cells) = request, out
+    rise, origin, doubt = path.vectors[0], path.vectors[1], path.vectors[2]
     for row in range(first, last):
         restart(path, starts[min(row, len(starts) - 1)])
-        path, width, interior = _isolate(stream, network, path, t, rounding, rise)
-        if interrupted(stream):
+        width, interior = _isolate(stream, network, path, t, rounding, rise)
+        if interrupted(stream) or path.tally[0].outgrown:
             return
         if not interior:  # bound this path's own X(t)
             cells[row] = path.tally[0].made
-            _draw_part(stream, network, rise, width, 0.5, path.noise)
+            _draw_part(stream, network.factor, rise, width, 0.5, path.noise)
             append(stream, network, path, len(path.targets) - 1, 0.5 * width, path.noise)
             error[row] = sweep_forward(stream, network, path) + rounding
             for i in range(dimension):
@@ -172,9 +185,7 @@ def fill_exact(
             origin[i], doubt[i] = path.targets[0, i].lower, 0.0
             value[row, i] = origin[i] + 0.5 * rise[i]
         for k in range(dimension):
-            path, white, radius = _accept_reject(
-                stream, network, path, k, origin, deviation, rounding
-            )
+            white, radius = _accept_reject(stream, network, path, k, origin, deviation, rounding)
             for i in range(k, dimension):
                 value[row, i] += deviation * network.factor[i, k] * white
                 doubt[i] += deviation * abs(network.factor[i, k]) * radius

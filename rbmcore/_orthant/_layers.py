@@ -2,10 +2,10 @@
 
 A layer is a floor, and the heights of the cell's two ends above it. The floor is of two kinds.
 
-- *Attained*: it is the coordinate's exact minimum in the cell. Minima of correlated coordinates
-  have no known joint law, so this needs a coordinate independent of the others still alive there.
-- Otherwise it is a level that the bridge passes with probability below 2^-70. Nothing was drawn to
-  find it, so the bridge is still a plain one.
+- *Attained*: it is the coordinate's exact minimum in the cell. That needs a coordinate independent
+  of the others still alive there.
+- *Plain*: it is a level passed with negligible probability. Nothing was drawn to find it, so the
+  path is still a plain bridge between the cell's ends, or between its knots (see `_knots`).
 
 Heights are relative to the floor, so they keep their precision in cells of any width.
 """
@@ -25,7 +25,7 @@ LAYER = np.dtype(
         ("residue", float),  # what `floor` has lost to rounding, lest it build up with depth
         ("before", float),  # height of the cell's start
         ("after", float),  # height of the cell's end
-        ("attained", bool),
+        ("slack", float),  # height of the lowest point known to be visited: 0 if attained
         # Written by the forward sweep:
         ("entering", float),  # lower bounds on this station's regulator at the two ends
         ("leaving", float),
@@ -36,8 +36,14 @@ LAYER = np.dtype(
 )
 #: The floor of a layer that cannot affect the answer. Its coordinate is no longer drawn there.
 DEAD = math.inf
-# 2^-70 a layer is 2^-60 a cell, with up to 1,024 stations.
-_UNREACHED = NEGLIGIBLE + 10.0 * math.log(2.0)
+# 2^-76 a bridge is 2^-60 a cell, with up to 1,024 stations of 64 pieces each.
+_UNREACHED = NEGLIGIBLE + 16.0 * math.log(2.0)
+
+
+@inlined
+def is_plain(layer: Record) -> bool:
+    """Whether the layer is alive, and its floor not attained."""
+    return bool(layer.slack > 0.0 and layer.floor != DEAD)
 
 
 @inlined
@@ -63,30 +69,31 @@ def deepest_dip(rise: float, deviation: float) -> float:
 
 
 @inlined
-def lay(layer: Record, start: float, end: float, dip: float) -> None:
-    """Move the floor to `dip` below the lower of two new ends, given as heights above it."""
-    lower = min(start, end)
-    layer.floor, layer.residue = add_exactly(layer.floor, layer.residue, lower - dip)
-    layer.before, layer.after = (start - lower) + dip, (end - lower) + dip
+def lay(layer: Record, start: float, end: float, point: float, dip: float, slack: float) -> None:
+    """Give a layer new ends, and a floor `dip` below `point`: all heights above the old floor."""
+    layer.floor, layer.residue = add_exactly(layer.floor, layer.residue, point - dip)
+    layer.before, layer.after, layer.slack = (start - point) + dip, (end - point) + dip, slack
 
 
-@kernel
+@inlined
 def draw_minimum(stream: Stream, layer: Record, deviation: float) -> None:
     """Raise the floor of a plain bridge to its minimum."""
-    dip = deviation * bridge_excess(stream, (layer.after - layer.before) / deviation, 1.0)
-    lay(layer, layer.before, layer.after, dip)
-    layer.attained = True
+    start, end = layer.before, layer.after
+    dip = deviation * bridge_excess(stream, (end - start) / deviation, 1.0)
+    lay(layer, start, end, min(start, end), dip, 0.0)
 
 
-@kernel
+@inlined
 def bisect_plain(left: Record, right: Record, deviation: float, noise: float) -> None:
-    """Turn two copies of a plain layer into its halves; the midpoint is `noise` off the chord."""
+    """Turn two copies of a layer with no knots into halves that meet `noise` off the chord."""
     start, end = left.before, left.after
     middle = 0.5 * (start + end) + noise
     half = deviation * math.sqrt(0.5)
     # The old floor still holds, and may be the higher one.
-    lay(left, start, middle, min(deepest_dip(middle - start, half), start, abs(middle)))
-    lay(right, middle, end, min(deepest_dip(end - middle, half), end, abs(middle)))
+    dip = min(deepest_dip(middle - start, half), min(start, abs(middle)))
+    lay(left, start, middle, min(start, middle), dip, dip)
+    dip = min(deepest_dip(end - middle, half), min(end, abs(middle)))
+    lay(right, middle, end, min(middle, end), dip, dip)
 
 
 @kernel
@@ -104,10 +111,10 @@ def bisect_attained(stream: Stream, left: Record, right: Record, deviation: floa
     half = deviation * math.sqrt(0.5)
     stays = -math.expm1(-2.0 * (middle / half) * (far / half))
     rarity = -math.log1p(-uniform(stream) * stays)
-    dip = min(_dip(far - middle, half, rarity), middle, far) if rarity > 0.0 else 0.0
+    dip = min(_dip(far - middle, half, rarity), min(middle, far)) if rarity > 0.0 else 0.0
     if time < 0.5:
         left.after = middle
-        lay(right, middle, end, dip)
+        lay(right, middle, end, min(middle, end), dip, 0.0)
     else:
         right.before = middle
-        lay(left, start, middle, dip)
+        lay(left, start, middle, min(start, middle), dip, 0.0)

@@ -24,6 +24,8 @@ _STRAY = 10.0
 # At 0 the tolerance would never loosen along a chain; at 1 the cell itself would be allowed none.
 _LOOSENING = 0.85
 
+Flags = NDArray[np.bool_]
+
 
 class Network(NamedTuple):
     """What the kernels know of a process."""
@@ -35,7 +37,8 @@ class Network(NamedTuple):
     fastest: float
     factor: Floats  # lower triangular, with factor @ factor.T the covariance
     whitening: Floats  # its inverse
-    correlated: NDArray[np.bool_]  # for each pair of distinct stations
+    correlated: Flags  # for each pair of distinct stations
+    any_correlated: bool
     feed: Floats  # routing.T, with each station's returns to itself taken out
     own_share: Floats  # of the uncertainty allowed a candidate, the part left to its own cell
     passed: Floats  # [i, j]: that allowed to feeder j, for each unit allowed to station i
@@ -132,6 +135,7 @@ def build_network(drift: Floats, covariance: Floats, routing: Floats) -> Network
     feed = np.ascontiguousarray(routing.T * distinct / (1.0 - routing.diagonal()))
     symmetric = 0.5 * (covariance + covariance.T)
     factor, volatility = np.linalg.cholesky(symmetric), np.sqrt(covariance.diagonal())
+    correlated = np.ascontiguousarray((symmetric != 0.0) & distinct)
     # In the norm weighted by `visits`, row i of feed has the weight 1 - 1 / visits[i].
     visits = np.linalg.solve(np.eye(dimension) - feed, np.ones(dimension))
     weight = np.clip(1.0 - 1.0 / visits, _UNIT_ROUNDOFF, None)
@@ -145,7 +149,8 @@ def build_network(drift: Floats, covariance: Floats, routing: Floats) -> Network
         fastest=float(np.abs(drift).max()),
         factor=np.ascontiguousarray(factor),
         whitening=np.ascontiguousarray(np.linalg.inv(factor)),
-        correlated=np.ascontiguousarray((symmetric != 0.0) & distinct),
+        correlated=correlated,
+        any_correlated=bool(correlated.any()),
         feed=feed,
         own_share=1.0 - weight ** (1.0 - _LOOSENING),
         passed=np.outer(weight**-_LOOSENING / visits, visits),

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcore._orthant._exact import fill_exact
+from rbmcore._orthant._memory import NO_BUDGET, Lender, most_cells
 from rbmcore._orthant._network import (
     LARGEST,
     Network,
@@ -14,9 +15,8 @@ from rbmcore._orthant._network import (
     lipschitz_constant,
     rounding_bound,
 )
-from rbmcore._orthant._path import most_cells
 from rbmcore._orthant._skorokhod import reflect_path
-from rbmcore._orthant._tolerance import LEAST_TOLERANCE, NO_BUDGET, Bounds, Request, fill_within
+from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Bounds, Request, fill_within
 from rbmcore._process import Modelled
 from rbmcore._runtime._arguments import (
     Floats,
@@ -164,15 +164,10 @@ class OrthantRBM(Modelled[Network]):
         cells = np.zeros(size, np.int64)
         if t == 0.0:
             value[:], error[:] = starts, 0.0
-        most = most_cells(self.dimension)
-        arguments = (
-            self._model,
-            Request(starts, rounding, most, budget),
-            t,
-            Bounds(value, error, cells),
-        )
+        fill = Lender(fill_exact, self._model, 1, budget)
+        arguments = Request(starts, rounding), t, Bounds(value, error, cells)
         rows = size if t else 0
-        run(fill_exact, *arguments, size=rows, rng=rng, workers=workers, block=self._block)
+        run(fill, *arguments, size=rows, rng=rng, workers=workers, block=self._block)
         return Enclosure(value, error, cells)
 
     def _within(
@@ -201,13 +196,13 @@ class OrthantRBM(Modelled[Network]):
         value = allocate(tolerances.size, size, times.size, self.dimension)
         error = allocate(tolerances.size, size)
         cells = np.empty(error.shape, np.int64)
-        request = Request(starts, rounding, most, NO_BUDGET)
-        arguments = self._model, request, times, tolerances, Bounds(value, error, cells)
+        fill = Lender(fill_within, self._model, times.size, NO_BUDGET)
+        arguments = Request(starts, rounding), times, tolerances, Bounds(value, error, cells)
         block = max(1, self._block // max(1, times.size))
-        if run(fill_within, *arguments, size=size, rng=rng, workers=workers, block=block):
+        if run(fill, *arguments, size=size, rng=rng, workers=workers, block=block):
             raise ValueError(
                 f"tolerance {tolerances[-1]:g} is too small for this network and t: a draw needs "
-                f"more than {most:,} cells at once, which would pass 200 MB; use a larger one"
+                "more cells at once than 200 MB can hold; use a larger one"
             )
         return [
             Enclosure(value[k, :, 0] if single else value[k], error[k], cells[k])

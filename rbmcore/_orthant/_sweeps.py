@@ -8,11 +8,11 @@ known to visit bound it from below.
 import numpy as np
 
 from rbmcore._orthant._layers import DEAD
+from rbmcore._orthant._memory import Path
 from rbmcore._orthant._network import Network
-from rbmcore._orthant._path import Path
 from rbmcore._orthant._skorokhod import regulate, withheld
 from rbmcore._runtime._arguments import Floats, Records
-from rbmcore._runtime._compile import kernel
+from rbmcore._runtime._compile import kernel, macro
 from rbmcore._runtime._stream import Stream, interrupted
 
 
@@ -38,7 +38,7 @@ def sweep_forward(stream: Stream, network: Network, path: Path) -> float:
     return 0.5 * widest
 
 
-@kernel
+@macro
 def _bound_cell(feed: Floats, path: Path, layers: Records) -> None:
     """Carry both bounds on L across one cell, and note the bounds on its candidates."""
     low, high, need = path.low, path.high, path.solver.need
@@ -51,8 +51,7 @@ def _bound_cell(feed: Floats, path: Path, layers: Records) -> None:
         layer.most = layer.least = -np.inf
         if layer.floor != DEAD:
             layer.most = need[i] + withheld(feed, i, high)
-            if layer.attained:
-                layer.least = need[i] + withheld(feed, i, low)
+            layer.least = need[i] - layer.slack + withheld(feed, i, low)
             need[i] -= layer.after
     for i in range(len(low)):
         low[i] = max(low[i], layers[i].least)
@@ -87,7 +86,7 @@ def sweep_backward(
             cell -= 1
 
 
-@kernel
+@macro
 def _prune(feed: Floats, layers: Records, keep: Floats, rounding: float) -> bool:
     """Kill each layer whose candidate is beaten by the next time that its regulator is read.
 
@@ -112,7 +111,7 @@ def _prune(feed: Floats, layers: Records, keep: Floats, rounding: float) -> bool
     return alive
 
 
-@kernel
+@macro
 def _too_coarse(network: Network, layers: Records, aim: Floats) -> bool:
     """Whether the cell itself, and not only its past, leaves a candidate above its `aim`.
 
@@ -126,9 +125,9 @@ def _too_coarse(network: Network, layers: Records, aim: Floats) -> bool:
             layer = layers[i]
             if layer.floor == DEAD or layer.most <= aim[i]:
                 continue
-            room = aim[i] - layer.least
-            # An attained floor is as good as a knot if the feeders hardly move in the cell.
-            steady = layer.attained and layer.after > network.own_share[i] * room
+            room = max(aim[i] - layer.least, 0.0)
+            # The lowest point is as good as the end if the feeders hardly move in the cell.
+            steady = layer.slack <= network.own_share[i] * room < layer.after
             for j in range(len(aim)):
                 if network.feed[i, j] > 0.0 and layers[j].floor != DEAD:
                     steady &= layers[j].most <= layers[j].entering + network.passed[i, j] * room

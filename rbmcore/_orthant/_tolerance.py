@@ -6,21 +6,12 @@ that is known. So no rule for choosing cells or for stopping can bias the draw.
 
 from typing import NamedTuple
 
+from rbmcore._orthant._memory import CELLS_PER_ROW, SPARE, Path
 from rbmcore._orthant._network import Network
-from rbmcore._orthant._path import (
-    SPARE,
-    Path,
-    append,
-    bisect_marked,
-    compact,
-    draw_rise,
-    enlarged,
-    new_path,
-    restart,
-)
+from rbmcore._orthant._path import append, compact, draw_rise, refine_marked, restart
 from rbmcore._orthant._sweeps import sweep_backward, sweep_forward
 from rbmcore._runtime._arguments import Floats, Integers
-from rbmcore._runtime._compile import allocating_entry, allocating_kernel
+from rbmcore._runtime._compile import entry, macro
 from rbmcore._runtime._stream import Job, Stream, interrupted, open_stream
 
 #: The least tolerance, in rounding bounds: one is part of the error, one may widen the computed
@@ -30,19 +21,16 @@ LEAST_TOLERANCE = 3.0
 OUT_OF_ROOM = 1
 # Each round aims at this part of the present error, so that it spends nothing on cells that
 # a coarser look will rule out.
-_FOCUS = 0.1
+_FOCUS = 0.25
 # With less than this part of its memory free, a draw would sweep for ever to gain a few cells.
 _CRAMPED = 8
-NO_BUDGET = 1 << 62
 
 
 class Request(NamedTuple):
-    """The starts, a bound on rounding, and how many cells a draw may hold at once and make."""
+    """The starts, and a bound on rounding."""
 
     starts: Floats
     rounding: float
-    most: int
-    budget: int
 
 
 class Bounds(NamedTuple):
@@ -53,42 +41,46 @@ class Bounds(NamedTuple):
     cells: Integers
 
 
-@allocating_kernel
+@macro
 def tighten(
     stream: Stream, network: Network, path: Path, tolerance: float, rounding: float
-) -> tuple[Path, float]:
+) -> float:
     """Refine until the error at every target is within `tolerance`, or cells or room run out.
 
-    Returns the path, which may have moved, and that error.
+    Returns that error.
     """
     tally = path.tally[0]
+    each = CELLS_PER_ROW if len(path.knots) else 1  # the most room that refining a cell takes
     while True:
         error = sweep_forward(stream, network, path) + rounding
         if error <= tolerance or tally.made >= tally.budget or interrupted(stream):
-            return path, error
+            return error
         aim = max(tolerance - 2.0 * rounding, _FOCUS * error)
         sweep_backward(stream, network, path, network.gap_per_error * aim, rounding)
         if interrupted(stream):
-            return path, error
+            return error
         marked, drawn = compact(stream, network, path)
-        room = tally.most - SPARE - tally.held
-        if room < min(marked, tally.most // _CRAMPED):
-            return path, error
+        used = max(tally.held, CELLS_PER_ROW * tally.rows)
+        room = (tally.most - SPARE - used) // each
+        if room < min(marked, tally.most // (_CRAMPED * each)):
+            return error
         count = min(marked, room, tally.budget - tally.made)
         if count > 0:
-            if tally.held + count + SPARE > len(path.cells):
-                path = enlarged(path, tally.held + count)
-            bisect_marked(stream, network, path, count)
+            if used + each * count + SPARE > len(path.cells):
+                tally.outgrown = 1
+                return error
+            refine_marked(stream, network, path, count)
         elif not drawn:
-            return path, error
+            return error
 
 
-@allocating_entry
+@entry
 def fill_within(
     job: Job,
     first: int,
     last: int,
     network: Network,
+    path: Path,
     request: Request,
     times: Floats,
     tolerances: Floats,
@@ -96,8 +88,7 @@ def fill_within(
 ) -> int:
     """Draw paths, and report each at every tolerance: value[tolerance, draw, time, station]."""
     stream = open_stream(job, first)
-    (starts, rounding, most, budget), (value, error, cells) = request, out
-    path = new_path(len(network.drift), len(times), most, budget)
+    (starts, rounding), (value, error, cells) = request, out
     for row in range(first, last):
         restart(path, starts[min(row, len(starts) - 1)])
         for slot in range(len(times)):
@@ -105,7 +96,7 @@ def fill_within(
             draw_rise(stream, network, width, path.noise)
             append(stream, network, path, slot, width, path.noise)
         for stage in range(len(tolerances)):
-            path, reached = tighten(stream, network, path, tolerances[stage], rounding)
+            reached = tighten(stream, network, path, tolerances[stage], rounding)
             if interrupted(stream):
                 return 0
             if reached > tolerances[stage]:

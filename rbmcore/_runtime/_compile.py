@@ -36,11 +36,6 @@ def macro(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS, inline="always")(function))
 
 
-def allocating_kernel(function: F) -> F:
-    """A `kernel` that may create arrays. Only an `allocating_entry` can call it."""
-    return cast(F, numba.njit(**_INNER | {"_nrt": True})(function))
-
-
 def entry(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     return cast(F, cached(numba.njit(**_OPTIONS, nogil=True)(function)))

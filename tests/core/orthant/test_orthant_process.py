@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbmcore import OrthantRBM, schemes
-from rbmcore._orthant import _path, _process
+from rbmcore._orthant import _memory
 
 EYE, NONE = np.eye(2), np.zeros((2, 2))
 TANDEM = OrthantRBM([-1, 0], EYE, [[0, 1], [0, 0]])
@@ -135,7 +135,7 @@ def test_a_draw_that_finishes_with_cells_to_spare_does_not_depend_on_the_budget(
 
 
 def test_a_draw_that_outgrows_memory_is_refused_or_flagged(monkeypatch):
-    monkeypatch.setattr(_process, "most_cells", lambda _: 200)
+    monkeypatch.setattr(_memory, "most_cells", lambda _: 500)
     with pytest.raises(ValueError, match="200 MB"):
         crowd(3).sample(1, rng=0)
     draws = crowd(3).sample_exact(1, size=3, rng=0)
@@ -146,7 +146,8 @@ def test_a_draw_that_outgrows_memory_is_refused_or_flagged(monkeypatch):
 def test_memory_is_in_proportion_to_its_limit(monkeypatch):
     process, share = crowd(4), 100
     process.sample(0)
-    monkeypatch.setattr(_process, "most_cells", lambda d: _path.most_cells(d) // share)
+    most = _memory.most_cells(4) // share
+    monkeypatch.setattr(_memory, "most_cells", lambda _: most)
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match="200 MB"):
@@ -166,7 +167,7 @@ def test_memory_is_in_proportion_to_its_limit(monkeypatch):
     ],
 )
 def test_ctrl_c_stops_a_costly_draw_and_its_threads(draw):
-    process, before = crowd(30), set(threading.enumerate())
+    process, before = crowd(300), set(threading.enumerate())
     draw(process, 0)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):

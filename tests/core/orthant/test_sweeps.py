@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rbmcore import OrthantRBM
-from rbmcore._orthant import _path, _skorokhod, _sweeps
+from rbmcore._orthant import _memory, _skorokhod, _sweeps
 from rbmcore._orthant._layers import DEAD, LAYER
 from rbmcore._process import model_of
 
@@ -31,15 +31,15 @@ def uncompiled(monkeypatch):
 def layered(free, spans, attained):
     """The path that knows `free` only through `spans`: (first knot, last knot, living stations)."""
     dimension = free.shape[1]
-    cells = np.zeros(len(spans), _path._CELL).view(np.recarray)
+    cells = np.zeros(len(spans), _memory._CELL).view(np.recarray)
     layers = np.zeros((len(spans), dimension), LAYER).view(np.recarray)
     for cell, (first, last, alive) in enumerate(spans):
         slack = 0.02 * np.sqrt(last - first - 1) * ~attained
         floor = free[first : last + 1].min(axis=0) - slack
         layers.floor[cell] = np.where(alive, floor, DEAD)
-        layers.after[cell], layers.attained[cell] = free[last] - floor, attained
+        layers.after[cell], layers.slack[cell] = free[last] - floor, slack
         cells.slot[cell] = np.searchsorted(TARGETS, last)
-    targets = np.zeros((len(TARGETS), dimension), _path._TARGET).view(np.recarray)
+    targets = np.zeros((len(TARGETS), dimension), _memory._TARGET).view(np.recarray)
     targets.free = free[list(TARGETS)]
     return SimpleNamespace(
         cells=cells,

@@ -18,6 +18,9 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
 _FINE = 1e-9
+# A check's cost sets its size. Dearer ones declare these, which buy enough draws at `quick` to
+# detect an error of 0.1: against a law, and against another sampler.
+_DEAREST, _DEAREST_PAIR = 3600, 2100
 # No symmetry, and no variance of 1, so that a transposed or misread table shows.
 _ROUTING = np.array(
     [
@@ -151,20 +154,20 @@ CHECKS = [
     _steady_tandem(0.005).check("orthant/tandem-coarse", 1200),
     SETTLED.check("orthant/tandem-from-empty", 3000),
     _steady_tandem().by("euler", steps=64).check("orthant/tandem-euler", 1000, reject=True),
-    _product_form(2, 1e-4).check("orthant/product-form-2", 1.4e4),
-    _product_form(3, 1e-3).check("orthant/product-form-3", 4e4),
-    _product_form(5, 3e-3).check("orthant/product-form-5", 7e4),
+    _product_form(2, 1e-4).check("orthant/product-form-2", 2500),
+    _product_form(3, 1e-3).check("orthant/product-form-3", _DEAREST),
+    _product_form(5, 1e-3).check("orthant/product-form-5", _DEAREST),
     _unfed(0.0).check("orthant/unfed-station", 1700),
-    _unfed(-0.5).check("orthant/unfed-station-correlated", 1.5e4),
+    _unfed(-0.5).check("orthant/unfed-station-correlated", _DEAREST),
     # The least correlation sends a network down the other route: no exact minima in shared cells.
-    _loop(0.0, 1e-3).agrees_with(
-        _loop(1e-30, 1e-3), "orthant/minima-against-floors", 1.2e5, "standard"
+    _loop(0.0, 1e-4).agrees_with(
+        _loop(1e-30, 1e-4), "orthant/minima-against-floors", 2e4, "standard"
     ),
     _exact(_steady_tandem()).check("orthant/exact-tandem", 1200),
-    _exact(_product_form(2, _FINE)).check("orthant/exact-product-form", 2e4),
-    _exact(_FROM_ONES).agrees_with(_FROM_ONES, "orthant/exact-against-sample", 2400),
+    _exact(_product_form(2, _FINE)).check("orthant/exact-product-form", _DEAREST),
+    _exact(_FROM_ONES).agrees_with(_FROM_ONES, "orthant/exact-against-sample", _DEAREST_PAIR),
     _exact(_loop(0.0, _FINE)).agrees_with(
-        _loop(0.0, _FINE), "orthant/exact-against-sample-loop", 1.5e4
+        _loop(0.0, 1e-4), "orthant/exact-against-sample-loop", _DEAREST_PAIR
     ),
 ]
 MUTANTS = [
@@ -207,6 +210,13 @@ BENCHMARKS = [
     *(
         Benchmark(f"orthant/{d}-stations-1e-3", within(symmetric(d), 1e-3, t=1.0), size, target)
         for d, size, target in ((2, 300, None), (3, 150, None), (5, 50, 8e6), (8, 20, None))
+    ),
+    Benchmark(
+        "orthant/2-correlated-1e-3",
+        within(symmetric(2, correlated=True), 1e-3, t=1.0),
+        100,
+        25e3,
+        5e3,
     ),
     Benchmark("orthant/exact", _exact(_FROM_ONES, 10**6), 1_000),
     Benchmark(

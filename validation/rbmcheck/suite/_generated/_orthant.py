@@ -82,8 +82,8 @@ class Network:
             f"OrthantRBM({show_all(self._column('drift') * units.drift)}, {', '.join(matrices)})"
         )
         x0, times = show_all(self._column("x0") * units.space), np.array(self.times) * units.time
-        # Correlated noise costs a hundred times as much.
-        size, tolerance = (500, 0.02) if self.correlation else (2000, 1e-3)
+        # Correlated noise costs about five times as much.
+        size, tolerance = (1000, 3e-3) if self.correlation else (2000, 1e-3)
         if self.exact:
             call = f"sample_exact({show(times[-1])}, {x0}, budget=2000)"
         else:
@@ -145,7 +145,9 @@ def _network(exact: bool, rng: Generator) -> Network:
         )
         for row in shares
     )
-    correlation = signed(rng, 0.1, 0.9) if count == 2 and chance(rng, 0.15) else 0.0
+    correlation = signed(rng, 0.1, 0.9) if count > 1 and chance(rng, 0.4) else 0.0
+    if correlation < 0:
+        correlation /= count - 1  # or the covariance would not be positive definite
     noise = 1.0 if exact or chance(rng, 0.8) else pick(rng, _QUIET, 1e-12)
     last = pick(rng, sized(rng, 0.3, 5), sized(rng, 0.3, 5), sized(rng, 0.01, 100))
     times = (last,) if exact or chance(rng, 0.5) else (last / 4, last)
