@@ -6,6 +6,7 @@ beyond a barrier is as good as absent. So the draws of one call may need up to f
 
 import contextlib
 import math
+import numbers
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -132,7 +133,7 @@ class Stopping:
                 raise ValueError(f"{name} may be an array only for Brownian motion")
             return self._offset(per_draw(name, source, size))
         absent = {"lower": -math.inf, "upper": math.inf}.get(name)
-        if isinstance(source, float | np.floating | np.ndarray) and source == absent:
+        if isinstance(source, numbers.Number | np.ndarray) and source == absent:
             return _Mark(ZERO, NOTHING, np.array([absent]), "absent")
 
         def build() -> _Mark:

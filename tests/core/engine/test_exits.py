@@ -1,6 +1,7 @@
 """Exits between two bounds: their laws, their edge cases and their refusals."""
 
 import math
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -205,5 +206,6 @@ def test_drifts_of_their_own_follow_a_wave_for_any_time(horizon):
         assert_same(own, BrownianMotion(drift).first_passage("2 + sin(3*t)", horizon, **few))
 
 
-def test_an_infinite_bound_may_be_an_array_of_no_dimensions():
-    assert BrownianMotion(1).first_exit(np.array(-INF), np.array(1), rng=0).side == 1
+@pytest.mark.parametrize("kind", [np.array, np.float32, Decimal])
+def test_an_infinite_bound_may_be_any_kind_of_number(kind):
+    assert BrownianMotion(1).first_exit(kind(-INF), kind(1), rng=0).side == 1
