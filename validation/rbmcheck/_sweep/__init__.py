@@ -1,4 +1,4 @@
-"""A check at many values of a sampler's parameters. docs/sweeps.md has the method.
+"""A check at many values of a sampler's parameters.
 
 _axes, _survey      each parameter's scale, and the points that are chosen in advance
 _trial              one check at one point, and who is to blame

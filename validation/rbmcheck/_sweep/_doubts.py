@@ -2,6 +2,9 @@
 
 Each *doubt* is a more lenient check of the same draws, proposed only where the law itself shows
 the need. A failure stands if it survives them all, so they add no false alarm.
+
+Student's t with 0.001 degrees of freedom overflows, and exp(500 + 1e-12 z) is too narrow for
+doubles. The CDF of scipy's poisson(1e11) is flawed: it jumps by 3.4e-6, 4.5 deviations out.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,8 @@
-"""E f(X), as the integral of f over the quantiles. An atom is then just a flat stretch."""
+"""E f(X), as the integral of f over the quantiles. An atom is then just a flat stretch.
+
+A solved law adds to the error its own `error` times the variation of f. So the result is refused if
+over 1% of it comes from a tail rarer than that, in which f still grows.
+"""
 
 import warnings
 from collections.abc import Callable

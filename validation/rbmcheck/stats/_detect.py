@@ -1,4 +1,9 @@
-"""Keeping the promise that `detect` asks for, or failing the check."""
+"""Keeping the promise that `detect` asks for, or failing the check.
+
+A function is asked for the fewest draws that will do. If rounding or `tolerance` then hides too
+much, a longer run follows, on a part of the budget that was kept for it. Beside an array, in
+`compare`, a function gives as many draws as the array has.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

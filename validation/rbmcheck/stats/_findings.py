@@ -1,4 +1,10 @@
-"""The outcome of one test, and the division of the false-alarm budget among tests."""
+"""The outcome of one test, and the division of the false-alarm budget among tests.
+
+KS needs draws in proportion to log(2 / budget). So its share of 40% costs only 6% more draws than
+KS alone at a rate of 1e-6, and 17% more at 0.01.
+
+The *normal score* of a probability is the standard normal quantile that has it.
+"""
 
 import math
 import sys

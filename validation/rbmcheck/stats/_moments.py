@@ -2,6 +2,9 @@
 
 Each test sums the logarithms of factors whose expectation is at most 1 under the stated moments.
 By Markov's inequality, exp(-sum) is then a p-value, whatever the law and the size.
+
+The mean is tested by Catoni's influence function, and a variance that is too small by the same on
+the squares, which is why it needs the kurtosis or bounds. One that is too large needs neither.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""The battery for paths. Each step's CDF makes it a uniform, and all of them are one sample."""
+"""The battery for paths. Each step's CDF makes it a uniform, and all of them are one sample.
+
+Rounding and `tolerance` widen both ends of a step. A diffusion that starts higher ends higher, so
+that brackets each uniform exactly. A step counts as unknown, and raises `detectable`, if its start
+cannot be solved for; under `cdf_tolerance`, also if it starts outside the support or after a wild
+leap.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -111,7 +111,7 @@ class Result:
 
         A test fails when `statistic` exceeds `threshold`, which is when `p_value` is below
         `budget`. The statistic is a distance for KS, a count for impossible values, and otherwise
-        the normal score of the strongest evidence.
+        the strongest evidence, as the standard deviations at which a normal variable is as rare.
         """
         import pandas as pd
 

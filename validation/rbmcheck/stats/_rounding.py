@@ -1,4 +1,9 @@
-"""How finely draws were recorded: as doubles, as shorter floats, or to so many decimal places."""
+"""How finely draws were recorded: as doubles, as shorter floats, or to so many decimal places.
+
+A lattice can pass for a rounding. From 50 draws on, whole numbers or tenths of one digit, and one
+or two round values, are taken for a lattice. So are all whole numbers and tenths when there is no
+CDF to hold them against, as in `Moments` and `compare`. An integer type is exact.
+"""
 
 from dataclasses import dataclass, replace
 from decimal import Decimal

@@ -1,6 +1,8 @@
 """Smooth departures: sums of scores of the uniforms, so that the law needs no moments.
 
 Scores are step functions, which makes their generating functions finite sums.
+
+A sum's p-value is Chernoff's bound with that exact function, sharpened by Berry–Esseen.
 """
 
 import math

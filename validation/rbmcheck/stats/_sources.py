@@ -1,4 +1,8 @@
-"""Arrays and functions as sequences of chunks, and the reduction of chunks to one tally."""
+"""Arrays and functions as sequences of chunks, and the reduction of chunks to one tally.
+
+Each chunk's stream depends only on the seed and its place, and tallies merge in order. So it does
+not matter where a chunk is made, or how often.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

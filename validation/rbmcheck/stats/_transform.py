@@ -2,6 +2,9 @@
 
 A true draw X has a uniform U: F(X) where F is continuous, and a random point of the jump at an
 atom. Rounding and tolerance hide X, so each record gives only a bracket that contains U.
+
+The random points come from a stream that is separate from the sampler's. Each test takes the end of
+a bracket that is kindest to the sampler, which keeps the false-alarm rate.
 """
 
 from collections.abc import Callable

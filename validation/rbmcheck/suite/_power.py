@@ -1,4 +1,8 @@
-"""Show that samplers with bugs are caught, and with how many draws beside KS alone."""
+"""Show that samplers with bugs are caught, and with how many draws beside KS alone.
+
+Both see the same draws, and each has the whole false-alarm rate. KS alone is credited with noticing
+NaN, and for vectors it runs on every view that the battery has. The ratios decide no verdict.
+"""
 
 import math
 import statistics

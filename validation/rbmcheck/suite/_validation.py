@@ -1,4 +1,9 @@
-"""Check every sampler against its laws, on one false-alarm budget."""
+"""Check every sampler against its laws, on one false-alarm budget.
+
+The budget is split equally among all the checks of the level, selected or not. Each gets the same
+work, so a cheap sampler gets more draws. The size comes from the declared cost and never from the
+clock, and the seed from the check's name. So no figure depends on the selection or the machine.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial, singledispatch

@@ -68,7 +68,7 @@ def plan(
         capacity: The most customers that fit, with the one in service. Other arrivals are lost.
         quantiles: Levels between 0 and 1. The column for 0.995 is `q99.5`.
         threshold: A length, for the chance that the queue exceeds it.
-        tolerance: The distance from the steady state, in total variation, that ends the warm-up.
+        tolerance: The warm-up ends when every chance is within this of the steady state's.
         size: The number of draws for each row.
         rng: A seed, `SeedSequence` or `Generator`.
         decimal: A file's decimal mark, `.` or `,`, where its numbers leave doubt.
