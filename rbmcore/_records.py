@@ -35,6 +35,7 @@ class Exit:
     """The `time` at which each path leaves its bounds, the `side` (-1 or +1), and its `value` then.
 
     With no exit by the horizon, `time` is `inf`, `side` is 0 and `value` is the position there.
+    With no horizon either, `value` is NaN, unless the path fled its one fixed bound to infinity.
     """
 
     time: Floats

@@ -145,8 +145,8 @@ class Integrated(Dynamics):
         values = self.volatility(times)
         if (large := values >= VOLATILITY_RANGE).any():
             raise ValueError(
-                f"volatility must be below {VOLATILITY_RANGE:g}, but is {values[large][0]:g} "
-                f"at t = {times[large][0]:.6g}"
+                f"{self.volatility.name} must be below {VOLATILITY_RANGE:g}, but is "
+                f"{values[large][0]:g} at t = {times[large][0]:.6g}"
             )
         return self.drift(times), values * values
 

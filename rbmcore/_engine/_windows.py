@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcore._bridges._variates import NEGLIGIBLE
-from rbmcore._engine._boundaries import Boundary
+from rbmcore._engine._boundaries import ZERO, Boundary
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._engine._leaves import Way as Way
 from rbmcore._engine._leaves import pieces_between

@@ -103,7 +103,7 @@ class GaussMarkov(_Sampler):
     def __init__(self, m: CoefficientLike, h1: CoefficientLike, h2: CoefficientLike) -> None:
         super().__init__(m=m, h1=h1, h2=h2)
 
-    def _dynamics(self, *, floored: bool = False) -> Dynamics:
+    def _dynamics(self) -> Dynamics:
         return Triple(*(Coefficient(vars(self)[name], name) for name in ("m", "h1", "h2")))
 
     def _build(self) -> LinearModel:
@@ -167,14 +167,13 @@ class _Named(GaussMarkov):
         self._name, self._parameters = name, parameters
         Modelled.__init__(self, name=name, **parameters)
 
-    def _dynamics(self, *, floored: bool = False) -> Dynamics:
+    def _dynamics(self) -> Dynamics:
         given = self._parameters
         alpha, sigma, period = given.get("alpha", 0.0), given["sigma"], given.get("period")
         beta = given["mu" if self._name == "wiener" else "beta"]
         if all(isinstance(value, float) for value in (alpha, beta, sigma)):
             return Linear(alpha, beta, sigma)
-        # The windows of periodic `Integrated` dynamics know no floor but 0.
-        if alpha == 0.0 and not (floored and period):
+        if alpha == 0.0:
             return Integrated(beta, sigma, period, ("beta", "sigma"))
         return Varying(alpha, beta, sigma, period)
 
@@ -199,7 +198,7 @@ class ReflectedGaussMarkov(_Sampler):
 
     def _build(self) -> LinearModel:
         given = vars(self)
-        dynamics = given["process"]._dynamics(floored=True)
+        dynamics = given["process"]._dynamics()
         if "boundary" in given:
             floor = GivenBoundary(Coefficient(given["boundary"], "boundary"))
             straight = _is_straight(dynamics, floor)

@@ -233,7 +233,7 @@ _CIR_MEAN = 0.28 - 0.26 * math.exp(-0.25)
 BENCHMARKS = [
     Benchmark("diffusion/ou", FIGURE_4, 20_000, 150, **_OU_SQUARE),
     Benchmark(
-        "diffusion/double-well", FIGURE_5[0.0], 20_000, 150, 50, truth=0.527607, statistic=np.square
+        "diffusion/double-well", FIGURE_5[0.0], 20_000, 25, 15, truth=0.527607, statistic=np.square
     ),
     *(
         Benchmark(f"diffusion/double-well-t={t}", localized(WELL, t, 0.0), 10_000 // t)
