@@ -42,12 +42,8 @@ def windows_between(dynamics: Dynamics, floor: Boundary, times: Floats, way: Way
     """The window from each time to the next, or the other way round."""
     steps = step_table(dynamics, floor, times) * [1.0, way.sign, 1.0, 1.0, 1.0]
     # Early times are tabulated on their own scale, which may be far below that of a period.
-    if (
-        dynamics.period
-        and dynamics.is_additive
-        and not dynamics.tail
-        and times[-1] > dynamics.period
-    ):
+    shares_nodes = dynamics.is_additive and not dynamics.tail and floor is ZERO
+    if shares_nodes and dynamics.period and times[-1] > dynamics.period:
         try:
             return _periodic_windows(Period(dynamics, times, way), steps)
         except _ContrastError:
