@@ -69,8 +69,25 @@ def test_a_method_keeps_its_colour_and_a_new_one_gets_its_own():
     chosen = looks(["exact", "Euler", "my Euler", "true to life", "other"])
     assert chosen["Euler"][0] == colour("Euler")
     assert len({look[0] for look in chosen.values()}) == 5
-    long, short = looks(["Lépingle (T = 35)", "Lépingle (T = 8)"]).values()
-    assert (long[0] == short[0], long[1] == short[1]) == (True, False)
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(
+    st.lists(
+        st.builds(
+            "{}{}".format,
+            st.sampled_from(["exact", "Euler", "Lépingle", "multilevel Euler", "true", "mine"]),
+            st.sampled_from(["", " (T = 8)", " (T = 35)", " 2"]),
+        ),
+        unique=True,
+        min_size=1,
+    )
+)
+def test_no_two_methods_share_a_marker_or_one_of_ten_colours(names):
+    colours, markers = zip(*looks(names).values(), strict=True)
+    assert all(markers)
+    assert len(set(markers)) == len(names)
+    assert len(set(colours)) >= min(len(names), 10)
 
 
 def test_styling_leaves_global_settings_alone_and_labels_as_text():

@@ -4,8 +4,10 @@ import pytest
 from rbmcheck import papers
 
 
-def test_our_means_are_true_and_the_printed_formula_is_not():
-    rows = papers.section("abrahamson", quick=True, seed=3).exhibits[1].rows()
+def test_our_means_are_true_and_the_printed_formula_is_not(printable):
+    figure, table = papers.section("abrahamson", quick=True, seed=3).exhibits
+    printable(figure)
+    rows = table.rows()
     uniform = (np.arange(100_000) + 0.5) / 100_000
     assert len(rows) == 9
     for row in rows:

@@ -6,7 +6,6 @@ import pytest
 from rbmcheck import papers
 from rbmcheck.papers._buonocore import _summary
 from rbmcheck.render._exhibits import Figure
-from rbmcheck.render._style import styled
 
 
 @pytest.fixture(scope="module")
@@ -14,11 +13,11 @@ def exhibits():
     return {e.name: e for e in papers.section("buonocore", quick=True).exhibits}
 
 
-def test_every_figure_is_drawn_with_labelled_axes(exhibits):
+def test_every_figure_is_drawn_with_labelled_axes(exhibits, printable):
     figures = [exhibit for exhibit in exhibits.values() if isinstance(exhibit, Figure)]
     assert [figure.name for figure in figures] == [f"figure-{n}" for n in range(1, 9)]
     for figure in figures:
-        panels = styled(figure.draw, figure.size).axes
+        panels = printable(figure).axes
         assert panels[0].get_ylabel()
         assert all(axes.get_xlabel() and axes.lines for axes in panels)
 

@@ -2,7 +2,6 @@ import pytest
 
 from rbmcheck import papers
 from rbmcheck.render._exhibits import Figure
-from rbmcheck.render._style import styled
 
 
 @pytest.fixture(scope="module")
@@ -10,11 +9,11 @@ def exhibits():
     return {exhibit.name: exhibit for exhibit in papers.section("chen-huang", quick=True).exhibits}
 
 
-def test_every_figure_is_drawn_with_labelled_axes(exhibits):
+def test_every_figure_is_drawn_with_labelled_axes(exhibits, printable):
     figures = [exhibit for exhibit in exhibits.values() if isinstance(exhibit, Figure)]
     assert [figure.name for figure in figures] == [f"figure-{n}" for n in range(4, 10)]
     for figure in figures:
-        axes = styled(figure.draw, figure.size).axes
+        axes = printable(figure).axes
         assert axes[0].get_ylabel() == "density"
         assert axes[-1].get_xlabel() == "X(T)"
 

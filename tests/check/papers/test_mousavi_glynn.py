@@ -7,7 +7,6 @@ from rbmcheck import papers
 from rbmcheck._problems.queue import STEADY
 from rbmcheck.papers._mousavi_glynn_memory import _TIMES, _dominating, _rounds
 from rbmcheck.render._exhibits import Figure
-from rbmcheck.render._style import styled
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +54,7 @@ def test_the_rounds_of_figure_1_never_skip_the_maximum():
     assert finished > 30
 
 
-def test_every_figure_has_labelled_axes(exhibits):
-    figures = [styled(item.draw) for item in exhibits.values() if isinstance(item, Figure)]
+def test_every_figure_has_labelled_axes(exhibits, printable):
+    figures = [printable(item) for item in exhibits.values() if isinstance(item, Figure)]
     assert len(figures) == 3
     assert all(figure.axes[0].get_xlabel() and figure.axes[0].get_ylabel() for figure in figures)

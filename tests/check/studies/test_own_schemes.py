@@ -61,14 +61,14 @@ def test_a_short_ladder_and_piled_budgets_are_pointed_out():
     short, long = geometric_euler([1, 2, 4, 8], 1e7), geometric_euler(2 ** np.arange(10), 1e7)
     assert short.slopes["order"][0] < 0.85
     assert not short.slopes["order_settled"][0]
-    assert "too short to show its order" in short.answer
-    assert "pile up on its last step, 8," in short.answer
+    assert "do not settle the order" in short.answer
+    assert "use its finest grid, of 8 steps," in short.answer
     assert "Its order is" not in short.answer
     assert long.slopes["order"][0] == pytest.approx(1, abs=0.06)
     assert long.slopes["order_settled"][0]
-    assert "too short" not in long.answer
-    assert "pile up" not in long.answer
-    assert "takes three steps" in geometric_euler([1, 2], 1e7).answer
+    assert "do not settle" not in long.answer
+    assert "finest grid" not in long.answer
+    assert "takes three step sizes" in geometric_euler([1, 2], 1e7).answer
 
 
 @pytest.mark.parametrize("value", [math.inf, math.nan, -1e200])

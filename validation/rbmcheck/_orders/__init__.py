@@ -1,4 +1,4 @@
-"""The weak and strong orders of anybody's one-step scheme. docs/schemes.md has the methods.
+"""The weak and strong orders of anybody's one-step scheme. docs/schemes.md has the outline.
 
 _scheme, _rules     the user's equation and step, and quadrature over a step's variates
 _survey             places that paths visit

@@ -1,6 +1,9 @@
 """The weak error of whole paths in one dimension, with no sampling.
 
 A test function is carried from the last time to the first on a spline: u(x) ← E u(step(x)).
+At a barrier the nodes are dense for the kink, paths must stay within the barriers, and the limit is
+compared with the solver's. A barrier that paths do not reach is not tested. With no barrier, this
+route only fills the table.
 """
 
 import contextlib

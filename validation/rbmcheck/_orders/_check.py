@@ -32,17 +32,20 @@ def check_scheme(
     """Find the orders of a one-step scheme for the Itô equation dX = drift dt + volatility dW.
 
     Args:
-        step: `(x, t, h, dw, *extra) -> x`, on arrays with a row for each path.
+        step: `(x, t, h, dw, *extra) -> x`, on arrays with a row for each path. If it gives NaN,
+            changes shape or draws random numbers of its own, `ValueError` is raised.
         drift: For one equation a number, an expression in `t` and `x`, or a function `(t, x)`.
             For a system, a function that gives shape `(n, d)`.
-        volatility: Likewise. For a system it gives `(n, d, m)`, and `dw` is `(n, m)`.
+        volatility: Likewise. For a system it gives `(n, d, m)`, and `dw` is `(n, m)`. A
+            constant coefficient may be a plain vector or matrix.
         x0: The start. A list makes it a system, whose `x` is `(n, d)`.
         t: The last time.
         floor: A reflecting barrier below, for one equation.
         ceiling: One above.
         weak: The claim that the weak order is at least this. No random number enters the verdict.
         strong: The same for the strong order, which is sampled.
-        extra: The law of each further variate that the step takes.
+        extra: The law of each further variate that the step takes. Quadrature has room for five
+            noises, or three with a coin for each pair.
         rng: A seed or a generator for the strong order.
         false_alarm: The chance that the strong order's interval misses.
 

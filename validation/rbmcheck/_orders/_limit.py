@@ -1,4 +1,7 @@
-"""Whether a scheme solves the right equation: the moments of a step, over h, as h tends to 0."""
+"""Whether a scheme solves the right equation: the moments of a step, over h, as h tends to 0.
+
+They must tend to the drift and to σσᵀ. For a strong order, the covariance with `dw` must tend to σ.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""One step against two half steps. If their moments differ by O(h^(p+1)), the weak order is p."""
+"""One step against two half steps. If their moments differ by O(h^(p+1)), the weak order is p.
+
+The first eight moments are found by Gauss's rule for every variate, which a step that jumps as a
+function of `dw` defeats. The slope is read at the finest steps whose differences stand clear of
+rounding, and of the gap between two rules. The same comparison follows the strong order down to
+steps too short to sample, where little noise shows.
+"""
 
 import math
 from collections.abc import Callable

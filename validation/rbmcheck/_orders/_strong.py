@@ -1,4 +1,8 @@
-"""The strong order, by driving steps of h and h/2 with the same increments."""
+"""The strong order, by driving steps of h and h/2 with the same increments.
+
+Whole paths have at most 1,024 steps, which may be too few for a stiff equation. Extra variates
+cannot be shared between two step sizes, so with them the order has only a lower bound.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Runs a scheme along fixed increments, to find where its paths go."""
+"""Runs a scheme along fixed increments, to find where its paths go.
+
+Seven of the places that they visit are tested. The rounding of a step is measured at each, so that
+single precision raises no alarm.
+"""
 
 import math
 from typing import NamedTuple

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck import laws
-from rbmcheck._problems._problem import Benchmark, Model, Problem
+from rbmcheck._problems._problem import Benchmark, Contest, Model, Problem, Rival
 from rbmcheck._problems.motion import WAVES, motion
 from rbmcheck._problems.queue import CONSTANT, PERIODIC, STEADY, WAVY, queue
 from rbmcheck.laws._arguments import Array
@@ -152,6 +152,26 @@ MUTANTS = [
     .mutant("buffer/ceiling-forgotten-in-a-passage", cost=200),
     _LOSSES.mutant("buffer/pushes-netted", _pushes_netted, 1000),
     _LOSSES.mutant("buffer/pushes-apart-from-the-path", _pushes_apart_from_the_path, 1000),
+]
+_DRAINING = FINITE.at(0.75)
+STUDIES = [
+    Contest(
+        "finite-buffer",
+        "A finite buffer: exact, Euler and Lépingle",
+        _DRAINING,
+        quantity="E[X(0.75)]",
+        cost=200,
+        rivals=[
+            Rival("Euler", _DRAINING.by("euler"), [2**k for k in range(2, 13)], 0.5),
+            Rival("Lépingle", _DRAINING.by("lepingle"), [2, 3, 4, 6, 8, 11, 16, 23, 32, 45], 1.5),
+        ],
+        text="Brownian motion with drift 3 cos(2πt) − 0.5 starts at 0, and is reflected at 0 and "
+        "at a ceiling of 1. The buffer fills and then drains. Euler's scheme misses the pushes "
+        "between grid points at both barriers, so its bias has order 1/2 in the step. Lépingle's "
+        "reflects each step in the nearer barrier, and has order 2 once a step is too short to "
+        "reach the other.",
+        place=2.5,
+    )
 ]
 BENCHMARKS = [
     Benchmark("buffer/periodic-steady-state", _STEADY, 10_000, 300, 100, truth=0.63523),

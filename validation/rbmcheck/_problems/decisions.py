@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 import rbmcore
 from rbmcheck import laws
-from rbmcheck._problems._problem import EXIT, Benchmark, Model, Problem, function_of
+from rbmcheck._problems._problem import EXIT, Benchmark, Contest, Model, Problem, Rival, function_of
 from rbmcheck._problems.gauss_markov import OU, RATES, ou, triple
 from rbmcheck._problems.motion import WAVES, motion
 from rbmcheck.laws._arguments import Array
@@ -222,6 +222,30 @@ MUTANTS = [
     _own_passages(_first_volatility_for_all).mutant("per-draw/one-volatility-for-all", cost=200),
 ]
 _TIME = attrgetter("time")
+_DECISION_TIME = _COLLAPSING.judged_by(lambda: _COLLAPSING.law().marginals[0], _TIME)
+STUDIES = [
+    Contest(
+        "collapsing-bounds",
+        "Collapsing bounds: exact against the grid",
+        _DECISION_TIME,
+        quantity="E[T]",
+        cost=100,
+        rivals=[
+            Rival(
+                "grid",
+                replace(_DECISION_TIME.by("grid_first_exit"), observe=_TIME),
+                [2**k for k in range(2, 14)],
+                1,
+                arguments=lambda steps: {"step": float(_DECISION_TIME.law().mean()) / steps},
+            )
+        ],
+        text="Brownian motion with drift 1 starts at 0, between the bounds ±exp(−(t/1.5)²), and T "
+        "is the time at which it meets either: the time of a decision. The grid draws exact "
+        "positions but misses crossings between them, so its times are too long, with a bias of "
+        "order 1/2 in the step. Paths differ in length: steps are counted over the true mean time.",
+        place=3.5,
+    )
+]
 BENCHMARKS = [
     Benchmark("exit/collapsing-bounds", _COLLAPSING, 20_000, 100, 40),
     Benchmark("exit/drift-for-each-draw", normal_drifts(1.0, 1.0, 1.0, _BELL), 200_000, 150, 60),

@@ -95,7 +95,7 @@ def _draw(
     for axes, end in zip(panels, _ENDS, strict=True):
         least = max(end, 0)
         x = least + np.linspace(1e-9, _WIDTH, 200)
-        axes.plot(x, _law(end).pdf(x), color=colour("true"), linewidth=1, label="density (3)")
+        axes.plot(x, _law(end).pdf(x), color=colour("true"), linewidth=1, label="true density (3)")
         top = (end + math.sqrt(end**2 + 2 * _VARIANCE)) / 2
         heights = [2 * (2 * y - end) / _VARIANCE for y in (least, top)]
         axes.plot(
@@ -103,7 +103,7 @@ def _draw(
             [*heights, 0],
             "--",
             color=colour("published"),
-            label="(5) as printed",
+            label="equation (5) as printed",
         )
         centres = least + (np.arange(_BINS) + 0.5) * _WIDTH / _BINS
         for turn, (drift, marker) in enumerate(zip(_DRIFTS, _MARKERS, strict=True)):
@@ -119,4 +119,9 @@ def _draw(
             )
         axes.set(title=f"end point {end:g}".replace("-", "−"), xlabel="maximum")
     panels[0].set(ylabel="density", ylim=(0, None))
-    canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    canvas.legend(
+        *panels[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=5,
+        columnspacing=1.0,
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 _BINS = 40
 _DASHES = (":", "--", "-.")
+# The exact draws lie on the other curves, so they go on top.
+_DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.5, "zorder": 3}
+_BAND = "99% band for exact draws"
 # The paper's √n D and p-value, which it gives for two figures.
 _PUBLISHED = {4: (0.7314, 0.6486), 6: (0.6755, 0.7516)}
 _SIGNIFICANT = 1e-4
@@ -55,8 +58,9 @@ def density_figure(number: int, title: str, caption: str, panels: Sequence[Panel
     return Figure(
         f"figure-{number}",
         f"Figure {number}: {title}",
-        f"{caption} Below is each empirical CDF less the true one. An exact sampler of "
-        f"{panels[0].size:,} draws stays within the grey band 99 times in 100.",
+        f"{caption} Densities are averaged over {_BINS} bins. Below is each empirical CDF less the "
+        f"true one. An exact sampler of {panels[0].size:,} draws stays within the grey band 99 "
+        "times in 100.",
         partial(_draw, panels),
         (6.5, 4.6),
     )
@@ -67,18 +71,20 @@ def _draw(panels: Sequence[Panel], canvas: matplotlib.figure.Figure) -> None:
     for (top, bottom), shown in zip(grid.T, panels, strict=True):
         edges, width = shown.edges, np.diff(shown.edges)
         centres, band = edges[1:] - width / 2, stats.kstwobign.isf(0.01) / math.sqrt(shown.size)
-        top.plot(centres, np.diff(shown.true) / width, color=colour("true"), lw=1, label="true")
-        bottom.axhspan(-band, band, color=colour("bound"), alpha=0.25, linewidth=0)
+        top.plot(
+            centres, np.diff(shown.true) / width, color=colour("true"), lw=1, label="true density"
+        )
+        bottom.axhspan(-band, band, color="#DDDDDD", linewidth=0, zorder=0, label=_BAND)
         for turn, (method, cdf) in enumerate(shown.cdfs.items()):
-            ink = colour(method)
-            line = _DASHES[turn - 1] if turn else "-"
-            top.plot(centres, np.diff(cdf) / width, line if turn else ".", color=ink, label=method)
-            bottom.plot(edges, cdf - shown.true, line, color=ink)
+            look: dict[str, Any] = {"linestyle": _DASHES[turn - 1]} if turn else _DOTS
+            top.plot(centres, np.diff(cdf) / width, color=colour(method), label=method, **look)
+            bottom.plot(edges, cdf - shown.true, color=colour(method), **look)
         top.set(title=shown.title, ylim=(0, None))
         bottom.set(xlabel="X(T)")
     grid[0, 0].set(ylabel="density")
     grid[1, 0].set(ylabel="error in the CDF")
-    canvas.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    handles = [each for axes in grid[:, 0] for each in axes.get_legend_handles_labels()[0]]
+    canvas.legend(handles=handles, loc="outside lower center", ncols=3)
 
 
 def figures(size: int, rng: Generator) -> list[Figure | Table]:
@@ -88,7 +94,7 @@ def figures(size: int, rng: Generator) -> list[Figure | Table]:
         4: (
             "Ornstein–Uhlenbeck",
             "dX = −X dt + dW. The exact draws lie on the normal density, and Euler's approach it "
-            "only as the steps multiply.",
+            "only as the number of steps N grows.",
         ),
         5: (
             "double well",

@@ -75,7 +75,7 @@ def _draw_path(canvas: matplotlib.figure.Figure, path: Array) -> None:
     for number, ((alpha, beta), end) in enumerate(zip(rounds, ends, strict=False)):
         drawn, skipped = slice(alpha, beta + 1), slice(beta, end + 1)
         lines = [
-            *axes.plot(_TIMES[drawn], path[drawn], color=colour("exact"), linewidth=0.9),
+            *axes.plot(_TIMES[drawn], path[drawn], color=BLACK, linewidth=0.9),
             *axes.plot(
                 _TIMES[skipped], _dominating(path, beta)[: end + 1 - beta], color=VERMILION, lw=0.7
             ),
@@ -84,7 +84,9 @@ def _draw_path(canvas: matplotlib.figure.Figure, path: Array) -> None:
             lines[0].set_label("Z, drawn")
             lines[1].set_label("U, dominating")
     axes.plot(_TIMES, np.maximum.accumulate(path), "--", color=GREY, lw=0.8, label="maximum so far")
-    axes.plot(_TIMES[path.argmax()], path.max(), "o", color=BLACK, label="overall maximum")
+    axes.plot(
+        _TIMES[path.argmax()], path.max(), "o", color=BLACK, mfc="white", label="overall maximum"
+    )
     names = [f"{letter}{index}" for index in "₁₂₃₄₅₆₇₈₉" for letter in "αβ"]
     marks = _TIMES[np.ravel(rounds).astype(int)][: len(names)]
     axes.grid(visible=False)
@@ -123,9 +125,9 @@ def warmup_exhibits(quick: bool, rng: Generator) -> list[Table | Figure]:
     figure = Figure(
         "warm-up",
         title,
-        "An empty start this long before is within the tolerance of the steady state, in total "
-        "variation (Proposition 2.1). The time grows with the logarithm of the tolerance, and "
-        "the analytic bound (Proposition 3.3) is safe throughout.",
+        "In a queue that started empty this long ago, no event's probability differs from that in "
+        "the steady state by more than the tolerance (Proposition 2.1). The time grows with the "
+        "logarithm of the tolerance, and the analytic bound (Proposition 3.3) is safe throughout.",
         draw,
         (6.5, 3.2),
     )

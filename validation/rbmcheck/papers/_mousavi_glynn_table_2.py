@@ -172,9 +172,12 @@ def _draw_convergence(canvas: matplotlib.figure.Figure, costs: list[dict[str, An
             seconds = np.array([max(row[f"{whose} seconds"], 1e-6) for row in rows])
             rmse = np.array([row[f"{whose} RMSE"] for row in rows])
             slope, height = np.polyfit(np.log(seconds), np.log(rmse), 1)
-            label = f"{method}: slope {slope:.2f}".replace("-", "−")
-            axes.loglog(seconds, rmse, marker(method), color=colour(method), label=label)
-            axes.loglog(seconds, np.exp(height) * seconds**slope, color=colour(method), linewidth=1)
+            label = f"{method}: fitted slope {slope:.2f}".replace("-", "−")
+            look: dict[str, Any] = {"marker": marker(method), "color": colour(method)}
+            axes.loglog(seconds, rmse, linestyle="", **look)
+            # The fitted line has its marker in the legend alone.
+            fitted = np.exp(height) * seconds**slope
+            axes.loglog(seconds, fitted, linewidth=1, markevery=[], label=label, **look)
         axes.set(title=title, xlabel="time (seconds)", ylim=(1.5e-3, 2e-2))
         axes.legend(loc="upper right")
     ticks = [0.002, 0.005, 0.01]

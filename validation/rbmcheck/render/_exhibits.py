@@ -98,10 +98,11 @@ def python_value(value: Any) -> Any:
 class Table:
     """A table. `name` is the stem of its files, and `caption` says what to see.
 
-    `data` is a DataFrame (its index is ignored) or a list of dicts, keyed by the headings to print.
-    `formats` maps a heading to a function `(number, row) -> text`. Without one, floats get four
+    `data` is a DataFrame (its index is ignored) or a list of dicts, keyed by the columns' names.
+    `formats` maps a column to a function `(number, row) -> text`. Without one, floats get four
     digits and integers all of theirs. Booleans print as yes or no; None and NaN as a dash.
     The text of the column named by `footnoted` is printed under the table, each distinct one once.
+    `headings` gives a column other words for readers, while CSV and JSON keep its name.
 
     Example:
         >>> table = rbmcheck.render.Table("bias", "Bias", "Euler.", [{"steps": 8, "bias": 0.15}])
@@ -114,13 +115,18 @@ class Table:
     data: Any
     formats: Mapping[str, Format] = field(default_factory=dict)
     footnoted: str | None = None
+    headings: Mapping[str, str] | None = None
 
     @property
     def columns(self) -> list[str]:
-        """The headings, in order."""
+        """The names of the columns, in order."""
         if hasattr(self.data, "columns"):
             return [str(column) for column in self.data.columns]
         return list(dict.fromkeys(str(key) for row in self.data for key in row))
+
+    def header(self) -> list[str]:
+        """The headings as they are printed."""
+        return [(self.headings or {}).get(column, column) for column in self.columns]
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows at full precision, as plain Python values."""

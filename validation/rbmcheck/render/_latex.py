@@ -83,11 +83,12 @@ def to_latex(table: Table, label: str | None = None) -> str:
     """`table` as a float that needs only the booktabs package.
 
     If graphicx is loaded, a table too wide for the line is scaled to fit. A long one is continued
-    in further floats. `label` is for `\\ref`.
+    in further floats. `label` is for `\\ref`. A character outside the Latin and Greek alphabets
+    and the common symbols appears as its code point.
     """
     cells, numeric = table.cells(), table.numeric()
     wrapped = [
-        max(map(len, c)) > _LONGEST_UNWRAPPED for c in zip(table.columns, *cells, strict=True)
+        max(map(len, c)) > _LONGEST_UNWRAPPED for c in zip(table.header(), *cells, strict=True)
     ]
     layout = "".join(
         "p{22em}" if wrap else "r" if number else "l"
@@ -107,7 +108,7 @@ def to_latex(table: Table, label: str | None = None) -> str:
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{layout or 'l'}}}",
             r"\toprule",
-            _row(list(map(latex_text, table.columns))),
+            _row(list(map(latex_text, table.header()))),
             r"\midrule",
             *(_row(list(map(_cell, row, numeric))) for row in cells[start:][:_ROWS_PER_FLOAT]),
             r"\bottomrule",

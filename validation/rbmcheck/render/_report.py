@@ -55,6 +55,8 @@ def write_report(
     `results.json`. Each section gets a subfolder, with its tables as CSV, Markdown and LaTeX and
     its figures as PDF and PNG. `progress(done, total)` is called after each table or figure.
 
+    A LaTeX table is as `to_latex` writes it, with the label `tab:SECTION:NAME`.
+
     An error or Ctrl-C leaves an earlier report whole. A file that no report wrote is never
     replaced: if one is in the way, this raises `ValueError`.
     """

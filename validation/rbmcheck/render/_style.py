@@ -26,7 +26,7 @@ _METHODS = {
     "exact": (BLUE, "o"),
     "draws": (BLUE, "o"),
     "tolerance": (BLUE, "o"),
-    "multilevel": (GREEN, "p"),
+    "multilevel": (GREEN, "X"),
     "truncation": (ORANGE, "D"),
     "milstein": (PURPLE, "v"),
     "lepingle": (GREEN, "^"),
@@ -34,7 +34,8 @@ _METHODS = {
     "grid": (VERMILION, "s"),
 }
 # From Paul Tol's muted palette, so that a user's method never looks like one of ours.
-_OTHERS = (("#332288", "P"), ("#882255", "X"), ("#999933", "*"), ("#44AA99", "p"))
+_OTHERS = (("#332288", "P"), ("#882255", "d"), ("#999933", "*"), ("#44AA99", "<"))
+_SPARE_MARKERS = "PdX*<>vD^"
 
 _RC: dict[str, Any] = {
     "font.size": 9,
@@ -90,17 +91,16 @@ def _precedence(method: str) -> tuple[bool, int, bool]:
 def looks(methods: list[str]) -> dict[str, tuple[str, str]]:
     """A colour and a marker for each method of one figure. In a clash the plainer name wins.
 
-    Names that differ only in a remark in brackets are one method, and differ only in the marker.
+    No two share a marker, so they differ in black and white. Nor a colour, while the ten last.
     """
     chosen: dict[str, tuple[str, str]] = {}
     for index, method in enumerate(sorted(methods, key=_precedence)):
-        kin = [name for name in chosen if name.split(" (")[0] == method.split(" (")[0]]
-        if kin:
-            chosen[method] = chosen[kin[0]][0], "dX<>"[(len(kin) - 1) % 4]
-            continue
-        taken = {look[0] for look in chosen.values()}
-        free = [look for look in (_look(method), *_OTHERS) if look[0] not in taken and look[1]]
-        chosen[method] = free[0] if free else (PALETTE[index % len(PALETTE)], "<>d"[index % 3])
+        inks, shapes = ({look[part] for look in chosen.values()} for part in (0, 1))
+        spare = (*_OTHERS, *((ink, _SPARE_MARKERS[-1]) for ink in PALETTE))
+        free = (look for look in (_look(method), *spare) if look[0] not in inks and look[1])
+        ink, shape = next(free, spare[index % len(spare)])
+        numeral = f"${index + 1}$"
+        chosen[method] = ink, next(s for s in (shape, *_SPARE_MARKERS, numeral) if s not in shapes)
     return {method: chosen[method] for method in methods}
 
 

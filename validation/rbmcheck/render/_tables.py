@@ -69,7 +69,7 @@ def to_markdown(table: Table) -> str:
     parts = [f"### {markdown_text(table.title)}", markdown_text(table.caption)]
     if table.columns:
         rule = ["--:" if numeric else ":--" for numeric in table.numeric()]
-        head, *body = (list(map(markdown_text, row)) for row in [table.columns, *table.cells()])
+        head, *body = (list(map(markdown_text, row)) for row in [table.header(), *table.cells()])
         parts.append("\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body]))
     parts += map(markdown_text, table.footnotes())
     return "\n\n".join(filter(None, parts)) + "\n"
@@ -94,7 +94,7 @@ def text_columns(table: Table, width: int, *, ruled: bool) -> str:
     """The aligned columns alone, if `ruled` with a line under the headings."""
     columns = []
     for cells, numeric in zip(
-        zip(table.columns, *table.cells(), strict=True), table.numeric(), strict=True
+        zip(table.header(), *table.cells(), strict=True), table.numeric(), strict=True
     ):
         texts = list(map(one_line, cells))
         widest = max(map(cell_len, texts))

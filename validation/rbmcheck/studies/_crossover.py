@@ -4,7 +4,8 @@ To reach RMSE ε, a rung with bias b needs w / (ε² − b²) seconds, where w i
 its seconds. An unbiased method needs w₀ / ε². So the rung is cheaper iff ε² > b² / (1 − w / w₀).
 
 If the first method is biased too, there is no such formula, and the two costs are compared at each
-ε. Nothing is extrapolated then: noise in two fitted orders would decide the winner.
+ε. Nothing is extrapolated then: noise in two fitted orders would decide the winner. Each bias
+is moved three standard errors against the claim, and the answer gives the range of each lead.
 """
 
 import math

@@ -7,7 +7,8 @@ from rbmcheck.studies._plots import Measured, draw_bias, draw_error
 
 SIZE = (6.5, 4.4)
 
-_HEADINGS = {
+# Result files keep these names for good. Readers see `_HEADINGS`.
+_STORED = {
     "steps_per_path": "steps a path",
     "bias_se": "bias s.e.",
     "standard_error": "s.e.",
@@ -15,6 +16,22 @@ _HEADINGS = {
     "rmse_low": "RMSE low",
     "rmse_high": "RMSE high",
     "seconds_per_path": "seconds a path",
+}
+_HEADINGS = {
+    "steps": "total steps",
+    "steps a path": "steps per path",
+    "seconds a path": "seconds per path",
+    "below noise": "bias lost in noise",
+}
+_LEVEL_HEADINGS = {"steps": "fine steps", "coarse": "coarse steps", "paths": "paths in a bundle"}
+_BASES = {
+    "measured": "the change of lead lies among the steps that were run",
+    "extrapolated": "the scheme's bias was continued by its fitted order",
+    "upper bound": "the scheme still wins at the finest accuracy that the run resolves",
+    "never cheaper": "the scheme wins at no accuracy",
+    "tie": "neither method is clearly cheaper at any accuracy",
+    "more accurate": "the first method is biased, and the scheme wins for the finest answers",
+    "diverged": "the scheme diverged at every number of steps",
 }
 _FORMATS = {
     "bias": matching("bias s.e."),
@@ -30,16 +47,17 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
             "error-against-budget",
             "Error against budget",
             "Lower is better. Each scheme has its best split of the budget between steps and "
-            "paths. Points are measured, with 95% intervals; dotted lines continue them from "
-            "the fitted bias. Slopes are fitted against steps.",
+            "paths. Points are measured; dotted lines continue them from the fitted bias. "
+            "Slopes are fitted against the total number of steps.",
             lambda figure: draw_error(figure.subplots(), found),
             SIZE,
         )
     ]
     if any(method.steps for method in found.methods):
         caption = (
-            "The slope of each line is the order of the bias in the step. An arrow marks a "
-            "bias below the noise, and starts at its 95% upper bound."
+            "The order is the power of the step at which the bias falls to its limit. It is not "
+            "settled if finer steps might still change it by a fifth. A bias within three standard "
+            "errors of zero is lost in the noise, and is shown by its 95% upper bound."
         )
         exhibits.append(
             Figure(
@@ -47,28 +65,29 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
                 "Bias against steps",
                 caption,
                 lambda figure: draw_bias(figure.subplots(), found),
-                (6.5, 3.8),
+                SIZE,
             )
         )
     exhibits += [
         _table(
             "budgets",
-            "Best split of each budget",
-            "A bias is measured against the true value, and is below the noise if within three "
-            "standard errors of zero. Low and high bound a 95% interval. A method without "
-            "steps counts one step a draw.",
+            "Least error for each budget, with its best split into paths and steps",
+            "A budget is a total number of steps; a method without steps counts one for each draw. "
+            "A bias is measured against the true value, and is lost in the noise if within three "
+            "standard errors (s.e.) of zero. Low and high bound a 95% interval.",
             found.table,
         ),
         _table(
             "ladder",
             "Bias at each number of steps",
-            "The measurements from which the splits are chosen. A step diverged if a path gave "
-            "inf or NaN.",
+            "The bias is the mean of the paths less the true value, and is lost in the noise if "
+            "within three standard errors (s.e.) of zero. The variance is that of one path. A "
+            "method diverged if a path gave inf or NaN.",
             found.ladder,
         ),
         _table(
             "slopes",
-            "Fitted slopes",
+            "Fitted slope of the RMSE, and order of the bias",
             "The slope of RMSE against steps, and the order of the bias in the step, with 95% "
             "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2. These "
             "are limits for small steps: an interval covers the noise, not the distance from "
@@ -85,15 +104,18 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
     if levels:
         caption = (
             "What the other tables call one path of a multilevel method is this bundle of paths. "
-            "Each is paired with a coarse one on the same Brownian path, unless coarse is 0."
+            "Each is paired with a coarse one on the same Brownian path, if it has coarse steps."
         )
-        exhibits.append(Table("levels", "Levels of a multilevel draw", caption, levels))
+        title = "Levels of a multilevel draw"
+        exhibits.append(Table("levels", title, caption, levels, headings=_LEVEL_HEADINGS))
     if len(found.methods) > 1:
         title = f"At what accuracy is {found.methods[0].name} the cheaper one?"
-        exhibits.append(_table("timed-answer", title, found.answer, found.crossovers))
+        bases = (f"Basis “{key}”: {_BASES[key]}." for key in found.crossovers["basis"].unique())
+        caption = " ".join([found.answer, *bases])
+        exhibits.append(_table("timed-answer", title, caption, found.crossovers))
     return exhibits
 
 
 def _table(name: str, title: str, caption: str, frame: pd.DataFrame) -> Table:
-    shown = frame.rename(columns=lambda column: _HEADINGS.get(column, column.replace("_", " ")))
-    return Table(name, title, caption, shown, _FORMATS)
+    shown = frame.rename(columns=lambda column: _STORED.get(column, column.replace("_", " ")))
+    return Table(name, title, caption, shown, _FORMATS, headings=_HEADINGS)

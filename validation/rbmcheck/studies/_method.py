@@ -1,4 +1,8 @@
-"""A method, and the measurement of its bias, variance and time on a ladder of step counts."""
+"""A method, and the measurement of its bias, variance and time.
+
+A rung is that measurement at one number of steps, and a method's rungs are its ladder. An exact
+method is measured in the same way, on one rung, and is not assumed to be unbiased.
+"""
 
 import math
 import time
@@ -52,7 +56,8 @@ class Method:
     Attributes:
         name: Its name in tables and legends.
         draw: `(size, rng) -> array`, or `(size, rng, steps) -> array` for a scheme.
-        steps: For a scheme, the numbers of steps a path among which to choose.
+        steps: For a scheme, the numbers of steps per path to choose among: at most 100 of them,
+            each at most 10⁷.
         cost: The rough time of one step, or of one draw if there are no steps, counted in normal
             variates: by default 2 and 100. It sets only how many paths are drawn.
         floor: The bias that no step size removes, such as that of a finite horizon.

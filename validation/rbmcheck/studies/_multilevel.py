@@ -3,6 +3,10 @@
 A bundle has one pair of paths at the finest level, and more at each coarser one. Its value is the
 sum of the levels' means, whose expectation telescopes to that of the finest steps. So a study
 measures its bias, variance and time as it does those of any draw, and trusts no model of them.
+
+In a study's tables `paths` counts bundles, `steps_per_path` is the finest level's, and `steps`
+counts every fine and coarse step. The pilot that picks the levels is not charged, and nor is the
+ladder that picks any scheme's steps.
 """
 
 import functools

@@ -1,27 +1,42 @@
-"""The two figures of a study."""
+"""The two figures of a study. A legend names the methods, and then each other kind of mark."""
 
 from __future__ import annotations
 
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rbmcheck.render._style import GREY, looks
+from rbmcheck.laws._arguments import Array
+from rbmcheck.render._style import BLACK, GREY, looks
 from rbmcheck.studies._analysis import clear_rungs, error_at, fitted_bias, projected
 from rbmcheck.studies._method import Method, Rung
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
     from pandas import DataFrame
 
-# How far past the last measurement the dotted lines may run, as factors of its time.
-_LEAST_REACH, _MOST_REACH = 10.0, 1e4
+# A dotted line adds this fraction to the measured range, on a logarithmic axis.
+_REACH = 1 / 7
 # Characters in a line: of a legend's column, of one inside a user's axes, and beside an axis.
-_COLUMN, _INSET, _AXIS = 44, 34, 38
+_COLUMN, _INSET, _AXIS = 56, 40, 38
+
+_DOTTED: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
+_DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 0.6}
+_ARROW: dict[str, Any] = {"linestyle": "", "marker": r"$\downarrow$", "markeredgewidth": 0}
+_INTERVAL, _EXTRAPOLATED, _FITTED = "95% interval", "extrapolated", "fitted power of the step"
+_FLOOR, _HIDDEN = "floor: bias that no step removes", "upper bound: bias lost in noise"
+_KEYS: dict[str, dict[str, Any]] = {
+    _INTERVAL: {"linestyle": "", "marker": "|", "markersize": 9},
+    _FITTED: {"linewidth": 1},
+    _HIDDEN: _ARROW | {"markersize": 8},
+    _EXTRAPOLATED: _DOTTED,
+    _FLOOR: _DASHED,
+}
 
 
 class Measured(NamedTuple):
@@ -39,9 +54,10 @@ class Measured(NamedTuple):
 
 def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
     """With `inset` the legend stays in the axes, since the rest of the figure is not ours."""
-    lines, labels = [], []
+    curves, keys = {}, {_INTERVAL}
     look = looks([method.name for method in result.methods])
-    end = _last_second(result)
+    errors = result.table["rmse"][result.table["rmse"] > 0]
+    lowest = errors.min() * (errors.min() / errors.max()) ** _REACH
     for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
         if not result.ladders[method.name]:
             continue
@@ -49,33 +65,36 @@ def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
         rows = result.table[result.table["method"] == method.name]
         seconds, rmse = rows["seconds"].to_numpy(), rows["rmse"].to_numpy()
         axes.vlines(seconds, rows["rmse_low"], rows["rmse_high"], color=colour, linewidth=0.9)
-        lines += axes.plot(seconds, rmse, color=colour, marker=marker)
-        labels.append(_label(method.name, fit, "slope"))
-        beyond = np.geomspace(seconds[-1], end, 60)
+        [line] = axes.plot(seconds, rmse, color=colour, marker=marker, markersize=5)
+        curves[line] = _label(method.name, fit, "slope")
+        beyond = seconds[-1] * (seconds[-1] / seconds[0]) ** np.linspace(0, _REACH, 20)
         ladder = projected(result.ladders[method.name], method.floor)
+        further = error_at(ladder, beyond)
+        shown = further >= lowest
         # A scheme with no fitted order gives nothing to extrapolate by.
-        if method.steps is None or ladder[-1].paths == 0:
-            axes.plot(beyond, error_at(ladder, beyond), color=colour, linestyle=":", linewidth=1.2)
-        if method.floor:
-            _draw_floor(axes, method.name, abs(method.floor), float(result.table["rmse"].min()))
+        if (method.steps is None or ladder[-1].paths == 0) and shown.any():
+            axes.plot(beyond[shown], further[shown], color=colour, **_DOTTED)
+            keys.add(_EXTRAPOLATED)
+        # A floor far below every measurement would squeeze them into a corner.
+        if abs(method.floor) >= lowest:
+            _draw_floor(axes, method.name, abs(method.floor), errors.min())
+            keys.add(_FLOOR)
     axes.set(xscale="log", xlabel="processor time (seconds)")
     axes.set_ylabel(_wrapped(f"RMSE of {result.quantity}", _AXIS))
-    if result.table["rmse"].max() > 0:
+    if errors.size:
         axes.set_yscale("log")
-    axes.set_xlim(right=end)
-    dotted = axes.plot([], [], color=GREY, linestyle=":", linewidth=1.2)
-    _legend(axes, [*lines, *dotted], [*labels, "extrapolated"], inset=inset)
+    _legend(axes, curves, keys, inset=inset)
 
 
 def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None:
-    axes.axhline(floor, color=GREY, linewidth=0.6, linestyle="--", zorder=1)
+    axes.axhline(floor, color=BLACK, zorder=1, **_DASHED)
     # The curves fall, so there is room on the right above them and on the left below them.
     place, side = (0.99, "right") if floor > least_error else (0.01, "left")
     axes.annotate(
         _wrapped(f"floor of {name}", _AXIS),
         (place, floor),
         xycoords=("axes fraction", "data"),
-        xytext=(0, 3),
+        xytext=(0, 5),
         textcoords="offset points",
         horizontalalignment=side,
         color=GREY,
@@ -84,7 +103,7 @@ def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None
 
 
 def draw_bias(axes: Axes, result: Measured) -> None:
-    lines, labels = [], []
+    curves, keys = {}, set()
     look = looks([method.name for method in result.methods])
     for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
         if method.steps is None or not result.ladders[method.name]:
@@ -94,33 +113,44 @@ def draw_bias(axes: Axes, result: Measured) -> None:
         steps, bias, error = np.array([(r.steps, abs(r.bias), 1.96 * r.bias_se) for r in rungs]).T
         hidden = np.array([rung.below_noise for rung in rungs])
         low, high = bias - error, bias + error
-        axes.vlines(steps[~hidden], low[~hidden], high[~hidden], color=colour, linewidth=0.9)
-        lines += axes.plot(steps[~hidden], bias[~hidden], color=colour, marker=marker, linestyle="")
-        labels.append(_label(method.name, fit, "order"))
+        # Hollow, since a multilevel method has the same bias as its scheme.
+        [line] = axes.plot(
+            steps,
+            np.where(hidden, high, bias),
+            color=colour,
+            marker=marker,
+            ls="",
+            mfc="none",
+            ms=6,
+        )
+        curves[line] = _label(method.name, fit, "order")
+        if not hidden.all():
+            axes.vlines(steps[~hidden], low[~hidden], high[~hidden], color=colour, linewidth=0.9)
+            keys.add(_INTERVAL)
         if hidden.any():
-            top = high[hidden]
-            axes.errorbar(steps[hidden], top, 0.3 * top, uplims=True, fmt="_", color=colour, lw=0.9)
+            _draw_arrows(axes, steps[hidden], high[hidden], colour)
+            keys.add(_HIDDEN)
         if not math.isnan(fit["order"]):
             clear = clear_rungs(rungs, method.floor)
             span = np.geomspace(clear[0].steps, clear[-1].steps, 30)
             fitted = fitted_bias(rungs, method.floor, fit["order"], span)
-            axes.plot(span, np.abs(fitted), color=colour, linewidth=1)
-    axes.set(xlabel="steps a path", ylabel=_wrapped(f"|bias| of {result.quantity}", _AXIS))
+            axes.plot(span, np.abs(fitted), color=colour, **_KEYS[_FITTED])
+            keys.add(_FITTED)
+    axes.set(xlabel="steps per path", ylabel=_wrapped(f"|bias| of {result.quantity}", _AXIS))
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:,g}")
+    axes.margins(y=0.1)
     if axes.dataLim.y1 > 0:
         axes.set_yscale("log")
-    _legend(axes, lines, labels)
+    _legend(axes, curves, keys)
 
 
-def _last_second(result: Measured) -> float:
-    """Far enough to show every crossover, and the exact method passing every floor."""
-    exact = result.ladders[result.methods[0].name][-1]
-    floors = [abs(method.floor) for method in result.methods if method.floor]
-    wanted = [exact.variance * exact.seconds / floor**2 for floor in floors]
-    wanted += result.crossovers["seconds"].dropna().tolist()
-    measured = float(result.table["seconds"].max())
-    return min(_LEAST_REACH * max([measured, *wanted]), _MOST_REACH * measured)
+def _draw_arrows(axes: Axes, steps: Array, tops: Array, colour: str) -> None:
+    """Arrows that hang from the marks at `tops`, as long on any scale."""
+    from matplotlib.transforms import ScaledTranslation
+
+    below = axes.transData + ScaledTranslation(0, -8 / 72, axes.figure.dpi_scale_trans)
+    axes.plot(steps, tops, color=colour, markersize=10, transform=below, **_ARROW)
 
 
 def _label(name: str, fit: Mapping[str, float], kind: str) -> str:
@@ -134,22 +164,33 @@ def _label(name: str, fit: Mapping[str, float], kind: str) -> str:
 def _wrapped(label: str, width: int) -> str:
     """Broken into lines, but never within mathematics or a fitted value."""
     tied = re.sub(
-        r"\$[^$]*\$| ± |(?<=: slope|: order) ", lambda found: found[0].replace(" ", "\0"), label
+        r"\$[^$]*\$| ± |(?<=: slope|: order) |, not settled",
+        lambda found: found[0].replace(" ", "\0"),
+        label,
     )
     lines = textwrap.wrap(tied, width, break_long_words="$" not in label, break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")
 
 
 def _legend(
-    axes: Axes, lines: Sequence[Any], labels: Sequence[str], *, inset: bool = False
+    axes: Axes, curves: Mapping[Line2D, str], keys: Set[str], *, inset: bool = False
 ) -> None:
-    if not lines:
+    from matplotlib.lines import Line2D
+
+    if not curves:
         return
+    marks = {Line2D([], [], color=BLACK, **_KEYS[key]): key for key in _KEYS if key in keys}
+    # Blank entries give the methods one column, and the other marks the second.
+    rows = 0 if inset else max(len(curves), len(marks))
+    entries = dict[Line2D, str]()
+    for column in curves, marks:
+        entries |= column
+        entries |= {Line2D([], [], linestyle=""): "" for _ in range(rows - len(column))}
     # matplotlib drops a label that starts with an underscore, so the labels go in afterwards.
-    blanks = ["?"] * len(lines)
+    lines, blanks = list(entries), ["?"] * len(entries)
     if inset:
         legend = axes.legend(lines, blanks, fontsize="small")
     else:
         legend = axes.figure.legend(lines, blanks, loc="outside lower center", ncols=2)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
+    for text, label in zip(legend.get_texts(), entries.values(), strict=True):
         text.set_text(_wrapped(label, _INSET if inset else _COLUMN))

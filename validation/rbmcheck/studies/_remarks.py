@@ -42,18 +42,19 @@ def cautions(
     last = usable[-1]
     # The climb stops early for want of work, and then listing finer steps would change nothing.
     listed = tried[-1].steps == method.steps[-1] and not last.below_noise
-    remedy = "add finer steps" if listed else "raise the work"
-    short = f"The ladder of {method.name} is too short to show its order"
+    remedy = "add finer steps" if listed else "give the study more work"
+    short = f"The steps tried do not settle the order of {method.name}"
     if order is None:
-        yield f"{short}: that takes three steps with a clear bias of one sign."
+        yield f"{short}: that takes three step sizes with a clear bias of one sign."
     elif not settled:
         yield f"{short}: the fitted {order.value:.2f} may be far from the limit, so {remedy}."
+    # Budgets pile up on the last rung when they would rather have a finer one.
     piled = sum(split["steps_per_path"] == last.steps for split in splits)
     excess = abs(last.bias - method.floor)
     if piled > 1 and not last.below_noise and excess > _PILED_BIAS * splits[-1]["standard_error"]:
         yield (
-            f"Of the {len(splits)} budgets of {method.name}, {piled} pile up on its last step, "
-            f"{last.steps:,}, so its RMSE and slope understate it: {remedy}."
+            f"Of the {len(splits)} budgets of {method.name}, {piled} use its finest grid, of "
+            f"{_steps([last])}, so it could do better than its RMSE and slope show: {remedy}."
         )
 
 

@@ -130,14 +130,18 @@ class StudyResult:
         seed: The seed that repeats it.
         table: A row for each method and budget: its cost in `steps` and `seconds`, the best split
             into `paths` and `steps_per_path`, `bias`, `bias_se`, `below_noise`, `standard_error`,
-            `rmse`, `rmse_low` and `rmse_high`. A method without steps counts one step a draw.
+            `rmse`, `rmse_low` and `rmse_high`. A method without steps counts one step per draw.
         ladder: A row for each method and number of steps tried, with the bias measured there,
-            or `diverged` if a path gave inf or NaN.
+            or `diverged` if a path gave inf, NaN or a value beyond 10⁷⁰. Its columns are
+            `steps_per_path`, `paths`, `bias`, `bias_se`, `below_noise`, `variance`,
+            `seconds_per_path` and `diverged`.
         slopes: A row for each method: the `slope` of RMSE against steps and the `order` of the bias
             in the step, each with `_low` and `_high`. NaN where there is too little to fit.
-            `order_settled` is False if the ladder is too short to show the order's limit.
+            `order_settled` is False if finer steps might still change the order by a fifth.
         crossovers: A row for each method but the first: the `rmse` below which the first is
-            cheaper, the `seconds` that it takes there, and the `basis` of that figure.
+            cheaper, the `seconds` that it takes there, and the `basis` of that figure: "measured",
+            "extrapolated", "upper bound", "never cheaper", "tie", "more accurate" or "diverged".
+            The caption of the table explains each one that occurs.
         answer: The same in words, and what limits it.
     """
 
@@ -176,5 +180,6 @@ class StudyResult:
         """The figures and tables, for `rbmcheck.render.write_report`."""
         study = self.study
         truth = f"The quantity is {study.quantity}, and its true value is {study.true:.7g}."
-        text = f"{study.text}\n\n{truth}".strip()
+        terms = "RMSE is the root mean square error of an estimate, and s.e. is a standard error."
+        text = f"{study.text}\n\n{truth} {terms}".strip()
         return Section(study.name, study.title or study.name, text, exhibits_of(self._found))
