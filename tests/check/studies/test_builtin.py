@@ -30,7 +30,7 @@ def test_figures_are_fit_to_print_and_mostly_measured(result, printable):
     assert any(line.get_linestyle() == ":" for line in error.lines)
     for limits, measured in (
         (error.get_xlim(), result.table["seconds"]),
-        (error.get_ylim(), result.table[["rmse", "rmse_high"]].to_numpy()),
+        (error.get_ylim(), result.table[["rmse_low", "rmse", "rmse_high"]].to_numpy()),
     ):
         # Margins take 9% of an axis.
         assert np.ptp(np.log(np.asarray(measured))) > 0.77 * np.ptp(np.log(limits))

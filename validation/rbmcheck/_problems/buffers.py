@@ -162,7 +162,7 @@ STUDIES = [
         quantity="E[X(0.75)]",
         cost=200,
         rivals=[
-            Rival("Euler", _DRAINING.by("euler"), [2**k for k in range(2, 13)], 0.5),
+            Rival("Euler", _DRAINING.by("euler"), [2**k for k in range(2, 15)], 0.5),
             Rival("Lépingle", _DRAINING.by("lepingle"), [2, 3, 4, 6, 8, 11, 16, 23, 32, 45], 1.5),
         ],
         text="Brownian motion with drift 3 cos(2πt) − 0.5 starts at 0, and is reflected at 0 and "
@@ -170,6 +170,7 @@ STUDIES = [
         "between grid points at both barriers, so its bias has order 1/2 in the step. Lépingle's "
         "reflects each step in the nearer barrier, and has order 2 once a step is too short to "
         "reach the other.",
+        work=1e8,
         place=2.5,
     )
 ]

@@ -243,6 +243,7 @@ STUDIES = [
         "is the time at which it meets either: the time of a decision. The grid draws exact "
         "positions but misses crossings between them, so its times are too long, with a bias of "
         "order 1/2 in the step. Paths differ in length: steps are counted over the true mean time.",
+        work=1e8,
         place=3.5,
     )
 ]

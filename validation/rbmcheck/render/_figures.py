@@ -1,11 +1,17 @@
 """A figure as PDF and PNG."""
 
+from __future__ import annotations
+
 import base64
 import io
 import warnings
+from typing import TYPE_CHECKING
 
 from rbmcheck.render._exhibits import Figure
 from rbmcheck.render._style import style, styled
+
+if TYPE_CHECKING:
+    import PIL.Image
 
 # Sharp on a dense screen. For print there is the PDF.
 _DOTS_PER_INCH = 200
@@ -29,9 +35,22 @@ def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
         drawing.savefig(pdf, format="pdf", dpi=_DOTS_PER_INCH, metadata=about)
     info = PngInfo()
     info.add_text("Comment", origin)
-    image = Image.open(raw).convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    image = _with_palette(Image.open(raw).convert("RGB"))
     image.save(png, "png", optimize=True, pnginfo=info, dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     return pdf.getvalue(), png.getvalue()
+
+
+def _with_palette(image: PIL.Image.Image) -> PIL.Image.Image:
+    """Each entry is the mean of the pixels that use it. Pillow's own would tint a grey area."""
+    import numpy as np
+    from PIL import Image
+
+    indexed = image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    entries, pixels = np.asarray(indexed).ravel(), np.asarray(image).reshape(-1, 3)
+    counts = np.maximum(np.bincount(entries), 1)
+    means = np.column_stack([np.bincount(entries, channel) / counts for channel in pixels.T])
+    indexed.putpalette(means.round().astype(np.uint8).tobytes())
+    return indexed
 
 
 def to_data_url(png: bytes) -> str:
