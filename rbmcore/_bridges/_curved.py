@@ -5,13 +5,12 @@
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from rbmcore._bridges._variates import (
-    bessel_point,
-    bridge_argmax,
     bridge_crosses,
     bridge_excess,
     bridge_passage,
@@ -90,56 +89,54 @@ def curved_point(
     return bridge_point(stream, rise, s - start, stop - s) + bulge(curve, start, s, stop)
 
 
-@kernel
-def _survives_thinning(
-    stream: Stream,
-    curve: Floats,
-    start: float,
-    width: float,
-    climb: float,
-    fall: float,
-    time: float,
-    point: float,
-) -> bool:
-    """Accept a plain bridge with chance proportional to exp(-∫ P'' w), w being path minus chord.
+class Summit(NamedTuple):
+    """The plain bridge that holds a maximum, `climb` above its start and `fall` above its end."""
 
-    The bridge peaks at `time`, `climb` above its start and `fall` above its end. On each side the
-    drop from the peak is a Bessel(3) bridge, drawn inwards. `point` is the first Poisson point.
-    """
-    bound = curve[BEND_BOUND] * _REACH * math.sqrt(width)
-    for forwards in (True, False):
-        near, far, side = (climb, fall, time) if forwards else (fall, climb, width - time)
-        drop, reached = near, 0.0
-        while point < side:
-            drop, reached = bessel_point(stream, drop, point - reached, side - point), point
-            stray = near + (far - near) * point / width - drop
-            s = start + (point if forwards else width - point)
-            bend = polynomial(curve, BEND, s * curve[SCALE] - 1.0)
-            if (2.0 * uniform(stream) - 1.0) * bound < bend * stray:
-                return False
-            point += exponential(stream) / (2.0 * bound)
-        point -= side  # what is left of an exponential gap is exponential
-    return True
+    start: float
+    width: float
+    climb: float
+    fall: float
+
+
+@inlined
+def _summit(stream: Stream, start: float, width: float, rise: float) -> Summit:
+    excess = bridge_excess(stream, rise, width)
+    return Summit(start, width, excess + max(rise, 0.0), excess + max(-rise, 0.0))
 
 
 @inlined
 def cell_excess(
     stream: Stream, curve: Floats, start: float, width: float, rise: float
-) -> tuple[float, float]:
-    """How far Z peaks above the higher end of a cell no wider than `curve[CELL]`, and when.
+) -> tuple[float, Summit]:
+    """How far Z peaks above the higher end of a cell no wider than `curve[CELL]`, and where.
 
-    The time counts from `start`. It is NaN if it was not needed; `bridge_argmax` then draws it.
+    A plain bridge is accepted with chance proportional to exp(-∫ P'' w), w being path minus chord,
+    by thinning a Poisson process. Between the Poisson points the accepted path is a plain bridge.
     """
-    rate = 2.0 * curve[BEND_BOUND] * _REACH * math.sqrt(width)
+    bound = curve[BEND_BOUND] * _REACH * math.sqrt(width)
+    excess, best = -math.inf, Summit(start, width, 0.0, 0.0)
+    # At the last point: the clock, w, and Z less the higher end.
+    clock, stray, z = 0.0, 0.0, min(-rise, 0.0)
     while True:
-        excess = bridge_excess(stream, rise, width)
         wait = exponential(stream)
-        if wait >= rate * width or interrupted(stream):
-            return excess, math.nan
-        climb, fall = excess + max(rise, 0.0), excess + max(-rise, 0.0)
-        time = bridge_argmax(stream, climb, fall, width)
-        if _survives_thinning(stream, curve, start, width, climb, fall, time, wait / rate):
-            return excess, time
+        if wait >= 2.0 * bound * (width - clock) or interrupted(stream):
+            break
+        step = min(wait / (2.0 * bound), width - clock)
+        move = bridge_point(stream, -stray, step, width - clock - step)
+        bend = polynomial(curve, BEND, (start + clock + step) * curve[SCALE] - 1.0)
+        if (2.0 * uniform(stream) - 1.0) * bound < bend * (stray + move):
+            excess, clock, stray, z = -math.inf, 0.0, 0.0, min(-rise, 0.0)
+            continue
+        gain = move + rise * (step / width)
+        summit = _summit(stream, start + clock, step, gain)
+        if z + summit.climb > excess:
+            excess, best = z + summit.climb, summit
+        clock, stray, z = clock + step, stray + move, z + gain
+    end = min(rise, 0.0)
+    summit = _summit(stream, start + clock, max(width - clock, 0.0), end - z)
+    # From the higher end, so that a steep cell does not round its small excess away.
+    top = max(z, end) + min(summit.climb, summit.fall)
+    return (top, summit) if top > excess else (excess, best)
 
 
 @kernel

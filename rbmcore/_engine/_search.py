@@ -7,12 +7,15 @@ not the stretch is dropped, and if so it is resumed from that time. Other stretc
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rbmcore._bridges._curved import (
     BEND_BOUND,
     CELL,
     SCALE,
+    Summit,
     bulge,
     cell_excess,
     curved_crossing,
@@ -37,6 +40,9 @@ POOL = 2 * _SLOTS * _FIELDS + 1
 CROWDED = 2
 # Resuming costs several bisections, so it is risked only at a chance below exp(-_UNLIKELY).
 _UNLIKELY = 1.0
+# A search for a maximum first follows only chances above exp(-_PROMISING). The other stretches are
+# sifted last, against a level that has risen, so that far fewer of them are resumed.
+_PROMISING = 0.5
 _ROOT_EPSILON = math.sqrt(EPSILON)
 
 
@@ -55,8 +61,7 @@ class Peak(NamedTuple):
 
     value: float
     cell: Stretch
-    excess: float
-    offset: float
+    summit: Summit
 
 
 def require_room(status: int) -> int:
@@ -98,8 +103,14 @@ def _get(pool: Scratch, slot: int) -> Stretch:
 
 
 @inlined
+def _node(tree: Tree, index: int) -> Any:
+    # Unsigned, or numba would test whether it counts from the end.
+    return tree.nodes[np.uintp(index)]
+
+
+@inlined
 def whole(tree: Tree, index: int, first: float, last: float, elapsed: float) -> Stretch:
-    node = tree.nodes[index]
+    node = _node(tree, index)
     return Stretch(index, 0.0, node.variance, first, last, elapsed, node.slack)
 
 
@@ -112,10 +123,16 @@ def part(
 
 
 @inlined
+def _exponent(stretch: Stretch, level: float) -> float:
+    """The plain bridge plus the slack reaches the level with chance exp(-this / its clock)."""
+    gap, end_gap = level - stretch.first - stretch.slack, level - stretch.last - stretch.slack
+    return 2.0 * max(gap, 0.0) * end_gap
+
+
+@inlined
 def sift(stream: Stream, stretch: Stretch, level: float) -> tuple[bool, bool]:
     """Whether the stretch is near the level, and if it is not, whether it must be resumed."""
-    gap, end_gap = level - stretch.first - stretch.slack, level - stretch.last - stretch.slack
-    width, exponent = stretch.stop - stretch.start, 2.0 * max(gap, 0.0) * end_gap
+    width, exponent = stretch.stop - stretch.start, _exponent(stretch, level)
     # The draw is made either way: a branch on this would cost more than the draw.
     beyond = exponent - _UNLIKELY * width
     return beyond <= 0.0, min(beyond, exponential(stream) * width - exponent) > 0.0
@@ -129,7 +146,7 @@ def is_short(tree: Tree, stretch: Stretch) -> bool:
 @inlined
 def _is_cell(tree: Tree, stretch: Stretch) -> bool:
     """Whether it is part of a leaf, and short or with a bend that is lost in rounding."""
-    return tree.nodes[stretch.node].left == NONE and (
+    return _node(tree, stretch.node).left == NONE and (
         is_short(tree, stretch)
         or stretch.slack <= EPSILON * abs(stretch.first)
         or stretch.stop - stretch.start <= _ROOT_EPSILON * stretch.stop
@@ -145,7 +162,7 @@ def _curve_row(tree: Tree, cell: Stretch) -> int:
 @inlined
 def _bisect(stream: Stream, tree: Tree, stretch: Stretch) -> tuple[Stretch, Stretch]:
     index, start, stop, first, last, elapsed, _ = stretch
-    node = tree.nodes[index]
+    node = _node(tree, index)
     if node.left == NONE:
         half = 0.5 * (start + stop)
         z = first + curved_point(stream, tree.curves[index], start, half, stop, last - first)
@@ -154,7 +171,7 @@ def _bisect(stream: Stream, tree: Tree, stretch: Stretch) -> tuple[Stretch, Stre
             part(tree, index, half, stop, z, last, elapsed),
         )
     z = first + node.share * (last - first) + node.bulge + node.spread * normal(stream)
-    later = elapsed + tree.nodes[node.left].delay
+    later = elapsed + _node(tree, node.left).delay
     return whole(tree, node.left, first, z, elapsed), whole(tree, node.right, z, last, later)
 
 
@@ -174,15 +191,15 @@ def _resume(
     index, start, stop, first, last, elapsed, slack = stretch
     hit = start + bridge_passage(stream, level - first - slack, level - last - slack, stop - start)
     plain, highest = level - slack, -math.inf  # Z at `hit`, but for Γ's bulge over the stretch
-    while tree.nodes[index].left != NONE:
-        node = tree.nodes[index]
-        left = tree.nodes[node.left]
+    while _node(tree, index).left != NONE:
+        node = _node(tree, index)
+        left = _node(tree, node.left)
         if hit >= left.variance:
-            hit, stop = hit - left.variance, tree.nodes[node.right].variance
+            hit, stop = hit - left.variance, _node(tree, node.right).variance
             plain += node.bulge * (1.0 - hit / stop) if hit < stop else 0.0
             index, elapsed = node.right, elapsed + left.delay
         else:
-            ahead = tree.nodes[node.right].variance
+            ahead = _node(tree, node.right).variance
             z = plain + bridge_point(stream, last - plain, left.variance - hit, ahead) + node.bulge
             tail = _put(pool, tail, whole(tree, node.right, z, last, elapsed + left.delay))
             plain += node.bulge * hit / left.variance
@@ -202,6 +219,20 @@ def _resume_apart(
 
 
 @inlined
+def _set_aside(pool: Scratch, near: int, far: int, fresh: int, level: float) -> tuple[int, int]:
+    """Of the slots from `far` up to `fresh`, stack the promising ones on `near`, and keep the rest.
+
+    Returns the tops of both stacks. Nothing is drawn, so the rest can be sifted at any later time.
+    """
+    for slot in range(far, fresh):
+        stretch = _get(pool, slot)
+        promising = _exponent(stretch, level) <= _PROMISING * (stretch.stop - stretch.start)
+        _put(pool, far + promising * (near - far), stretch)
+        near, far = near + promising, far + 1 - promising
+    return near, far
+
+
+@inlined
 def search_maximum(
     stream: Stream, tree: Tree, root: Stretch, floor: float, reached: bool, pool: Scratch
 ) -> Peak:
@@ -210,23 +241,28 @@ def search_maximum(
     `reached` says that it must be resumed.
     """
     level = max(floor, root.first, root.last)
-    best = Peak(level, Stretch(NONE, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0)
+    best = Peak(level, Stretch(NONE, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), Summit(0.0, 0.0, 0.0, 0.0))
     near, fresh = _put(pool, 0, root), _SLOTS
     if reached:
         near, fresh = 0, _resume_apart(stream, tree, root, level, pool, fresh)
     while not interrupted(stream):
+        aside = fresh
         for _ in range(min(near, _BREADTH) if near < _CROWD else 1):
             stretch, near = _get(pool, near - 1), near - 1
             if _is_cell(tree, stretch):
                 width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
                 curve = tree.curves[_curve_row(tree, stretch)]
-                excess, offset = cell_excess(stream, curve, stretch.start, width, rise)
+                excess, summit = cell_excess(stream, curve, stretch.start, width, rise)
                 if max(stretch.first, stretch.last) + excess >= level:
                     level = max(stretch.first, stretch.last) + excess
-                    best = Peak(level, stretch, excess, offset)
+                    best = Peak(level, stretch, summit)
             else:
                 left, right = _bisect(stream, tree, stretch)
                 level, fresh = max(level, left.last), _put(pool, _put(pool, fresh, left), right)
+        if near < _CROWD and fresh < _SLOTS + _CROWD:
+            near, fresh = _set_aside(pool, near, aside, fresh, level)
+            if near:
+                continue
         while fresh > _SLOTS:
             if max(near, fresh - _SLOTS) > _FULL:
                 pool[POOL - 1] = 1.0
@@ -246,14 +282,10 @@ def search_maximum(
 @kernel
 def peak_time(stream: Stream, tree: Tree, peak: Peak) -> float:
     """When the maximum is reached, or inf if the floor stood."""
-    cell, offset = peak.cell, peak.offset
-    if cell.node == NONE:
+    if peak.cell.node == NONE:
         return math.inf
-    if math.isnan(offset):
-        rise = cell.last - cell.first
-        climb, fall = peak.excess + max(rise, 0.0), peak.excess + max(-rise, 0.0)
-        offset = bridge_argmax(stream, climb, fall, cell.stop - cell.start)
-    return time_at(tree, cell, cell.start + offset)
+    start, width, climb, fall = peak.summit
+    return time_at(tree, peak.cell, start + bridge_argmax(stream, climb, fall, width))
 
 
 @kernel

@@ -25,6 +25,8 @@ MOST_DOUBLINGS, DEEPEST = 200, 448
 _LEAST_VARIANCE = 1e-100
 # A crest is found to this share of a leaf's slack at best, which takes 20 halvings.
 _FINEST_CREST, _CREST_ROOM = 2.0**-40, 4 * 24
+# Looking further down than this tightens a slack by next to nothing.
+_SLACK_DEPTH = 4
 _TO_SHARE_POWERS = np.array(
     [
         np.pad(Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef, (0, DEGREE - k))
@@ -185,10 +187,28 @@ def _join_nodes(nodes: Records, curves: Floats) -> None:
             node.bulge = rest * a.rise - node.share * b.rise
             node.spread = math.sqrt(node.share * b.variance)
             node.crest = max(a.crest, a.rise + b.crest)
-            slack = max(a.slack, b.slack) + max(node.bulge, 0.0)
-            node.slack = min(slack, max(node.crest - min(node.rise, 0.0), 0.0))
+            node.slack = min(_slack(nodes, index), max(node.crest - min(node.rise, 0.0), 0.0))
         else:
             node.crest = _crest(curves[index], node.variance, node.rise, node.slack)
+
+
+@inlined
+def _slack(nodes: Records, index: int) -> float:
+    """A node's slack, from its descendants. The children's alone would add up at every level."""
+    slack = 0.0
+    for path in range(1 << _SLACK_DEPTH):
+        # Γ above the node's chord, at both ends of a descendant.
+        node, first, last = nodes[index], 0.0, 0.0
+        for depth in range(_SLACK_DEPTH):
+            if node.left == NONE:
+                break
+            middle = first + node.share * (last - first) + node.bulge
+            if path >> depth & 1:
+                node, first = nodes[node.right], middle
+            else:
+                node, last = nodes[node.left], middle
+        slack = max(slack, max(first, last) + node.slack)
+    return slack
 
 
 @inlined
