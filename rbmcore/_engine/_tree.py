@@ -25,7 +25,7 @@ MOST_DOUBLINGS, DEEPEST = 200, 448
 _LEAST_VARIANCE = 1e-100
 # A crest is found to this share of a leaf's slack at best, which takes 20 halvings.
 _FINEST_CREST, _CREST_ROOM = 2.0**-40, 4 * 24
-# Looking further down than this tightens a slack by next to nothing.
+# A slack is worked out from descendants this far down. Each level more doubles the work.
 _SLACK_DEPTH = 4
 _TO_SHARE_POWERS = np.array(
     [
@@ -187,14 +187,15 @@ def _join_nodes(nodes: Records, curves: Floats) -> None:
             node.bulge = rest * a.rise - node.share * b.rise
             node.spread = math.sqrt(node.share * b.variance)
             node.crest = max(a.crest, a.rise + b.crest)
-            node.slack = min(_slack(nodes, index), max(node.crest - min(node.rise, 0.0), 0.0))
+            slack = min(max(a.slack, b.slack) + max(node.bulge, 0.0), _slack(nodes, index))
+            node.slack = min(slack, max(node.crest - min(node.rise, 0.0), 0.0))
         else:
             node.crest = _crest(curves[index], node.variance, node.rise, node.slack)
 
 
 @inlined
 def _slack(nodes: Records, index: int) -> float:
-    """A node's slack, from its descendants. The children's alone would add up at every level."""
+    """A slack from a node's descendants. From its children alone, bulges add up at each level."""
     slack = 0.0
     for path in range(1 << _SLACK_DEPTH):
         # Γ above the node's chord, at both ends of a descendant.
