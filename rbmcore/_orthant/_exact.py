@@ -21,7 +21,7 @@ from rbmcore._orthant._path import append, draw_noise, draw_rise, restart
 from rbmcore._orthant._sweeps import sweep_forward
 from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Bounds, Request, tighten
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import entry, kernel, macro
+from rbmcore._runtime._compile import entry, kernel
 from rbmcore._runtime._stream import (
     Job,
     Stream,
@@ -72,14 +72,6 @@ def _shrink(stream: Stream, network: Network, path: Path, rise: Floats, width: f
 
 
 @kernel
-def _tighten(
-    stream: Stream, network: Network, path: Path, tolerance: float, rounding: float
-) -> float:
-    """One compiled copy for both steps."""
-    return tighten(stream, network, path, tolerance, rounding)
-
-
-@macro
 def _isolate(
     stream: Stream,
     network: Network,
@@ -95,7 +87,7 @@ def _isolate(
     draw_rise(stream, network, width, rise)
     while True:
         tolerance = max(network.quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
-        error = _tighten(stream, network, path, tolerance, rounding)
+        error = tighten(stream, network, path, tolerance, rounding)
         if _is_interior(network, path, rise, width, rounding):
             return width, True
         spent = (
@@ -122,7 +114,7 @@ def _whitened_bounds(
     return centre / deviation, radius / deviation, error
 
 
-@macro
+@kernel
 def _accept_reject(
     stream: Stream,
     network: Network,
@@ -142,7 +134,7 @@ def _accept_reject(
             if abs(proposal - centre) + radius < reach:
                 return proposal, 0.0
             tolerance = max(_TIGHTER * error, LEAST_TOLERANCE * rounding)
-            _tighten(stream, network, path, tolerance, rounding)
+            tighten(stream, network, path, tolerance, rounding)
             before = error
             centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
             if error >= before or interrupted(stream):

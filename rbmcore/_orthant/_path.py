@@ -25,7 +25,7 @@ from rbmcore._orthant._layers import (
 from rbmcore._orthant._memory import Path
 from rbmcore._orthant._network import Flags, Network
 from rbmcore._runtime._arguments import Floats, Integers, Record, Records
-from rbmcore._runtime._compile import inlined, kernel, macro
+from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, normal
 
 _NO_KNOTS = -1
@@ -51,7 +51,7 @@ def _release_row(tally: Record, vacant: Integers, cell: Record) -> None:
         vacant[tally.rows], cell.row = cell.row, _NO_KNOTS
 
 
-@macro
+@inlined
 def restart(path: Path, start: Floats) -> None:
     """Forget the last draw, and stand at `start`."""
     tally = path.tally[0]
@@ -74,7 +74,7 @@ def draw_noise(stream: Stream, factor: Floats, scale: float, noise: Floats) -> N
         noise[i] = total
 
 
-@macro
+@inlined
 def draw_rise(stream: Stream, network: Network, width: float, rise: Floats) -> None:
     """The free path's increment over `width`."""
     draw_noise(stream, network.factor, math.sqrt(width), rise)
@@ -121,7 +121,7 @@ def _draw_minima(
     return drawn
 
 
-@macro
+@inlined
 def _settle(
     stream: Stream, volatility: Floats, layers: Records, knots: Floats, root: float
 ) -> bool:
@@ -197,7 +197,7 @@ def refine_marked(stream: Stream, network: Network, path: Path, count: int) -> N
             _bisect(stream, network, path, cell + splits)
 
 
-@macro
+@inlined
 def _tie(stream: Stream, network: Network, path: Path, cell: int) -> None:
     layers, root, row = path.layers[cell], path.cells[cell].root, path.cells[cell].row
     draw_shocks(stream, network.factor, layers, path.shocks)
@@ -206,7 +206,7 @@ def _tie(stream: Stream, network: Network, path: Path, cell: int) -> None:
             tie_knots(layers[i], path.knots[row, i], path.shocks[i], root, network.volatility[i])
 
 
-@macro
+@inlined
 def _bisect(stream: Stream, network: Network, path: Path, cell: int) -> None:
     """Turn a cell, and the copy that follows it, into its two halves."""
     first, second = path.cells[cell], path.cells[cell + 1]

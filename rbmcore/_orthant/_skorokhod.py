@@ -64,7 +64,7 @@ def regulate(feed: Floats, solver: Solver, regulator: Floats) -> None:
             _balance(feed, solver, size, regulator)
 
 
-@macro
+@kernel
 def _balance(feed: Floats, solver: Solver, size: int, regulator: Floats) -> None:
     """Push the first `size` active stations until each is exactly empty."""
     active, system = solver.active, solver.system

@@ -12,7 +12,7 @@ from rbmcore._orthant._memory import Path
 from rbmcore._orthant._network import Network
 from rbmcore._orthant._skorokhod import regulate, withheld
 from rbmcore._runtime._arguments import Floats, Records
-from rbmcore._runtime._compile import kernel, macro
+from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, interrupted
 
 
@@ -38,7 +38,7 @@ def sweep_forward(stream: Stream, network: Network, path: Path) -> float:
     return 0.5 * widest
 
 
-@macro
+@inlined
 def _bound_cell(feed: Floats, path: Path, layers: Records) -> None:
     """Carry both bounds on L across one cell, and note the bounds on its candidates."""
     low, high, need = path.low, path.high, path.solver.need
@@ -86,7 +86,7 @@ def sweep_backward(
             cell -= 1
 
 
-@macro
+@inlined
 def _prune(feed: Floats, layers: Records, keep: Floats, rounding: float) -> bool:
     """Kill each layer whose candidate is beaten by the next time that its regulator is read.
 
@@ -111,7 +111,7 @@ def _prune(feed: Floats, layers: Records, keep: Floats, rounding: float) -> bool
     return alive
 
 
-@macro
+@inlined
 def _too_coarse(network: Network, layers: Records, aim: Floats) -> bool:
     """Whether the cell itself, and not only its past, leaves a candidate above its `aim`.
 

@@ -11,7 +11,7 @@ from rbmcore._orthant._network import Network
 from rbmcore._orthant._path import append, compact, draw_rise, refine_marked, restart
 from rbmcore._orthant._sweeps import sweep_backward, sweep_forward
 from rbmcore._runtime._arguments import Floats, Integers
-from rbmcore._runtime._compile import entry, macro
+from rbmcore._runtime._compile import entry, kernel
 from rbmcore._runtime._stream import Job, Stream, interrupted, open_stream
 
 #: The least tolerance, in rounding bounds: one is part of the error, one may widen the computed
@@ -41,7 +41,7 @@ class Bounds(NamedTuple):
     cells: Integers
 
 
-@macro
+@kernel
 def tighten(
     stream: Stream, network: Network, path: Path, tolerance: float, rounding: float
 ) -> float:
