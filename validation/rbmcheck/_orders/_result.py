@@ -131,8 +131,9 @@ class SchemeResult:
             label = f"{each.name}: {'order not settled' if each.order is None else 'exact'}"
             if each.order is not None and each.order < math.inf:
                 label = f"{each.name}: order {each.order:.2f}"
-                guide = errors[-1:] * (h / h[-1:]) ** (round(2.0 * each.order) / 2.0)
-                axes.plot(h, guide, color=GREY, linestyle=":", linewidth=1)
+                slope, dashes = round(2.0 * each.order) / 2.0, ":" if marker == "o" else "--"
+                guide = errors[-1:] * (h / h[-1:]) ** slope
+                axes.plot(h, guide, dashes, color=GREY, linewidth=1, label=f"slope {slope:g}")
             axes.plot(h, errors, color=colour, marker=marker, label=label)
         axes.set(xlabel="step h", ylabel="change when the step is halved")
         if any((each.errors > 0.0).any() for each in self._series):

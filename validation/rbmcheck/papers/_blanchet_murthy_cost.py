@@ -21,7 +21,7 @@ TANDEM = orthant.TANDEM.process
 
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 _DIMENSION_TOLERANCE = 1e-3
-_CELLS, _MILLISECONDS = "mean cells", "ms a draw"
+_CELLS, _MILLISECONDS = "mean cells", "ms per draw"
 _FORMATS = {"tolerance": significant(1), _CELLS: significant(3), _MILLISECONDS: significant(2)}
 _MARKERS = "os^Dv"
 # Each point of a curve gets about this many layers (cells times stations) of work.
