@@ -153,8 +153,8 @@ class OrthantRBM(Modelled[Network]):
         A draw may make `budget` cells. One that finishes has `error` 0; one that does not is
         flagged by a positive `error`. Behind every row is a draw of exactly the right law, which
         `value` equals if it finished, and is within `error` of if not. Keep the flagged rows:
-        finishing depends on the path, so the rest alone are biased, by at most the flagged share
-        in total variation.
+        finishing depends on the path, so the rest alone are biased: the chance of an event by at
+        most the flagged share.
         """
         t, size = nonnegative("t", t), whole_number("size", size)
         budget = min(whole_number("budget", budget, least=1), NO_BUDGET)

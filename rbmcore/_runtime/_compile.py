@@ -8,7 +8,6 @@ import numba
 import numpy as np
 
 from rbmcore._runtime._cache import cached
-from rbmcore._runtime._linking import InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,7 +17,13 @@ if getattr(numba.config, "DISABLE_JIT", False):
 
 # Without numba's runtime there are no atomic reference counts for threads to fight over.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "forceinline": False}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+# It relies on numba's internals. A later numba only compiles more slowly without it.
+_LAST_TRIED = 0, 68
+if numba.version_info.short <= _LAST_TRIED:
+    from rbmcore._runtime._linking import InnerCompiler
+
+    _INNER["pipeline_class"] = InnerCompiler
 
 
 def kernel(function: F) -> F:

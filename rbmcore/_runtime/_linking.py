@@ -2,7 +2,7 @@
 
 numba optimises every function together with all that it calls, and makes machine code of it. For
 an inner kernel that code never runs, since each entry gets its own copy. The two methods replaced
-here are numba's internals. If a later numba does not call them, it only compiles more slowly.
+here are numba's internals, tried in 0.61 and 0.68.
 """
 
 from typing import Any

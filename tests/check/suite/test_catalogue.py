@@ -18,7 +18,7 @@ def test_every_sampler_follows_its_laws(capsys):
     assert any(row["reject"] for row in checks)
     assert status == 0
     blunt = {row["name"] for row in checks if (row["detectable"] or 0) > 0.1}
-    assert {name for name in blunt if not name.startswith("orthant/")} == set()
+    assert not blunt
 
 
 def test_the_checks_that_start_first_exist():
