@@ -34,7 +34,7 @@ REFUSALS = (
         "needs a horizon",
         (FAR,),
         r"give an earlier horizon|give a finite (horizon|t)|is too far: .*give a shorter one",
-        "gauss-markov.md",
+        "passage.md",
         "asks for a horizon",
     ),
     Refusal(
