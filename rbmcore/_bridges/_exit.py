@@ -6,7 +6,7 @@ side. No series is truncated: each is summed until its partial sums settle the c
 
 import math
 
-from rbmcore._bridges._variates import bessel_point, bridge_crosses, bridge_point, passage_time
+from rbmcore._bridges._variates import bessel_point, bridge_crosses, bridge_passage, bridge_point, passage_time
 from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, exponential, interrupted, normal, uniform
 
@@ -127,7 +127,7 @@ def gap_before_exit(stream: Stream, gap: float, before: float, after: float) -> 
 
 
 @inlined
-def _stays_inside(stream: Stream, start: float, end: float, duration: float) -> bool:
+def stays_inside(stream: Stream, start: float, end: float, duration: float) -> bool:
     """Whether a Brownian bridge stays within (-1, 1). Kept off one side, it is a Bessel bridge."""
     # The series settles sooner for the side that is farther away.
     side = 1.0 if start + end > 0.0 else -1.0
@@ -143,7 +143,7 @@ def survivor(stream: Stream, drift: float, duration: float) -> float:
     spread = math.sqrt(duration)
     while not interrupted(stream):
         end = drift * duration + spread * normal(stream)
-        if _stays_inside(stream, 0.0, end, duration):
+        if stays_inside(stream, 0.0, end, duration):
             return end
     return 0.0
 
@@ -153,6 +153,24 @@ def survivor_point(stream: Stream, start: float, end: float, before: float, afte
     """A point of a bridge from position `start` to `end`, given that it stays within (-1, 1)."""
     while not interrupted(stream):
         point = start + bridge_point(stream, end - start, before, after)
-        if _stays_inside(stream, start, point, before) and _stays_inside(stream, point, end, after):
+        if stays_inside(stream, start, point, before) and stays_inside(stream, point, end, after):
             return point
     return start
+
+
+@inlined
+def bridge_exit(stream: Stream, start: float, end: float, duration: float) -> tuple[float, float]:
+    """The time and the side at which a bridge first leaves (-1, 1), given that it does.
+
+    It proposes a passage to one side alone, and keeps it if the other was not met before. Each
+    side's chance is at most that of an exit, so this takes under two tries.
+    """
+    up, down = (1.0 - start) * max(1.0 - end, 0.0), (1.0 + start) * max(1.0 + end, 0.0)
+    odds_down = math.exp(2.0 * (up - down) / duration)
+    while not interrupted(stream):
+        side = 1.0 if uniform(stream) * (1.0 + odds_down) < 1.0 else -1.0
+        gap = 1.0 - side * start
+        time = bridge_passage(stream, gap, 1.0 - side * end, duration)
+        if stays_below(uniform(stream), gap, 0.0, time, WIDTH):
+            return time, side
+    return duration, 1.0

@@ -1,18 +1,22 @@
 """Passages and exits by localisation, whose bounds must stand still."""
 
 import math
+from numbers import Real
 
 import numpy as np
 
 from rbmcore._diffusion._atlas import Atlas
+from rbmcore._diffusion._closed_forms import Affine
 from rbmcore._diffusion._equation import require_within
 from rbmcore._diffusion._localization import Task, localized_exits
 from rbmcore._engine._route import BOUNDED_BUDGET, OPEN_BUDGET
-from rbmcore._engine._stopping import BoundLike, Call
+from rbmcore._engine._stopping import BoundLike, Call, Stopping
 from rbmcore._functions._coefficient import Coefficient
 from rbmcore._records import Exit
 from rbmcore._runtime._arguments import Floats, allocate, nonnegative, real, whole_number
 from rbmcore._runtime._run import keys_from
+
+_DEEP = 11.0  # an exit takes about exp(depth) steps, and the engine's budget is exp(18.7) variates
 
 
 class Crossings:
@@ -63,6 +67,31 @@ class Crossings:
         horizon = nonnegative("horizon", call.horizon, infinite=True)
         budget = float(open_budget if horizon == math.inf else BOUNDED_BUDGET)
         return size, Task(self.equation.starts(call.x0, size), np.array([horizon]), budget=budget)
+
+
+class LinearCrossings:
+    """The engine's answers, but for an exit up from deep in a well, with no horizon.
+
+    The engine would spend its budget and give up. Localisation costs about the same and has no
+    budget, and it sees at once if the exit is out of reach.
+    """
+
+    def __init__(self, engine: Stopping, affine: Affine, atlas: Atlas) -> None:
+        self.engine, self.affine, self.localized = engine, affine, Crossings(atlas)
+        self.passage = engine.passage
+
+    def exit(self, lower: BoundLike, upper: BoundLike, call: Call) -> Exit:
+        deep = isinstance(call.horizon, Real) and call.horizon == math.inf
+        deep = deep and self._depth(lower, upper) > _DEEP
+        return (self.localized if deep else self.engine).exit(lower, upper, call)
+
+    def _depth(self, lower: BoundLike, upper: BoundLike) -> float:
+        """How far -2A climbs from the mean to the nearer of two numbers that lie around it."""
+        a, b, sigma, _ = self.affine
+        if not (b > 0.0 and isinstance(lower, Real) and isinstance(upper, Real)):
+            return 0.0
+        gap = min(a / b - _still("lower", lower), _still("upper", upper) - a / b) / sigma
+        return b * gap * gap if 0.0 < gap < math.inf else 0.0
 
 
 def _still(name: str, bound: BoundLike) -> float:

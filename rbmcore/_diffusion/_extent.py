@@ -8,6 +8,7 @@ A wall is itself a knot, and has no ray.
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _FEWEST = 8  # octaves on which to judge an edge
 _REMOTE = 20  # octaves towards an edge after which a formula may fail by cancellation
 _NOISIEST = _series.ROUGHNESS / 30.0  # noise is random, and must stay below that on every cell
 _ONSET = 3  # octaves
+_STRETCHES = [np.array([[0.31], [0.73]]) + np.array([0.0, w]) for w in (1e-3, 2.3e-3, 5.9e-3)]
 HALVINGS = 3  # each octave is looked at in 8 parts
 
 
@@ -92,14 +94,19 @@ def _clean_points(equation: Equation, ray: Floats, edge: float) -> int:
     low, high = np.minimum(ray[:-1], ray[1:]), np.maximum(ray[:-1], ray[1:])
     sigma, tilt = equation.volatility(ray[1:]), np.abs(equation.tilt(ray[1:]))
     noise = np.fmax(
-        _series.noise(equation.volatility, low, high) / sigma,
-        _series.noise(equation.tilt, low, high) / np.maximum(tilt, sigma / np.abs(ray[1:] - edge)),
+        _loudest(equation.volatility, low, high) / sigma,
+        _loudest(equation.tilt, low, high) / np.maximum(tilt, sigma / np.abs(ray[1:] - edge)),
     )
     # Cancellation sets in over many octaves, and waves within one or two.
     for k in np.flatnonzero(noise > _NOISIEST):
         if k > _FEWEST and (noise[k - _ONSET : k] > _series.RESOLUTION).all():
             return int(k) + 1
     return ray.size
+
+
+def _loudest(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Rounding is a sawtooth, which the points of any one measurement may all miss."""
+    return np.asarray(np.max([_series.noise(function, low, high, s) for s in _STRETCHES], axis=0))
 
 
 def _ray(anchor: float, towards: float, closest: float = _CLOSEST) -> Floats:

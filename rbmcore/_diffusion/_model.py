@@ -8,7 +8,7 @@ import numpy as np
 
 from rbmcore._diffusion._atlas import Atlas
 from rbmcore._diffusion._closed_forms import Affine, affine_paths
-from rbmcore._diffusion._crossings import Crossings
+from rbmcore._diffusion._crossings import Crossings, LinearCrossings
 from rbmcore._diffusion._equation import Equation, polynomial_of, power_law_of
 from rbmcore._diffusion._steady import Steady, steady_table
 from rbmcore._engine._boundaries import ZERO, constant
@@ -39,7 +39,9 @@ class DiffusionModel:
         undefined = affine and affine.square_root and 2.0 * affine.a < affine.sigma**2
         self.closed_form = None if undefined and not leaves_zero else self.affine
         linear = _linear_model(equation, affine) if affine else None
-        self.stopping = linear.stopping if linear else Crossings(self.atlas)
+        self.stopping: Crossings | LinearCrossings = Crossings(self.atlas)
+        if linear and affine:
+            self.stopping = LinearCrossings(linear.stopping, affine, self.atlas)
         self.shortcut: Shortcut | None = None
         if self.closed_form:
             self.shortcut = functools.partial(affine_paths, self.closed_form)

@@ -30,8 +30,9 @@ Plans: TypeAlias = NDArray[Any]
 
 ROUNDING = 1e-9  # by which the logarithm of a weight may pass its bound
 WIDEST_WINDOW = 256  # cells
-_POINT_COST = 0.25  # against the rest of an attempt: most points are never reached
-_PATIENCE = 0.7  # the logarithm of the most attempts that a negative potential may cost
+OVERTIME = 1.5  # horizons that a last step may take, to spare a short one after it
+_STEP_COST, _EXIT_COST = 0.5, 2.0  # against one bridge of an attempt
+_PATIENCE = 0.8  # the logarithm of the most attempts that a negative potential may cost
 _HOPELESS = 3.0  # stop widening once a step costs this many times the best found
 
 
@@ -52,8 +53,8 @@ def potential_shift(mean: float, drift: float) -> float:
 
 
 @inlined
-def likely_survival(radius: float, drift: float) -> float:
-    """A time for which a proposal stays within `radius` about once in ten tries, or more often."""
+def longest_step(radius: float, drift: float) -> float:
+    """A time by which a proposal has usually left `radius`. Longer bridges need longer series."""
     return radius / max(0.5 / radius, abs(drift))
 
 
@@ -63,12 +64,16 @@ def _cost(
 ) -> tuple[float, float]:
     """Rough work for each unit of time, and the horizon that it assumes."""
     # The paper lets a step run to the final time T, and pays exp(-least T) attempts for it.
-    horizon = min(likely_survival(radius, drift), -_PATIENCE / least if least < 0.0 else math.inf)
+    horizon = min(longest_step(radius, drift), -_PATIENCE / least if least < 0.0 else math.inf)
     push = max(abs(drift) * radius, 1e-8)
     mean_exit = radius * (radius * math.tanh(push) / push)
     duration = horizon / math.sqrt(1.0 + 0.7 * (horizon / mean_exit) ** 2)
-    attempts = math.exp(peak + max(-least, 0.0) * horizon)
-    return attempts * (1.0 / duration + _POINT_COST * rate), horizon
+    # A negative potential ends some attempts early, at a Poisson point. The rest run to the end.
+    kills = max(-least * duration, 1e-8)
+    finishes = math.exp(peak + max(-least, 0.0) * (horizon - duration))
+    bridges = 1.0 + rate * duration * (math.expm1(kills) / kills)
+    work = _STEP_COST + finishes * (bridges + _EXIT_COST * (duration / mean_exit) ** 2)
+    return work / duration, horizon
 
 
 @entry

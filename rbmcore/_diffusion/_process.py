@@ -158,8 +158,11 @@ class Diffusion(Stoppable, Modelled[DiffusionModel]):
         """The minimum up to `t`, the first time at which it is taken, and X(t)."""
         return self._extreme(-1, t, x0, size, rng, workers)
 
-    def stationary(self, *, size: int = 1, rng: Seed = None, workers: int | None = None) -> Floats:
-        """Draws from the steady law. If there is none, a `ValueError` says why."""
+    def stationary(
+        self, phase: float = 0.0, *, size: int = 1, rng: Seed = None, workers: int | None = None
+    ) -> Floats:
+        """Draws from the steady law, the same at any `phase`. With none, `ValueError` says why."""
+        real("phase", phase)
         model, size = model_of(self), whole_number("size", size)
         if (affine := model.closed_form) and affine.b > 0.0:
             return affine_paths(affine, np.array([math.inf]), np.zeros(1), size, rng, workers)[:, 0]

@@ -30,6 +30,8 @@ from rbmcore._runtime._stream import Job, Stream, exponential, interrupted, open
 _FAINT = -56.0
 _LEEWAY = 6.0  # by how much the profile may put an end of the range too low
 _SWING, _DOUBT = 4.0, 0.01  # of 2A on an interval that holds mass: its variation, and its error
+_DEVIATIONS = 3.0  # of the error that a level gathers, by which it may be too low
+_FARTHEST = 2.0**30  # beyond, a wave's error is not gathered: too many octaves would need halving
 _WEIGHTS = 0.5 * _series.INTEGRAL.sum(axis=0) @ _series.TO_SERIES  # of a mean over the nodes
 _BLOCK = 1 << 13
 
@@ -101,6 +103,12 @@ def _levels(rises: Floats, origin: int) -> Floats:
     return np.asarray(levels - levels.max())
 
 
+def _carried(doubt: Floats, origin: int) -> Floats:
+    """The error gathered from `origin` to each interval. Unresolved waves err with either sign."""
+    below, above = (np.hypot.accumulate(part) for part in (doubt[:origin][::-1], doubt[origin:]))
+    return np.concatenate([below[::-1], above])
+
+
 def _profile(equation: Equation, low: Floats, high: Floats) -> Floats:
     """For each interval: its length in y, and the rise, variation and error of 2A across it."""
     x = _series.points(low, high)
@@ -126,9 +134,13 @@ def _bulk(atlas: Atlas) -> tuple[list[float], list[float]]:
         summit, higher = grid[np.argmax(levels)], np.maximum(levels[:-1], levels[1:])
         # To rise above both ends and come back takes more variation than their difference.
         most = higher + 0.5 * np.maximum(swing - np.abs(rise), 0.0) + np.log(length)
+        # An error on the hill between two wells moves the whole of one against the other.
+        central = np.abs(grid[:-1]) <= _FARTHEST * max(abs(summit), 1.0)
+        most += _DEVIATIONS * _carried(np.where(central, doubt, 0.0), int(np.argmax(levels)))
         held = np.flatnonzero(~(most < (higher - swing + np.log(length)).max() + _FAINT))
         ends = [held[0], held[-1] + 1]
-        coarse = held[~((swing[held] <= _SWING) & (doubt[held] <= _DOUBT))]
+        between = np.union1d(held, ends[0] + np.flatnonzero(central[slice(*ends)]))
+        coarse = np.union1d(held[~(swing[held] <= _SWING)], between[~(doubt[between] <= _DOUBT)])
         coarse = coarse[~_series.too_narrow(grid[coarse], grid[coarse + 1])]
         if not coarse.size:
             return grid[ends].tolist(), levels[ends].tolist()
