@@ -6,7 +6,13 @@ side. No series is truncated: each is summed until its partial sums settle the c
 
 import math
 
-from rbmcore._bridges._variates import bessel_point, bridge_crosses, bridge_passage, bridge_point, passage_time
+from rbmcore._bridges._variates import (
+    bessel_point,
+    bridge_crosses,
+    bridge_passage,
+    bridge_point,
+    passage_time,
+)
 from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, exponential, interrupted, normal, uniform
 

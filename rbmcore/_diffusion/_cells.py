@@ -7,6 +7,9 @@ it on which one series fits sigma, since a derivative on a narrow interval is mo
 An octave (see `_extent`) is halved until each piece passes a test that looks at that piece alone.
 So a cell is the same whichever draw first needed it. Each has its own origin of y, at its end
 nearer to x = 0, so that positions keep the relative precision of floats.
+
+The polynomials are good to a relative error of about 1e-12, or 1e-11 where sigma is differentiated.
+The bounds hold at every point of them, and the kernel checks each value that it meets against them.
 """
 
 from collections.abc import Callable

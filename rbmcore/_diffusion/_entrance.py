@@ -6,7 +6,8 @@ Bessel process of dimension 1 + (2m - g) / (1 - g). Its square has a noncentral 
 
 The stretch need not be short: for sigma = x^0.99, x = 1e-90 is 12.6 from the edge in y. So a path
 crosses it by exact Bessel steps, each too brief to leave the range in which that form was checked.
-The `misfit` is how far the coefficients stray from the form in that range.
+The `misfit` is how far the coefficients stray from the form in that range. Times the share of a
+draw's first time that the stretch takes, it must be below 1e-9.
 """
 
 import math

@@ -128,6 +128,14 @@ def remoteness(equation: Equation, x: Floats) -> Floats:
     return np.asarray(np.where(regular, np.maximum(octaves, 0.0), np.abs(octaves)))
 
 
+def _cancels(equation: Equation, x: float) -> bool:
+    """Whether sigma is noisy all around `x`, so that a step there is only more of the same."""
+    low, high = np.sort([[x], [1.5 * x]], axis=0)
+    with np.errstate(all="ignore"):
+        noise = _loudest(equation.sigma.unchecked, low, high) / equation.sigma.unchecked(low)
+    return bool(noise[0] > _NOISIEST)
+
+
 def fault_at(equation: Equation, x: float) -> str:
     """Why the coefficients cannot be used at or right beside `x`."""
     step = abs(x) if abs(x) > 1e-70 else 1e-60
@@ -147,5 +155,10 @@ def fault_at(equation: Equation, x: float) -> str:
         if np.abs(values).max() > min(_EXTREME, 2.0 * np.abs(coefficient.unchecked(far)).max()):
             return f"{coefficient.name} must be finite, but has a pole at {place(x)}{advice}"
     if np.ptp(volatility) > 1e-9 * volatility.min():
+        if _cancels(equation, x):
+            return (
+                f"the volatility loses its digits to cancellation at {place(x)}; rewrite it, as "
+                f"with -expm1(-x) for 1 - exp(-x)"
+            )
         return f"volatility must be smooth, but has a jump or an infinite slope at {place(x)}"
     return f"drift must be continuous with a finite slope, but has a jump or a cusp at {place(x)}"

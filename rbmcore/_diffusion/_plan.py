@@ -18,7 +18,7 @@ from rbmcore._runtime._compile import entry, inlined, kernel
 PLAN = np.dtype(
     [
         ("radius", "f8"),  # 0 if the table does not reach far enough to say
-        ("horizon", "f8"),  # the longest that a step may last
+        ("horizon", "f8"),  # how long a step lasts, if it neither exits nor is the last
         ("peak", "f8"),  # a bound on B, measured from the cell's lower end
         ("least", "f8"),  # a lower bound on phi - c² / 2
         ("rate", "f8"),  # the upper bound, less the lower

@@ -3,6 +3,7 @@
 A rough *profile* of 2A over the whole extent shows where all but 2^-60 of the mass lies, even in a
 far well. The draws come from the cells that cover that range. On a cell 2A is a line plus a small
 bulge, so a cell is picked, a point is proposed by the line, and the bulge accepts or rejects it.
+Where fast waves leave the profile in doubt, a level counts as high as its gathered error allows.
 Past the last cell at an entrance, the distance r from the edge has density r^(dimension - 1).
 """
 

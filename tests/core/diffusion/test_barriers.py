@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rbmcore import Diffusion, GaussMarkov, schemes
-from rbmcore._diffusion import _cells, _crossings
+from rbmcore._diffusion import _cells, _crossings, _steady
+from rbmcore._process import model_of
 from rbmcore.schemes._coupled import coupled_euler
 
 HALF_LINE = (0, math.inf)
@@ -236,3 +237,33 @@ def test_a_passage_that_outlasts_its_budget_is_refused(monkeypatch):
 def test_refusals_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_steady_law_is_the_same_at_any_phase():
+    draws = LOGISTIC.stationary(size=9, rng=0)
+    assert (LOGISTIC.stationary(0.3, size=9, rng=0) == draws).all()
+    assert (LOGISTIC.stationary(phase=-7, size=9, rng=0) == draws).all()
+    with pytest.raises(ValueError, match="phase"):
+        LOGISTIC.stationary(math.nan)
+
+
+@pytest.mark.parametrize("speed", [1007, 1310, 2500])
+def test_fast_waves_on_a_hill_hide_no_well(speed):
+    # The waves move 2A by under 0.4, so the wells at 0 and 40 have like masses.
+    process = Diffusion(f"-x*(x-20)*(x-40)/20 + 100*sin({speed}*x)")
+    with np.errstate(all="ignore"):
+        (low, high), _ = _steady._bulk(model_of(process).atlas)
+    assert (low, high) == pytest.approx((-1.17, 41.17), abs=0.05)
+
+
+def test_endless_waves_leave_the_steady_law_in_reach():
+    draws = Diffusion("sin(x) - 0.2*tanh(x)").stationary(size=20_000, rng=0)
+    cdf = steady_cdf(lambda x: np.sin(x) - 0.2 * np.tanh(x), np.ones_like, -100, 100)
+    assert stats.kstest(draws, cdf).pvalue > 1e-6
+
+
+@pytest.mark.parametrize("bounds", [(-10, 10), (-math.inf, 7)])
+def test_a_linear_exit_that_is_out_of_reach_is_refused_at_once(bounds):
+    with pytest.raises(ValueError, match="too far out"):
+        Diffusion("-x").first_exit(*bounds)
+    assert Diffusion("-x").first_exit(*bounds, horizon=1.0, rng=0).side == 0

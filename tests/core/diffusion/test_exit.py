@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbmcore import BrownianMotion
+from rbmcore import BrownianMotion, Diffusion
 from rbmcore._bridges import _exit
 
 stays_below = numba.njit(lambda u, a, b, t, c: _exit.stays_below(u, a, b, t, c))
@@ -86,3 +86,13 @@ def test_a_start_on_a_side_exits_at_once():
 def test_bad_intervals_are_refused(interval):
     with pytest.raises(ValueError, match="lower"):
         BrownianMotion(0.0, 1.0).first_exit(*interval, size=1, rng=0)
+
+
+@pytest.mark.parametrize(("drift", "x0"), [(0.0, 0.3), (0.8, -0.5), (-6.0, 0.9)])
+def test_exits_found_within_bridges_have_the_closed_form_transform(drift, x0):
+    exits = Diffusion(lambda x: drift + 0 * x).first_exit(-1, 1, x0, size=40_000, rng=0)
+    for side in (-1, 1):
+        root, gap = math.sqrt(drift**2 + 2 * 1.7), 1 - side * x0
+        truth = math.exp(side * drift * gap) * math.sinh(root * (2 - gap)) / math.sinh(2 * root)
+        values = np.exp(-1.7 * exits.time) * (exits.side == side)
+        assert values.mean() == pytest.approx(truth, abs=5 * values.std() / 200)
