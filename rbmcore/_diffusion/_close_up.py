@@ -7,6 +7,10 @@ moves to that of its whole range, around its starts. Cells must agree with the c
 probe. Where one does not, the probe becomes a mark, and a cell's end is a point that none can miss.
 
 Tiles depend on the call's arguments alone. Choosing them by where paths went would bias the draws.
+
+At distance d from a start, probes are d / 500 apart, down to sigma √t / 1,000 for the first time.
+They reach about 64 (sigma √t + |mu| t) for the last time, and 1e7 sigma √t at most, with sigma and
+mu taken at the start. Over 32 scattered starts share a coarser grid.
 """
 
 import math

@@ -2,7 +2,8 @@
 
 Each test asks whether an integral of the scale and speed densities converges at the edge (Karlin
 and Taylor 1981, section 15.6). The integral is summed octave by octave, in logarithms, as far as
-floats go, and the decay of the last terms decides.
+floats go, and the decay of the last terms decides. That tells CIR with 2a = sigma² from
+2a = 0.998 sigma², and a drift x log x from x log² x, but not every pair of borderline cases.
 """
 
 import math

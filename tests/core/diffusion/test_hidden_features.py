@@ -229,12 +229,15 @@ def test_a_volatility_that_cancels_near_its_entrance(wrap):
 @pytest.mark.parametrize("rate", [0.1, 0.37, 1, 13])
 def test_cancellation_is_no_corner_but_a_corner_beside_it_is(rate):
     volatility = f"0.5*sqrt(1 - exp(-x / {1 / rate}))"
-    draws = Diffusion("1 - x", volatility, domain=HALF_LINE).sample(1.0, 0, size=2000, rng=0)
-    assert draws.mean() == pytest.approx(1 - math.exp(-1), abs=5 * draws.std() / math.sqrt(2000))
+    draws = Diffusion("1 - x", volatility, domain=HALF_LINE).sample(1.0, 1e-4, size=2000, rng=0)
+    mean = 1 - (1 - 1e-4) * math.exp(-1)
+    assert draws.mean() == pytest.approx(mean, abs=5 * draws.std() / math.sqrt(2000))
     with pytest.raises(ValueError, match=r"corner at x = 0\.3"):
         Diffusion("1 - x", f"{volatility} * (1 + abs(x - 0.3))", domain=HALF_LINE).sample(1.0, 0)
 
 
-def test_cancellation_at_a_floor_is_named():
+def test_cancellation_is_named_where_it_stops_a_draw():
+    with pytest.raises(ValueError, match="loses its digits"):
+        Diffusion("1 - x", "0.5*sqrt(1-exp(-x/10))", domain=HALF_LINE).sample(1.0, 0)
     with pytest.raises(ValueError, match="loses its digits"):
         Diffusion("1 - x", "sqrt(1 - exp(-x))", floor=1e-11).sample(0.1, 1e-11)
