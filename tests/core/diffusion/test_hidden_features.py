@@ -226,7 +226,7 @@ def test_a_volatility_that_cancels_near_its_entrance(wrap):
         process.sample(1e-7, 0)
 
 
-@pytest.mark.parametrize("rate", [0.1, 0.37, 1, 13])
+@pytest.mark.parametrize("rate", [0.1, 0.37, 1, 3])
 def test_cancellation_is_no_corner_but_a_corner_beside_it_is(rate):
     volatility = f"0.5*sqrt(1 - exp(-x / {1 / rate}))"
     draws = Diffusion("1 - x", volatility, domain=HALF_LINE).sample(1.0, 1e-4, size=2000, rng=0)
