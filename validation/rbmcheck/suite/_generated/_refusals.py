@@ -71,7 +71,7 @@ REFUSALS = (
         (EDGE,),
         r"floats cannot follow|x0 must be (between|farther from the edge)",
         "diffusions.md",
-        "Paths are followed to",
+        "A bound is too close to an edge",
     ),
 )
 
