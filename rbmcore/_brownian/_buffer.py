@@ -8,8 +8,8 @@ from rbmcore._bridges._variates import NEGLIGIBLE, SWING
 from rbmcore._brownian._base import BrownianModel
 from rbmcore._engine._buffers import AGE, MEMORY, PUSHES, Buffer, Contents, fill_buffers
 from rbmcore._engine._model import SEARCH_BLOCK, UNWANTED
+from rbmcore._engine._pool import require_room
 from rbmcore._engine._route import OPEN_BUDGET
-from rbmcore._engine._search import require_room
 from rbmcore._engine._tree import mirrored
 from rbmcore._engine._windows import Way
 from rbmcore._runtime._arguments import Floats, allocate

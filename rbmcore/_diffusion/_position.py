@@ -28,7 +28,7 @@ def _horner(powers: Any, terms: int, s: float) -> float:
     return total
 
 
-@kernel
+@inlined
 def to_x(cells: Cells, index: int, y: float) -> float:
     """The inverse of the Lamperti transform."""
     cell = cells[index]

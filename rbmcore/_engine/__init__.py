@@ -12,7 +12,7 @@ asked then concerns Z = W + Γ for some curve Γ: when Z first reaches 0, or how
     _dynamics, _integrated      the process, as a function of time
     _boundaries, _variation     its boundaries; and what each draw may have of its own
     _pieces, _runs              time cut into *pieces*, on which each curve is a polynomial
-    _tree, _search              pieces joined into trees, and the search of a tree
+    _tree, _search, _pool       pieces joined into trees; the search of a tree, and its memory
     _windows, _leaves, _periods the trees between the times that are asked for
     _suprema, _buffers          their kernels: maxima and one floor; a floor and a ceiling
     _stopping, _route, _passage passage and exit, in stages that are tabulated as draws reach them

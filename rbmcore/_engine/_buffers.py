@@ -18,19 +18,9 @@ import numpy as np
 
 from rbmcore._bridges._curved import BEND_BOUND, bulge, cell_excess
 from rbmcore._bridges._variates import SWING, safe_cell
+from rbmcore._engine._pool import CROWDED, Stretch, open_pool, overflowed
 from rbmcore._engine._route import EXHAUSTED
-from rbmcore._engine._search import (
-    CROWDED,
-    Stretch,
-    is_short,
-    open_pool,
-    overflowed,
-    part,
-    peak_time,
-    search_maximum,
-    sift,
-    whole,
-)
+from rbmcore._engine._search import is_short, part, peak_time, search_maximum, sift, whole
 from rbmcore._engine._suprema import Windows
 from rbmcore._engine._tree import DEEPEST, NONE, Tree
 from rbmcore._runtime._arguments import Floats, Record
@@ -106,7 +96,7 @@ def _search(
     pool: Scratch,
 ) -> tuple[float, float]:
     peak = search_maximum(stream, tree, stretch, bar, reached, pool)
-    if peak.cell.node == NONE:
+    if peak.leaf == NONE:
         return -math.inf, 0.0
     return peak.value, peak_time(stream, tree, peak) if timed else 0.0
 

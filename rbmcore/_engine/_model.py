@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import Dynamics
-from rbmcore._engine._search import require_room
+from rbmcore._engine._pool import require_room
 from rbmcore._engine._stopping import BoundLike, Call, Stopping
 from rbmcore._engine._suprema import Suprema, Windows, fill_suprema
 from rbmcore._engine._variation import Variation

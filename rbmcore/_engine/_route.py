@@ -15,7 +15,7 @@ import numpy as np
 from rbmcore._engine._boundaries import Boundary, GivenBoundary
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._engine._escape import point_of_no_return, tilted_no_returns
-from rbmcore._engine._search import require_room
+from rbmcore._engine._pool import require_room
 from rbmcore._runtime._arguments import Floats, Integers, Mask
 from rbmcore._runtime._run import Key, run
 

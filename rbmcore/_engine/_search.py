@@ -7,7 +7,7 @@ not the stretch is dropped, and if so it is resumed from that time. Other stretc
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,83 +23,42 @@ from rbmcore._bridges._curved import (
     polynomial,
 )
 from rbmcore._bridges._variates import bridge_argmax, bridge_passage, bridge_point
+from rbmcore._engine._pool import (
+    FULL,
+    SLOTS,
+    Peak,
+    Stretch,
+    Tops,
+    copy_slot,
+    get,
+    level_of,
+    mark_overflow,
+    peak_of,
+    put,
+    raise_level,
+    set_peak,
+)
 from rbmcore._engine._tree import DEEPEST, NONE, Tree
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._runtime._arguments import Floats
-from rbmcore._runtime._compile import inlined, kernel, macro
-from rbmcore._runtime._stream import Scratch, Stream, exponential, interrupted, normal, scratch
+from rbmcore._runtime._compile import inlined, kernel
+from rbmcore._runtime._stream import (
+    Scratch,
+    Stream,
+    exponential,
+    interrupted,
+    normal,
+)
 
-# Stretches wait on two stacks. Breadth first finds a high point early, which rules out the most.
-# When _CROWD are waiting the search goes depth first, and adds little more than the tree's depth.
-_SLOTS, _BREADTH, _CROWD, _FIELDS = 2048, 32, 256, 7
-# A search stops while a stack still has room for all that one stretch can add, and says so in the
-# pool's last word.
-_FULL = _SLOTS - DEEPEST - 2 * _BREADTH
-POOL = 2 * _SLOTS * _FIELDS + 1
-#: A kernel's status if the pool has overflowed.
-CROWDED = 2
+# Breadth first finds a high point early, which rules out the most. When _CROWD stretches are
+# waiting the search goes depth first, and adds little more than the tree's depth.
+_BREADTH, _CROWD = (SLOTS - FULL - DEEPEST) // 2, 384
 # Resuming costs several bisections, so it is risked only at a chance below exp(-_UNLIKELY).
 _UNLIKELY = 1.0
 # A search for a maximum first follows only chances above exp(-_PROMISING). The other stretches are
 # sifted last, against a level that has risen, so that far fewer of them are resumed.
 _PROMISING = 0.5
 _ROOT_EPSILON = math.sqrt(EPSILON)
-
-
-class Stretch(NamedTuple):
-    node: int
-    start: float  # in the node's own clock
-    stop: float
-    first: float  # Z at `start`
-    last: float  # Z at `stop`
-    elapsed: float  # what to add to its leaves' times
-    slack: float
-
-
-class Peak(NamedTuple):
-    """A maximum, with what `peak_time` needs. Its node is NONE if the floor was not passed."""
-
-    value: float
-    cell: Stretch
-    summit: Summit
-
-
-def require_room(status: int) -> int:
-    """Pass on a kernel's status, unless it is `CROWDED`."""
-    if status == CROWDED:
-        raise ValueError(
-            f"the noise is too small beside the coefficients: a search had over {_FULL:,} "
-            "stretches open at once"
-        )
-    return status
-
-
-@macro
-def open_pool() -> Scratch:
-    """Room for a search, on the caller's stack."""
-    pool = scratch(POOL)
-    pool[POOL - 1] = 0.0
-    return pool
-
-
-@inlined
-def overflowed(pool: Scratch) -> bool:
-    return bool(pool[POOL - 1])
-
-
-@inlined
-def _put(pool: Scratch, slot: int, stretch: Stretch) -> int:
-    at = slot * _FIELDS
-    pool[at], pool[at + 1], pool[at + 2] = stretch[:3]
-    pool[at + 3], pool[at + 4], pool[at + 5], pool[at + 6] = stretch[3:]
-    return slot + 1
-
-
-@inlined
-def _get(pool: Scratch, slot: int) -> Stretch:
-    at = slot * _FIELDS
-    node, start, stop = int(pool[at]), pool[at + 1], pool[at + 2]
-    return Stretch(node, start, stop, pool[at + 3], pool[at + 4], pool[at + 5], pool[at + 6])
 
 
 @inlined
@@ -183,6 +142,7 @@ def _resume(
     level: float,
     pool: Scratch,
     tail: int,
+    lane: int,
 ) -> tuple[int, float]:
     """Pool, latest first, what is left of a stretch after its plain bridge has reached the level.
 
@@ -201,91 +161,116 @@ def _resume(
         else:
             ahead = _node(tree, node.right).variance
             z = plain + bridge_point(stream, last - plain, left.variance - hit, ahead) + node.bulge
-            tail = _put(pool, tail, whole(tree, node.right, z, last, elapsed + left.delay))
+            tail = put(pool, tail, whole(tree, node.right, z, last, elapsed + left.delay), lane)
             plain += node.bulge * hit / left.variance
             index, stop, last, highest = node.left, left.variance, z, max(highest, z)
     if hit < stop:
         z = plain + bulge(tree.curves[index], start, hit, stop)
-        tail = _put(pool, tail, part(tree, index, hit, stop, z, last, elapsed))
+        tail = put(pool, tail, part(tree, index, hit, stop, z, last, elapsed), lane)
     return tail, highest
 
 
 @kernel
 def _resume_apart(
-    stream: Stream, tree: Tree, stretch: Stretch, level: float, pool: Scratch, tail: int
+    stream: Stream, tree: Tree, stretch: Stretch, level: float, pool: Scratch, tail: int, lane: int
 ) -> int:
     """`_resume` where it is too rare to be worth its code."""
-    return _resume(stream, tree, stretch, level, pool, tail)[0]
+    return _resume(stream, tree, stretch, level, pool, tail, lane)[0]
 
 
 @inlined
-def _set_aside(pool: Scratch, near: int, far: int, fresh: int, level: float) -> tuple[int, int]:
+def _set_aside(pool: Scratch, near: int, far: int, fresh: int) -> tuple[int, int]:
     """Of the slots from `far` up to `fresh`, stack the promising ones on `near`, and keep the rest.
 
     Returns the tops of both stacks. Nothing is drawn, so the rest can be sifted at any later time.
     """
     for slot in range(far, fresh):
-        stretch = _get(pool, slot)
-        promising = _exponent(stretch, level) <= _PROMISING * (stretch.stop - stretch.start)
-        _put(pool, far + promising * (near - far), stretch)
+        stretch, lane = get(pool, slot)
+        exponent = _exponent(stretch, level_of(pool, lane))
+        promising = exponent <= _PROMISING * (stretch.stop - stretch.start)
+        copy_slot(pool, slot, far + promising * (near - far))
         near, far = near + promising, far + 1 - promising
     return near, far
+
+
+@inlined
+def _open_lane(pool: Scratch, lane: int, root: Stretch, floor: float) -> None:
+    level = max(floor, root.first, root.last)
+    set_peak(pool, lane, Peak(level, NONE, 0.0, Summit(0.0, 0.0, 0.0, 0.0)))
+
+
+@inlined
+def enter(pool: Scratch, tops: Tops, lane: int, root: Stretch, floor: float) -> Tops:
+    """Give a lane the stretch to search, whose maximum matters only above `floor`."""
+    _open_lane(pool, lane, root, floor)
+    return Tops(tops.near, put(pool, tops.fresh, root, lane))
+
+
+@inlined
+def search_maxima(stream: Stream, tree: Tree, pool: Scratch, tops: Tops) -> bool:
+    """Find the peak of each lane that was entered. Returns whether fewer lanes would be quicker."""
+    (near, fresh), crowded = tops, False
+    while not interrupted(stream):
+        aside = fresh
+        for _ in range(min(near, _BREADTH) if near < _CROWD else 1):
+            (stretch, lane), near = get(pool, near - 1), near - 1
+            if _is_cell(tree, stretch):
+                width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
+                curve = tree.curves[_curve_row(tree, stretch)]
+                excess, summit = cell_excess(stream, curve, stretch.start, width, rise)
+                top = max(stretch.first, stretch.last) + excess
+                if top >= level_of(pool, lane):
+                    set_peak(pool, lane, Peak(top, stretch.node, stretch.elapsed, summit))
+            else:
+                left, right = _bisect(stream, tree, stretch)
+                raise_level(pool, lane, left.last)
+                fresh = put(pool, put(pool, fresh, left, lane), right, lane)
+        if near < _CROWD and fresh < SLOTS + _CROWD:
+            near, fresh = _set_aside(pool, near, aside, fresh)
+            if near:
+                continue
+        else:
+            crowded = True
+        while fresh > SLOTS:
+            (stretch, lane), fresh = get(pool, fresh - 1), fresh - 1
+            is_near, reaches = sift(stream, stretch, level_of(pool, lane))
+            if not (is_near or reaches):
+                continue
+            if max(near, fresh - SLOTS) >= FULL:
+                mark_overflow(pool)
+                return True
+            if is_near:
+                near = put(pool, near, stretch, lane)
+            else:
+                level = level_of(pool, lane)
+                fresh, highest = _resume(stream, tree, stretch, level, pool, fresh, lane)
+                raise_level(pool, lane, highest)
+        if not near:
+            break
+    return crowded
 
 
 @inlined
 def search_maximum(
     stream: Stream, tree: Tree, root: Stretch, floor: float, reached: bool, pool: Scratch
 ) -> Peak:
-    """The greater of `floor` and the maximum of Z over a stretch that `sift` did not drop.
+    """The greater of `floor` and the maximum of Z over one stretch that `sift` did not drop.
 
     `reached` says that it must be resumed.
     """
-    level = max(floor, root.first, root.last)
-    best = Peak(level, Stretch(NONE, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), Summit(0.0, 0.0, 0.0, 0.0))
-    near, fresh = _put(pool, 0, root), _SLOTS
+    _open_lane(pool, 0, root, floor)
+    tops = Tops(put(pool, 0, root, 0), SLOTS)
     if reached:
-        near, fresh = 0, _resume_apart(stream, tree, root, level, pool, fresh)
-    while not interrupted(stream):
-        aside = fresh
-        for _ in range(min(near, _BREADTH) if near < _CROWD else 1):
-            stretch, near = _get(pool, near - 1), near - 1
-            if _is_cell(tree, stretch):
-                width, rise = stretch.stop - stretch.start, stretch.last - stretch.first
-                curve = tree.curves[_curve_row(tree, stretch)]
-                excess, summit = cell_excess(stream, curve, stretch.start, width, rise)
-                if max(stretch.first, stretch.last) + excess >= level:
-                    level = max(stretch.first, stretch.last) + excess
-                    best = Peak(level, stretch, summit)
-            else:
-                left, right = _bisect(stream, tree, stretch)
-                level, fresh = max(level, left.last), _put(pool, _put(pool, fresh, left), right)
-        if near < _CROWD and fresh < _SLOTS + _CROWD:
-            near, fresh = _set_aside(pool, near, aside, fresh, level)
-            if near:
-                continue
-        while fresh > _SLOTS:
-            if max(near, fresh - _SLOTS) > _FULL:
-                pool[POOL - 1] = 1.0
-                return best
-            stretch, fresh = _get(pool, fresh - 1), fresh - 1
-            is_near, reaches = sift(stream, stretch, level)
-            _put(pool, near, stretch)
-            near += is_near
-            if reaches:
-                fresh, highest = _resume(stream, tree, stretch, level, pool, fresh)
-                level = max(level, highest)
-        if not near:
-            break
-    return best
+        tops = Tops(0, _resume_apart(stream, tree, root, level_of(pool, 0), pool, SLOTS, 0))
+    search_maxima(stream, tree, pool, tops)
+    return peak_of(pool, 0)
 
 
-@kernel
+@inlined
 def peak_time(stream: Stream, tree: Tree, peak: Peak) -> float:
-    """When the maximum is reached, or inf if the floor stood."""
-    if peak.cell.node == NONE:
-        return math.inf
+    """When a maximum that passed its floor is reached."""
     start, width, climb, fall = peak.summit
-    return time_at(tree, peak.cell, start + bridge_argmax(stream, climb, fall, width))
+    return time_at(tree, peak.leaf, peak.elapsed, start + bridge_argmax(stream, climb, fall, width))
 
 
 @kernel
@@ -294,15 +279,15 @@ def search_passage(
 ) -> float:
     """When Z first reaches 0 in a stretch that `sift` did not drop, or else inf."""
     # Z is counted from the level, so that it is precise where that matters.
-    tail = _resume_apart(stream, tree, root, 0.0, pool, 0) if reached else _put(pool, 0, root)
+    tail = _resume_apart(stream, tree, root, 0.0, pool, 0, 0) if reached else put(pool, 0, root, 0)
     while tail > 0 and not interrupted(stream):
-        if tail > _SLOTS + _FULL:
-            pool[POOL - 1] = 1.0
+        if tail > SLOTS + FULL:
+            mark_overflow(pool)
             break
-        stretch, tail = _get(pool, tail - 1), tail - 1
+        stretch, tail = get(pool, tail - 1)[0], tail - 1
         is_near, reaches = sift(stream, stretch, 0.0)
         if reaches:
-            tail = _resume_apart(stream, tree, stretch, 0.0, pool, tail)
+            tail = _resume_apart(stream, tree, stretch, 0.0, pool, tail, 0)
         elif not is_near:
             continue
         elif _is_cell(tree, stretch):
@@ -310,10 +295,10 @@ def search_passage(
             curve = tree.curves[_curve_row(tree, stretch)]
             hit = curved_crossing(stream, curve, start, stop, -first, -last)
             if hit < math.inf or last >= 0.0:  # or the level has jumped past the path
-                return time_at(tree, stretch, min(hit, stop))
+                return time_at(tree, stretch.node, stretch.elapsed, min(hit, stop))
         else:
             left, right = _bisect(stream, tree, stretch)
-            tail = _put(pool, _put(pool, tail, right), left)
+            tail = put(pool, put(pool, tail, right, 0), left, 0)
     return math.inf
 
 
@@ -324,7 +309,7 @@ def gain(row: Floats, share: float) -> float:
 
 
 @inlined
-def time_at(tree: Tree, stretch: Stretch, s: float) -> float:
+def time_at(tree: Tree, leaf: int, elapsed: float, s: float) -> float:
     """The time at which the clock of a leaf shows `s`."""
-    row, share = tree.times[stretch.node], 0.5 * s * tree.curves[stretch.node, SCALE]
-    return float(stretch.elapsed + row[0]) + max(gain(row, share), 0.0)
+    row, share = tree.times[leaf], 0.5 * s * tree.curves[leaf, SCALE]
+    return float(elapsed + row[0]) + max(gain(row, share), 0.0)

@@ -9,19 +9,12 @@ import math
 from typing import NamedTuple
 
 from rbmcore._bridges._variates import SWING
-from rbmcore._engine._search import (
-    CROWDED,
-    open_pool,
-    overflowed,
-    peak_time,
-    search_maximum,
-    sift,
-    whole,
-)
+from rbmcore._engine._pool import CROWDED, EMPTY, LANES, Tops, open_pool, overflowed, peak_of
+from rbmcore._engine._search import enter, peak_time, search_maxima, whole
 from rbmcore._engine._tree import NONE, Tree
-from rbmcore._runtime._arguments import Floats, Records
-from rbmcore._runtime._compile import entry, own
-from rbmcore._runtime._stream import Job, interrupted, normal, open_stream
+from rbmcore._runtime._arguments import Floats, Record, Records
+from rbmcore._runtime._compile import entry, inlined, own
+from rbmcore._runtime._stream import Job, Scratch, Stream, interrupted, normal, open_stream, scratch
 
 
 class Window(NamedTuple):
@@ -63,45 +56,107 @@ class Suprema(NamedTuple):
     ends: Floats
 
 
+class _Paths(NamedTuple):
+    """The paths of the lanes, within one window."""
+
+    free: Scratch  # the free step without its noise
+    noise: Scratch  # of the roots so far
+    highest: Scratch
+    time: Scratch  # of `highest`
+    base: Scratch  # Z at the start of the root; NaN once no later root can matter
+
+
+@inlined
+def _enter_root(
+    stream: Stream,
+    tree: Tree,
+    root: Record,
+    is_last: bool,
+    paths: _Paths,
+    lane: int,
+    pool: Scratch,
+    tops: Tops,
+) -> Tops:
+    """Draw a path's move over a root, and enter its lane if that leaves anything to search."""
+    noise, highest = paths.noise[lane], paths.highest[lane]
+    if noise + root.crest + SWING * root.rest < highest:
+        paths.noise[lane], paths.base[lane] = noise + root.rest * normal(stream), math.nan
+        return tops
+    paths.base[lane] = base = root.height + noise
+    if root.node == NONE:
+        if base >= highest:
+            paths.highest[lane], paths.time[lane] = base, root.elapsed
+        paths.noise[lane] = noise + root.unit * normal(stream)
+        return tops
+    node = tree.nodes[root.node]
+    move = math.sqrt(node.variance) * normal(stream)
+    paths.noise[lane] = noise = noise + root.unit * move
+    # Once the free step is known, nothing below it matters.
+    bar = max(highest, paths.free[lane] + noise) if is_last else highest
+    stretch = whole(tree, root.node, 0.0, node.rise + move, root.elapsed)
+    return enter(pool, tops, lane, stretch, (bar - base) / root.unit)
+
+
+@inlined
+def _cross_window(
+    stream: Stream,
+    table: Windows,
+    window: Record,
+    paths: _Paths,
+    lanes: int,
+    timed: bool,
+    pool: Scratch,
+) -> bool:
+    """Find the noise and the maximum of each path. Returns whether fewer lanes would be quicker."""
+    crowded = False
+    for index in range(window.first, window.last):
+        root, is_last, tops, settled = table.roots[index], index + 1 == window.last, EMPTY, True
+        for lane in range(lanes):
+            if not math.isnan(paths.base[lane]):
+                tops = _enter_root(stream, table.tree, root, is_last, paths, lane, pool, tops)
+                settled = False
+        if settled:
+            break
+        if root.node == NONE:
+            continue
+        crowded |= search_maxima(stream, table.tree, pool, tops)
+        for lane in range(lanes):
+            if math.isnan(paths.base[lane]):
+                continue
+            base, peak = paths.base[lane], peak_of(pool, lane)
+            if peak.leaf != NONE:
+                paths.highest[lane] = max(paths.highest[lane], base + root.unit * peak.value)
+                if timed:
+                    paths.time[lane] = peak_time(stream, table.tree, peak)
+    return crowded
+
+
 @entry
 def fill_suprema(job: Job, first: int, last: int, table: Windows, out: Suprema) -> int:
     """For each window in turn, x becomes the greater of its free step and the maximum of Z."""
-    stream, pool, tree = open_stream(job, first), open_pool(), table.tree
-    for row in range(first, last):
-        x = own(out.starts, row)
+    stream, pool, timed = open_stream(job, first), open_pool(), out.times.size > 0
+    paths = _Paths(scratch(LANES), scratch(LANES), scratch(LANES), scratch(LANES), scratch(LANES))
+    lanes = 1
+    while first < last and not interrupted(stream):
+        lanes, crowded = min(lanes, last - first), False
         for column, window in enumerate(table.windows):
-            free, highest = window.growth * x + window.shift, window.floor
-            noise, time = 0.0, math.inf
-            for index in range(window.first, window.last):
-                root = table.roots[index]
-                if noise + root.crest + SWING * root.rest < highest:
-                    noise += root.rest * normal(stream)
-                    break
-                base = root.height + noise
-                if root.node == NONE:
-                    if base >= highest:
-                        highest, time = base, root.elapsed
-                    noise += root.unit * normal(stream)
-                    continue
-                node = tree.nodes[root.node]
-                move = math.sqrt(node.variance) * normal(stream)
-                noise += root.unit * move
-                # Once the free step is known, nothing below it matters.
-                bar = max(highest, free + noise) if index + 1 == window.last else highest
-                floor = max((bar - base) / root.unit, 0.0, node.rise + move)
-                stretch = whole(tree, root.node, 0.0, node.rise + move, root.elapsed)
-                is_near, reached = sift(stream, stretch, floor)
-                if is_near or reached:
-                    peak = search_maximum(stream, tree, stretch, floor, reached, pool)
-                    if peak.cell.node != NONE:
-                        highest = max(highest, base + root.unit * peak.value)
-                        time = peak_time(stream, tree, peak) if out.times.size else time
-            out.values[row, column] = x = max(highest, free + noise)
-            if out.times.size:
-                out.times[row] = time if highest >= x else math.inf
-                out.ends[row] = window.shift + noise
+            for lane in range(lanes):
+                row = first + lane
+                x = out.values[row, column - 1] if column else own(out.starts, row)
+                paths.free[lane], paths.highest[lane] = (
+                    window.growth * x + window.shift,
+                    window.floor,
+                )
+                paths.noise[lane], paths.time[lane], paths.base[lane] = 0.0, math.inf, 0.0
+            crowded |= _cross_window(stream, table, window, paths, lanes, timed, pool)
+            for lane in range(lanes):
+                row, noise, highest = first + lane, paths.noise[lane], paths.highest[lane]
+                out.values[row, column] = x = max(highest, paths.free[lane] + noise)
+                if timed:
+                    out.times[row] = paths.time[lane] if highest >= x else math.inf
+                    out.ends[row] = window.shift + noise
         if overflowed(pool):
             return CROWDED
-        if interrupted(stream):
-            break
+        # Only finished paths set the number of lanes, so it has no bearing on the law.
+        first, lanes = first + lanes, max(lanes // 2, 1) if crowded else min(lanes + 1, LANES)
     return 0

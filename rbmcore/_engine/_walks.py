@@ -13,14 +13,11 @@ from typing import NamedTuple
 
 from rbmcore._bridges._curved import cell_excess
 from rbmcore._bridges._variates import excess_for, safe_cell
+from rbmcore._engine._pool import CROWDED, Stretch, open_pool, overflowed
 from rbmcore._engine._route import EXHAUSTED, Paths, Stops
 from rbmcore._engine._search import (
-    CROWDED,
-    Stretch,
     gain,
     is_short,
-    open_pool,
-    overflowed,
     part,
     search_maximum,
     search_passage,
@@ -212,7 +209,7 @@ def _cross_leaf(
         else:
             width = place.below + place.above
             if width <= _CLOSED * (pair.width + walker.wider + abs(lower) + abs(upper)):
-                return time_at(tree, whole(tree, pair.upper, 0.0, 0.0, elapsed), start), place
+                return time_at(tree, pair.upper, elapsed, start), place
             if variates(stream) > walker.deadline or interrupted(stream):
                 return _STOPPED, place
             cell = cell_after(corridor.gains, pair, length, start, width, walker)

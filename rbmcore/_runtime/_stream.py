@@ -58,11 +58,22 @@ def _declare_allowance(typing_context: Any, job: Any) -> Any:
     return types.uint64(job), emit
 
 
+def _declare_move(typing_context: Any, words: Any, source: Any, target: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        old, new = (builder.gep(arguments[0], [at]) for at in arguments[1:3])
+        cgutils.raw_memmove(builder, new, old, arguments[3], 8)
+        return context.get_dummy_value()
+
+    return types.void(words, types.intp, types.intp, types.intp), emit
+
+
 _words = _on_stack(types.uint64)
 _job_at = intrinsic(_declare_job_at)
 _allowance = intrinsic(_declare_allowance)
 #: `scratch(N)` is N doubles on the calling kernel's stack. N is a constant; call it outside loops.
 scratch: Callable[[int], Scratch] = _on_stack(types.float64)
+#: `move(words, source, target, count)` copies within a scratch, with vector instructions.
+move: Callable[[Scratch, int, int, int], None] = intrinsic(_declare_move)
 
 
 @inlined

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebval
 import rbmcheck
 from rbmcheck import laws
 from rbmcore import GaussMarkov, ReflectedBrownianMotion
-from rbmcore._engine import _route, _search
+from rbmcore._engine import _pool, _route
 from rbmcore._engine._boundaries import GivenBoundary
 from rbmcore._engine._corridor import End, Layout, corridor_between
 from rbmcore._engine._dynamics import Linear
@@ -93,7 +93,7 @@ def test_a_distant_passage_takes_few_variates(process, monkeypatch):
 def test_a_search_that_outgrows_its_pool_is_refused():
     # A chain of nodes far deeper than any that is built, in which every part is near the maximum.
     table = model_of(ReflectedBrownianMotion("t - 9")).windows(np.ones(1), Way(backwards=True))
-    nodes = np.repeat(table.tree.nodes[:1], 4 * _search._SLOTS)
+    nodes = np.repeat(table.tree.nodes[:1], 4 * _pool.SLOTS)
     nodes["right"][1:] = nodes["left"][1:] = np.arange(nodes.size - 1)
     nodes["variance"], nodes["slack"] = 1e-6, 1e6
     table.roots["node"] = nodes.size - 1
