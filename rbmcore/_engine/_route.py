@@ -159,7 +159,8 @@ class Route(ABC):
             status = run(*job, size=times.size, rng=next(keys), workers=workers, block=stage.block)
             if require_room(status):
                 raise self.out_of_reach(f"one draw took more than {budget:,} variates")
-            going = np.empty(0, int) if stage.quick else np.flatnonzero(np.isnan(times))
+            all_stopped = stage.quick or not math.isnan(times.max())
+            going = np.empty(0, int) if all_stopped else np.flatnonzero(np.isnan(times))
             if going.size and stage.stop == math.inf:
                 raise self.out_of_reach("a draw outlasted all the periods that doubles can count")
             times[going] = math.inf
