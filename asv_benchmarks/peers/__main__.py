@@ -40,7 +40,7 @@ def main() -> None:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     import numpy as np
 
-    from peers._budget import cheapest, pilot, spend
+    from peers._budget import cheapest, pilot, spend, timed_as
     from peers._problems import PROBLEMS
 
     libraries = [import_module(f"peers._{name}") for name in LIBRARIES]
@@ -62,6 +62,7 @@ def main() -> None:
             budgets[rmse] = cheapest(known, float(rmse))
             if rmse in MEASURED and budgets[rmse].seconds <= arguments.limit:
                 budgets[rmse] = spend(problem, method, budgets[rmse], float(rmse), rng)
+        budgets[EXTRAPOLATED] = timed_as(budgets[EXTRAPOLATED], budgets[MEASURED[-1]])
         print_row(
             "" if problem.title == title else problem.title,
             method.name,

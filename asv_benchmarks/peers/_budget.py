@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peers._problems import Method, Problem
+from peers._problems import Method, Problem, euler_bias
 from rbmcheck import cost_in_units, studies
 from rbmcheck.studies._analysis import projected
 from rbmcheck.studies._method import Rung, Target, climb
@@ -20,6 +20,7 @@ BATCH = 16_384
 LADDER = (1, 2, 4, 8, 16, 32, 64)
 # The steps, or the exact draws, that one rung may take.
 PILOT_STEPS, PILOT_DRAWS = 2**25, 2**18
+SOLVED_STEPS = 256
 # Half a million draws, which give a mean exit time to 0.1%.
 DEFAULT_BATCHES = 31
 
@@ -48,7 +49,11 @@ def pilot(problem: Problem, method: Method) -> list[Rung]:
         [exact] = climb(studies.Method(method.name, draw, cost=1), target, PILOT_DRAWS, seed=0)
         return [replace(exact, bias=0.0)]
     stepped = studies.Method(method.name, draw, steps=LADDER, cost=1)
-    return projected(list(climb(stepped, target, PILOT_STEPS, seed=0)), 0.0, method.order)
+    ladder = projected(list(climb(stepped, target, PILOT_STEPS, seed=0)), 0.0, method.order)
+    if problem.solved and method.order == problem.euler_order:
+        near = (rung for rung in ladder if rung.steps <= SOLVED_STEPS)
+        return [replace(rung, bias=euler_bias(problem, rung.steps), bias_se=0.0) for rung in near]
+    return ladder
 
 
 def as_shipped(
@@ -75,6 +80,13 @@ def cheapest(ladder: list[Rung], rmse: float) -> Budget:
         for paths in [math.ceil(rung.variance / (rmse**2 - rung.bias**2))]
     ]
     return min(budgets, key=lambda budget: budget.seconds)
+
+
+def timed_as(budget: Budget, other: Budget) -> Budget:
+    """Take a path's time from a run of the same steps: a quick pilot is too short to time well."""
+    if other.measured and other.steps == budget.steps:
+        return budget._replace(seconds=other.seconds * budget.paths / other.paths)
+    return budget
 
 
 def spend(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ class Problem:
     With a `bound`, an expression in t, it is the mean time of leaving ±`bound`, and steps are
     counted for each `t` of time.
 
-    The coefficients take `(xp, t, x)`, where `xp` is numpy or jax.numpy.
+    The coefficients take `(xp, t, x)`, where `xp` is numpy or jax.numpy. If `solved`, Euler's bias
+    comes from `euler_bias`, since it sinks into a pilot's noise before its order sets in.
     """
 
     name: str
@@ -31,11 +33,26 @@ class Problem:
     level: float | None = None
     reflected: bool = False
     bound: str | None = None
+    solved: bool = False
 
     @property
     def euler_order(self) -> float:
         """A boundary that is seen only on the grid halves the weak order."""
         return 0.5 if self.reflected or self.level is not None or self.bound else 1.0
+
+
+@cache
+def euler_bias(problem: Problem, steps: int) -> float:
+    """By carrying the scheme's density over a grid, for unit volatility and up to 256 steps."""
+    (x, spacing), h = np.linspace(-5.0, 5.0, 801, retstep=True), problem.t / steps
+
+    def step_from(start):
+        return stats.norm.pdf(x, start + problem.drift(np, 0.0, start) * h, math.sqrt(h)) * spacing
+
+    mass, transition = step_from(problem.x0), step_from(x[:, None])
+    for _ in range(steps - 1):
+        mass = mass @ transition
+    return float(mass @ problem.statistic(x)) - problem.truth
 
 
 class Method(NamedTuple):
@@ -75,6 +92,7 @@ DOUBLE_WELL = Problem(
     t=0.5,
     truth=0.527607,
     statistic=np.square,
+    solved=True,
 )
 CIR = Problem(
     "cir",

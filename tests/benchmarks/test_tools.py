@@ -76,3 +76,12 @@ def test_the_cheapest_budget_gives_a_third_of_the_squared_error_to_a_first_order
     best = load("peers._budget").cheapest(projected(rungs, 0.0, 1.0), 1e-3)
     assert best.steps == pytest.approx(400 * 3**0.5, rel=0.03)
     assert best.paths == pytest.approx(3e6, rel=0.03)
+
+
+@pytest.mark.parametrize("steps", [1, 8, 256])
+def test_the_solved_bias_of_euler_is_that_of_its_recursion(steps):
+    problems = load("peers._problems")
+    h = 1 / steps
+    variance = h * sum((1 - h) ** (2 * k) for k in range(steps))
+    expected = variance - problems.OU.truth
+    assert problems.euler_bias(problems.OU, steps) == pytest.approx(expected, abs=2e-5)
