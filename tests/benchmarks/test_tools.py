@@ -79,7 +79,7 @@ def test_the_cheapest_budget_gives_a_third_of_the_squared_error_to_a_first_order
 
 
 @pytest.mark.parametrize("steps", [1, 8, 256])
-def test_the_solved_bias_of_euler_is_that_of_its_recursion(steps):
+def test_the_solved_bias_of_euler_is_that_of_its_recursion(load, steps):
     problems = load("peers._problems")
     h = 1 / steps
     variance = h * sum((1 - h) ** (2 * k) for k in range(steps))
