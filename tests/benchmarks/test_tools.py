@@ -1,5 +1,8 @@
 import importlib
 import itertools
+import json
+import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +88,11 @@ def test_the_solved_bias_of_euler_is_that_of_its_recursion(load, steps):
     variance = h * sum((1 - h) ** (2 * k) for k in range(steps))
     expected = variance - problems.OU.truth
     assert problems.euler_bias(problems.OU, steps) == pytest.approx(expected, abs=2e-5)
+
+
+def test_asv_gives_each_commit_the_packages_that_it_depends_on():
+    settings = json.loads((FOLDER / "asv.conf.json").read_text())
+    project = tomllib.loads((FOLDER.parent / "pyproject.toml").read_text())["project"]
+    needed = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
+    resolved = not any("--no-deps" in command for command in settings["install_command"])
+    assert resolved or needed <= set(settings["matrix"]["req"])
