@@ -36,7 +36,7 @@ _FIGURE_WIDTHS = {"verdicts": (11, 9, 9, 8), "mutants": (11, 21, 9)}
 def command(
     level: Annotated[
         Literal["quick", "standard", "deep"],
-        typer.Option(help="How many draws: for about half a minute, five minutes or an hour."),
+        typer.Option(help="How many draws: for about 20 seconds, 3 minutes or half an hour."),
     ] = "quick",
     select: Annotated[
         str, typer.Option("-k", metavar="TEXT", help="Run only what has TEXT in its name.")
