@@ -61,7 +61,9 @@ def _passage_root(stream: Stream, product: float) -> tuple[float, bool]:
 def passage_time(stream: Stream, distance: float, speed: float) -> float:
     """Time to cover `distance` with drift `speed` >= 0: inverse Gaussian, or Lévy at speed 0."""
     pivot, early = _passage_root(stream, distance * speed)
-    return distance * (distance / pivot) if early else pivot / speed / speed
+    # Choose the operands and not the quotient, or the compiler makes a branch of this coin toss.
+    a, b, c, d = (distance, pivot, distance, 1.0) if early else (pivot, speed, 1.0, speed)
+    return a / b * c / d
 
 
 @inlined

@@ -58,7 +58,7 @@ class _Mark(NamedTuple):
     first: Floats  # at time 0, as the user gave it
     key: Hashable | None
 
-    def at(self, times: Floats, rows: Mask) -> Floats:
+    def at(self, times: Floats, rows: Integers) -> Floats:
         if not self.boundary.is_constant:
             return self.boundary(times[rows])
         return self.first[rows] if self.first.size > 1 else self.first
@@ -103,7 +103,7 @@ class Stopping:
                 value[never] = math.nan
         on_bound = np.isnan(value)
         for sign, mark in zip((-1.0, 1.0), marks, strict=True):
-            rows = on_bound & (side == sign)
+            rows = np.flatnonzero(on_bound & (side == sign))
             value[rows] = mark.at(time, rows)
         return Exit(time, side, value)
 
