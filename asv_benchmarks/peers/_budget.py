@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peers._problems import Method, Problem, euler_bias
+from peers._problems import SOLVED_STEPS, Method, Problem, euler_bias
 from rbmcheck import cost_in_units, studies
 from rbmcheck.studies._analysis import projected
 from rbmcheck.studies._method import Rung, Target, climb
@@ -20,7 +20,6 @@ BATCH = 16_384
 LADDER = (1, 2, 4, 8, 16, 32, 64)
 # The steps, or the exact draws, that one rung may take.
 PILOT_STEPS, PILOT_DRAWS = 2**25, 2**18
-SOLVED_STEPS = 256
 # Half a million draws, which give a mean exit time to 0.1%.
 DEFAULT_BATCHES = 31
 

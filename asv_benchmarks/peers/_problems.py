@@ -41,9 +41,13 @@ class Problem:
         return 0.5 if self.reflected or self.level is not None or self.bound else 1.0
 
 
+#: The most steps that the grid of `euler_bias` is tested for.
+SOLVED_STEPS = 256
+
+
 @cache
 def euler_bias(problem: Problem, steps: int) -> float:
-    """By carrying the scheme's density over a grid, for unit volatility and up to 256 steps."""
+    """By carrying the scheme's density over a grid, for unit volatility."""
     (x, spacing), h = np.linspace(-5.0, 5.0, 801, retstep=True), problem.t / steps
 
     def step_from(start):
