@@ -5,8 +5,15 @@ A stretch in which R cannot travel b takes a start x to clip(x + R, max R, b + m
 *clamps* compose. So go back through the stretches until the floor's term passes the ceiling's: the
 start then no longer matters. That gives a distant time, or the steady state, at a bounded cost.
 
-Given a stretch's rise, its two extremes are dependent. They are drawn as if they were not, which
-is exact because any one start can feel only one of them.
+Two shortcuts each hold but for 2^-60, under different conditions on the curve Γ, which is R's mean
+over a stretch whose clock is h. `_cross_root` tests both.
+
+1. Given the rise, the two extremes are dependent, but are drawn as if they were not. That needs any
+   one start to feel only one of them:  max Γ - min Γ + SWING √h <= b.  Every stretch meets this.
+2. From a known start, only the barrier nearer to the two ends of the free path is searched. To
+   touch the other and come back is a trip of b or more, so, by the reflection principle, that needs
+   max(2 max Γ - rise, rise - 2 min Γ) + SWING √h <= b.  Such a stretch is called *direct*. One
+   whose Γ swings out and back can meet the first condition and not this one.
 
 The pushes depend on the whole past, so for them the same stretches are taken in the order of time.
 """
@@ -155,9 +162,10 @@ def _take(
     stretches: tuple[Stretch, Stretch],
     unit: float,
     last: bool,
+    direct: bool,
     pool: Scratch,
 ) -> _Clamp:
-    """Add a stretch, given upright and upside down. The `last` has a known start, and one end."""
+    """Add a stretch, given upright and upside down. The `last` has a known start."""
     rise, time = unit * stretches[0].last, clamp.time
     top, bottom = max(rise, 0.0), min(rise, 0.0)
     bar, depth = clamp.low - clamp.rise, draw.ceiling + clamp.rise - clamp.high
@@ -165,8 +173,9 @@ def _take(
     if last or draw.mode == PUSHES:
         free = clamp.x + rise
         bar, depth = max(bar, free), max(depth, draw.ceiling - free)
-        floor_matters = clamp.x + free < draw.ceiling
-        ceiling_matters = not floor_matters
+        if direct:
+            floor_matters = clamp.x + free < draw.ceiling
+            ceiling_matters = not floor_matters
     if floor_matters:
         timed = draw.mode in (AGE, MEMORY)
         peak, time = _peak(stream, buffer.table.tree, stretches[0], bar / unit, timed, pool)
@@ -197,16 +206,17 @@ def _cross_root(
         index, count = int(waiting[count - 1]), count - 1
         node = tree.nodes[index]
         length = cell = node.variance
-        travel = node.crest + mirror.nodes[index].crest + abs(tilt) * length
-        cells = 1.0
-        if length and finer * travel + SWING * math.sqrt(length) > width:
+        up, down, pull = node.crest, mirror.nodes[index].crest, abs(tilt) * length
+        room, cells = width - SWING * math.sqrt(length), 1.0
+        direct = max(2.0 * up - node.rise, 2.0 * down + node.rise) + pull <= room
+        if length and finer * (up + down + pull) > room:
             if node.left != NONE:
                 first, second = (node.right, node.left) if forwards else (node.left, node.right)
                 waiting[count], waiting[count + 1], count = second, first, count + 2
                 continue
             slope = abs(node.rise / length + tilt) + 0.5 * tree.curves[index, BEND_BOUND] * length
             cells = max(np.ceil(length / safe_cell(width, finer * slope)), 1.0)
-            cell = length / cells
+            cell, direct = length / cells, True  # the slope bounds all that Γ travels, to and fro
         done = behind = 0.0
         while done < cells:
             move, done = math.sqrt(cell) * normal(stream) + tilt * cell, done + 1.0
@@ -222,7 +232,7 @@ def _cross_root(
                 upright, behind = part(tree, index, start, start + cell, 0.0, rise, elapsed), ahead
                 pair = upright, part(mirror, index, start, start + cell, 0.0, -rise, elapsed)
             final = last and not count and done == cells
-            clamp = _take(stream, buffer, draw, clamp, pair, root.unit, final, pool)
+            clamp = _take(stream, buffer, draw, clamp, pair, root.unit, final, direct, pool)
             if clamp.done or variates(stream) > draw.deadline or interrupted(stream):
                 return clamp
         elapsed += node.delay

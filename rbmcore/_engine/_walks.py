@@ -4,8 +4,10 @@ The walk takes the longest stretch ahead in which one end is out of reach, draws
 searches the other end's tree: for a crossing if that end absorbs, or for the push if it reflects.
 The two ends are never tested on one bridge, where they would be dependent.
 
-Where even a leaf is too long for that, it is crossed in *cells*, so short that a path cannot travel
-the corridor's width in one. Only the end that is nearer to the free bridge can then matter.
+Where even a leaf is too long for that, it is crossed in *cells*, and only the end that is nearer to
+the free bridge's two ends is searched. To touch the other and come back is a trip of the corridor's
+width, so a cell of clock h needs SWING √h + slope h <= width. The slope is the ends' steepest
+(`Pair.closing`), not that of their chords, so it bounds their travel to and fro.
 """
 
 import math

@@ -31,6 +31,32 @@ def test_true_values():
     assert_mean(later.upper, 0.5635)
 
 
+def test_a_swing_out_and_back_feels_the_barrier():
+    battery = Queue(Schedule([0, 1], [0.7, -0.7]), 0.01, ceiling=1).regulated(2, 0.4, **MANY)
+    assert [battery.value.mean(), battery.upper.mean()] == pytest.approx([0.3, 0.1], abs=1e-3)
+    reservoir = Queue(Schedule([0, 1], [-0.7, 0.7]), 0.01, ceiling=1)
+    day, state = reservoir.regulated(2, 0.6, **MANY), reservoir.state(2, 0.6, **MANY)
+    means = [x.mean() for x in (day.value, day.lower, state.value, state.age)]
+    assert means == pytest.approx([0.7, 0.1, 0.7, 1.0], abs=1e-3)
+    tide = Queue("2*sin(2*pi*t)", 0.04, period=1, ceiling=1)
+    assert_mean(tide.sample(1, 0.4, **MANY), 0.3568)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_law_does_not_depend_on_the_other_times(seed):
+    rng = np.random.default_rng(seed)
+    swing, noise = rng.choice([-1, 1]) * rng.uniform(0.5, 1), 10 ** rng.uniform(-3, -1)
+    queue = Queue(f"{swing}*pi*sin(2*pi*t)", noise, period=1, ceiling=1)
+    x0, fine = rng.uniform(0.2, 0.8), np.linspace(0, 2, 17)
+    alone, along = (queue.regulated(t, x0, size=2000, rng=rng) for t in ([2], fine))
+    for ours, theirs in (
+        (queue.sample(2, x0, size=2000, rng=rng), along.value[:, -1]),
+        (alone.upper[:, 0] - alone.lower[:, 0], along.upper[:, -1] - along.lower[:, -1]),
+    ):
+        result = rbmcheck.compare(ours, theirs, tolerance=1e-12)
+        assert result.passed, result.message
+
+
 @pytest.mark.parametrize("ceiling", [None, 0.8, 25.0])
 def test_the_pushes_leave_the_free_path(ceiling):
     queue = Queue(Schedule([0, 0.4], [9, -7]), "0.5 + t", ceiling=ceiling)
