@@ -20,8 +20,8 @@ jobs:
       LEVEL: ${{ github.event_name == 'schedule' && 'deep' || 'quick' }}
       SIZE: ${{ github.event_name == 'schedule' && '1e8' || '1e6' }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
           cache: pip
@@ -36,7 +36,7 @@ jobs:
           --size "$SIZE" --seed "$GITHUB_RUN_ID" --timeout 600
           --junit rbmcheck-failures/draws.xml --figure rbmcheck-failures/draws.png
       - if: failure()
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
           name: rbmcheck-failures
           path: rbmcheck-failures/
