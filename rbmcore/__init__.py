@@ -3,6 +3,8 @@
 Every sampling method takes the keywords `size` (the number of draws), `rng` (a seed,
 `SeedSequence` or `Generator`) and `workers` (threads; all cores by default). The draws depend on
 the seed and on the version of this package, and never on `workers`.
+
+PYTEST_DONT_REWRITE, or pytest warns when it starts after this package has been imported.
 """
 
 import importlib

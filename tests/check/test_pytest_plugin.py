@@ -191,3 +191,36 @@ def test_baselines_are_asked_for_recorded_aloud_and_then_kept_to(run, tmp_path):
     assert "3 passed, 1 xfailed" in done.stdout
     assert "intended, record it: pytest test_mine.py::test_several --rbmcheck-record" in done.stdout
     assert files == {path: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_pytest_may_start_after_the_packages_are_imported(tmp_path):
+    # As for an installed wheel, all of whose packages pytest marks for rewriting.
+    (tmp_path / "conftest.py").write_text(
+        "import pytest\npytest.register_assert_rewrite('rbmcheck', 'rbmcore')\n"
+    )
+    (tmp_path / "test_mine.py").write_text("def test_nothing(): pass\n")
+    code = "import rbmcheck, rbmcore, pytest; raise SystemExit(pytest.main(['-W', 'error']))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_folder_of_figures_may_not_move_the_root(run, tmp_path, tmp_path_factory):
+    source, outside = "def test_nothing(): pass", str(tmp_path_factory.mktemp("figures"))
+    done, _ = run("--rbmcheck-figures", outside, source=source)
+    assert done.returncode == pytest.ExitCode.USAGE_ERROR
+    assert f"write --rbmcheck-figures={outside}" in done.stderr
+    (tmp_path / "inside").mkdir()
+    assert run("--rbmcheck-figures", "inside", source=source)[0].returncode == 0
+
+
+@pytest.mark.skipif(pytest.version_tuple < (9,), reason="subtests are new in pytest 9")
+def test_each_failed_subtest_has_its_figure(run, tmp_path):
+    source = """
+def test_two(subtests, rbmcheck_agrees, rbmcheck_rng):
+    for shift in (1, 2):
+        with subtests.test(shift=shift):
+            rbmcheck_agrees(rbmcheck_rng.random(200) + shift, rbmcheck_rng.random(200))
+"""
+    done, _ = run(source=source)
+    figures = (tmp_path / "rbmcheck-failures").iterdir()
+    assert [path.name in done.stdout for path in figures] == [True, True]

@@ -1,6 +1,8 @@
 """Check anybody's sampler against a law, at a false-alarm rate that you choose.
 
 Names load on first use, so importing the package costs nothing.
+
+PYTEST_DONT_REWRITE, or pytest warns when it starts after this package has been imported.
 """
 
 from importlib import import_module

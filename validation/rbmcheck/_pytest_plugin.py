@@ -8,10 +8,13 @@ It must also load under whichever pytest they have, so it does without the stash
 from __future__ import annotations
 
 import contextlib
+import inspect
+import itertools
 import os
 import re
 import secrets
 import shlex
+from collections import Counter
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -62,6 +65,7 @@ class _Run:
     names: dict[pytest.Item, str] = field(default_factory=dict)
     checking: set[pytest.Item] = field(default_factory=set)
     failures: dict[pytest.Item, _Verdict] = field(default_factory=dict)
+    drawn: Counter[str] = field(default_factory=Counter)  # figures by test: subtests make several
 
     def seed_of(self, item: pytest.Item, purpose: object) -> int:
         return named_seed(self.seed, self.names.get(item, item.nodeid), purpose)
@@ -216,7 +220,42 @@ def _chance(flag: str, text: str) -> float:
     raise pytest.UsageError(f"--rbmcheck-{flag} must be between 0 and 1, not {text!r}")
 
 
+def _refuse_moved_root(config: pytest.Config) -> None:
+    """pytest finds its root before it knows our options, and takes their values for test paths.
+
+    The root decides the settings and the names of the tests, and so the draws.
+    """
+    words = [*shlex.split(os.environ.get("PYTEST_ADDOPTS", "")), *config.invocation_params.args]
+    flags = [f"--rbmcheck-{name.replace('_', '-')}" for name in _OPTIONS]
+    for flag, value in itertools.pairwise(words):
+        if flag in flags and os.path.exists(value) and _true_root(config) != config.rootpath:
+            raise pytest.UsageError(
+                f"pytest takes {value} for a path of tests, which may move its root and change "
+                f"the draws: write {flag}={value}"
+            )
+
+
+def _true_root(config: pytest.Config) -> Path | None:
+    """The root that the paths of tests alone give. None if this pytest will not say."""
+    known: dict[str, Any] = {
+        "inifile": config.getoption("inifilename"),
+        "override_ini": None,
+        "args": config.getoption("file_or_dir"),
+        "rootdir_cmd_arg": config.getoption("rootdir") or None,
+        "invocation_dir": config.invocation_params.dir,
+    }
+    try:
+        from _pytest.config.findpaths import determine_setup
+
+        wanted = inspect.signature(determine_setup).parameters
+        return determine_setup(**{name: known[name] for name in wanted if name in known})[0]
+    except (ImportError, TypeError):
+        return None
+
+
 def pytest_configure(config: pytest.Config) -> None:
+    if not hasattr(config, "workerinput"):
+        _refuse_moved_root(config)
     seed, level, false_alarm, figures = (_setting(config, f"rbmcheck_{name}") for name in _OPTIONS)
     if seed == "random":
         seed = getattr(config, "workerinput", {}).get("rbmcheck_seed", str(secrets.randbits(32)))
@@ -279,7 +318,11 @@ def _save_figure(result: _Verdict, name: str, run: _Run) -> str:
     from rbmcheck._io._files import write_figure
 
     # The number keeps apart tests whose names differ only in signs.
-    path = run.figures / f"{_plain(name, 100)}-{named_seed(0, name) % 10**6:06}.png"
+    stem = f"{_plain(name, 100)}-{named_seed(0, name) % 10**6:06}"
+    run.drawn[name] += 1
+    path = run.figures / (
+        f"{stem}.png" if run.drawn[name] == 1 else f"{stem}.{run.drawn[name]}.png"
+    )
     try:
         write_figure(path, result.plot(), run.seed)
     except Exception as error:  # An error in a hook would end the whole run.
