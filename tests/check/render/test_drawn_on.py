@@ -1,5 +1,7 @@
 """Drawing on a new figure, or on a user's axes."""
 
+import pickle
+
 import pytest
 from matplotlib.figure import Figure
 
@@ -43,3 +45,9 @@ def test_labels_can_opt_in_to_mathematics(given):
 def test_several_axes_are_refused():
     with pytest.raises(ValueError, match="one matplotlib Axes"):
         drawn_on(Figure().subplots(2), draw)
+
+
+def test_a_new_figure_shows_itself_in_a_notebook_even_after_pickling():
+    figure = pickle.loads(pickle.dumps(drawn_on(None, draw, (3, 2))))
+    assert isinstance(figure, Figure)
+    assert figure._repr_png_().startswith(b"\x89PNG")

@@ -123,12 +123,13 @@ def styled(
     symbols in Unicode, or opt in with `math`. The layout is constrained already; do not call
     `tight_layout`.
     """
-    from matplotlib.figure import Figure
     from matplotlib.text import Text
     from matplotlib.ticker import LogFormatter
 
+    from rbmcheck.render._shown import ShownFigure
+
     with style():
-        figure = Figure(figsize=size)
+        figure = ShownFigure(figsize=size)
         draw(figure)
         for text in figure.findobj(Text):
             text.set_parse_math(math)
