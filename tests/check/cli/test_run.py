@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import os
@@ -6,6 +7,8 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +16,7 @@ import pytest
 from scipy import stats
 
 import rbmcheck
+from rbmcheck._io import _program
 from rbmcheck.cli import main
 from rbmcheck.stats import _pilot, _sources
 
@@ -188,3 +192,34 @@ def test_scipy_distributions_are_sources():
         assert first.rows == again.rows
     assert not rbmcheck.compare(new.sample, stats.Normal(), 2000, rng=1)
     assert rbmcheck.check(old, rbmcheck.Baseline.record(new, size=2000, rng=0), 2000, rng=1)
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """A job of Windows, acted by the process group."""
+    kernel, members = mock.Mock(), []
+    kernel.CreateJobObjectW.return_value = 7
+    kernel.OpenProcess.side_effect = lambda rights, inherit, pid: pid
+    kernel.AssignProcessToJobObject.side_effect = lambda job, pid: members.append(pid.value)
+
+    def terminate(job, status):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(members.pop(), signal.SIGKILL)
+
+    kernel.TerminateJobObject.side_effect = terminate
+    monkeypatch.setattr(_program, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(_program.ctypes, "WinDLL", lambda name: kernel, raising=False)
+
+
+@pytest.mark.usefixtures("windows")
+def test_on_windows_a_timeout_does_not_wait_for_grandchildren(capsys):
+    assert check("os.fork(); time.sleep(20); open('outlived', 'w')", "--timeout", "0.5") == 2
+    assert "within 0.5 seconds" in capsys.readouterr().err
+    assert not Path("outlived").exists()
+
+
+@pytest.mark.usefixtures("windows")
+def test_on_windows_the_program_is_looked_up_on_the_path(monkeypatch):
+    monkeypatch.setattr(_program.shutil, "which", {"its-python": sys.executable}.get)
+    run = command(DRAW).replace(sys.executable, "its-python")
+    assert main(["check", "--run", run, "--law", "uniform", "--size", "200"]) == 0

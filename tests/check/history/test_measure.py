@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -74,3 +75,16 @@ def test_the_helpers_load_only_numpy():
         "assert not {'numba', 'rbmcore', 'pandas', 'scipy', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("seconds", [3e-4, 0.004, 0.02, 0.1])
+def test_the_coarse_clock_of_windows_does_not_show(machine, monkeypatch, seconds):
+    def clock():
+        machine.spend(1e-5)
+        return machine.now // (1 / 64) / 64
+
+    fake = SimpleNamespace(process_time=clock, perf_counter=lambda: machine.now)
+    monkeypatch.setattr(_measure, "time", fake)
+    monkeypatch.setattr(_measure, "sys", SimpleNamespace(platform="win32"))
+    cost = rbmcheck.cost_in_units(lambda: machine.spend(seconds), repeats=1)
+    assert cost == pytest.approx(seconds / 1e-8, rel=0.05)

@@ -1,8 +1,10 @@
 """Run somebody's program, with no shell, and keep what it prints."""
 
+import ctypes
 import os
 import select
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,13 +12,14 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
-from typing import IO, NamedTuple
+from contextlib import contextmanager, suppress
+from typing import IO, Any, NamedTuple
 
 from rbmcheck._io._bytes import PIECE, Bytes
 
 _TAIL_BYTES, _TAIL_LINES = 2000, 10
 _POLL = 0.02  # seconds
+_SET_QUOTA_AND_TERMINATE = 0x0101  # The rights that Windows asks for, to put a process in a job.
 _OPERATORS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
 
 
@@ -56,11 +59,13 @@ def run_program(words: list[str], limits: Limits) -> Output:
     stopped = threading.Event()
     with _start(words) as process, ThreadPoolExecutor(2) as pool:
         try:
-            printed = pool.submit(_spool, _pieces(process.stdout, stopped), limits)
-            complaints = pool.submit(_tail, _pieces(process.stderr, stopped))
-            fault = _await(process, printed, limits.seconds)
+            with _job(process) if sys.platform == "win32" else _group(process):
+                printed = pool.submit(_spool, _pieces(process.stdout, stopped), limits)
+                complaints = pool.submit(_tail, _pieces(process.stderr, stopped))
+                fault = _await(process, printed, limits.seconds)
         finally:
-            _stop(process)
+            process.kill()
+            process.wait()
             stopped.set()
     data = printed.result()
     if data is None:
@@ -79,9 +84,11 @@ def blame(message: str, complaints: list[str]) -> ValueError:
 
 
 def _start(words: list[str]) -> subprocess.Popen[bytes]:
+    # Windows looks beside the running interpreter before PATH, and so leaves a virtual environment.
+    found = shutil.which(words[0]) if sys.platform == "win32" else None
     try:
         return subprocess.Popen(
-            words,
+            [found or words[0], *words[1:]],
             bufsize=0,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -112,12 +119,30 @@ def _await(process: subprocess.Popen[bytes], printed: Future[Bytes | None], seco
     return f"exited with status {status}" if status else ""
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    if sys.platform != "win32":
+@contextmanager
+def _group(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    """Kill the program and all that it started when the block ends."""
+    try:
+        yield
+    finally:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
+
+
+@contextmanager
+def _job(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    """The same on Windows, where a child that lived on would hold the pipe and block our read."""
+    kernel: Any = ctypes.WinDLL("kernel32")  # type: ignore[attr-defined]
+    kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = ctypes.c_void_p
+    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+    handle = ctypes.c_void_p(kernel.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, process.pid))
+    try:
+        kernel.AssignProcessToJobObject(job, handle)
+        yield
+    finally:
+        kernel.TerminateJobObject(job, 1)
+        kernel.CloseHandle(handle)
+        kernel.CloseHandle(job)
 
 
 def _pieces(pipe: IO[bytes] | None, stopped: threading.Event) -> Iterator[bytes]:

@@ -5,6 +5,7 @@ Our own benchmarks load this file beside older commits, so it imports nothing of
 
 import math
 import statistics
+import sys
 import time
 import timeit
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from numpy.typing import ArrayLike
 _UNIT_BUFFER = 100_000
 # Quicker work is repeated, or the clock's own cost and coarseness would show.
 _LEAST_SECONDS = 1e-3
+# Windows moves its processor clock only so often, whatever resolution it reports.
+_WINDOWS_TICK = 1 / 64
 # Work that only waits is not repeated for longer than this.
 _PATIENCE = 0.1
 # A normal mean strays by this many standard errors once in 1.7 million seeds.
@@ -86,10 +89,26 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     timer, calls = timeit.Timer(work, timer=time.process_time), 1
     deadline = time.perf_counter() + _PATIENCE
     while True:
-        seconds = timer.timeit(calls)
+        seconds = _between_ticks(timer, calls) if sys.platform == "win32" else timer.timeit(calls)
         if seconds >= _LEAST_SECONDS or (seconds > 0 and time.perf_counter() > deadline):
             return seconds / calls
         calls *= 2
+
+
+def _between_ticks(timer: timeit.Timer, calls: int) -> float:
+    """Start on a tick and spin until another, then take off the spin by the fine wall clock."""
+    _spin_to_tick()
+    start = time.process_time()
+    timer.timeit(calls)
+    spin = min(_spin_to_tick(), _WINDOWS_TICK)  # Any more was spent waiting for the processor.
+    return max(time.process_time() - start - spin, math.ulp(1.0))
+
+
+def _spin_to_tick() -> float:
+    start, before = time.perf_counter(), time.process_time()
+    while time.process_time() == before:
+        pass
+    return time.perf_counter() - start
 
 
 def _cost_once(work: Callable[[], object]) -> float:
