@@ -58,3 +58,18 @@ def test_provenance_has_the_documented_keys():
     record = provenance(7)
     assert set(record) == {"schema_version", "package_version", "seed", "machine"}
     assert (record["schema_version"], record["seed"]) == (1, 7)
+
+
+@pytest.mark.parametrize("mode", ["ab", "wb"])
+def test_a_file_that_the_shell_opened_is_added_to(tmp_path, mode):
+    with (tmp_path / "log").open(mode, buffering=0) as log:
+        log.write(b"before ")
+        write_whole(f"/dev/fd/{log.fileno()}", "result")
+        log.write(b" after")
+    assert (tmp_path / "log").read_text() == "before result after"
+
+
+def test_standard_output_is_added_to(capfd):
+    print("before")
+    write_whole("/dev/stdout", "result")
+    assert capfd.readouterr().out == "before\nresult"

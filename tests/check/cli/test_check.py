@@ -1,6 +1,7 @@
 import io
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -100,10 +101,18 @@ def test_sorted_draws(check, draws):
         ("wait.npy --law norm --false-alarm 2", "false_alarm must be"),
         ("wait.npy --law norm --rounding some", "--rounding must be"),
         ("wait.npy --law norm --figure f.doc", ".png"),
+        ("wait.npy --law norm --law=gamma(2)", "--law is given twice"),
+        ("wait.npy --law norm --header --no-header", "--no-header is given twice"),
+        ("wait.npy --law norm --junit ./wait.npy", "--junit would replace the input"),
+        ("all.csv --against wait.npy --junit wait.npy", "--junit would replace the input"),
+        ("--run all.csv --law norm --junit all.csv", "--junit would replace the input"),
+        ("wait.npy --law norm --junit f.svg --figure f.svg", "both name f.svg"),
     ],
 )
 def test_bad_input(capsys, arguments, cause):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
     assert main(["check", *arguments.split()]) == 2
+    assert before == {path: path.read_bytes() for path in Path().iterdir()}
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert cause in err

@@ -130,3 +130,9 @@ sys.exit(main(["plan", "--example"]))
 def test_ctrl_c_while_loading(module):
     done = python("-c", EARLY, module, capture_output=True)
     assert (done.returncode, done.stderr) == (130, "rbm: interrupted\n")
+
+
+@pytest.mark.parametrize("command", ["validate", "check", "record", "study", "sample", "plan"])
+def test_an_option_given_twice_is_refused(command, capsys):
+    assert main([command, "--seed", "1", "--seed=2"]) == 2
+    assert "--seed is given twice" in capsys.readouterr().err

@@ -33,7 +33,7 @@ def test_bad_input_leaves_files_as_they_were(tmp_path, capsys):
     draws, out, text = tmp_path / "draws.txt", tmp_path / "b.json", "1.5\n" * 50 + "nan\n"
     draws.write_text(text)
     out.write_text("old")
-    for target, cause in ((out, "NaN"), (draws, "would replace the draws")):
+    for target, cause in ((out, "NaN"), (draws, "would replace the input")):
         assert main(["record", str(draws), "--out", str(target)]) == 2
         assert cause in capsys.readouterr().err
     assert (draws.read_text(), out.read_text()) == (text, "old")

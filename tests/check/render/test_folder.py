@@ -106,3 +106,17 @@ def test_a_damaged_list_removes_nothing_outside_the_folder(tmp_path):
     (folder / "results.json").write_text(json.dumps(record))
     write(folder, "b")
     assert (tmp_path / "copy.csv").exists()
+
+
+def test_files_are_made_in_their_own_folder_whose_permissions_windows_gives_them(
+    tmp_path, monkeypatch
+):
+    replace, folders = Path.replace, []
+
+    def spy(source, target):
+        folders.append((source.parent, target.parent))
+        replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", spy)
+    write(tmp_path, "a")
+    assert {made == kept for made, kept in folders} == {True}

@@ -1,6 +1,8 @@
+import errno
 import inspect
 import io
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -224,3 +226,24 @@ def test_the_draws_can_be_piped_into_check(sample, monkeypatch, scale, status):
     draws = sample(f"{QUEUE} --size 2e4 --seed 1")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(draws)))
     assert main(["check", "-", "--law", f"expon(scale={scale})"]) == status
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_a_failed_write_is_named_and_leaves_the_old_pair(
+    tmp_path, monkeypatch, capsys, step, failing
+):
+    words = ["sample", *QUEUE.split(), "--out", str(tmp_path / "x.csv")]
+    assert main(words) == 0
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    real, calls = getattr(os, step), iter(range(9))
+
+    def full(*given):
+        if next(calls) == failing:
+            raise OSError(errno.ENOSPC, "No space left")
+        real(*given)
+
+    monkeypatch.setattr(os, step, full)
+    assert main(words) == 2
+    assert ["x.csv.json", "x.csv"][failing] + ": No space left" in capsys.readouterr().err
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}

@@ -5,56 +5,157 @@ import math
 import os
 import platform
 import secrets
+import shutil
 import stat
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
-from itertools import takewhile
+from itertools import combinations, takewhile
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Self
 
 SCHEMA_VERSION = 1
 
+_PARTIAL = ".partial"
 _FIGURE_NOTES = {"png": "Comment", "pdf": "Subject", "svg": "Description"}
 
 StrPath = str | os.PathLike[str]
+
+
+class Together(ExitStack):
+    """Files that all appear when the block ends, in the order in which they were opened, or none.
+
+    So do missing folders. An error or Ctrl-C among the renames undoes them.
+    """
+
+    def __enter__(self) -> Self:
+        self._moves: list[tuple[Path, Path, StrPath]] = []
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        try:
+            if error[0] is None:
+                self._replace_all()
+        except BaseException:
+            error = sys.exc_info()
+            raise
+        finally:
+            super().__exit__(*error)
+
+    @contextmanager
+    def open(self, path: StrPath, *, through_link: bool = True) -> Iterator[IO[bytes]]:
+        """A stream to a file beside `path`, which thus gets the permissions of its folder."""
+        target = Path(path).resolve() if through_link else Path(path)
+        self.enter_context(making_folder(target.parent))
+        with naming(path):
+            staged = self._beside(target)
+            with staged.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                staged.chmod(stat.S_IMODE(target.stat().st_mode))
+        self._moves.append((staged, target, path))
+
+    def _beside(self, target: Path) -> Path:
+        path = target.with_name(f".{secrets.token_hex(8)}{_PARTIAL}")
+        self.callback(_remove, path)
+        return path
+
+    def _replace_all(self) -> None:
+        undoable = self._moves if self._moves[1:] else []  # One rename is all or nothing already.
+        kept = {target: self._keep(target) for _, target, _ in undoable if target.exists()}
+        try:
+            for staged, target, given in self._moves:
+                with naming(given):
+                    staged.replace(target)
+        except BaseException:
+            for staged, target, _ in reversed(undoable):
+                if staged.exists():
+                    continue
+                if target in kept:
+                    kept[target].replace(target)
+                else:
+                    target.unlink()
+            raise
+
+    def _keep(self, target: Path) -> Path:
+        old = self._beside(target)
+        try:
+            old.hardlink_to(target)
+        except OSError:  # Not every disk has links.
+            with naming(target):
+                shutil.copy2(target, old)
+        return old
+
+
+def _remove(path: Path) -> None:
+    if os.path.lexists(path):
+        path.unlink()
+
+
+@contextmanager
+def naming(path: StrPath) -> Iterator[None]:
+    """Put `path` in an error of the system's that names no file, or only a staged one."""
+    try:
+        yield
+    except OSError as error:
+        names = (error.filename, error.filename2)
+        if error.errno and (not any(names) or any(str(n).endswith(_PARTIAL) for n in names)):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
 
 
 @contextmanager
 def open_whole(path: StrPath) -> Iterator[IO[bytes]]:
     """Stream bytes to `path`, which appears only if the block ends without an error.
 
-    So do missing folders. A device or a named pipe cannot be replaced, and is written directly.
+    So do missing folders. What `is_stream` cannot be replaced, and is written directly.
     """
-    given = Path(path)
-    prepare_file(given)
-    if given.exists() and not given.is_file():
-        with given.open("wb") as stream:
+    prepare_file(path)
+    if not is_stream(path):
+        with Together() as files, files.open(path) as stream:
             yield stream
         return
-    target = given.resolve()  # A link keeps pointing at the result.
-    with making_folder(target.parent), _staged(target, given) as stream:
-        yield stream
-
-
-@contextmanager
-def _staged(target: Path, given: Path) -> Iterator[IO[bytes]]:
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with partial.open("xb") as stream:
+    descriptor = _descriptor(Path(path))
+    with naming(path):
+        if descriptor is not None:
+            sys.stdout.flush()
+        # Opening it again by its name would empty it.
+        with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            partial.chmod(stat.S_IMODE(target.stat().st_mode))
-        partial.replace(target)
-    except OSError as error:
-        if error.filename == str(partial):
-            raise OSError(error.errno, error.strerror, str(given)) from None
-        raise
-    finally:
-        if partial.exists():
-            partial.unlink()
+
+
+def is_stream(path: StrPath) -> bool:
+    """Whether `path` is a device, a pipe, or a file that the shell opened for our output."""
+    given = Path(path)
+    return (given.exists() and not given.is_file()) or _descriptor(given) is not None
+
+
+def _descriptor(path: Path) -> int | None:
+    """Ours on the file `path`, such as 1 for `/dev/stdout` under `>> log`, or 3 for `/dev/fd/3`."""
+    numbered = [int(path.name)] if path.parent.name == "fd" and path.name.isdecimal() else []
+    return next((each for each in (*numbered, 1, 2) if _is_same(path, each)), None)
+
+
+def _is_same(path: StrPath, other: StrPath | int) -> bool:
+    try:
+        return os.path.isfile(path) and os.path.samestat(os.stat(path), os.stat(other))
+    except (OSError, ValueError):
+        return False
+
+
+def require_apart(outputs: Mapping[str, StrPath | None], inputs: Iterable[str | None]) -> None:
+    """Refuse an output, named by its flag, that is also an input or another output."""
+    given = [(flag, path) for flag, path in outputs.items() if path is not None]
+    for name in filter(None, inputs):
+        for flag, path in given:
+            if _is_same(path, 0 if name == "-" else name):
+                raise ValueError(f"{flag} would replace the input {path}: give it another name")
+    for (flag, path), (other_flag, other) in combinations(given, 2):
+        if os.path.realpath(path) == os.path.realpath(other) and not is_stream(path):
+            raise ValueError(f"{flag} and {other_flag} both name {path}: give one another name")
 
 
 def write_whole(path: StrPath, data: str | bytes) -> None:
@@ -84,7 +185,7 @@ def prepare_file(path: StrPath) -> None:
     given = Path(path)
     if given.is_dir():
         raise ValueError(f"cannot write {str(given)!r}: it is a folder, and a file is needed")
-    if given.is_file() or not given.exists():
+    if not is_stream(given):
         require_folder(given.resolve().parent)
 
 

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rbmcheck._io._files import figure_format, prepare_file, provenance, write_figure, write_whole
+from rbmcheck._io._files import (
+    figure_format,
+    prepare_file,
+    provenance,
+    require_apart,
+    write_figure,
+    write_whole,
+)
 from rbmcheck._io._junit import Case, junit
 from rbmcheck._io._progress import progress
 from rbmcheck.cli import _inputs
@@ -68,6 +75,8 @@ def command(
 ) -> None:
     """Check anybody's draws against a law, a baseline or other draws."""
     name = f"{run or file} against {law or against}"
+    outputs = {"--junit": junit_file, "--figure": figure}
+    require_apart(outputs, [against, *_inputs.files_of(file, run)])
     with _reported(junit_file, name, seed, false_alarm) as results:
         require_one_input(file, run)
         if (law is None) == (against is None):

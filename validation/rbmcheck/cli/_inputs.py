@@ -145,6 +145,15 @@ def open_input(
         return Input(*reading.read(*open_bytes(file or "")))
 
 
+def files_of(file: str | None, run: str | None) -> list[str | None]:
+    """The names that may be files which the draws come from: a program's script is one."""
+    from rbmcheck._io._program import split_command
+
+    with suppress(ValueError):  # It is reported when the program is started.
+        return [file, *(word for word in split_command(run or "") if word != "-")]
+    return [file]
+
+
 def require_one_input(file: str | None, run: str | None) -> None:
     if (file is None) == (run is None):
         raise typer.BadParameter('give either a FILE of draws, or --run "COMMAND {size} {seed}"')

@@ -9,10 +9,12 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
+from rbmcheck._io._files import naming
 from rbmcheck.cli import _check, _history, _plan, _record, _report, _sample, _study, _validate
 from rbmcheck.cli._signals import SIGNALLED
 from rbmcheck.cli._terminal import printable
@@ -39,7 +41,8 @@ def run(words: list[str]) -> int:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         status = _invoke(words or ["--help"])
-        sys.stdout.flush()
+        with naming("standard output"):
+            sys.stdout.flush()
         return status
     except BrokenPipeError:
         # The reader has left. Python flushes again at exit, and that must not fail aloud.
@@ -56,6 +59,18 @@ def run(words: list[str]) -> int:
         return _complain(str(error) or "not enough memory", _BAD_INPUT, notes)
 
 
+class _Command(TyperCommand):
+    """Refuses an option that is given twice, of which typer would keep only the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given: list[Any] = self.make_parser(ctx).parse_args(list(args))[2]
+        for option in given:
+            plain_flag = getattr(option, "is_flag", False) and not option.secondary_opts
+            if given.count(option) > 1 and not (option.multiple or plain_flag):
+                ctx.fail(f"{' or '.join(option.opts + option.secondary_opts)} is given twice")
+        return super().parse_args(ctx, args)
+
+
 def _invoke(words: list[str]) -> int:
     app = typer.Typer(
         add_completion=False,
@@ -64,7 +79,7 @@ def _invoke(words: list[str]) -> int:
     )
     app.callback()(_options)
     for name, function in _COMMANDS.items():
-        app.command(name)(function)
+        app.command(name, cls=_Command)(function)
     group = typer.main.get_command(app)
     # typer's own `main` would turn a closed pipe into status 1.
     try:

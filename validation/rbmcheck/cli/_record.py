@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcheck._io._files import prepare_file, provenance
+from rbmcheck._io._files import prepare_file, provenance, require_apart
 from rbmcheck.cli import _inputs
 from rbmcheck.cli._inputs import Reading, open_input, print_input, require_one_input
 from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_text
@@ -32,8 +32,7 @@ def command(
     """Store the law of some draws as a baseline to check against."""
     require_one_input(file, run)
     replaced = out.is_file()
-    if replaced and file and Path(file).is_file() and out.samefile(file):
-        raise ValueError(f"--out would replace the draws in {file}: give it another name")
+    require_apart({"--out": out}, _inputs.files_of(file, run))
     prepare_file(out)
 
     from rbmcheck.stats import Baseline

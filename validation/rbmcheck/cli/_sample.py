@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from rbmcheck._io._files import naming
 from rbmcheck.cli._terminal import JsonFlag, print_json, progress
 
 _RUN_OPTIONS = ("model", "draw", "size", "seed", "workers", "out", "kind", "as_json")
@@ -103,4 +104,5 @@ def command(
         raise ValueError("--format npy is binary: pipe it, or add --out")
     # A bar would mix with the draws, or with the output of the next command in the pipe.
     kind = kind or ("json" if as_json else "csv")
-    job.stream(sys.stdout.buffer, kind, lambda *_: None, bare=True)
+    with naming("standard output"):
+        job.stream(sys.stdout.buffer, kind, lambda *_: None, bare=True)

@@ -6,14 +6,12 @@
 import hashlib
 import json
 import re
-import shutil
-import tempfile
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rbmcheck._io._files import StrPath, making_folder, require_folder, require_schema, to_json
+from rbmcheck._io._files import StrPath, Together, require_folder, require_schema, to_json
 
 RESULTS, PAGE, INDEX = "results.json", "index.html", "index.md"
 _OUR_KIND_OF_NAME = re.compile(r"([\w-]+/)?[\w-]+\.(csv|json|md|tex|pdf|png|html)")
@@ -46,7 +44,10 @@ def publish(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any])
         elif entry["sha256"] == _digest(path.read_bytes()):  # An edited file is the user's now.
             stale.append(path)
     # The list goes first, so that even after a power cut it covers every file in place.
-    _replace_all(folder, {RESULTS: to_json({**record, "files": listed}).encode(), **files})
+    with Together() as together:
+        for name, data in {RESULTS: to_json({**record, "files": listed}).encode(), **files}.items():
+            with together.open(folder / name, through_link=False) as stream:
+                stream.write(data)
     for path in stale:
         path.unlink()
         with suppress(OSError):
@@ -85,36 +86,3 @@ def _refuse_strangers(folder: Path, names: Iterable[str]) -> None:
                 f"cannot write the report: {str(path)!r} is in the way, and no earlier report "
                 "lists it as its own; move it, or choose another folder"
             )
-
-
-def _replace_all(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Stage every file, then rename them into place. An error or Ctrl-C undoes the renames."""
-    with (
-        making_folder(folder),
-        tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=folder) as staging,
-        ExitStack() as subfolders,
-    ):
-        moves = []
-        for number, (name, data) in enumerate(files.items()):
-            target, new, old = (
-                folder / name,
-                Path(staging, f"{number}"),
-                Path(staging, f"{number}~"),
-            )
-            new.write_bytes(data)
-            if target.exists():
-                shutil.copy2(target, old)
-            moves.append((new, old, target))
-        try:
-            for new, _, target in moves:
-                subfolders.enter_context(making_folder(target.parent))
-                new.replace(target)
-        except BaseException:
-            for new, old, target in reversed(moves):
-                if new.exists():
-                    continue
-                if old.exists():
-                    old.replace(target)
-                else:
-                    target.unlink()
-            raise

@@ -3,13 +3,20 @@
 import secrets
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from rbmcheck._io._files import open_whole, provenance, require_folder, to_json
+from rbmcheck._io._files import (
+    Together,
+    is_stream,
+    open_whole,
+    prepare_file,
+    provenance,
+    require_folder,
+    to_json,
+)
 from rbmcheck._tools._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
 from rbmcheck._tools._sampling._models import parse, sampler
 
@@ -65,19 +72,24 @@ class Job:
                 f"--out must end in .csv, .npy or .json, or come with --format, not {str(path)!r}"
             )
         kind = kind or path.suffix[1:].lower()
-        is_file = path.is_file() or not path.exists()
-        if is_file:
-            needed = least_bytes(kind, self._rows * self._width)
-            if needed > (free := shutil.disk_usage(require_folder(path.parent)).free):
-                raise ValueError(
-                    f"{self._rows:,} draws need at least {needed / 1e9:,.1f} GB, but the disk of "
-                    f"{str(path)!r} has {free / 1e9:,.1f} GB free"
-                )
-        # The record is replaced last, so that a failure cannot leave it beside older draws.
-        with ExitStack() as files:
-            if is_file and kind != "json":
-                files.enter_context(open_whole(f"{path}.json")).write(to_json(self.record).encode())
-            self.stream(files.enter_context(open_whole(path)), kind, progress, bare=False)
+        prepare_file(path)
+        if is_stream(path):
+            with open_whole(path) as stream:
+                self.stream(stream, kind, progress, bare=False)
+            return
+        needed = least_bytes(kind, self._rows * self._width)
+        if needed > (free := shutil.disk_usage(require_folder(path.parent)).free):
+            raise ValueError(
+                f"{self._rows:,} draws need at least {needed / 1e9:,.1f} GB, but the disk of "
+                f"{str(path)!r} has {free / 1e9:,.1f} GB free"
+            )
+        with Together() as files:
+            if kind != "json":
+                prepare_file(f"{path}.json")
+                with files.open(f"{path}.json") as stream:
+                    stream.write(to_json(self.record).encode())
+            with files.open(path) as stream:
+                self.stream(stream, kind, progress, bare=False)
 
     def _chunks(self, progress: Progress) -> Iterator[Array]:
         """At least one array, so that even no draws have a shape."""
