@@ -1,3 +1,4 @@
+import gzip
 import io
 import json
 import sys
@@ -96,6 +97,7 @@ def test_sorted_draws(check, draws):
         (". --law norm", "directory"),
         ("all.csv --law norm", "--column"),
         ("all.csv --law norm --column x", "no column 'x'"),
+        ("all.csv --law norm --column long --column wait", "columns chosen is 2; choose one"),
         ("wait.npy --law gama", "did you mean gamma"),
         ("wait.npy --against wait.npy", "the same column"),
         ("wait.npy --law norm --false-alarm 2", "false_alarm must be"),
@@ -129,3 +131,37 @@ def test_cdf_tolerance(check):
     wrong = ["wait.npy", "--law", "gamma(2, scale=3.5)"]
     assert not check(*wrong)["passed"]
     assert check(*wrong, "--cdf-tolerance", "0.1")["passed"]
+
+
+def test_every_column_given_is_compared(check, draws):
+    fresh = np.random.default_rng(1).gamma(2, 3, (5000, 3))
+    pd.DataFrame(fresh, columns=["wait", "other", "long"]).to_csv("fresh.csv")
+    for first, passed in (("wait", True), ("long", False)):
+        columns = ["--column", first, "--column", "other"]
+        assert check("all.csv", "--against", "fresh.csv", *columns)["passed"] == passed
+
+
+def test_a_baseline_may_be_piped_or_packed(check, capsys, monkeypatch):
+    assert main(["record", "all.csv", "--column", "other", "--out", "b.json"]) == 0
+    capsys.readouterr()
+    packed = gzip.compress(Path("b.json").read_bytes())
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed)))
+    plain, piped = (check("wait.npy", "--against", name) for name in ("b.json", "-"))
+    assert (piped["law"], piped["tests"]) == ("the baseline standard input", plain["tests"])
+    Path("cut.json").write_bytes(Path("b.json").read_bytes()[:500])
+    assert main(["check", "wait.npy", "--against", "cut.json"]) == 2
+    assert "the baseline cut.json is damaged" in capsys.readouterr().err
+
+
+def test_uneven_rounding_is_allowed_for(check):
+    rng = np.random.default_rng(0)
+    pd.Series(rng.gamma(0.2, size=20_000)).to_json("pandas.json")
+    shown = (f"{x:.4f}" if x >= 0.1 else f"{x:.4e}" for x in rng.random(20_000))
+    Path("octave.txt").write_text("\n".join(shown))
+    for file, right, wrong in (
+        ("pandas.json", "gamma(0.2)", "gamma(0.22)"),
+        ("octave.txt", "uniform", "beta(1.1, 1)"),
+    ):
+        assert not check(file, "--law", right, "--rounding", "none")["passed"]
+        assert check(file, "--law", right)["passed"]
+        assert not check(file, "--law", wrong)["passed"]

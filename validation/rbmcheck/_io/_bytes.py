@@ -25,11 +25,20 @@ class Bytes:
             spool.append(piece)
         return spool
 
+    def add_part(self, pieces: Iterable[bytes]) -> "Bytes":
+        """Append `pieces`, and give them as bytes of their own that open no further file."""
+        start = self.size
+        for piece in pieces:
+            self.append(piece)
+        return _Part(self, start)
+
     def append(self, piece: bytes) -> None:
         self.write(self.size, piece)
 
     def write(self, start: int, piece: bytes) -> None:
         try:
+            if start > max(self.size, PIECE):
+                self.stream.fileno()  # This moves a spool to disk, where a gap takes no memory.
             if start != self.stream.tell():  # A seek would empty the buffer for every small piece.
                 self.stream.seek(start)
             self.size = max(self.size, start + self.stream.write(piece))
@@ -48,6 +57,16 @@ class Bytes:
         """The stream, for a library to read."""
         self.stream.seek(0)
         return self.stream
+
+
+class _Part(Bytes):
+    """The end of `whole` as it is now. It has no stream, and can only be `read`."""
+
+    def __init__(self, whole: Bytes, start: int) -> None:
+        self._whole, self._start, self.size = whole, start, whole.size - start
+
+    def read(self, start: int, count: int) -> bytes:
+        return self._whole.read(self._start + start, min(count, self.size - start))
 
 
 def pieces_of(stream: IO[bytes]) -> Iterator[bytes]:

@@ -1,12 +1,15 @@
 """Draws that wait on disk, so that memory does not grow with their number."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbmcheck._io._bytes import Bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DOUBLE = 8  # bytes
 _ROWS = 1 << 18
@@ -16,12 +19,18 @@ _ROWS = 1 << 18
 class Stored:
     """As much of an array as a battery needs. Indexing its rows gives a true array.
 
-    `data` holds doubles, one whole column after another. `dtype` is what they were read as.
+    Attributes:
+        data: Doubles, one whole column after another.
+        dtype: What they were read as.
+        names: Of each column, None for one that has no name. None if none has.
+        stride: The doubles from the start of one column to the next, if more than the rows.
     """
 
     data: Bytes
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    names: tuple[str | None, ...] | None = None
+    stride: int = 0
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -51,6 +60,42 @@ class Stored:
     def _rows(self, start: int, stop: int) -> NDArray[Any]:
         rows = np.empty((max(0, stop - start), self._width), self.dtype)
         for column in range(self._width):
-            first = column * len(self) + start
+            first = column * (self.stride or len(self)) + start
             rows[:, column] = np.frombuffer(self.data.read(first * DOUBLE, len(rows) * DOUBLE))
         return rows.reshape(len(rows), *self.shape[1:])
+
+
+@dataclass(frozen=True)
+class StoredFrame:
+    """The same with names or labels. Indexing its rows gives a data frame.
+
+    Attributes:
+        codes: The numbers. A label is its place among those of its column, and NaN if missing.
+        labels: For each column its labels, in the order first met, or None if it holds numbers.
+        types: What each column of numbers was read as.
+    """
+
+    codes: Stored
+    labels: tuple[tuple[str, ...] | None, ...]
+    types: tuple[np.dtype[Any], ...]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def names(self) -> tuple[str | None, ...] | None:
+        return self.codes.names
+
+    def __getitem__(self, rows: slice | NDArray[np.integer[Any]]) -> "pd.DataFrame":
+        """A column with no name is called by its position, from 0."""
+        import pandas as pd
+
+        columns = self.codes.reshape(len(self), -1)[rows].T
+        parts = [
+            values.astype(kind)
+            if labels is None
+            else pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), labels)
+            for values, labels, kind in zip(columns, self.labels, self.types, strict=True)
+        ]
+        names = [name or k for k, name in enumerate(self.names or [None] * len(parts))]
+        return pd.DataFrame(dict(enumerate(parts))).set_axis(names, axis=1)

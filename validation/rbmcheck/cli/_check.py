@@ -1,10 +1,12 @@
 """`rbm check`: check anybody's draws."""
 
 import shlex
+import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,7 +27,10 @@ from rbmcheck.cli._inputs import Input, Reading, open_input, print_input, requir
 from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_table, print_text
 
 if TYPE_CHECKING:
-    from rbmcheck.stats import Result
+    from rbmcheck._io._bytes import Bytes
+    from rbmcheck.stats import Baseline, Result
+
+Content = tuple["Bytes", str]  # and what messages call it
 
 
 def command(
@@ -88,6 +93,7 @@ def command(
             prepare_file(figure)
 
         from rbmcheck import stats
+        from rbmcheck._io._reader import is_baseline
 
         options: dict[str, Any] = {
             "size": size,
@@ -99,17 +105,25 @@ def command(
             "rounding": _inputs.rounding_step(rounding),
             "dependence": not any_order,
         }
-        reading, spelling = Reading(column or [], decimal, header, sheet, flat, width=1), None
-        if against is None or _is_baseline(against, file, run):
+        reading, spelling = Reading(column or [], decimal, header, sheet, flat), None
+        other = None if against is None else _open_against(against, file, run)
+        judge: Callable[..., Result]
+        if other is None or is_baseline(other[0]):
             if against_column is not None:
                 raise ValueError("--against-column is for a file of draws, and not for a baseline")
-            reference, spelling, reading = _reference(law, against, reading)
+            reference, spelling, reading = _reference(law, other, reading)
             inputs = [open_input(file, run, reading, timeout)]
             options["rounding"] = inputs[0].rounding(options["rounding"])
-            result = stats.check(inputs[0].source, reference, **options)
+            judge = partial(stats.check, inputs[0].source, reference, **options)
         else:
-            inputs = _pair(file, run, timeout, reading, against, against_column)
-            result = stats.compare(inputs[0].source, inputs[1].source, **options)
+            inputs = _pair(file, run, timeout, reading, other, against_column, against == file)
+            judge = partial(stats.compare, inputs[0].source, inputs[1].source, **options)
+        result = judge()
+        # A program shows only as it runs that it rounds unevenly.
+        uneven = max(each.about.get("tolerance") or 0.0 for each in inputs)
+        if not result.passed and rounding == "auto" and uneven > tolerance:
+            result = judge(tolerance=uneven)
+            inputs[0].about["notes"].append(f"checked with --tolerance {uneven:g}")
         results.append(result)
         if figure:
             with progress("Plotting"):
@@ -122,8 +136,9 @@ def command(
     raise typer.Exit(0 if result.passed else 1)
 
 
-def _is_baseline(against: str, file: str | None, run: str | None) -> bool:
-    from rbmcheck.stats._baseline import is_baseline
+def _open_against(against: str, file: str | None, run: str | None) -> Content:
+    """It is opened only once, since it may be a pipe."""
+    from rbmcheck._io._reader import open_bytes, unpacked
 
     if against != "-" and not Path(against).exists():
         source = [file or "-"] if run is None else ["--run", run]
@@ -131,23 +146,40 @@ def _is_baseline(against: str, file: str | None, run: str | None) -> bool:
             f"{against}: No such file or directory; to record a baseline there, run: "
             + shlex.join(["rbm", "record", *source, "--out", against])
         )
-    return against != "-" and is_baseline(against)
+    with progress("Reading"):
+        data, name = open_bytes(against)
+        return unpacked(data, name), name
 
 
-def _reference(law: str | None, baseline: str | None, reading: Reading) -> tuple[Any, str, Reading]:
+def _load_baseline(data: "Bytes", name: str) -> "Baseline":
+    from rbmcheck.stats import Baseline
+
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "baseline")
+        with copy.open("wb") as stream:
+            stream.writelines(data.pieces())
+        try:
+            return Baseline.load(copy)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(copy), name)) from None
+
+
+def _reference(
+    law: str | None, baseline: Content | None, reading: Reading
+) -> tuple[Any, str, Reading]:
     """The law or else the baseline, its name, and how to read draws of it."""
     from rbmcheck.cli._law_text import parse_law
-    from rbmcheck.stats._baseline import Baseline
     from rbmcheck.stats._kinds import kind_of
 
     reference: Any
     if baseline is None:
         (reference, spelling), needs = parse_law(law or ""), "--law has {} times"
     else:
-        reference, needs = Baseline.load(baseline), "the baseline has {} columns"
-        spelling = f"the baseline {baseline}"
+        reference, needs = _load_baseline(*baseline), "the baseline has {} columns"
+        spelling = f"the baseline {baseline[1]}"
     width = kind_of(reference).columns
-    return reference, spelling, replace(reading, width=width, needs=needs.format(width))
+    needs = "a draw is one number" if width == 1 else needs.format(width)
+    return reference, spelling, replace(reading, width=width, needs=needs)
 
 
 def _pair(
@@ -155,22 +187,19 @@ def _pair(
     run: str | None,
     timeout: float | None,
     reading: Reading,
-    against: str,
+    against: Content,
     against_column: str | None,
+    same_file: bool,
 ) -> list[Input]:
     """The two sides of a comparison."""
-    from rbmcheck._io._reader import open_bytes
-
     # A file with one column needs no choice, whatever the other file calls its own.
     theirs = replace(reading, lone_column_will_do=True)
     if against_column is not None:
         theirs = replace(reading, columns=[against_column])
-    if against != file or run is not None:
-        return [open_input(file, run, reading, timeout), open_input(against, None, theirs)]
+    first = None if same_file else open_input(file, run, reading, timeout)
     with progress("Reading"):
-        content = open_bytes(against)  # A pipe can be opened only once.
-        pair = [Input(*each.read(*content)) for each in (reading, theirs)]
-    if pair[0].about["column"] == pair[1].about["column"]:
+        pair = [first or Input(*reading.read(*against)), Input(*theirs.read(*against))]
+    if same_file and set.intersection(*(set(each.about["column"].split(",")) for each in pair)):
         raise ValueError("--against names the same column; give --against-column")
     return pair
 

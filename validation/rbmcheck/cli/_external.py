@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 from rbmcheck._io._bytes import Bytes
 from rbmcheck._io._program import Limits, blame, run_program, split_command
-from rbmcheck._io._stored import Stored
+from rbmcheck._io._stored import Stored, StoredFrame
 
 _SEEDS = 1, 2**31 - 1  # A C int, and neither 0 nor the modulus, where old generators stick.
 # What a program may print: so much for each number, and so much besides.
@@ -20,7 +20,7 @@ _CHARACTERS, _LINES, _SPARE = 1000, 16, 100_000
 _NEVER = 100 * math.log(2)  # Minus the log of a chance that is no coincidence.
 _MOST_NOTES = 8
 
-Reader = Callable[[Bytes, str, int], tuple[Stored, dict[str, Any]]]
+Reader = Callable[[Bytes, str, int], tuple[Stored | StoredFrame, dict[str, Any]]]
 
 
 class Program:
@@ -39,7 +39,7 @@ class Program:
         notes = [] if self._seeded else ["the command has no {seed}, so --seed does not repeat it"]
         self.about: dict[str, Any] = {"file": command, "rows": 0, "seeds": [], "notes": notes}
 
-    def __call__(self, size: int, rng: Generator) -> NDArray[Any]:
+    def __call__(self, size: int, rng: Generator) -> Any:
         seed = self._new_seed(rng)
         words = [w.replace("{size}", str(size)).replace("{seed}", str(seed)) for w in self._words]
         name, numbers = f"`{shlex.join(words)}`", size * self._width + _SPARE // _LINES
@@ -53,7 +53,7 @@ class Program:
             fault = f"{name} printed too {amount} draws: {len(stored):,} in place of {size:,}"
             raise blame("; ".join([fault, *about["notes"]]), output.complaints)
         draws = stored[:]
-        self._refuse_repeat(draws)
+        self._refuse_repeat(draws if isinstance(draws, np.ndarray) else _digests(draws))
         self._add(about)
         return draws
 
@@ -79,9 +79,16 @@ class Program:
         about = self.about
         about["rows"] += run["rows"]
         about["column"] = run["column"]
-        for key in ("decimals", "digits"):
+        for key in ("decimals", "digits", "tolerance"):
             about[key] = max((v for v in (about.get(key), run[key]) if v is not None), default=None)
         about["notes"] = list(dict.fromkeys(about["notes"] + run["notes"]))[:_MOST_NOTES]
+
+
+def _digests(frame: Any) -> NDArray[Any]:
+    """A number for each row, which is the same for equal rows."""
+    from pandas.util import hash_pandas_object
+
+    return np.asarray(hash_pandas_object(frame, index=False))
 
 
 def _log_orders(draws: NDArray[Any]) -> float:

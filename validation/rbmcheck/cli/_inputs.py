@@ -11,7 +11,9 @@ from rbmcheck.cli._terminal import print_text
 
 if TYPE_CHECKING:
     from rbmcheck._io._bytes import Bytes
-    from rbmcheck._io._stored import Stored
+    from rbmcheck._io._stored import Stored, StoredFrame
+
+    Found = tuple[Stored | StoredFrame, dict[str, Any]]
 
 
 def whole_number(text: str | int) -> int:
@@ -71,7 +73,8 @@ class Reading:
     """How to find the draws in a table.
 
     `width` is the numbers in one draw: None for as many as `columns` names, or else one.
-    `needs` says why it must be that, for a message.
+    `needs` says why it must be that, for a message. With `labels`, words are labels, an empty row
+    is a missing draw, and draws that have names or labels come as a `StoredFrame`.
     """
 
     columns: list[str] = field(default_factory=list)
@@ -82,27 +85,32 @@ class Reading:
     width: int | None = None
     needs: str = ""
     lone_column_will_do: bool = False  # whatever `columns` says
+    labels: bool = False
 
     def __post_init__(self) -> None:
         if self.flat and self.width not in (None, 1):
             raise ValueError(f"--flat makes each number a draw, but a draw has {self.width}")
 
-    def read(self, data: "Bytes", source: str) -> tuple["Stored", dict[str, Any]]:
+    def read(self, data: "Bytes", source: str) -> "Found":
         """The draws in `data`, and an account of how they were read."""
         from rbmcheck._io._reader import Hints, read_bytes
         from rbmcheck._io._reader._draws import choose_columns, store
 
         in_columns = bool(self.columns) or self.width not in (None, 1)
         flat = self.flat or (False if in_columns and not self.lone_column_will_do else None)
-        table = read_bytes(data, source, Hints(self.decimal, self.header, self.sheet, flat))
+        hints = Hints(
+            self.decimal, self.header, self.sheet, flat, "missing" if self.labels else "refuse"
+        )
+        table = read_bytes(data, source, hints)
         names = [] if self.lone_column_will_do and not table.names[1:] else self.columns
         if self.flat and not names:
             columns = table.number_columns()
         else:
-            columns = choose_columns(table, names, None if self.flat else self.width, self.needs)
-        return store(table, columns, self.flat)
+            width = None if self.flat else self.width
+            columns = choose_columns(table, names, width, self.needs, self.labels)
+        return store(table, columns, self.flat, self.labels)
 
-    def read_run(self, data: "Bytes", source: str, size: int) -> tuple["Stored", dict[str, Any]]:
+    def read_run(self, data: "Bytes", source: str, size: int) -> "Found":
         """The same when `size` draws are expected, which settles two doubts."""
         try:
             draws, about = self.read(data, source)
@@ -113,8 +121,10 @@ class Reading:
                 if len(draws) == size:
                     return draws, about
             raise
-        if len(draws) == size - 1 and self.header is None and about["column"] == "0":
-            return replace(self, header=False).read(data, source)  # The first draw was 0.
+        # The first draw was 0, or a rare label.
+        worded = all(getattr(draws, "labels", [None]))
+        if len(draws) == size - 1 and self.header is None and (about["column"] == "0" or worded):
+            return replace(self, header=False).read(data, source)
         return draws, about
 
 

@@ -13,10 +13,11 @@ What cannot be read with certainty raises `ValueError`, naming the file, the lin
 
 import importlib
 import os
+import re
 import sys
 from collections.abc import Callable
 
-from rbmcheck._io._bytes import Bytes, pieces_of
+from rbmcheck._io._bytes import PIECE, Bytes, pieces_of
 from rbmcheck._io._files import StrPath
 from rbmcheck._io._reader._archive import read_archive
 from rbmcheck._io._reader._array import ArrayTable
@@ -26,11 +27,20 @@ from rbmcheck._io._reader._layout import find_layout
 from rbmcheck._io._reader._matlab import read_matlab
 from rbmcheck._io._reader._packed import expanded
 from rbmcheck._io._reader._parquet import ParquetTable
-from rbmcheck._io._reader._printed import read_printed, unwrapped
+from rbmcheck._io._reader._printed import read_printed, refuse_rare_forms, unwrapped
 from rbmcheck._io._reader._table import Hints, Numbers, Table
 from rbmcheck._io._reader._text import TextTable
 
-__all__ = ["Hints", "Numbers", "Table", "open_bytes", "read_bytes", "read_table"]
+__all__ = [
+    "Hints",
+    "Numbers",
+    "Table",
+    "is_baseline",
+    "open_bytes",
+    "read_bytes",
+    "read_table",
+    "unpacked",
+]
 
 # Each by how its files start.
 _COMPRESSIONS = {
@@ -55,9 +65,13 @@ _REFUSED = {
         b"\x80\x04",
         b"\x80\x05",
     ): "a pickle, which is never loaded; use .npy",
+    (b"Octave-1-",): "in Octave's own binary format; save it with save -v7",
+    (b"version https://git-lfs",): "a Git LFS pointer, and not the file itself; run git lfs pull",
     tuple(_COMPRESSIONS): "compressed twice; unpack it",
 }
-_MAGIC_BYTES = 16
+_MAGIC_BYTES, _MARK_BYTES = 32, 256
+_BASELINE_MARK = re.compile(rb'"kind"\s*:\s*"baseline"')
+_BASELINE_BYTES = 1 << 25  # A formatter may have sorted the keys.
 
 
 def read_table(
@@ -84,14 +98,29 @@ def open_bytes(source: StrPath) -> tuple[Bytes, str]:
         return Bytes.spooled(pieces_of(pipe)), os.fspath(source)
 
 
+def unpacked(data: Bytes, source: str) -> Bytes:
+    """`data` without its compression, if it has one."""
+    start = data.read(0, _MAGIC_BYTES)
+    for magic, module in _COMPRESSIONS.items():
+        if start.startswith(magic):
+            return expanded(data, source, importlib.import_module(module).open)
+    return data
+
+
+def is_baseline(data: Bytes) -> bool:
+    """Whether `data` says that it is a baseline, in UTF-8, 16 or 32."""
+    end = min(data.size, _BASELINE_BYTES) if b"{" in data.read(0, PIECE) else 0
+    overlapping = (data.read(start, PIECE) for start in range(0, end, PIECE - _MARK_BYTES))
+    return any(_BASELINE_MARK.search(piece.replace(b"\0", b"")) for piece in overlapping)
+
+
 def read_bytes(data: Bytes, source: str, hints: Hints) -> Table:
     """The table in `data`. The content decides the format."""
     if hints.decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {hints.decimal!r}")
-    start = data.read(0, _MAGIC_BYTES)
-    for magic, module in _COMPRESSIONS.items():
-        if start.startswith(magic):
-            data = expanded(data, source, importlib.import_module(module).open)
+    data = unpacked(data, source)
+    if is_baseline(data):
+        raise ValueError(f"{source} is a baseline, and holds no draws; give it to --against")
     start = data.read(0, _MAGIC_BYTES)
     for magics, reason in _REFUSED.items():
         if start.startswith(magics):
@@ -100,6 +129,7 @@ def read_bytes(data: Bytes, source: str, hints: Hints) -> Table:
         if start.startswith(magic):
             return read(data, source, hints)
     text = unwrapped(Text(data, source))
+    refuse_rare_forms(text)
     if table := read_printed(text, hints):
         return table
     if JSON_START.match(text.head):

@@ -43,9 +43,10 @@ def read_archive(data: Bytes, source: str, hints: Hints) -> Table:
 
 
 def _arrays(archive: ZipFile, source: str) -> Iterator[tuple[str, partial[ArrayTable]]]:
+    spool = Bytes.spooled()
     for member in archive.infolist():
         with reading(source, ".npz"), archive.open(member) as stream:
-            content = Bytes.spooled(pieces_of(stream))
+            content = spool.add_part(pieces_of(stream))
         yield member.filename.removesuffix(".npy"), partial(ArrayTable, content)
 
 
@@ -87,11 +88,13 @@ def _unlikeliness(sheet: Any) -> tuple[bool, bool]:
 
 
 def _lines(sheet: Any) -> Iterator[str]:
-    for count, row in enumerate(sheet.iter_rows(values_only=True), 1):
+    for count, row in enumerate(sheet.iter_rows(), 1):
         if count > _SHEET_ROWS:
             raise ValueError(f"a sheet has over {_SHEET_ROWS:,} rows")
-        line, cells = io.StringIO(), [_spelled(value) for value in row]
-        csv.writer(line, delimiter="\t", lineterminator="\n").writerow(cells if any(cells) else [])
+        line, cells = io.StringIO(), [_spelled(cell.value) for cell in row]
+        # pandas writes a missing value as an empty string, which is not an empty cell.
+        filled = any(cells) or (len(row) == 1 and row[0].data_type in ("s", "inlineStr"))
+        csv.writer(line, delimiter="\t", lineterminator="\n").writerow(cells if filled else [])
         yield line.getvalue()
 
 

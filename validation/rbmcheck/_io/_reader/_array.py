@@ -1,5 +1,6 @@
 """Tables of typed columns, and numpy's `.npy` format. Pickles are never loaded."""
 
+import io
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -15,6 +16,11 @@ from rbmcheck._io._reader._table import HEAD_ROWS, MOST_COLUMNS, Numbers, Stream
 
 _REAL_KINDS = "biuf"
 _BLOCK_BYTES = 1 << 22
+_LONGEST_HEADER = 1 << 16  # More than numpy accepts.
+
+
+class HoldsNoDraws(ValueError):
+    """A refusal of an array that is empty, or is a single object."""
 
 
 class TypedTable(StreamedTable):
@@ -26,9 +32,12 @@ class TypedTable(StreamedTable):
     def _blocks(self, columns: list[int]) -> Iterator[list[NDArray[Any]]]:
         """Some rows at a time of each of these columns."""
 
-    def batches(self, columns: list[int]) -> Iterator[tuple[int, Numbers]]:
+    def batches(self, columns: list[int], labels: bool = False) -> Iterator[tuple[int, Numbers]]:
         for block in self._blocks(columns):
             for k, values in enumerate(block):
+                if labels and (words := _as_labels(values)) is not None:
+                    yield k, Numbers(np.array(words, object))
+                    continue
                 if not _is_real(values):
                     raise ValueError(
                         f"{self.source}: column {self.label(columns[k])} holds {values.dtype}, "
@@ -38,8 +47,13 @@ class TypedTable(StreamedTable):
                 size = values.itemsize if values.dtype.kind == "f" else 8
                 yield k, Numbers(np.ascontiguousarray(values, f"f{min(size, 8)}"))
 
-    def length(self, column: int) -> int:
+    def most_rows(self, column: int) -> int:
         return self._rows
+
+    def words(self, column: int) -> set[str]:
+        if self._is_numeric(column):
+            return set()
+        return set(filter(None, _as_labels(next(self._blocks([column]))[0]) or ()))
 
     def cells(self, column: int) -> list[str]:
         return [str(value) for [values] in self._blocks([column]) for value in values.tolist()]
@@ -62,7 +76,7 @@ class ArrayTable(TypedTable):
         self._data, self.source, self.notes = data, source, []
         shape, self._by_columns, self._dtype, self._start = _header(data, source)
         if math.prod(shape) * self._dtype.itemsize == 0:
-            raise ValueError(f"{source} has no rows")
+            raise HoldsNoDraws(f"{source} has no rows")
         axes, fields = [n for n in shape if n != 1] or [1], self._dtype.names or ()
         if len(axes) > (1 if fields else 2):
             raise ValueError(f"{source} has shape {shape}, but a vector or a matrix is needed")
@@ -104,7 +118,7 @@ class ArrayTable(TypedTable):
 
 def _header(data: Bytes, source: str) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     """The shape, whether it is stored by columns, the type, and where the values start."""
-    stream = data.rewound()
+    stream, refusal = io.BytesIO(data.read(0, _LONGEST_HEADER)), ValueError
     try:
         major, _ = npy.read_magic(stream)
         read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
@@ -112,15 +126,24 @@ def _header(data: Bytes, source: str) -> tuple[tuple[int, ...], bool, np.dtype[A
         if major == 3 and dtype.names:  # It differs from version 2 only in having names in UTF-8.
             dtype.names = tuple(name.encode("latin1").decode() for name in dtype.names)
         if dtype.hasobject:
+            refusal = HoldsNoDraws if math.prod(shape) <= 1 else ValueError
             raise ValueError("it holds Python objects, which are never unpickled")
         end = stream.tell() + math.prod(shape) * dtype.itemsize
         if end > data.size or min(shape, default=0) < 0 or dtype.shape:
             raise ValueError(f"its {data.size:,} bytes do not make up the shape {shape}")
     except (ValueError, TypeError, SyntaxError, TokenError, MemoryError, RecursionError) as error:
-        raise ValueError(f"{source} is not a whole .npy file of numbers: {error}") from None
+        raise refusal(f"{source} is not a whole .npy file of numbers: {error}") from None
     if end < data.size:
         raise ValueError(f"{source} goes on after its first array; save one array in a file")
     return shape, by_columns, dtype, stream.tell()
+
+
+def _as_labels(values: NDArray[Any]) -> list[str | None] | None:
+    """None unless `values` are strings."""
+    if values.ndim != 1 or values.dtype.kind not in "OSU":
+        return None
+    cells = (np.strings.decode(values, "utf-8") if values.dtype.kind == "S" else values).tolist()
+    return [c or None for c in cells] if set(map(type, cells)) <= {str, type(None)} else None
 
 
 def _is_real(values: NDArray[Any]) -> bool:

@@ -6,9 +6,10 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmcheck._io._reader._array import HoldsNoDraws
 from rbmcheck._io._reader._table import Numbers, StreamedTable, Table, listed
 
-_MOST_VARIABLES = 500  # Each may keep a temporary file open.
+_MOST_VARIABLES = 500
 
 
 class Bundle(StreamedTable):
@@ -23,7 +24,7 @@ class Bundle(StreamedTable):
     ) -> None:
         self.source, self.names = source, []
         self._owners: list[tuple[Table, int]] = []
-        singles, faults = [], []
+        singles, faults, unread = [], [], []
         for count, (name, read) in enumerate(variables, 1):
             if count > _MOST_VARIABLES:
                 raise ValueError(f"{source} has over {_MOST_VARIABLES} variables; save fewer")
@@ -31,8 +32,9 @@ class Bundle(StreamedTable):
                 table = read(f"{source}, {name!r}")
             except ValueError as error:
                 faults.append(str(error))
+                unread += faults[-1:] * (not isinstance(error, HoldsNoDraws))
                 continue
-            if table is None or (table.length(0) == 1 and not table.names[1:]):
+            if table is None or (table.most_rows(0) == 1 and not table.names[1:]):
                 singles.append(repr(name))
                 continue
             own = [f"{name}_{each or k + 1}" for k, each in enumerate(table.names)]
@@ -40,19 +42,23 @@ class Bundle(StreamedTable):
             self._owners += [(table, k) for k in range(len(own))]
         if not self.names:
             raise ValueError(faults[0] if faults else f"{source} has no vector or matrix")
-        self.notes = [f"left aside: {fault}" for fault in faults]
+        self.unread, self.notes = unread, [f"left aside: {fault}" for fault in faults]
         self.notes += [f"left aside as single values: {listed(singles)}"] * bool(singles)
 
-    def batches(self, columns: list[int]) -> Iterator[tuple[int, Numbers]]:
+    def batches(self, columns: list[int], labels: bool = False) -> Iterator[tuple[int, Numbers]]:
         done = 0
         for table, group in groupby((self._owners[k] for k in columns), lambda owner: owner[0]):
             own = [column for _, column in group]
-            yield from ((done + k, batch) for k, batch in table.batches(own))
+            yield from ((done + k, batch) for k, batch in table.batches(own, labels))
             done += len(own)
 
-    def length(self, column: int) -> int | None:
+    def most_rows(self, column: int) -> int:
         table, own = self._owners[column]
-        return table.length(own)
+        return table.most_rows(own)
+
+    def words(self, column: int) -> set[str]:
+        table, own = self._owners[column]
+        return table.words(own)
 
     def cells(self, column: int) -> list[str]:
         table, own = self._owners[column]

@@ -22,13 +22,14 @@ class Text:
 
     Attributes:
         source: What messages call it.
+        size: In bytes.
         notes: What was assumed.
         head, tail: Its start, and its end without the white space.
         last_line: The number of the line on which `tail` ends.
     """
 
     def __init__(self, data: Bytes, source: str) -> None:
-        self._data, self.source = data, source
+        self._data, self.source, self.size = data, source, data.size
         self._encoding = _encoding(data.read(0, _SNIFFED_BYTES))
         self.notes: list[str] = []
         try:
@@ -44,9 +45,10 @@ class Text:
             self._survey()
 
     @classmethod
-    def of(cls, pieces: Iterable[str], source: str) -> Self:
-        """Text that we write ourselves, from a file of another form."""
-        return cls(Bytes.spooled(piece.encode(errors="replace") for piece in pieces), source)
+    def of(cls, pieces: Iterable[str], source: str, spool: Bytes | None = None) -> Self:
+        """Text that we write ourselves, from another form. Several may share a `spool`."""
+        encoded = (piece.encode(errors="replace") for piece in pieces)
+        return cls((spool or Bytes.spooled()).add_part(encoded), source)
 
     def pieces(self, size: int = PIECE) -> Iterator[str]:
         """The text, cut anywhere."""

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcheck._io._bytes import PIECE
+from rbmcheck._io._bytes import PIECE, Bytes
 from rbmcheck._io._reader._bundle import Bundle
 from rbmcheck._io._reader._decode import Text
 from rbmcheck._io._reader._layout import known_layout
@@ -27,7 +27,9 @@ _MOST_DEPTH = 32
 _MOST_BYTES = 64 * 10**6  # of one record, or of one object that holds all the draws
 _MOST_GAPS = 100  # Cells for each value given. More, and the records have nothing in common.
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
-_NOT_IN_A_CELL = re.compile(r'[\t\n\r"#\0]')
+_NEEDS_QUOTES, _NOT_IN_A_CELL = re.compile(r'[\t\n\r"#\0]'), re.compile(r"[\n\r\0]")
+_ROW_LABEL = re.compile(r"-?\d+(\.\d+)?|\d{4}-\d\d-\d\d.*|P\d+DT.*")  # a number, date or duration
+_UNNAMED_INDEX = re.compile(r"index|level_\d+")
 _WORDS = {None: "null", True: "1", False: "0"}
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
@@ -38,26 +40,68 @@ def read_json(text: Text, hints: Hints) -> Table:
     batches = _batches(text, in_list)
     first, second = next(batches, []), next(batches, [])
     if not in_list and len(first) == 1 and not second:
-        members = list(_members(first[0]))
+        if table := _from_pandas(first[0], text.source, hints):
+            return table
+        members = list(_members(first[0], text.source))
+        if [name for name, _ in members] == [""] and isinstance(members[0][1], list):
+            return _table([members[0][1]], text.source, hints)
         if any(isinstance(value, list) for _, value in members):
-            readers = ((name, partial(_variable, value, hints)) for name, value in members)
-            return Bundle(text.source, readers)
+            read = partial(_variable, hints=hints, spool=Bytes.spooled())
+            return Bundle(text.source, ((name, partial(read, value)) for name, value in members))
     if in_list and len(first) == 1 and not second and isinstance(first[0], list):
         first = first[0]  # a row vector
     return _table(chain([first, second], batches), text.source, hints)
 
 
-def _members(value: Any, *outer: str) -> Iterator[tuple[str, Any]]:
-    """What an object holds, at any depth. pandas writes a column as an object of row numbers."""
-    if isinstance(value, dict) and not (value and all(map(str.isdecimal, value))):
-        for name, inner in value.items():
-            yield from _members(inner, *outer, name)
+def _from_pandas(whole: dict[str, Any], source: str, hints: Hints) -> Table | None:
+    """What pandas writes with the orient `split` or `table`, without its index."""
+    rows, others = whole.get("data"), set(whole) - {"data", "index"}
+    if not (isinstance(rows, list) and rows and others in ({"columns"}, {"name"}, {"schema"})):
+        return None
+    if others == {"schema"}:
+        keys = whole["schema"].get("primaryKey") if isinstance(whole["schema"], dict) else None
+        if not all(isinstance(row, dict) for row in rows):
+            return None
+        index = [k for k in rows[0] if _UNNAMED_INDEX.fullmatch(k) and k in str(keys)]
+        table = _table(
+            [[{k: v for k, v in r.items() if k not in index} for r in rows]], source, hints
+        )
     else:
-        yield ".".join(outer), list(value.values()) if isinstance(value, dict) else value
+        table, index = _table([rows], source, hints), ["index"] * ("index" in whole)
+        names = whole.get("columns", [whole.get("name")])
+        if not isinstance(names, list) or len(names) != len(table.names):
+            return None
+        if index and not (isinstance(whole["index"], list) and len(whole["index"]) == len(rows)):
+            return None
+        table.names = [str(name or "") for name in names]
+    table.notes += ["left aside: the index of pandas"] * bool(index)
+    return table
 
 
-def _variable(value: Any, hints: Hints, source: str) -> Table | None:
-    return _table([value], source, hints) if isinstance(value, list) and value[1:] else None
+def _has_rows(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value) and all(map(_ROW_LABEL.fullmatch, value))
+
+
+def _members(value: Any, source: str, *outer: str) -> Iterator[tuple[str, Any]]:
+    """What an object holds, at any depth. pandas writes a column as an object of row labels."""
+    inner = list(value.values()) if isinstance(value, dict) else []
+    twice = _has_rows(value) and all(map(_has_rows, inner))
+    if twice and inner[1:] and len(inner[0]) > 1:
+        raise ValueError(
+            f"{source} numbers both its rows and its columns, so either may be the draws; "
+            "in pandas, name the columns or write to_json(orient='values')"
+        )
+    if _has_rows(value) and not (twice and len(inner) == 1):
+        yield ".".join(outer), inner
+    elif isinstance(value, dict):
+        for name, each in value.items():
+            yield from _members(each, source, *outer, name)
+    else:
+        yield ".".join(outer), value
+
+
+def _variable(value: Any, source: str, hints: Hints, spool: Bytes) -> Table | None:
+    return _table([value], source, hints, spool) if isinstance(value, list) and value[1:] else None
 
 
 def _batches(text: Text, in_list: bool) -> Iterator[list[Any]]:
@@ -112,7 +156,9 @@ def _parsed(
     return items
 
 
-def _table(batches: Iterable[list[Any]], source: str, hints: Hints) -> Table:
+def _table(
+    batches: Iterable[list[Any]], source: str, hints: Hints, spool: Bytes | None = None
+) -> Table:
     paths: dict[tuple[str | int, ...], None] = {}
 
     def lines(batch: list[Any]) -> str:
@@ -122,7 +168,7 @@ def _table(batches: Iterable[list[Any]], source: str, hints: Hints) -> Table:
         rows = zip(*(columns.get(path) or ["null"] * len(batch) for path in paths), strict=True)
         return "\n".join(map("\t".join, rows)) + "\n"
 
-    text = Text.of(map(lines, filter(None, batches)), source)
+    text = Text.of(map(lines, filter(None, batches)), source, spool)
     names = [
         "_".join(map(str, path)) if any(isinstance(part, str) for part in path) else ""
         for path in paths
@@ -138,8 +184,8 @@ def _columns(
     kinds = set(map(type, values)) - {type(None)}
     if not kinds & {list, dict}:
         cells = [_WORDS.get(value, value) or "null" for value in values]
-        if _NOT_IN_A_CELL.search("".join(cells)):
-            cells = [_NOT_IN_A_CELL.sub("?", cell) for cell in cells]
+        if _NEEDS_QUOTES.search("".join(cells)):
+            cells = ['"' + _NOT_IN_A_CELL.sub("?", c).replace('"', '""') + '"' for c in cells]
         yield path, cells
         return
     if len(kinds) > 1:

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from rbmcheck._io._reader._decode import Text
-from rbmcheck._io._reader._numbers import LONGEST, is_missing, parse, standardise
+from rbmcheck._io._reader._numbers import LONGEST, failure, parse, standardise
 from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, is_one_row, rows
-from rbmcheck._io._reader._table import HEAD_ROWS, Hints, counts_rows
+from rbmcheck._io._reader._table import HEAD_ROWS, Hints, are_truths, counts_rows
 
 _HEAD_COLUMNS = 200  # A row vector may have millions.
 _CHANCE_RUN = 5  # So few whole parts may count 0, 1, 2, ... by chance.
@@ -18,6 +18,7 @@ _FIGURES = re.compile(r"[-+−.,:/\s]*\d[-+.,:/%\s\de]*([ap]\.?m\.?)?", re.IGNOR
 _UNIT = re.compile(
     r"|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|d|days?|.*h:mm.*|.*(/|\bper ).+", re.IGNORECASE
 )
+_LABELS_TOO = {"none", "missing"}  # They stand for no number, but make no column one of numbers.
 _NUMBER_IN_WORDS = re.compile(r"^\W*(\w+ )?-?\d+[.,]\d+ ?\w*\W*$")
 
 
@@ -31,6 +32,7 @@ class Layout:
     above: list[Row]  # Comments and empty rows before the data.
     notes: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
+    header_line: int | None = None
 
 
 def find_layout(text: Text, hints: Hints, delimiter: str | None = None) -> Layout:
@@ -54,7 +56,7 @@ def find_layout(text: Text, hints: Hints, delimiter: str | None = None) -> Layou
         kind = "units" if is_units else "a title"
         layout.notes.append(f"line {row.line} skipped as {kind}: {shortened(row.text)}")
     if names_row:
-        layout.names = _names(names_row, layout, source)
+        layout.names, layout.header_line = _names(names_row, layout, source), names_row.line
         if all(parse(cell) is not None for cell in names_row.cells) and header is None:
             layout.notes.append(
                 f"line {names_row.line} taken for the numbered header that pandas writes "
@@ -84,14 +86,14 @@ def shortened(text: str) -> str:
 def is_figure(cell: str) -> bool:
     """Whether `cell` is a number, a missing number, or meant as something of the kind."""
     return bool(cell) and (
-        parse(cell) is not None or _FIGURES.fullmatch(cell[:LONGEST]) is not None
+        parse(cell) is not None or bool(_FIGURES.fullmatch(cell[:LONGEST]) or failure(cell))
     )
 
 
 def figure_columns(head: list[Row]) -> list[int]:
     """The columns that hold figures in most of these rows."""
     cells = (pair for row in head for pair in enumerate(row.cells[:_HEAD_COLUMNS]))
-    counts = Counter(k for k, cell in cells if is_figure(cell))
+    counts = Counter(k for k, cell in cells if is_figure(cell) and cell not in _LABELS_TOO)
     return sorted(k for k, count in counts.items() if 2 * count > len(head))
 
 
@@ -132,12 +134,21 @@ def _commas_delimit(
     lines: list[str], body: list[str], source: str, decimal: str | None, header: bool | None
 ) -> bool:
     """Whether commas part the columns. In `1,5` a comma may as well be a decimal mark."""
-    if not all(is_figure(word) and word[-1] != "," for line in body for word in line.split()):
-        return 2 * sum("," in line for line in body) > len(body)
     words = [word for line in body for word in line.split() if "," in word]
-    if not any(all(standardise(word, mark) for word in words) for mark in ".,"):
+    if any(word[-1] == "," for word in words) or not any(
+        all(standardise(word, mark) for word in words) for mark in ".,"
+    ):
         return 2 * sum("," in line for line in body) > len(body)
-    if decimal == "," or any(len(line.split()) > 1 or "," not in line for line in body):
+    # A quoted cell would end at a comma, if commas parted the cells. R quotes its row names.
+    if decimal == "," or any("," not in line or '"0" ' in line for line in body):
+        return False
+    if not all(is_figure(word) for line in body for word in line.split()):
+        # `run 7,5` is a word beside 7.5, or `run 7` beside 5. A header shows which.
+        above = [line for line in lines if not re.search(r"\d,\d", line)]
+        if decimal or above or not all(standardise(word, ",") for word in words):
+            return decimal == "." or not above or "," in above[-1]
+        raise _comma_in_doubt(source, body[0])
+    if any(len(line.split()) > 1 for line in body):
         return False
     data = [line for line in lines if all(map(is_figure, line.split(",")))]
     labels = lines[:1] if header else [line for line in lines if line not in data]
@@ -152,8 +163,12 @@ def _commas_delimit(
         return True
     if decimal == ".":
         return True
-    raise ValueError(
-        f"{source}: {shortened(body[0])} may be one number with a decimal comma, or two columns; "
+    raise _comma_in_doubt(source, body[0])
+
+
+def _comma_in_doubt(source: str, line: str) -> ValueError:
+    return ValueError(
+        f"{source}: {shortened(line)} may have a decimal comma, or two columns that a comma parts; "
         "add a header, or say which with --decimal ',' or --decimal '.'"
     )
 
@@ -169,6 +184,9 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     # A title may hold a number too, so the header is the last wordy row before a row of numbers.
     complete = next((k for k, row in enumerate(full) if all(figures(row))), len(full))
     wordy = [k for k, row in enumerate(full[:complete]) if any(row.cells) and not any(figures(row))]
+    # Under the header, a row with nothing where the numbers go is a missing draw.
+    naming = [k for k in wordy if any(any(full[k].cells[c : c + 1]) for c in columns)]
+    wordy = [k for k in wordy if not naming or k <= naming[-1]]
     if (
         len(wordy) > 1
         and header is None
@@ -176,7 +194,7 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     ):
         wordy.pop()  # A spoilt first draw, such as `about 7.5`, under the real header.
     if not columns:
-        wordy = [k for k, row in enumerate(full[:1]) if not all(map(is_missing, row.cells))]
+        wordy = [0] if full and _heads_words(full) else []
     start = wordy[-1] + 1 if wordy else 0
     if header is False:
         return full[:start], None, full[start:]
@@ -190,6 +208,15 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     if start > 1 and _is_units(full[start - 1], full[start - 2]):
         return [*full[: start - 2], full[start - 1]], full[start - 2], full[start:]
     return full[: start - 1], full[start - 1], full[start:]
+
+
+def _heads_words(full: list[Row]) -> bool:
+    """Whether the first row of a table of words is its header. A label would recur below."""
+    first = full[0].cells
+    recurs = any(a and a == b for row in full[1:] for a, b in zip(first, row.cells, strict=False))
+    return not (
+        recurs or all(is_figure(cell) or not cell for cell in first) or are_truths(set(first))
+    )
 
 
 def _is_units(row: Row, above: Row) -> bool:

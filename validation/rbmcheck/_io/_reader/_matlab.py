@@ -4,7 +4,9 @@ import io
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,33 +22,61 @@ _MOST_DEPTH = 8
 
 
 def read_matlab(data: Bytes, source: str, hints: Hints) -> Table:
-    from scipy.io import loadmat, whosmat
-
+    loaded: dict[str, Any] = {}
     with _packed.reading(source, ".mat file"):
-        for _ in _packed.capped(_contents(data), _packed.MOST_IN_MEMORY, source):
+        elements = list(_elements(data))
+        contents = chain.from_iterable(_expanded(data, *element) for element in elements)
+        for _ in _packed.capped(contents, _packed.MOST_IN_MEMORY, source):
             pass
-        kinds = {name: kind for name, _, kind in whosmat(data.rewound())}
-        wanted = [name for name, kind in kinds.items() if kind not in ("cell", "sparse")]
-        loaded = loadmat(data.rewound(), variable_names=wanted, simplify_cells=True)
-    return Bundle(source, _variables({name: loaded.get(name) for name in kinds}))
+        for _, start, end in elements:
+            loaded |= _load(io.BytesIO(data.read(0, _HEADER) + data.read(start, end - start)))
+    return Bundle(source, _variables(loaded))
 
 
-def _contents(data: Bytes) -> Iterator[bytes]:
-    """What each variable expands to, since scipy has no limit of its own."""
+def _elements(data: Bytes) -> Iterator[tuple[int, int, int]]:
+    """The type of each variable's element, and where it starts and ends."""
     order, start = "<" if data.read(_HEADER - 2, 2) == b"IM" else ">", _HEADER
     while start < data.size:
         kind, size = struct.unpack(order + "II", data.read(start, _TAG))
-        inflater, end = zlib.decompressobj(), start + _TAG + size
-        if end > data.size:
+        if (end := start + _TAG + size) > data.size:
             raise ValueError("it is cut short")
-        for place in range(start + _TAG, end, PIECE):
-            piece = data.read(place, min(PIECE, end - place))
-            if kind != _COMPRESSED:
-                yield piece
-            while kind == _COMPRESSED and piece and not inflater.eof:
-                yield inflater.decompress(piece, PIECE)
-                piece = inflater.unconsumed_tail
+        yield kind, start, end
         start = end
+
+
+def _expanded(data: Bytes, kind: int, start: int, end: int) -> Iterator[bytes]:
+    """What a variable expands to, since scipy has no limit of its own."""
+    inflater = zlib.decompressobj()
+    for place in range(start + _TAG, end, PIECE):
+        piece = data.read(place, min(PIECE, end - place))
+        if kind != _COMPRESSED:
+            yield piece
+        while kind == _COMPRESSED and piece and not inflater.eof:
+            yield inflater.decompress(piece, PIECE)
+            piece = inflater.unconsumed_tail
+
+
+def _load(file: io.BytesIO) -> dict[str, Any]:
+    """The one variable in `file`. Its value is None if it is of a kind that is never read."""
+    from scipy.io import loadmat, whosmat
+
+    with suppress(TypeError):  # scipy cannot list an object, such as a string or a table.
+        [(name, _, kind)] = whosmat(file)
+        if kind in ("cell", "sparse"):
+            return {name: None}
+    found = loadmat(file, simplify_cells=True)
+    # An object's name is its first field. The insides of objects are in `__function_workspace__`.
+    return {
+        _fields(value)[0] if name == "None" else name: value
+        for name, value in found.items()
+        if not name.startswith("__")
+    }
+
+
+def _fields(value: Any) -> list[str]:
+    """The words that describe one of MATLAB's objects, among them its class."""
+    fields = np.ravel(value)[0].tolist() if type(value).__name__ == "MatlabOpaque" else ()
+    return [f.decode() if isinstance(f, bytes) else f for f in fields if isinstance(f, bytes | str)]
 
 
 def _variables(values: dict[str, Any], *outer: str) -> Iterator[tuple[str, partial[Table | None]]]:
@@ -58,7 +88,7 @@ def _variables(values: dict[str, Any], *outer: str) -> Iterator[tuple[str, parti
 
 
 def _table(value: object, source: str) -> Table | None:
-    if np.isscalar(value):
+    if np.isscalar(value) or type(value).__name__ == "MatlabFunction" or "string" in _fields(value):
         return None
     if not isinstance(value, np.ndarray) or value.dtype.hasobject:
         raise ValueError(f"{source} is no plain array; save a full vector or matrix of numbers")

@@ -12,6 +12,14 @@ LONGEST = 400  # Characters. The largest float, written out in full, takes 309 a
 _TO_ASCII = str.maketrans("−０１２３４５６７８９．＋－", "-0123456789.+-")
 _MISSING = {"", "na", "n/a", "<na>", "null", "none", "missing", "."}
 _NOT_A_NUMBER = re.compile(r"[+-]?(nan(\(\w*\))?|1\.#(qnan|ind)0*)|#(n/a|num!|div/0!|value!|ref!)")
+# Not `none`, `missing` or `.`, which may well be labels.
+NO_LABEL = {"", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"}
+_FAILURES = {
+    re.compile(
+        r"[-+.\d]*\*\*[-+.\d*]*"
+    ): "what Fortran writes for a number too wide for its format",
+    re.compile(r"#(?!N/A)[A-Z][A-Z/0_]*[!?]|###+|Err:\d+"): "a spreadsheet's error",
+}
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1\.#inf0*)")
 _MARK_OR_SEPARATOR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # Fortran drops the letter to make room for an exponent of three digits.
@@ -57,6 +65,12 @@ def is_missing(cell: str) -> bool:
     """Whether `cell` stands for no value."""
     value = parse(cell)
     return value is not None and math.isnan(value)
+
+
+def failure(cell: str) -> str | None:
+    """What `cell` is, if a program wrote it in place of a number that it could not give."""
+    cell = cell.strip()[:LONGEST]
+    return next((cause for form, cause in _FAILURES.items() if form.fullmatch(cell)), None)
 
 
 def is_ambiguous(cell: str) -> bool:

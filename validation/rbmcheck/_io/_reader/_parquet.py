@@ -50,6 +50,8 @@ class ParquetTable(TypedTable):
 def _as_numpy(column: Any) -> NDArray[Any]:
     from pyarrow import types
 
+    if types.is_dictionary(column.type):
+        column = column.dictionary_decode()
     if types.is_decimal(column.type):
         column = column.cast("string")  # The direct cast may miss the nearest double.
         column = column.cast("float64")

@@ -32,6 +32,10 @@ _BLANKED = str.maketrans("[](),f", "     e")
 
 _R_LINE = re.compile(r"^ *\[(\d{1,15})\] +(?=\S)", re.MULTILINE)
 
+_R_MATRIX = re.compile(r"^ *\[1,\] ", re.MULTILINE)
+_OCTAVE_VARIABLE = re.compile(r"^# name: (.*)\n# type: (.*)\n(# ndims)?", re.MULTILINE)
+_OCTAVE_PLAIN = re.compile(r"(global )?(float |u?int\d+ )?(matrix|scalar|bool)")
+
 _NAME = re.compile(r"\s*([A-Za-z][\w.]*) =\s*")
 _SCALE = re.compile(r"^[ \t]*1\.0+e([-+]\d{1,3})[ \t]+\*[ \t]*$", re.MULTILINE)
 _COLUMNS = re.compile(r"^[ \t]*Columns? (\d+)(?: (?:through|and) (\d+))?:?[ \t]*$", re.MULTILINE)
@@ -59,6 +63,24 @@ def unwrapped(text: Text) -> Text:
     bare = Text.of(chain(["\n" * count], pieces), text.source)
     bare.notes = [*text.notes, f"skipped as a heading: all before line {count + 1}"]
     return bare
+
+
+def refuse_rare_forms(text: Text) -> None:
+    """Name the forms that would be misread as a table."""
+    if _R_MATRIX.search(text.head):
+        raise ValueError(f"{text.source} is a matrix as R prints it; save it with write.csv")
+    if not (first := _OCTAVE_VARIABLE.search(text.head)):
+        return
+    remedy = "save one plain matrix, or use save -v7"
+    if first[3] or not _OCTAVE_PLAIN.fullmatch(first[2]):
+        kind = f"{first[2]!r}{', stored by columns' * bool(first[3])}"
+        raise ValueError(f"{text.source} is Octave's text for the type {kind}; {remedy}")
+    for _, block in blocks(text):
+        if others := set(re.findall(r"^# name: (.*)", block, re.MULTILINE)) - {first[1]}:
+            raise ValueError(
+                f"{text.source} is Octave's text for several variables, among them "
+                f"{first[1]!r} and {min(others)!r}; {remedy}"
+            )
 
 
 def read_printed(text: Text, hints: Hints) -> Table | None:

@@ -15,7 +15,7 @@ _LONGEST_LINE = 64 * 10**6
 _LONGEST_QUOTE = 1 << 18  # More than the csv module allows in a cell.
 _BETWEEN_CELLS = (";", "\t", "|", '",', " ", ",")
 # Excel's error values start with the same sign as a comment.
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|##+\s*$)")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0_]+[!?]|##+\s*$)")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [AaPp]\.?[Mm]\.?(?!\S))?)')
 
 
@@ -113,9 +113,10 @@ def _quoted_row(lines: list[str], start: int, delimiter: str) -> tuple[list[str]
         return [], 0
 
 
-def plain_column(block: str, delimiter: str, width: int, column: int) -> list[str] | None:
-    """A column of a block in which every line is a full row. `None` for any other block.
+def plain_cells(block: str, delimiter: str, width: int) -> list[str] | None:
+    """The cells of a block in which every line is a full row. `None` for any other block.
 
+    Each row is followed by a mark, so column k is `cells[k :: width + 1]`.
     This does in a few passes over the text what `rows` does line by line.
     """
     count = block.count("\n")
@@ -123,17 +124,15 @@ def plain_column(block: str, delimiter: str, width: int, column: int) -> list[st
         block = _unquoted(block, delimiter)
     if '"' in block or "#" in block:
         return None
-    if delimiter == NO_DELIMITER:
-        cells = block.split("\n")[:-1]
-        return cells if all(map(str.strip, cells)) else None
     if delimiter == SPACES:
         cells, end = block.replace("\n", " \0 ").split(), "\0"
     else:
         cells, end = block.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1], "\n"
     if len(cells) != count * (width + 1) or cells[width :: width + 1].count(end) != count:
         return None
-    chosen = cells[column :: width + 1]
-    return chosen if all(map(str.strip, chosen)) else None
+    rows = range(0, len(cells), width + 1)
+    filled = all(map(str.strip, cells[:: width + 1]))
+    return cells if filled or all(any(map(str.strip, cells[k : k + width])) for k in rows) else None
 
 
 def _unquoted(block: str, delimiter: str) -> str:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 HEAD_ROWS = 200  # Enough to outvote any title, and to tell row numbers from draws.
 MOST_COLUMNS = 100_000
 _WEIGHED = 200  # Columns of numbers to look at, before giving up on finding just one.
+TRUTHS = {"true": "1", "false": "0"}
 LISTED = 8  # Names or lines in a message; more would bury the point.
 
 
@@ -24,12 +25,14 @@ class Hints(NamedTuple):
         header: Whether the first full row names the columns.
         sheet: The sheet of a workbook.
         flat: Whether all the numbers of a text with no header are one column, read row by row.
+        gaps: What to do with an empty row that may as well be a missing draw.
     """
 
     decimal: str | None = None
     header: bool | None = None
     sheet: str | None = None
     flat: bool | None = None
+    gaps: Literal["skip", "refuse", "missing"] = "skip"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Numbers:
 
     Attributes:
         values: One for each row, NaN where it is missing. float32 stays float32.
+            Labels are objects: strings, and None where one is missing.
         decimals: The most places after the decimal mark in any cell. `None` for binary files.
         digits: The most significant digits in any cell. `None` for binary files.
             Counting stops once both have reached 15, which is full precision.
@@ -56,6 +60,7 @@ class Table(ABC):
         names: The header, with `""` for a column that has no name.
         units: The row of units under the header, if there is one.
         notes: What was skipped or assumed. Reading a column may add to it.
+        unread: Why each part of the file that may hold numbers is no column.
         fixed_point: Whether every number is known to be rounded at the same decimal place.
     """
 
@@ -63,6 +68,7 @@ class Table(ABC):
     names: list[str]
     notes: list[str]
     units: Sequence[str] = ()
+    unread: Sequence[str] = ()
     fixed_point = False
 
     @abstractmethod
@@ -81,16 +87,20 @@ class Table(ABC):
     def _first_values(self, column: int) -> list[float] | None:
         """The first few numbers of the column, or `None` if it holds something else."""
 
-    def batches(self, columns: list[int]) -> Iterator[tuple[int, Numbers]]:
+    def batches(self, columns: list[int], labels: bool = False) -> Iterator[tuple[int, Numbers]]:
         """`numbers` in pieces that are not empty, each after the index of its column in `columns`.
 
-        A piece has the finest spelling so far. Columns take turns only if they have a `length`.
+        A piece has the finest spelling so far. With `labels`, a column of words gives labels.
         """
         return enumerate(map(self.numbers, columns))
 
-    def length(self, column: int) -> int | None:
-        """The number of rows, if it is known without reading them."""
-        return None
+    def most_rows(self, column: int) -> int:
+        """A bound on the number of rows, which is found without reading them where that can be."""
+        return len(self.lines())
+
+    def words(self, column: int) -> set[str]:
+        """The words at the top of a column that has no number there."""
+        return set()
 
     def place(self, row: int, column: int = 0) -> str:
         """Where a row is, for a message."""
@@ -127,16 +137,17 @@ class Table(ABC):
     def only_column(self) -> int:
         """The one column of numbers, leaving aside text and row numbers."""
         if len(self.names) == 1:
+            self._note_others([0])
             return 0
-        found = ((k, head) for k in range(len(self.names)) if (head := self._first_values(k)))
-        heads = dict(islice(found, _WEIGHED))
-        if not heads:
+        found = (k for k in range(len(self.names)) if self._is_numeric(k))
+        numeric = list(islice(found, _WEIGHED))
+        candidates = [k for k in numeric if not self._is_index(k)] or self._truth_columns()
+        if not (numeric or candidates):
             raise ValueError(f"{self.source} has no column of numbers")
-        candidates = [k for k, head in heads.items() if not self._is_index(k, head)]
         if not candidates:
             raise ValueError(
                 f"{self.source} has row numbers, but no other column of numbers "
-                f"({listed([self.label(k) for k in heads])}); choose one with --column"
+                f"({listed([self.label(k) for k in numeric])}); choose one with --column"
             )
         if candidates[1:]:
             raise ValueError(
@@ -147,10 +158,13 @@ class Table(ABC):
         self._note_others(candidates)
         return candidates[0]
 
-    def number_columns(self, quiet: bool = False) -> list[int]:
-        """Every column, apart from text, empty ones and a first one of row numbers."""
-        columns = [k for k in range(len(self.names)) if self._is_numeric(k)]
-        if columns[1:] and self._is_index(columns[0], self._first_values(columns[0]) or []):
+    def number_columns(self, quiet: bool = False, labels: bool = False) -> list[int]:
+        """Every column but empty ones, a first one of row numbers, and text unless `labels`."""
+        every = range(len(self.names))
+        columns = [k for k in every if self._is_numeric(k) or (labels and self.words(k))]
+        if not labels and all(map(self._is_index, columns)):
+            columns += self._truth_columns()
+        if columns[1:] and self._is_index(columns[0]):
             columns.pop(0)
         if quiet:
             return columns
@@ -164,16 +178,33 @@ class Table(ABC):
         return repr(self.names[column]) if self.names[column] else str(column + 1)
 
     def _note_others(self, chosen: list[int]) -> None:
+        if self.unread:
+            raise ValueError(
+                f"{self.unread[0]}; if the draws are in {listed([self.label(k) for k in chosen])}, "
+                "say so with --column"
+            )
         if others := [self.label(k) for k in sorted(set(range(len(self.names))) - set(chosen))]:
             self.notes.append(f"left aside as row numbers, text or empty: column {listed(others)}")
 
     def _is_numeric(self, column: int) -> bool:
         return bool(self._first_values(column))
 
-    def _is_index(self, column: int, head: list[float]) -> bool:
-        # R and pandas leave the index unnamed, and after a filter it no longer counts by ones.
-        unnamed = column == 0 and any(self.names) and self.names[0] in ("", "Unnamed: 0")
-        return unnamed or counts_rows(head)
+    def _truth_columns(self) -> list[int]:
+        return [k for k in range(len(self.names)) if are_truths(self.words(k))]
+
+    def _is_index(self, column: int) -> bool:
+        head = self._first_values(column) or []
+        unnamed = column == 0 and any(self.names[1:]) and self.names[0] in ("", "Unnamed: 0")
+        if counts_rows(head) or not unnamed:
+            return counts_rows(head)
+        # R and pandas leave the index unnamed. A filter leaves it rising, and a shuffle distinct.
+        whole = {value for value in head if value.is_integer() and value >= 0}
+        if len(whole) == len(head) and (head == sorted(head) or max(head) <= self.most_rows(0)):
+            return True
+        raise ValueError(
+            f"{self.source}: column 1 has no name, but does not look like row numbers; "
+            "choose the draws with --column"
+        )
 
 
 class StreamedTable(Table):
@@ -182,6 +213,11 @@ class StreamedTable(Table):
     def numbers(self, column: int) -> Numbers:
         batches = [batch for _, batch in self.batches([column])]
         return replace(batches[-1], values=np.concatenate([batch.values for batch in batches]))
+
+
+def are_truths(words: set[str]) -> bool:
+    """Whether there are `words`, and each is true or false."""
+    return bool(words) and {word.lower() for word in words} <= TRUTHS.keys()
 
 
 def counts_rows(values: list[float]) -> bool:

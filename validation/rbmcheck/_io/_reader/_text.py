@@ -1,8 +1,10 @@
 """Tables in text: CSV, TSV and plain columns."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -11,10 +13,20 @@ from numpy.typing import NDArray
 from rbmcheck._io._reader import _numbers
 from rbmcheck._io._reader._decode import Text
 from rbmcheck._io._reader._layout import Layout, figure_columns, is_figure, shortened
-from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_column, rows
-from rbmcheck._io._reader._table import LISTED, Hints, Numbers, StreamedTable, counts_rows, listed
+from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_cells, rows
+from rbmcheck._io._reader._table import (
+    LISTED,
+    TRUTHS,
+    Hints,
+    Numbers,
+    StreamedTable,
+    are_truths,
+    counts_rows,
+    listed,
+)
 
 _FULL_PRECISION = 15  # Digits that a float always keeps. Counting further would only cost time.
+_BATCH_ROWS, _BATCH_CELLS = 1000, 1 << 19  # A block of a wide table has too few rows to be quick.
 _R_WIDTH = 5  # R's write() puts so many numbers on a line.
 
 
@@ -26,33 +38,50 @@ class TextTable(StreamedTable):
     ) -> None:
         self._text, self._layout, self._decimal, self._unit = text, layout, hints.decimal, unit
         self.source, self.names, self.notes = text.source, layout.names, text.notes + layout.notes
-        self.units, self._note_skips = layout.units, note_skips
+        self.units, self._note_skips, self._gaps = layout.units, note_skips, hints.gaps
         self._is_flat = not any(self.names) and self._runs_on(hints.flat)
         if self._is_flat:
             self.names = [""]
         elif unit != "record":
             self._refuse_summary_row()
 
-    def batches(self, columns: list[int]) -> Iterator[tuple[int, Numbers]]:
-        for k, column in enumerate(columns):
-            mark = self._decimal or self._decimal_mark(column)
-            finest: tuple[int, int] | None = None
-            for lines, cells in self._column(column):
-                if not cells:
+    def batches(self, columns: list[int], labels: bool = False) -> Iterator[tuple[int, Numbers]]:
+        words = [self.words(column) for column in columns]
+        marks = self._decimal_marks([c for c, w in zip(columns, words, strict=True) if not w])
+        finest: dict[int, tuple[int, int] | None] = {}
+        for lines, block in self._columns(columns):
+            for k, (column, cells) in enumerate(zip(columns, block, strict=True)):
+                if labels and "#" in "".join(cells):  # An error must not pass for a missing value.
+                    self._refuse_any(lines, cells, column, numbers_too=False)
+                if are_truths(words[k]):
+                    cells = [TRUTHS.get(cell.strip().lower(), cell) for cell in cells]
+                elif labels and words[k]:
+                    self._refuse_any(lines, cells, column, numbers_too=True)
+                    found = [None if c in _numbers.NO_LABEL else c for c in map(str.strip, cells)]
+                    yield k, Numbers(np.array(found, object))
                     continue
-                spelled, floats = self._convert(lines, cells, mark, column)
-                if finest is None or min(finest) < _FULL_PRECISION:
-                    finest = _numbers.finer(finest, spelled)
-                yield k, Numbers(floats, *finest or ())
+                spelled, floats = self._convert(lines, cells, marks.get(column, "."), column)
+                if min(finest.get(k) or [0]) < _FULL_PRECISION:
+                    finest[k] = _numbers.finer(finest.get(k), spelled)
+                yield k, Numbers(floats, *finest[k] or ())
+
+    def most_rows(self, column: int) -> int:
+        # Each cell of a flat text is a row, and has a character or a delimiter.
+        return self._text.size + 1 if self._is_flat else self._text.last_line
+
+    def words(self, column: int) -> set[str]:
+        if self._is_numeric(column):
+            return set()
+        return {cell for cell in self._head(column) if cell not in _numbers.NO_LABEL}
 
     def cells(self, column: int) -> list[str]:
-        return [cell.strip() for _, cells in self._column(column) for cell in cells]
+        return [cell.strip() for _, [cells] in self._columns([column]) for cell in cells]
 
     def lines(self) -> NDArray[np.int64]:
-        return np.concatenate([np.array(lines, np.int64) for lines, _ in self._column(0)])
+        return np.concatenate([np.array(lines, np.int64) for lines, _ in self._columns([0])])
 
     def place(self, row: int, column: int = 0) -> str:
-        lines = chain.from_iterable(lines for lines, _ in self._column(column))
+        lines = chain.from_iterable(lines for lines, _ in self._columns([column]))
         return self._at(next(islice(lines, row, None)))
 
     def _at(self, line: int) -> str:
@@ -77,48 +106,126 @@ class TextTable(StreamedTable):
             self.notes.append("five to a line and fewer on the last, as from R: all are draws")
         return wrapped
 
-    def _first_values(self, column: int) -> list[float] | None:
+    def _head(self, column: int) -> list[str]:
+        """The first cells of a column, leaving out the empty ones."""
         cells = [cell for row in self._layout.head for cell in row.cells[column : column + 1]]
-        values = [_numbers.parse(cell) for cell in cells if cell]
-        # A few bad cells do not make it text: they are reported when it is read.
-        numbers = [value for value in values if value is not None]
-        return numbers if 2 * len(numbers) > len(values) else None
+        return list(filter(None, cells))
 
-    def _column(self, column: int) -> Iterator[tuple[Sequence[int], list[str]]]:
-        """The lines and the cells of a column, a block at a time."""
-        layout, skipped = self._layout, _Skipped()
+    def _first_values(self, column: int) -> list[float] | None:
+        return [v for cell in self._head(column) if (v := _numbers.parse(cell)) is not None] or None
+
+    def _is_numeric(self, column: int) -> bool:
+        """One number is enough: the other cells are reported when the column is read."""
+        cells = self._head(column)
+        if any(map(_is_value, cells)):
+            return True
+        if not set(cells) <= _numbers.NO_LABEL:
+            return all(map(_numbers.is_missing, cells))
+        later = self._late_cells.get(column)
+        return bool(cells) if later is None else _is_value(later)
+
+    @cached_property
+    def _late_cells(self) -> dict[int, str]:
+        """The first value in each column that has none at its top."""
+        empty = [k for k in range(len(self.names)) if set(self._head(k)) <= _numbers.NO_LABEL]
+        late: dict[int, str] = {}
+        for _, block in self._columns(empty):
+            for column, cells in zip(empty, block, strict=True):
+                if values := set(map(str.strip, cells)) - _numbers.NO_LABEL:
+                    late.setdefault(column, min(values))
+        return late
+
+    def _columns(self, columns: list[int]) -> Iterator[tuple[list[int], list[list[str]]]]:
+        """The lines and the cells of these columns, some rows at a time, in one pass."""
+        lines: list[int] = []
+        held: list[list[str]] = [[] for _ in columns]
+        for more, cells, stride in self._blocks():
+            lines += more
+            for own, column in zip(held, columns, strict=True):
+                own += cells[column::stride]
+            if len(lines) >= min(_BATCH_ROWS, _BATCH_CELLS / len(columns)):
+                yield lines, held
+                lines, held = [], [[] for _ in columns]
+        if lines:
+            yield lines, held
+
+    def _blocks(self) -> Iterator[tuple[Sequence[int], list[str], int]]:
+        """The lines of a block's rows, their cells, and the cells from one row to the next."""
+        layout, skipped, width = self._layout, _Skipped(), len(self.names)
         for row in layout.above:
-            skipped.add(row)
+            under_header = layout.header_line and row.line > layout.header_line
+            if under_header and row.text and self._is_missing_draw(row):
+                yield [row.line], [""] * width, width
+            else:
+                skipped.add(row)
         for first, block in blocks(self._text, layout.head[0].line, self._is_flat):
-            if not self._is_flat or len(layout.names) == 1:
-                plain = plain_column(block, layout.delimiter, len(layout.names), column)
-                if plain is not None and block.endswith("\n"):
-                    yield range(first, first + len(plain)), plain
+            if width == len(layout.names) and block.endswith("\n"):
+                plain = plain_cells(block, layout.delimiter, width)
+                if plain is not None:
+                    yield range(first, first + len(plain) // (width + 1)), plain, width + 1
                     continue
             lines, cells = [], []
             for row in rows(block, first, layout.delimiter, self.source):
-                found = self._take(row, column) if row.cells else []
-                lines += [row.line] * len(found)
+                found = self._take(row) if row.cells or self._is_missing_draw(row) else []
+                lines += [row.line] * (len(found) // width)
                 cells += found
                 if not found:
                     skipped.add(row)
-            yield lines, cells
+            yield lines, cells, width
         if self._note_skips:
             self._note_skips = False
             self.notes += skipped.notes(self._unit)
 
-    def _take(self, row: Row, column: int) -> list[str]:
+    def _is_missing_draw(self, row: Row) -> bool:
+        """Many programs write one as an empty row. Row numbers can show that none is lost."""
+        if self._gaps == "skip" or self._is_flat or row.is_comment or row.line > self._last_filled:
+            return False
+        lone = len(self.names) == 1 and self.names[0]
+        if not (row.text.strip(" ") or lone or self._unit == "row") or self._is_numbered:
+            return False
+        if self._gaps == "refuse":
+            raise ValueError(
+                f"{self._at(row.line)} is empty, and may be a missing draw; "
+                "remove it, or write NaN there"
+            )
+        return True
+
+    @cached_property
+    def _is_numbered(self) -> bool:
+        return len(self.names) > 1 and counts_rows(self._first_values(0) or [])
+
+    @cached_property
+    def _last_filled(self) -> int:
+        """The last line with more than delimiters."""
+        end = len(self._text.tail.rstrip(f"\n {self._layout.delimiter}"))
+        return self._text.last_line - self._text.tail.count("\n", end)
+
+    def _take(self, row: Row) -> list[str]:
         cells, width = row.cells, len(self._layout.names)
         if self._is_flat:
             return cells if cells[-1] or not cells[1:] else cells[:-1]
         # Spreadsheets leave off empty cells at the end. Between spaces, no one knows which is gone.
         if any(cells[width:]) or (len(cells) < width and self._layout.delimiter == SPACES):
+            self._refuse_any([row.line] * len(cells), cells, None, numbers_too=False)
             remedy = "; if every number is a draw, give --flat" * (not any(self.names))
             raise ValueError(
                 f"{self._at(row.line)}: {len(cells)} cells where the table has "
                 f"{width} columns: {shortened(row.text)}{remedy}"
             )
-        return cells[column : column + 1] or [""]
+        return cells[:width] + [""] * (width - len(cells))
+
+    def _refuse_any(
+        self, lines: Sequence[int], cells: list[str], column: int | None, numbers_too: bool
+    ) -> None:
+        """Refuse the first cell in which a program reports a failure, or a number among labels."""
+        for cell in dict.fromkeys(cells):
+            cause = _numbers.failure(cell)
+            if cause or (numbers_too and _is_value(cell)):
+                raise ValueError(
+                    f"{self._at(lines[cells.index(cell)])}: {shortened(cell.strip())} "
+                    + ("" if column is None else f"in column {self.label(column)} ")
+                    + f"is {cause or 'a number among words'}"
+                )
 
     def _convert(
         self, lines: Sequence[int], cells: list[str], mark: str, column: int
@@ -136,6 +243,7 @@ class TextTable(StreamedTable):
         for line, cell in zip(lines, cells, strict=True):
             number = _numbers.standardise(cell, mark)
             if number is None:
+                self._refuse_any([line], [cell], column, numbers_too=False)
                 other = "" if _numbers.parse(cell) is None else f" with the decimal mark {mark!r}"
                 raise ValueError(
                     f"{self._at(line)}: {shortened(cell.strip())} in column "
@@ -144,21 +252,34 @@ class TextTable(StreamedTable):
             spelled.append(number)
         return spelled, np.array(spelled, float)
 
-    def _decimal_mark(self, column: int) -> str:
-        """The mark that this column shows, or else the one that its neighbours show."""
-        doubtful = None
-        for lines, cells in self._column(column):
-            if mark := _numbers.shown_mark(cells):
-                return mark
-            if doubtful is None and any(mark in "".join(cells) for mark in ".,"):
-                pairs = zip(lines, cells, strict=True)
-                doubtful = next(((k, c) for k, c in pairs if _numbers.is_ambiguous(c)), None)
-        if doubtful is None:
-            return "."
-        if mark := _numbers.shown_mark(cell for row in self._layout.head for cell in row.cells):
-            return mark
+    def _decimal_marks(self, columns: list[int]) -> dict[int, str]:
+        """The mark that each column shows, or else the one that its neighbours show."""
+        if self._decimal or not columns:
+            return dict.fromkeys(columns, self._decimal or ".")
+        marks: dict[int, str] = {}
+        doubts: dict[int, tuple[int, str]] = {}
+        for lines, block in self._columns(columns):
+            for column, cells in zip(columns, block, strict=True):
+                if column in marks or not any(map("".join(cells).__contains__, ".,")):
+                    continue
+                if mark := _numbers.shown_mark(cells):
+                    marks[column] = mark
+                elif column not in doubts:
+                    pairs = zip(lines, cells, strict=True)
+                    if doubt := next(((k, c) for k, c in pairs if _numbers.is_ambiguous(c)), None):
+                        doubts[column] = doubt
+            if len(marks) == len(columns):
+                break
+        return {c: self._settled(*doubt) for c, doubt in doubts.items() if c not in marks} | marks
+
+    @cached_property
+    def _mark_at_top(self) -> str | None:
+        return _numbers.shown_mark(cell for row in self._layout.head for cell in row.cells)
+
+    def _settled(self, line: int, cell: str) -> str:
+        if self._mark_at_top:
+            return self._mark_at_top
         # Semicolons are used where the comma is the decimal mark.
-        line, cell = doubtful
         customary = "," if self._layout.delimiter == ";" else "."
         if customary in cell:
             return customary
@@ -178,11 +299,16 @@ class TextTable(StreamedTable):
         for column in figure_columns(layout.head[:-1]):
             cell = "".join(last.cells[column : column + 1])
             if cell and not is_figure(cell):
-                line = self._text.last_line - self._text.tail.count("\n", len(end))
                 raise ValueError(
-                    f"{self._at(line)}: {shortened(cell)} in column {self.label(column)} "
-                    "is not a number; if the row is a summary, remove it"
+                    f"{self._at(self._last_filled)}: {shortened(cell)} in column "
+                    f"{self.label(column)} is not a number; if the row is a summary, remove it"
                 )
+
+
+def _is_value(cell: str) -> bool:
+    """Whether `cell` is a number that is not missing, or a program's failure to give one."""
+    value = _numbers.parse(cell)
+    return (value is not None and not math.isnan(value)) or bool(_numbers.failure(cell))
 
 
 class _Skipped:
