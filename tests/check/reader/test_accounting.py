@@ -105,6 +105,8 @@ REFUSED = [
         written(pd.DataFrame({"a": ["u", None, "v"], "x": [1.5, NAN, 2]}).to_excel, index=False),
         "row 3",
     ),
+    ("who,x\nann,1.5\nbob,2.5\nTotal,4\n", "line 4: 'Total'.*summary"),
+    ("who,x\nann,about 1.5\nbob,2.5\ncy,4\n", "line 2: 'about 1.5'"),
     ("ann 1,5\nbob 2,5\n", "decimal comma, or two columns"),
     (OCTAVE.format("x") + OCTAVE.format("y"), "several variables, among them 'x' and 'y'"),
     ("# name: k\n# type: int32 matrix\n# ndims: 2\n 2 1\n 87\n 91\n", "Octave's text"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from rbmcheck._io._files import to_json
+from rbmcheck._io._files import naming, to_json
 from rbmcheck._io._progress import printable as printable
 from rbmcheck._io._progress import progress as progress
 
@@ -20,11 +20,13 @@ DecimalMark = Annotated[
 ]
 
 
+@naming("standard output")
 def print_json(result: Any) -> None:
     """Print `result` as strict JSON."""
     sys.stdout.write(to_json(result))
 
 
+@naming("standard output")
 def print_text(text: str, indent: str = "") -> None:
     """Print `text`, wrapped on a terminal. In a pipe each line stays whole, for `grep`."""
     for line in map(printable, text.splitlines() or [""]):
@@ -37,6 +39,7 @@ def print_text(text: str, indent: str = "") -> None:
         print(textwrap.indent(line, indent))
 
 
+@naming("standard output")
 def print_table(table: "Table") -> None:
     """Print the columns of `table`: in a pipe, one line for the headings and one for each row."""
     from rbmcheck.render._tables import terminal_width, text_columns

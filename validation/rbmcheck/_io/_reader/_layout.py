@@ -187,10 +187,12 @@ def _split(full: list[Row], header: bool | None) -> tuple[list[Row], Row | None,
     # Under the header, a row with nothing where the numbers go is a missing draw.
     naming = [k for k in wordy if any(any(full[k].cells[c : c + 1]) for c in columns)]
     wordy = [k for k in wordy if not naming or k <= naming[-1]]
+    last = full[wordy[-1]] if wordy else Row(0, "", [])
+    spoilt = [last.text, *(last.cells[k] for k in columns if k < len(last.cells))]
     if (
         len(wordy) > 1
         and header is None
-        and _NUMBER_IN_WORDS.search(full[wordy[-1]].text[:LONGEST])
+        and any(_NUMBER_IN_WORDS.search(cell[:LONGEST]) for cell in spoilt)
     ):
         wordy.pop()  # A spoilt first draw, such as `about 7.5`, under the real header.
     if not columns:

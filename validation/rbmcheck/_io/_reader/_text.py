@@ -1,6 +1,7 @@
 """Tables in text: CSV, TSV and plain columns."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -27,6 +28,7 @@ from rbmcheck._io._reader._table import (
 
 _FULL_PRECISION = 15  # Digits that a float always keeps. Counting further would only cost time.
 _BATCH_ROWS, _BATCH_CELLS = 1000, 1 << 19  # A block of a wide table has too few rows to be quick.
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 _R_WIDTH = 5  # R's write() puts so many numbers on a line.
 
 
@@ -296,9 +298,11 @@ class TextTable(StreamedTable):
         if layout.delimiter == NO_DELIMITER or tail.count('"') % 2 or tail == end:
             return
         [last] = rows(tail + "\n", 0, layout.delimiter, self.source)
-        for column in figure_columns(layout.head[:-1]):
-            cell = "".join(last.cells[column : column + 1])
-            if cell and not is_figure(cell):
+        figures = figure_columns(layout.head[:-1])
+        above = {cell for row in layout.head[:-1] for cell in row.cells[:1]}
+        for column, cell in enumerate(last.cells):
+            new_name = not column and _SUMMARY.fullmatch(cell) and above and cell not in above
+            if new_name or (column in figures and cell and not is_figure(cell)):
                 raise ValueError(
                     f"{self._at(self._last_filled)}: {shortened(cell)} in column "
                     f"{self.label(column)} is not a number; if the row is a summary, remove it"
