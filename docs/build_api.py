@@ -78,7 +78,7 @@ def _signature(function: Any) -> str:
 
 def _prose(member: Any) -> str:
     """The docstring, with its indented `name: text` entries as a list, and its example as code."""
-    text = inspect.getdoc(member) or ""
+    text = (inspect.getdoc(member) or "").partition("\n\nPYTEST_DONT_REWRITE")[0]
     if dataclasses.is_dataclass(member) and text.startswith(f"{type(member).__name__}("):
         return ""
     text, _, example = text.partition("\nExample:\n")
