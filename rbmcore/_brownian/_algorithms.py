@@ -145,7 +145,7 @@ def fill_localized_suprema(
     job: Job, first: int, last: int, course: Course, algorithm: int, out: Suprema
 ) -> None:
     """As `fill_suprema`, by the paper's own algorithms."""
-    stream, (x0, values, times, ends) = open_stream(job, first), out
+    stream, (x0, values, times, ends, _) = open_stream(job, first), out
     for row in range(first, last):
         x = x0[min(row, x0.size - 1)]
         for column, length in enumerate(course.lengths):

@@ -93,16 +93,17 @@ class BrownianMotion(BrownianProcess, Stoppable):
         horizon: float = math.inf,
         *,
         x0: ArrayLike = 0.0,
+        t0: float = 0.0,
         size: int = 1,
         rng: Seed = None,
         workers: int | None = None,
     ) -> Floats:
-        """When Y first reaches `level`, from above or below; `inf` if not by `horizon`.
+        """When Y, from `x0` at time `t0`, first reaches `level`; `inf` if not by `horizon`.
 
-        The level may move and jump. If a path outlasts all that can be tabulated, and cannot be
-        shown never to arrive, a `ValueError` asks for a horizon.
+        The level may be above or below, and may move and jump. If a path outlasts all that can be
+        tabulated, and cannot be shown never to arrive, a `ValueError` asks for a horizon.
         """
-        return super().first_passage(level, x0, horizon, size=size, rng=rng, workers=workers)
+        return super().first_passage(level, x0, horizon, t0=t0, size=size, rng=rng, workers=workers)
 
     def _peak(
         self,

@@ -26,6 +26,10 @@ _UNIT_RATIO = 16.0
 _MOST_CLEAN = 1 << 12  # tiles remembered
 
 
+class TooManyCellsError(ValueError):
+    """A table would have more than `MAX_CELLS`."""
+
+
 class Table(NamedTuple):
     """Consecutive cells from `low` to `high`. `faults` are those of `Run`, for each end.
 
@@ -113,7 +117,7 @@ class Atlas:
         if fault is not None:
             raise ValueError(fault or self._out_of_reach(end, side))
         if table.cells.size > MAX_CELLS:
-            raise ValueError(
+            raise TooManyCellsError(
                 f"the paths range from {place(table.low)} to {place(table.high)} and beyond, which "
                 f"takes more than {MAX_CELLS:,} cells: the drift there is too steep or too rough "
                 f"for so small a volatility"

@@ -165,7 +165,8 @@ def _examine(equation: Equation, survey: Survey, batch: Cells) -> tuple[Cells, C
     octave = np.diff(survey.knots)[np.searchsorted(survey.knots, low, side="right") - 1]
     unit = np.where(low * high == 0.0, np.minimum(octave, 1.0), np.maximum(-low, high))
     rows = np.flatnonzero(passed & ~narrow)
-    ends, wide = (low[rows], high[rows]), (high - low > _FINEST_SEARCH * unit)[rows]
+    ends = equation.off_walls(low[rows]), equation.off_walls(high[rows])
+    wide = (high - low > _FINEST_SEARCH * unit)[rows]
     negligible = ROUGHNESS * volatility[rows].min(axis=1)
     passed[rows] &= ~may_spike(equation.sigma, *ends, negligible, wide)
     passed[rows] &= ~may_spike(equation.mu, *ends, negligible * alpha.scale[rows], wide)

@@ -13,7 +13,7 @@ from rbmcore._engine._route import BOUNDED_BUDGET, OPEN_BUDGET
 from rbmcore._engine._stopping import BoundLike, Call, Stopping
 from rbmcore._functions._coefficient import Coefficient
 from rbmcore._records import Exit
-from rbmcore._runtime._arguments import Floats, allocate, nonnegative, real, whole_number
+from rbmcore._runtime._arguments import Floats, allocate, real
 from rbmcore._runtime._run import keys_from
 
 _DEEP = 11.0  # an exit takes about exp(depth) steps, and the engine's budget is exp(18.7) variates
@@ -44,7 +44,7 @@ class Crossings:
                 times[rows] = localized_exits(
                     self.atlas, part, count, next(keys), call.workers
                 ).time
-        return times
+        return _from_t0(times, call)
 
     def exit(self, lower: BoundLike, upper: BoundLike, call: Call) -> Exit:
         """With no horizon there is no budget: an exit that is out of reach is refused at once."""
@@ -60,11 +60,13 @@ class Crossings:
             )
         require_within("the interval", low, high, task.starts)
         task = task._replace(bounds=(low, high))
-        return localized_exits(self.atlas, task, size, call.rng, call.workers)
+        exits = localized_exits(self.atlas, task, size, call.rng, call.workers)
+        _from_t0(exits.time, call)
+        return exits
 
     def _task(self, call: Call, open_budget: float) -> tuple[int, Task]:
-        size = whole_number("size", call.size)
-        horizon = nonnegative("horizon", call.horizon, infinite=True)
+        call = call.checked()
+        size, horizon = call.size, call.horizon - call.t0
         budget = float(open_budget if horizon == math.inf else BOUNDED_BUDGET)
         return size, Task(self.equation.starts(call.x0, size), np.array([horizon]), budget=budget)
 
@@ -92,6 +94,14 @@ class LinearCrossings:
             return 0.0
         gap = min(a / b - _still("lower", lower), _still("upper", upper) - a / b) / sigma
         return b * gap * gap if 0.0 < gap < math.inf else 0.0
+
+
+def _from_t0(times: Floats, call: Call) -> Floats:
+    """Nothing depends on time, so a later start only moves the times, in place."""
+    if call.t0:
+        times += call.t0
+        np.minimum(times, call.horizon, out=times, where=times < math.inf)  # against rounding
+    return times
 
 
 def _still(name: str, bound: BoundLike) -> float:

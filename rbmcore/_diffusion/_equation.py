@@ -18,12 +18,14 @@ from rbmcore._functions._expression import Node, evaluate
 from rbmcore._runtime._arguments import Floats, per_draw
 
 _HIGHEST_POWER = 8
+_OFF_WALL, _OFF_ZERO = 2.0**-51, 1e-150  # beside a wall's size, and beside a wall at 0
 
 
 class Equation(NamedTuple):
     """Two coefficients from `low` to `high`. Each end is an open edge, or a *wall* that reflects.
 
-    Beyond a wall the coefficients count as having no value, so nothing there can be a fault.
+    Beyond a wall the coefficients count as having no value, so nothing there can be a fault. On it
+    they take their limit from inside: the path spends no time there, so a jump does not matter.
     """
 
     mu: Coefficient
@@ -47,8 +49,16 @@ class Equation(NamedTuple):
     def _read(self, coefficient: Coefficient, x: Floats) -> Floats:
         if not any(self.walls):
             return coefficient.unchecked(x)
-        inside = np.clip(x, self.low, self.high)
-        return np.where(inside == x, coefficient.unchecked(inside), np.nan)
+        within = (self.low <= x) & (x <= self.high)
+        return np.where(within, coefficient.unchecked(self.off_walls(x)), np.nan)
+
+    def off_walls(self, x: Floats) -> Floats:
+        """The nearest points that rounding cannot put on a wall."""
+        low, high = (
+            end - side * max(_OFF_WALL * abs(end), _OFF_ZERO) if wall else end
+            for side, end, wall in zip((-1, 1), (self.low, self.high), self.walls, strict=True)
+        )
+        return np.clip(x, low, high)
 
     @property
     def edges(self) -> tuple[float, float]:

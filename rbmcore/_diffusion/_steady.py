@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcore._diffusion import _series
-from rbmcore._diffusion._atlas import MAX_CELLS, Atlas
+from rbmcore._diffusion._atlas import MAX_CELLS, Atlas, TooManyCellsError
 from rbmcore._diffusion._cells import Cells
 from rbmcore._diffusion._close_up import tiles_for
 from rbmcore._diffusion._entrance import ENTRANCE, NO_ENTRANCE, from_radius
@@ -158,11 +158,18 @@ def _cells_over(atlas: Atlas, low: float, high: float) -> Cells:
     if not atlas.plain:
         tiles = tiles_for(np.array([low]), (low, low), (low, high), high - low, high - low)
         atlas = atlas.checked(tiles, low)
-    table = atlas.covering(low, high)
-    while table.faults[0] is None and table.cells["high"][0] > low:
-        table = atlas.extended(table, -1)
-    while table.faults[1] is None and table.cells["low"][-1] < high:
-        table = atlas.extended(table, 1)
+    try:
+        table = atlas.covering(low, high)
+        while table.faults[0] is None and table.cells["high"][0] > low:
+            table = atlas.extended(table, -1)
+        while table.faults[1] is None and table.cells["low"][-1] < high:
+            table = atlas.extended(table, 1)
+    except TooManyCellsError:
+        raise ValueError(
+            f"the steady law has mass from {place(low)} to {place(high)}, and to weigh its parts "
+            f"takes more than {MAX_CELLS:,} cells: the drift between is too steep or too rough for "
+            f"so small a volatility; a floor or a ceiling can pick out one well"
+        ) from None
     return table.cells[(table.cells["high"] > low) & (table.cells["low"] < high)]
 
 

@@ -84,8 +84,8 @@ class Dynamics(ABC):
         """From each time to the next."""
         return self.transition(times[:-1], times[1:])
 
-    def screen(self, horizon: float) -> None:
-        """Refuse at once a fault that a quick look finds before the horizon."""
+    def screen(self, start: float, stop: float) -> None:
+        """Refuse at once a fault that a quick look finds between the two times."""
         return
 
     def edges(self, start: float, stop: float, limit: int) -> Floats:
@@ -100,8 +100,11 @@ class Dynamics(ABC):
         """The size of the terms that cancel in a shift and in a variance."""
         return np.zeros_like(t), np.zeros_like(t)
 
-    def outlook(self, side: int, edges: Floats) -> Outlook | None:
-        """Bounds on the step from the first edge, if it is known not to depend on the position."""
+    def outlook(self, side: int, edges: Floats, slope: float) -> Outlook | None:
+        """Bounds on the step from the first edge, if it is known not to depend on the position.
+
+        The step is seen from a line with that slope.
+        """
         return None
 
     def line(self, a: float, b: float, t: Floats) -> Floats:
@@ -138,11 +141,11 @@ class Linear(Dynamics):
                 self.sigma * self.sigma * _integral(2.0 * self.alpha, span),
             )
 
-    def outlook(self, side: int, edges: Floats) -> Outlook | None:
+    def outlook(self, side: int, edges: Floats, slope: float) -> Outlook | None:
         if self.alpha:
             return None
         elapsed = edges - edges[0]
-        means = side * self.beta * elapsed
+        means = side * (self.beta - slope) * elapsed
         return Outlook(np.maximum(means[:-1], means[1:]), self.sigma * np.sqrt(elapsed[1:]))
 
     def line(self, a: float, b: float, t: Floats) -> Floats:

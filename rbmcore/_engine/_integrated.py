@@ -114,13 +114,13 @@ class Integrated(Dynamics):
             raise ValueError(f"{name} must be positive, but is 0 from t = {where:.6g}")
         return np.union1d(self.drift.fit(start, stop, limit).edges, noise.edges)
 
-    def outlook(self, side: int, edges: Floats) -> Outlook:
+    def outlook(self, side: int, edges: Floats, slope: float) -> Outlook:
         low, high = edges[:-1], edges[1:]
         if self.period is None or self.drift.constant is not None:
             drift, swing = np.max(side * np.array(self.drift.bounds(low, high)), axis=0), 0.0
         else:
             drift, swing = np.full(low.size, side * (self.mean_drift or 0.0)), self.swing
-        steps = drift * (high - low)
+        steps = (drift - side * slope) * (high - low)
         highest = np.append(0.0, np.cumsum(steps[:-1])) + np.maximum(steps, 0.0) + swing
         deviations = self.volatility.bounds(low, high)[1] * np.sqrt(high - low)
         return Outlook(highest, np.hypot.accumulate(deviations))  # a variance would overflow

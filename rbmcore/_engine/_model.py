@@ -62,18 +62,19 @@ class Stoppable(Modelled[Any]):
         x0: ArrayLike = 0.0,
         horizon: float = math.inf,
         *,
+        t0: float = 0.0,
         size: int = 1,
         rng: Seed = None,
         workers: int | None = None,
     ) -> Floats:
-        """The first time at which the process, started at `x0` at time 0, meets `level`.
+        """The first time at which the process, started at `x0` at time `t0`, meets `level`.
 
         No crossing is missed. The level may move or jump, and may lie on either side of the
         start. The time is `inf` if the passage comes after `horizon`, or never. Where never
-        cannot be told from late, a `ValueError` asks for a horizon.
+        cannot be told from late, a `ValueError` asks for a horizon. All times count from 0.
         """
         model: LinearModel = model_of(self)
-        return model.stopping.passage(level, Call(x0, horizon, size, rng, workers))
+        return model.stopping.passage(level, Call(x0, horizon, size, rng, workers, t0=t0))
 
     def first_exit(
         self,
@@ -82,16 +83,17 @@ class Stoppable(Modelled[Any]):
         x0: ArrayLike = 0.0,
         horizon: float = math.inf,
         *,
+        t0: float = 0.0,
         size: int = 1,
         rng: Seed = None,
         workers: int | None = None,
     ) -> Exit:
-        """When the process, started at `x0` at time 0, leaves (lower, upper), and where.
+        """When the process, started at `x0` at time `t0`, leaves (lower, upper), and where.
 
         The bounds may move, jump and meet, and one may be infinite.
         """
         model: LinearModel = model_of(self)
-        return model.stopping.exit(lower, upper, Call(x0, horizon, size, rng, workers))
+        return model.stopping.exit(lower, upper, Call(x0, horizon, size, rng, workers, t0=t0))
 
 
 def search_windows(table: Windows, out: Suprema, rng: Seed, workers: int | None) -> None:

@@ -2,23 +2,21 @@
 
 Time is tabulated in stages of growing length until the model settles. Then one last stage serves
 for ever: straight lines, or a table that repeats. A bound is met before the barrier behind it, so
-on each side only one of the two is an end of the corridor.
+on each side only one of the two is an end of the corridor. A stage ends where they change places.
 """
 
 import math
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from rbmcore._engine._boundaries import Boundary, GivenBoundary, Image, Lap
+from rbmcore._engine._boundaries import Boundary, Image, Lap
 from rbmcore._engine._corridor import End, Ends, Layout, corridor_between, repeating_corridor
 from rbmcore._engine._dynamics import FallingClockError, Linear
+from rbmcore._engine._hiding import guards, in_sight
 from rbmcore._engine._interval import Interval, leave_interval
 from rbmcore._engine._lines import OneLine, TwoLines, reach_line, walk_lines
-from rbmcore._engine._pieces import TOLERANCE, smooth_edges
+from rbmcore._engine._pieces import TOLERANCE
 from rbmcore._engine._route import Bounds, Route, Stage
 from rbmcore._engine._walks import walk_corridor
-from rbmcore._functions._chebyshev import EPSILON, turning_points
+from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._functions._forms import common_period
 from rbmcore._runtime._run import CHEAP_BLOCK
 
@@ -35,6 +33,9 @@ _LAP_BLOCK, _LINES_BLOCK = 256, 1 << 12
 _MOST_FAULTS = 48
 # What a failed table counts against MAX_PIECES, so that retries end too.
 _PIECES_IN_A_FAULT = 1024
+# The same for a bound that changes places with its barrier.
+_PIECES_IN_A_CHANGE = 512
+_PHASE_ROUNDING = 16.0 * EPSILON
 # An infinitely distant level that recedes.
 _NEVER = Stage(reach_line, OneLine(1.0, math.inf, -1.0, 0.0, 1.0, 0.0), math.inf, CHEAP_BLOCK)
 
@@ -43,54 +44,53 @@ class Passage(Route):
     """The exact route."""
 
     def build(self, previous: Stage | None) -> Stage:
-        start = previous.stop if previous else 0.0
-        bounds, tail = self._in_force(start), self.dynamics.tail
+        start, tail = previous.stop if previous else self.t0, self.dynamics.tail
+        future = self.dynamics, start, self.horizon
+        gone = [guard.side for guard in guards(self.bounds) if guard.hidden_for_good(*future)]
+        bounds = self.bounds.without(gone)
         if not (bounds.stopping() or self.followed):
             return _NEVER
-        settles, period = self._ending(bounds)
-        previous = previous or _NEVER._replace(stop=0.0, span=period or self.dynamics.period or 1.0)
+        settles, period = self._ending(bounds, start)
+        span = max(period or self.dynamics.period or 1.0, TOLERANCE * start)
+        previous = previous or _NEVER._replace(stop=start, span=span)
         if start >= settles:
             if tail and not period:
                 return self._lines(tail, bounds, start)
-            return self._laps(bounds, start, period)
+            seen, change = in_sight(self.dynamics, bounds, start, start + period, MAX_PIECES)
+            if change == math.inf:  # or else each period needs stages of its own
+                return (
+                    self._laps(seen, start, period) if seen.stopping() or self.followed else _NEVER
+                )
+            settles = math.inf
         if previous.rows > MAX_PIECES or (start > MAX_TIME and self.horizon == math.inf):
             cause = f", and {previous.faults[0][1]}" if previous.faults else ""
             raise self.out_of_reach(f"a draw had not passed it by t = {start:.6g}{cause}")
-        # A bound may come to rest behind its barrier, which only the next stage can allow for.
-        rests = [bound.line.since for _, bound, _ in _guarded(bounds) if bound.line]
-        stops = start + previous.span, settles, self.horizon, *(t for t in rests if t > start)
-        return self._stretch(bounds, previous, min(stops))
+        return self._stretch(bounds, previous, min(start + previous.span, settles, self.horizon))
 
-    def _in_force(self, start: float) -> Bounds:
-        """The bounds, but for one that has come to rest behind a barrier."""
-        bounds = self.bounds
-        for side, bound, barrier in _guarded(bounds):
-            lines = bound.line, barrier.line
-            at_rest = all(line and line.since <= start and not line.slope for line in lines)
-            if at_rest and _hidden(side, bound.at(start), barrier.at(start)):
-                bounds = bounds._replace(upper=None) if side > 0 else bounds._replace(lower=None)
-        return bounds
-
-    def _ending(self, bounds: Bounds) -> tuple[float, float]:
+    def _ending(self, bounds: Bounds, start: float) -> tuple[float, float]:
         """When the last stage can start, if ever, and its period: 0 for straight lines."""
         boundaries = [boundary for boundary in bounds if boundary]
-        # A bound that is out of force counts too, or laps could start part way through a period.
-        since = max([0.0, *(end.line.since for end in self.bounds if end and end.line)])
+        since = max([0.0, *(end.line.since for end in boundaries if end.line)])
         cycles, tail = [boundary.cycle for boundary in boundaries], self.dynamics.tail
         if tail:
             since = max(since, self.dynamics.settles)
             if not tail.alpha and all(boundary.line for boundary in boundaries):
-                return (since if self._has_closed_form(bounds) else math.inf), 0.0
+                return (since if self._has_closed_form(bounds, start) else math.inf), 0.0
             period = common_period(cycles) or 1.0 / abs(tail.alpha)
         else:
             period = common_period([*cycles, self.dynamics.cycle])
         if not math.isfinite(period + since):
             return math.inf, 0.0
         # The first period has stages of its own, which hold early times to their own scale.
-        return max(period * max(math.ceil(since / period), 1), since), period
+        settles = max(period * max(math.ceil(since / period), 1), since)
+        if start > settles and abs(math.remainder(start, period)) > _PHASE_ROUNDING * start:
+            settles = period * math.ceil(start / period)  # a lap begins with its period
+        return settles, period
 
-    def _has_closed_form(self, bounds: Bounds) -> bool:
+    def _has_closed_form(self, bounds: Bounds, start: float) -> bool:
         """Whether `_lines` can finish the draws between boundaries that end straight."""
+        if any(guard.hidden_at(start) for guard in guards(bounds)):
+            return False
         if bounds.lower and bounds.upper:
             slopes = {_slope(boundary) for boundary in bounds if boundary}
             return self.horizon == math.inf and len(slopes) == 1
@@ -112,11 +112,12 @@ class Passage(Route):
         start, faults, rows = previous.stop, previous.faults, previous.rows
         while len(faults) < _MOST_FAULTS and (stop - start > TOLERANCE * start or not faults):
             try:
-                self._require_visible(bounds, start, stop, _STAGE_PIECES)
-                layout = Layout(
-                    self.dynamics, self._unfolded(_ends(bounds)), _STAGE_PIECES, self.placed
-                )
-                table = corridor_between(layout, start, stop)._replace(horizon=self.horizon)
+                seen, change = in_sight(self.dynamics, bounds, start, stop, _STAGE_PIECES)
+                # What jumps at the horizon must act, so that last instant is a stage of its own.
+                end = math.nextafter(change, 0.0) if change == self.horizon < math.inf else change
+                ends, end = self._unfolded(_ends(seen)), min(end, stop)
+                layout = Layout(self.dynamics, ends, _STAGE_PIECES, self.placed)
+                table = corridor_between(layout, start, end)._replace(horizon=self.horizon)
             except FallingClockError:
                 raise
             except ValueError as error:
@@ -125,6 +126,9 @@ class Passage(Route):
                 continue
             faults = tuple(fault for fault in faults if fault[0] > stop)
             count = (len(table.pairs) + len(table.legs)) // 2
+            if change <= stop:
+                rows, span = rows + count + _PIECES_IN_A_CHANGE, stop - start
+                return Stage(walk_corridor, table, end, span=span, rows=rows, faults=faults)
             growth = min(max(_USUAL_PIECES / count, 1.0), _FASTEST_GROWTH)
             legs = table.legs
             width = legs["upper"][-1] - legs["lower"][-1]
@@ -134,7 +138,7 @@ class Passage(Route):
             if faults:
                 span = min(span, faults[-1][0] - stop)
             return Stage(walk_corridor, table, stop, span=span, rows=rows + count, faults=faults)
-        advice = "; a draw lasted that long, so give an earlier horizon" if start else ""
+        advice = "; a draw lasted that long, so give an earlier horizon" * (start > self.t0)
         raise ValueError(faults[0][1] + advice)
 
     def _lines(self, process: Linear, bounds: Bounds, start: float) -> Stage:
@@ -144,15 +148,9 @@ class Passage(Route):
             ends = bounds.lower.at(start), level
             interval = Interval(*ends, process.beta - slope, process.sigma, start)
             return Stage(leave_interval, interval, math.inf, _LINES_BLOCK, quick=True)
-        if behind := bounds.barrier(side):
-            sinking = side * (slope - _slope(behind))
-            parallel = abs(sinking) <= TOLERANCE * (abs(slope) + abs(process.beta))
-            if _hidden(side, level, behind.at(start)):
-                if sinking < 0.0 and not parallel:
-                    raise _hidden_level(side, bound, start)
-                return _NEVER
-            if sinking > 0.0 and not parallel:
-                horizon = min(horizon, start + side * (behind.at(start) - level) / sinking)
+        for guard in guards(bounds):
+            if (sinking := guard.sinking(self.dynamics, start)) > 0.0:
+                horizon = min(horizon, start + side * (guard.barrier.at(start) - level) / sinking)
         if facing := bounds.barrier(-side):
             drift, widening = (side * (v - _slope(facing)) / rate for v in (process.beta, slope))
             ends = facing.at(start), level
@@ -164,7 +162,6 @@ class Passage(Route):
 
     def _laps(self, bounds: Bounds, start: float, period: float) -> Stage:
         """The whole periods before the horizon, or if there are none, the rest of one."""
-        self._require_visible(bounds, start, start + period, MAX_PIECES)
         lower, upper = (
             end and End(Lap(end.boundary, start, period), end.reflects) for end in _ends(bounds)
         )
@@ -193,14 +190,6 @@ class Passage(Route):
         table = table._replace(origin=start, horizon=self.horizon)
         return Stage(walk_corridor, table, stop, _LAP_BLOCK)
 
-    def _require_visible(self, bounds: Bounds, start: float, stop: float, limit: int) -> None:
-        for side, bound, barrier in _guarded(bounds):
-            edges = smooth_edges(self.dynamics, [bound, barrier], start, stop, limit)
-            t = np.append(edges[:-1], turning_points(lambda t: bound(t) - barrier(t), edges))  # noqa: B023
-            t = np.minimum(t, np.nextafter(stop, start))  # a jump there is for the next stage
-            if (hidden := _hidden(side, bound(t), barrier(t))).any():
-                raise _hidden_level(side, bound, t[hidden].min())
-
 
 def _ends(bounds: Bounds) -> Ends:
     lower, upper = (
@@ -210,26 +199,6 @@ def _ends(bounds: Bounds) -> Ends:
     return lower, upper
 
 
-def _guarded(bounds: Bounds) -> list[tuple[int, GivenBoundary, Boundary]]:
-    """Each bound that has a barrier behind it."""
-    stopping = bounds.stopping()
-    return [(side, bound, behind) for side, bound in stopping if (behind := bounds.barrier(side))]
-
-
 def _slope(boundary: Boundary) -> float:
     assert boundary.line
     return boundary.line.slope
-
-
-def _hidden(side: int, level: ArrayLike, barrier: ArrayLike) -> np.ndarray:
-    """Whether the level is beyond the barrier by more than rounding."""
-    return np.asarray(side * np.subtract(level, barrier) > TOLERANCE * np.abs(barrier))
-
-
-def _hidden_level(side: int, bound: GivenBoundary, t: float) -> ValueError:
-    rule = (
-        "rise over the ceiling when x0 is below it"
-        if side > 0
-        else "dip under the boundary when x0 is above it"
-    )
-    return ValueError(f"{bound.coefficient.name} must not {rule}, but does at t = {t:.6g}")

@@ -7,7 +7,7 @@ and survivors go on from where they stood, so no draw is ever started again.
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rbmcore._engine._boundaries import Boundary, GivenBoundary
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._engine._escape import point_of_no_return, tilted_no_returns
 from rbmcore._engine._pool import require_room
+from rbmcore._functions._coefficient import Coefficient
 from rbmcore._runtime._arguments import Floats, Integers, Mask
 from rbmcore._runtime._run import Key, run
 
@@ -89,6 +90,11 @@ class Bounds(NamedTuple):
         """Each bound with its side: -1 below, +1 above."""
         return [(side, bound) for side, bound in ((-1, self.lower), (1, self.upper)) if bound]
 
+    def without(self, sides: Collection[int]) -> "Bounds":
+        """The same, less the bounds on those sides."""
+        lower, upper = None if -1 in sides else self.lower, None if 1 in sides else self.upper
+        return self._replace(lower=lower, upper=upper)
+
     def barrier(self, side: int) -> Boundary | None:
         return self.ceiling if side > 0 else self.floor
 
@@ -96,6 +102,7 @@ class Bounds(NamedTuple):
 class Request(NamedTuple):
     """What a route must provide for, besides its bounds."""
 
+    t0: float
     horizon: float
     placed: bool  # whether a stop needs its position, and so does a draw that reaches the horizon
     tilted: bool  # whether draws have drifts of their own
@@ -106,13 +113,13 @@ class Route(ABC):
 
     def __init__(self, dynamics: Dynamics, bounds: Bounds, request: Request) -> None:
         self.dynamics, self.bounds = dynamics, bounds
-        self.horizon, self.placed, self.tilted = request
+        self.t0, self.horizon, self.placed, self.tilted = request
         #: Whether a draw that cannot be stopped must still be taken to the horizon.
         self.followed = self.placed and self.horizon < math.inf
         if self.horizon < math.inf:
-            dynamics.screen(self.horizon)
+            dynamics.screen(self.t0, self.horizon)
         self._stages: dict[int, Stage] = {}
-        self._no_returns: dict[tuple[int, float, float], float] = {}
+        self._no_returns: dict[tuple[Coefficient, int, float, float], float] = {}
 
     @abstractmethod
     def build(self, previous: Stage | None) -> Stage:
@@ -130,15 +137,18 @@ class Route(ABC):
         """The value of side × X at `start` below which a draw will not pass by the horizon."""
         if self.followed or self.bounds.barrier(-side):
             return -math.inf
-        if (key := (side, start, horizon)) not in self._no_returns:
-            self._no_returns[key] = point_of_no_return(self.dynamics, bound.coefficient, *key)
-        return self._no_returns[key]
+        return self._free_no_return(side, bound, start, horizon)
 
     def out_of_reach(self, reason: str) -> ValueError:
         if self.horizon < math.inf:
             return ValueError(f"horizon={self.horizon:g} is too far: {reason}; give a shorter one")
         target = "a bound" if self.placed else "the level"
         return ValueError(f"{target} may never be reached: {reason}; give a finite horizon")
+
+    def _free_no_return(self, side: int, end: GivenBoundary, start: float, horizon: float) -> float:
+        if (key := (end.coefficient, side, start, horizon)) not in self._no_returns:
+            self._no_returns[key] = point_of_no_return(self.dynamics, *key)
+        return self._no_returns[key]
 
     def _stage(self, index: int, previous: Stage | None = None) -> Stage:
         stage = self._stages.get(index) or self.build(previous)
@@ -178,13 +188,22 @@ class Route(ABC):
             found = found.take(going)
 
     def _may_stop(self, paths: Paths, start: float) -> Mask:
-        """Which draws are not yet known to have left every bound for good."""
-        near = np.full(paths.starts.size, self.followed)
-        for side, bound in self.bounds.stopping():
-            bar: float | Floats = self.no_return(side, bound, start, self.horizon)
-            if self.tilted and not (self.followed or self.bounds.barrier(-side)):
+        """Which draws are not yet known to have left every bound for good.
+
+        That is judged of the free path, so it must also have left any barrier that pushes towards
+        a bound.
+        """
+        near, stopping = np.full(paths.starts.size, self.followed), self.bounds.stopping()
+        facing = [(-side, end) for side, _ in stopping if (end := self.bounds.barrier(-side))]
+        for side, end in (*facing, *stopping):
+            if near.all() or not isinstance(end, GivenBoundary):
+                return np.ones_like(near)
+            bar: float | Floats
+            if self.tilted:
                 future = side, start, self.horizon
-                bar = tilted_no_returns(self.dynamics, bound.coefficient, *future, paths.tilts)
+                bar = tilted_no_returns(self.dynamics, end.coefficient, *future, paths.tilts)
+            else:
+                bar = self._free_no_return(side, end, start, self.horizon)
             near |= side * (paths.starts - (paths.uppers if side > 0 else paths.lowers)) >= bar
         return near
 

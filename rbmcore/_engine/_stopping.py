@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from rbmcore._engine._boundaries import ZERO, Boundary, GivenBoundary, constant
 from rbmcore._engine._dynamics import Dynamics
+from rbmcore._engine._escape import flees
 from rbmcore._engine._passage import Passage
 from rbmcore._engine._route import Bounds, Paths, Request, Route, Stops
 from rbmcore._engine._variation import NOTHING, Variation
@@ -48,6 +49,19 @@ class Call(NamedTuple):
     workers: int | None
     route: Callable[..., Route] = Passage
     options: tuple[Hashable, ...] = ()
+    t0: float = 0.0
+
+    def checked(self) -> "Call":
+        """With a valid size, workers and times."""
+        if self.workers is not None:
+            whole_number("workers", self.workers, least=1)
+        t0, horizon = (
+            nonnegative("t0", self.t0),
+            nonnegative("horizon", self.horizon, infinite=True),
+        )
+        if horizon < t0:
+            raise ValueError(f"horizon is a time, so must not be before t0={t0:g}, not {horizon:g}")
+        return Call(self.x0, horizon, whole_number("size", self.size), *self[3:-1], t0)
 
 
 class _Mark(NamedTuple):
@@ -55,7 +69,7 @@ class _Mark(NamedTuple):
 
     boundary: GivenBoundary
     offsets: Floats
-    first: Floats  # at time 0, as the user gave it
+    first: Floats  # at t0, as the user gave it
     key: Hashable | None
 
     def at(self, times: Floats, rows: Integers) -> Floats:
@@ -75,7 +89,7 @@ class Stopping:
 
     def passage(self, level: BoundLike, call: Call) -> Floats:
         call, starts = self._checked(call)
-        times, mark = allocate(call.size), self._mark("level", level, call.size)
+        times, mark = allocate(call.size), self._mark("level", level, call)
         height, start = _plain(mark.first), _plain(starts)
         below, above = height < start, height > start
         out = Stops(times, _UNWANTED, _UNWANTED)
@@ -85,21 +99,21 @@ class Stopping:
     def exit(self, lower: BoundLike, upper: BoundLike, call: Call) -> Exit:
         call, starts = self._checked(call)
         time, value, side = out = Stops(*allocate(3, call.size))
-        marks = self._mark("lower", lower, call.size), self._mark("upper", upper, call.size)
+        marks = self._mark("lower", lower, call), self._mark("upper", upper, call)
         low, high = marks[0].first, marks[1].first
-        _require_around(low, high, starts)
+        _require_around(low, high, starts, call.t0)
         side[:], value[:] = np.where(starts == low, -1.0, 1.0), math.nan
         inside = (low < starts) & (starts < high)
         self._follow(marks, (np.isfinite(low), np.isfinite(high)), inside, starts, out, call)
         self.variation.outward(value)
         if self.ceiling < math.inf:  # against rounding, and a grid's last step
             np.minimum(value, self.ceiling, out=value)
-        if not (call.horizon and inside.all()):
-            np.copyto(value, starts, where=~inside | (call.horizon == 0.0))
+        if call.horizon == call.t0 or not inside.all():
+            np.copyto(value, starts, where=~inside | (call.horizon == call.t0))
         if (never := np.isinf(time)).any():
             side[never] = 0.0
             if call.horizon == math.inf:
-                np.copyto(side, self._way_out(*marks), where=never)
+                np.copyto(side, self._way_out(*marks, call.t0), where=never)
                 value[never] = math.nan
         on_bound = np.isnan(value)
         for sign, mark in zip((-1.0, 1.0), marks, strict=True):
@@ -107,41 +121,44 @@ class Stopping:
             value[rows] = mark.at(time, rows)
         return Exit(time, side, value)
 
-    def _way_out(self, lower: _Mark, upper: _Mark) -> Floats:
-        """The side of a path that never exits: away from one fixed bound in its reach, or 0."""
+    def _way_out(self, lower: _Mark, upper: _Mark, t0: float) -> Floats:
+        """The side of a path that never exits: away from its one bound, or 0.
+
+        That bound must be fixed and in the path's reach, with no barrier facing it, and the path
+        must be known to tend to infinity.
+        """
         floor = self.floor
         if not all(end.is_constant for end in (lower.boundary, upper.boundary, floor or ZERO)):
             return NOTHING
-        if floor:
-            rises = np.isinf(upper.first) & (lower.first >= floor.at(0.0))
-            return np.where(rises & (self.ceiling == math.inf), 1.0, 0.0)
-        return np.where(np.isinf(lower.first), -1.0, np.where(np.isinf(upper.first), 1.0, 0.0))
+        if np.isinf(upper.first).all() and self.ceiling == math.inf:
+            side, in_reach = 1, lower.first >= (floor.at(t0) if floor else -math.inf)
+        elif np.isinf(lower.first).all() and not floor:
+            side, in_reach = -1, upper.first <= self.ceiling
+        else:
+            return NOTHING
+        return np.where(in_reach & flees(self.dynamics, -side, t0), float(side), 0.0)
 
     def _checked(self, call: Call) -> tuple[Call, Floats]:
-        size = whole_number("size", call.size)
-        self.variation.check(size)
-        if call.workers is not None:
-            whole_number("workers", call.workers, least=1)
-        floor = self.floor
-        lowest = self._marks.get(None, lambda: floor.at(0.0)) if floor else -math.inf
-        call = Call(call.x0, nonnegative("horizon", call.horizon, infinite=True), size, *call[3:])
-        return call, starts_within(call.x0, size, lowest, self.ceiling, 0.0)
+        call, floor = call.checked(), self.floor
+        self.variation.check(call.size)
+        lowest = self._marks.get(call.t0, lambda: floor.at(call.t0)) if floor else -math.inf
+        return call, starts_within(call.x0, call.size, lowest, self.ceiling, call.t0)
 
-    def _mark(self, name: str, source: Any, size: int) -> _Mark:
+    def _mark(self, name: str, source: Any, call: Call) -> _Mark:
         if is_array(source):
             if not self.dynamics.is_additive:
                 raise ValueError(f"{name} may be an array only for Brownian motion")
-            return self._offset(per_draw(name, source, size))
+            return self._offset(per_draw(name, source, call.size))
         absent = {"lower": -math.inf, "upper": math.inf}.get(name)
         if isinstance(source, numbers.Number | np.ndarray) and source == absent:
             return _Mark(ZERO, NOTHING, np.array([absent]), "absent")
 
         def build() -> _Mark:
             boundary = GivenBoundary(_coefficient(name, source, self.dynamics.period))
-            return _Mark(boundary, NOTHING, boundary(NOTHING), key)
+            return _Mark(boundary, NOTHING, boundary(np.array([call.t0])), key)
 
         key = table_key(source)
-        mark = build() if key is None else self._marks.get((name, key), build)
+        mark = build() if key is None else self._marks.get((name, key, call.t0), build)
         if self.variation.scales is None:
             return mark
         if not mark.boundary.is_constant:
@@ -174,8 +191,8 @@ class Stopping:
         kinds, starts = inside * (1 + below + 2 * above), self.variation.inward(starts)
         for kind, rows in _groups(kinds) if call.size else ():
             found = out if rows is None else out.take(rows)
-            if not (kind and call.horizon):
-                found.times.fill(math.inf if kind else 0.0)
+            if not kind or call.horizon == call.t0:
+                found.times.fill(math.inf if kind else call.t0)
             else:
                 chosen = (lower if kind in (2, 4) else None), (upper if kind > 2 else None)
                 route, offsets = self._route(*chosen, call, placed=bool(out.ends.size))
@@ -190,7 +207,7 @@ class Stopping:
         """The route between two marks, or the barriers where they are absent, and its offsets."""
         scaled = self.ceiling < math.inf and self.variation.scales is not None
         lid = self.variation.inward(np.array([self.ceiling])) if scaled else NOTHING
-        request = Request(call.horizon, placed, bool(self.variation.lengths))
+        request = Request(call.t0, call.horizon, placed, bool(self.variation.lengths))
 
         def build() -> Route:
             floor, ceiling = self.floor, None
@@ -238,7 +255,7 @@ def require_under(starts: Floats, ceiling: float) -> None:
         raise ValueError(f"x0 must not be above the ceiling, {ceiling:.12g}, but is {highest:.12g}")
 
 
-def _require_around(low: Floats, high: Floats, starts: Floats) -> None:
+def _require_around(low: Floats, high: Floats, starts: Floats, t0: float) -> None:
     if np.isinf(low).any() and np.isinf(high).any():
         raise ValueError("lower and upper must not both be infinite")
     if (wrong := (low > starts) | (starts > high) | (low == high)).any():
@@ -247,7 +264,7 @@ def _require_around(low: Floats, high: Floats, starts: Floats) -> None:
         crossed = ": they start crossed" if least > most else ""
         raise ValueError(
             f"lower and upper must differ and enclose the start, {start:g}, but are {least:g} and "
-            f"{most:g} at t = 0{f' in draw {row}' if wrong.size > 1 else ''}{crossed}"
+            f"{most:g} at t = {t0:g}{f' in draw {row}' if wrong.size > 1 else ''}{crossed}"
         )
 
 

@@ -8,6 +8,8 @@ Brownian motion plus a curve. So a step of the path is a maximum, as of a path r
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rbmcore._bridges._variates import SWING
 from rbmcore._engine._pool import CROWDED, EMPTY, LANES, Tops, open_pool, overflowed, peak_of
 from rbmcore._engine._search import enter, peak_time, search_maxima, whole
@@ -48,12 +50,16 @@ class Windows(NamedTuple):
 
 
 class Suprema(NamedTuple):
-    """The starts, and what the kernel writes. `times` and the free step's `ends` may be empty."""
+    """The starts, and what the kernel writes. `times` and the free step's `ends` may be empty.
+
+    `pins`, unless empty, are the free steps of a single window: the path is then a bridge.
+    """
 
     starts: Floats
     values: Floats
     times: Floats
     ends: Floats
+    pins: Floats = np.empty(0)
 
 
 class _Paths(NamedTuple):
@@ -64,6 +70,18 @@ class _Paths(NamedTuple):
     highest: Scratch
     time: Scratch  # of `highest`
     base: Scratch  # Z at the start of the root; NaN once no later root can matter
+    pin: Scratch  # what all the noise must add up to; NaN if it is free
+
+
+@inlined
+def _variate(stream: Stream, root: Record, later: float, owed: float) -> float:
+    """A root's standard normal, given any noise `owed` by it and the roots that follow.
+
+    Those have the deviation `later`, so it has mean unit owed / rest² and deviation later / rest.
+    """
+    if math.isnan(owed) or not root.rest:
+        return normal(stream)
+    return float(root.unit * (owed / root.rest) + later * normal(stream)) / float(root.rest)
 
 
 @inlined
@@ -72,6 +90,7 @@ def _enter_root(
     tree: Tree,
     root: Record,
     is_last: bool,
+    later: float,
     paths: _Paths,
     lane: int,
     pool: Scratch,
@@ -79,17 +98,18 @@ def _enter_root(
 ) -> Tops:
     """Draw a path's move over a root, and enter its lane if that leaves anything to search."""
     noise, highest = paths.noise[lane], paths.highest[lane]
-    if noise + root.crest + SWING * root.rest < highest:
+    owed = paths.pin[lane] - noise
+    if math.isnan(owed) and noise + root.crest + SWING * root.rest < highest:
         paths.noise[lane], paths.base[lane] = noise + root.rest * normal(stream), math.nan
         return tops
     paths.base[lane] = base = root.height + noise
     if root.node == NONE:
         if base >= highest:
             paths.highest[lane], paths.time[lane] = base, root.elapsed
-        paths.noise[lane] = noise + root.unit * normal(stream)
+        paths.noise[lane] = noise + root.unit * _variate(stream, root, later, owed)
         return tops
     node = tree.nodes[root.node]
-    move = math.sqrt(node.variance) * normal(stream)
+    move = math.sqrt(node.variance) * _variate(stream, root, later, owed)
     paths.noise[lane] = noise = noise + root.unit * move
     # Once the free step is known, nothing below it matters.
     bar = max(highest, paths.free[lane] + noise) if is_last else highest
@@ -111,9 +131,12 @@ def _cross_window(
     crowded = False
     for index in range(window.first, window.last):
         root, is_last, tops, settled = table.roots[index], index + 1 == window.last, EMPTY, True
+        later = 0.0 if is_last else table.roots[index + 1].rest
         for lane in range(lanes):
             if not math.isnan(paths.base[lane]):
-                tops = _enter_root(stream, table.tree, root, is_last, paths, lane, pool, tops)
+                tops = _enter_root(
+                    stream, table.tree, root, is_last, later, paths, lane, pool, tops
+                )
                 settled = False
         if settled:
             break
@@ -135,7 +158,14 @@ def _cross_window(
 def fill_suprema(job: Job, first: int, last: int, table: Windows, out: Suprema) -> int:
     """For each window in turn, x becomes the greater of its free step and the maximum of Z."""
     stream, pool, timed = open_stream(job, first), open_pool(), out.times.size > 0
-    paths = _Paths(scratch(LANES), scratch(LANES), scratch(LANES), scratch(LANES), scratch(LANES))
+    paths = _Paths(
+        scratch(LANES),
+        scratch(LANES),
+        scratch(LANES),
+        scratch(LANES),
+        scratch(LANES),
+        scratch(LANES),
+    )
     lanes = 1
     while first < last and not interrupted(stream):
         lanes, crowded = min(lanes, last - first), False
@@ -148,6 +178,7 @@ def fill_suprema(job: Job, first: int, last: int, table: Windows, out: Suprema) 
                     window.floor,
                 )
                 paths.noise[lane], paths.time[lane], paths.base[lane] = 0.0, math.inf, 0.0
+                paths.pin[lane] = own(out.pins, row) - window.shift if out.pins.size else math.nan
             crowded |= _cross_window(stream, table, window, paths, lanes, timed, pool)
             for lane in range(lanes):
                 row, noise, highest = first + lane, paths.noise[lane], paths.highest[lane]

@@ -20,7 +20,7 @@ from rbmcore._functions._chebyshev import (
 )
 from rbmcore._functions._expression import Node, evaluate, evaluate_with_rounding, parse
 from rbmcore._functions._features import Features, find_features, has_steps
-from rbmcore._functions._forms import common_period, period_of, slope_of
+from rbmcore._functions._forms import common_period, period_of, slope_of, trend_of
 from rbmcore._functions._intervals import Interval, enclose
 from rbmcore._runtime._arguments import Floats, real
 from rbmcore._schedule import Schedule
@@ -138,7 +138,20 @@ class Coefficient:
             ends = np.searchsorted(self.schedule.times, np.column_stack([low, high]), side="right")
             held = [self.schedule.values[max(first - 1, 0) : max(last, 1)] for first, last in ends]
             return np.array([v.min() for v in held]), np.array([v.max() for v in held])
-        values = self.unchecked(np.column_stack([low, nodes_between(low, high), high]))
+        return self._sampled_bounds(low, high, 0.0)
+
+    def trend(self, low: Floats, high: Floats, guess: float) -> tuple[float, Interval]:
+        """A slope, and `bounds` on what is left without that line. A callable takes the `guess`."""
+        if self.tree:
+            slope, rest = trend_of(self.tree)
+            return slope, enclose(rest, low, high)
+        if self.function:
+            return guess, self._sampled_bounds(low, high, guess)
+        return 0.0, self.bounds(low, high)
+
+    def _sampled_bounds(self, low: Floats, high: Floats, slope: float) -> Interval:
+        x = np.column_stack([low, nodes_between(low, high), high])
+        values = self.unchecked(x) - slope * x
         least, most = values.min(axis=1), values.max(axis=1)
         return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
 

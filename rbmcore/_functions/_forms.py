@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 
+import numpy as np
+
 from rbmcore._functions._chebyshev import EPSILON
-from rbmcore._functions._expression import Node
+from rbmcore._functions._expression import OPERATIONS, Node
 
 _WAVES = {"sin": math.tau, "cos": math.tau, "tan": math.pi}
 # Two cycles share a period if it holds no more than this many of the longer one.
@@ -14,22 +16,31 @@ _MOST_CYCLES = 1000
 
 def slope_of(node: Node) -> float:
     """The slope of a formula that is written as a straight line, or else NaN."""
+    slope, rest = trend_of(node)
+    return slope if rest.operation == "number" else math.nan
+
+
+def trend_of(node: Node) -> tuple[float, Node]:
+    """A formula as slope × variable + rest, where the slope is that of its straight terms."""
     match node.operation, node.operands:
-        case "number", _:
-            return 0.0
         case "variable", _:
-            return 1.0
-        case "negative", (operand,):
-            return -slope_of(operand)
-        case "+", (left, right):
-            return slope_of(left) + slope_of(right)
-        case "-", (left, right):
-            return slope_of(left) - slope_of(right)
-        case ("*", (Node("number", _, factor), other)) | ("*", (other, Node("number", _, factor))):
-            return factor * slope_of(other)
-        case "/", (other, Node("number", _, divisor)) if divisor:
-            return slope_of(other) / divisor
-    return math.nan
+            return 1.0, Node("number", value=0.0)
+        case (("+" | "-" | "negative"), operands):
+            slopes, rests = zip(*map(trend_of, operands), strict=True)
+        case ("*" | "/", (other, Node("number") as factor)) | (
+            "*",
+            (Node("number") as factor, other),
+        ) if factor.value or node.operation == "*":
+            slope, rest = trend_of(other)
+            slopes, rests = (slope, factor.value), (rest, factor)
+        case _:
+            return 0.0, node
+    apply = OPERATIONS[node.operation]
+    with np.errstate(all="ignore"):
+        if all(rest.operation == "number" for rest in rests):
+            value = float(apply(*(rest.value for rest in rests)))
+            return float(apply(*slopes)), Node("number", value=value)
+        return float(apply(*slopes)), Node(node.operation, rests)
 
 
 def period_of(node: Node) -> float:

@@ -1,6 +1,7 @@
 """The boundaries of Buonocore, Nobile and Pirozzi, above which a step has a closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from rbmcore._engine._boundaries import Boundary
 from rbmcore._engine._dynamics import Dynamics, Linear
 from rbmcore._functions._chebyshev import EPSILON
 from rbmcore._functions._coefficient import Line
+from rbmcore._functions._intervals import Interval
 from rbmcore._gauss_markov._triple import Triple
 from rbmcore._runtime._arguments import Floats
 
@@ -35,6 +37,17 @@ class PaperBoundary(Boundary):
         if not (finite := np.isfinite(values)).all():
             raise ValueError(f"the boundary overflows floating point at t = {t[~finite].min():.6g}")
         return values
+
+    def bounds(self, low: Floats, high: Floats) -> Interval:
+        process = self.dynamics
+        if not isinstance(process, Linear):
+            return super().bounds(low, high)
+        # With constant coefficients, m + b h2 and a h1 are each monotone.
+        t, centred = np.array([low, high]), replace(process, beta=0.0)
+        with np.errstate(all="ignore"):
+            terms = np.array([process.line(0.0, self.b, t), centred.line(self.a, 0.0, t)])
+            least, most = terms.min(axis=1).sum(axis=0), terms.max(axis=1).sum(axis=0)
+        return np.fmax(least, -math.inf), np.fmin(most, math.inf)
 
 
 def _stops_mattering(process: Linear, a: float, b: float) -> float:

@@ -16,11 +16,21 @@ from rbmcore._engine._suprema import Suprema, Windows
 from rbmcore._engine._windows import Way, windows_between
 from rbmcore._functions._coefficient import Coefficient, CoefficientLike
 from rbmcore._functions._forms import common_period
+from rbmcore._gauss_markov._extremes import draw_extremes
 from rbmcore._gauss_markov._paper_boundary import PaperBoundary
 from rbmcore._gauss_markov._triple import Triple
 from rbmcore._gauss_markov._varying import Varying
 from rbmcore._process import Modelled, model_of
-from rbmcore._runtime._arguments import Floats, allocate, positive, real, time_grid, whole_number
+from rbmcore._records import Extreme
+from rbmcore._runtime._arguments import (
+    Floats,
+    allocate,
+    per_draw,
+    positive,
+    real,
+    time_grid,
+    whole_number,
+)
 from rbmcore._runtime._run import Seed, path_block, run
 
 # The square of sigma must be an ordinary double.
@@ -148,6 +158,47 @@ class GaussMarkov(_Sampler):
     ) -> Floats:
         """The value at time `t`, or along one path at increasing times, given `x0` at `t0`."""
         return self._paths(t, x0, t0, "auto", size, rng, workers)
+
+    def maximum(
+        self,
+        t: float,
+        x0: ArrayLike = 0.0,
+        t0: float = 0.0,
+        *,
+        size: int = 1,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> Extreme:
+        """The maximum from `t0` to `t`, its time, and the value at `t`."""
+        return self._extreme(1.0, t, x0, t0, size, rng, workers)
+
+    def minimum(
+        self,
+        t: float,
+        x0: ArrayLike = 0.0,
+        t0: float = 0.0,
+        *,
+        size: int = 1,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> Extreme:
+        """The minimum from `t0` to `t`, its time, and the value at `t`."""
+        return self._extreme(-1.0, t, x0, t0, size, rng, workers)
+
+    def _extreme(
+        self,
+        sign: float,
+        t: float,
+        x0: ArrayLike,
+        t0: float,
+        size: int,
+        rng: Seed,
+        workers: int | None,
+    ) -> Extreme:
+        size, t0, t = whole_number("size", size), real("t0", t0), real("t", t)
+        time_grid(t, start=t0)
+        starts = per_draw("x0", x0, size)
+        return draw_extremes(model_of(self), sign, (t0, t), starts, size, rng, workers)
 
     def reflected(self, a: float = 0.0, b: float = 0.0) -> "ReflectedGaussMarkov":
         """The process kept above m + a h1 + b h2, the boundaries that have closed-form steps."""

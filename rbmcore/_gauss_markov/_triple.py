@@ -60,8 +60,8 @@ class Triple(Dynamics):
             self._require_rising(times, strictly=False)
         return super().steps(times)
 
-    def screen(self, horizon: float) -> None:
-        t = np.linspace(0.0, horizon, _PROBES, endpoint=False)
+    def screen(self, start: float, stop: float) -> None:
+        t = np.linspace(start, stop, _PROBES, endpoint=False)
         with np.errstate(all="ignore"):
             held = np.abs(np.log(np.abs(self.h2.unchecked(t)))) < _LARGEST_EXPONENT
         if (t := t[np.logical_and.accumulate(held)]).size > 1:

@@ -3,6 +3,8 @@ import math
 import numpy as np
 import pytest
 
+import rbmcheck
+from rbmcheck import laws
 from rbmcore import Diffusion
 
 LINE, HALF_LINE, UNIT = (-math.inf, math.inf), (0, math.inf), (0, 1)
@@ -140,3 +142,26 @@ def test_a_path_that_leaves_the_range_of_floats_is_an_error():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("drift", ["-sign(x - {0})", "-(x/3 > {0}/3)", None])
+@pytest.mark.parametrize("wall", [0, 0.7])
+def test_a_jump_on_a_barrier_is_no_fault(drift, wall):
+    process = Diffusion(drift.format(wall) if drift else lambda x: np.sign(wall - x), floor=wall)
+    law = laws.ReflectedBrownian(-1, t=1)
+    rbmcheck.assert_follows(process.sample(1, wall, size=5000, rng=0) - wall, law, tolerance=1e-15)
+    assert process.stationary(size=20_000, rng=0).mean() == pytest.approx(wall + 0.5, abs=0.02)
+
+
+def test_a_jump_beside_a_barrier_is_one():
+    with pytest.raises(ValueError, match="jump or a cusp at x = 0"):
+        Diffusion("-sign(x)", floor=-1e-6).sample(1)
+
+
+def test_two_narrow_wells_are_weighed_or_refused_for_what_that_takes(monkeypatch):
+    draws = Diffusion("x - x^3", 1e-3).stationary(size=20_000, rng=0)
+    assert (draws > 0).mean() == pytest.approx(0.5, abs=0.02)
+    assert np.abs(draws).std() == pytest.approx(5e-4, rel=0.03)
+    monkeypatch.setattr("rbmcore._diffusion._atlas.MAX_CELLS", 1000)
+    with pytest.raises(ValueError, match="the steady law has mass from x = -1"):
+        Diffusion("x - x^3", 1e-3).stationary()

@@ -11,7 +11,14 @@ from scipy import stats
 
 import rbmcheck
 from rbmcheck import laws
-from rbmcore import BrownianMotion, GaussMarkov, ReflectedBrownianMotion, Schedule, schemes
+from rbmcore import (
+    BrownianMotion,
+    Diffusion,
+    GaussMarkov,
+    ReflectedBrownianMotion,
+    Schedule,
+    schemes,
+)
 
 INF, OU = math.inf, GaussMarkov.ornstein_uhlenbeck
 MANY = {"size": 100_000, "rng": 0}
@@ -139,10 +146,9 @@ def test_every_exit_is_on_its_bound(drift, volatility, x0, horizon):
         (lambda: OU(-1).first_exit(-1, [1, 2], size=2), "upper may be an array only"),
         (lambda: OU(-1).first_exit(-1, 1, horizon=-1), "horizon must be 0 or more"),
         (lambda: OU(-1).first_exit(math.nan, 1), "lower must be a finite number"),
-        (
-            lambda: ReflectedBrownianMotion(0, ceiling=2).first_passage("3 - t", size=9),
-            "level must not rise over the ceiling",
-        ),
+        (lambda: OU(-1).first_exit(-1, 1, t0=-1), "t0 must be 0 or more"),
+        (lambda: OU(-1).first_passage(1, horizon=1, t0=2), "must not be before t0=2"),
+        (lambda: OU(-1).first_exit("t - 1", 1, t0=1.5), "are 0.5 and 1 at t = 1.5"),
     ],
 )
 def test_bad_input(call, message):
@@ -209,3 +215,110 @@ def test_drifts_of_their_own_follow_a_wave_for_any_time(horizon):
 @pytest.mark.parametrize("kind", [np.array, np.float32, Decimal])
 def test_an_infinite_bound_may_be_any_kind_of_number(kind):
     assert BrownianMotion(1).first_exit(kind(-INF), kind(1), rng=0).side == 1
+
+
+@pytest.mark.parametrize("upper", ["1 + t", "(2*t + 2)/2", lambda t: 1 + t])
+def test_a_drift_just_short_of_a_bounds_slope_may_never_exit(upper):
+    # Reflecting in the two lines by turns gives Anderson's series for the chance of neither.
+    slow, fast = 0.05, 0.95
+    never = sum(
+        math.exp(-2 * (2 * n * n + n * (slow - fast))) - math.exp(-2 * (2 * n + 1) * (n + slow))
+        for n in range(-9, 10)
+    )
+    exits = BrownianMotion(0.95).first_exit(-1, upper, **MANY)
+    assert_mean(exits.side == 0, never)
+    assert np.array_equal(np.isnan(exits.value), exits.time == INF)
+
+
+def test_drifts_on_both_sides_of_a_bounds_slope():
+    drifts = np.random.default_rng(0).normal(1, 0.1, 20_000)
+    never = BrownianMotion(drifts).first_exit(-1, "1 + t", size=drifts.size, rng=1).side == 0
+    assert never.any()
+    assert drifts[never].max() < 1
+
+
+def test_a_queue_can_leave_a_level_and_its_floor_for_good():
+    queue, many = ReflectedBrownianMotion(0.5), {"size": 20_000, "level": "1 + t + sin(t)"}
+    assert_same(queue.first_passage(rng=0, **many), queue.first_passage(horizon=400, rng=1, **many))
+
+
+@pytest.mark.parametrize("horizon", [1, INF])
+def test_a_bound_that_sinks_under_the_floor_gives_way_to_it(horizon):
+    queue = ReflectedBrownianMotion("cos(2*pi*t)", period=1)
+    whole = queue.first_exit("0.5 - t", 2, 1, horizon, size=30_000, rng=0)
+    early = BrownianMotion("cos(2*pi*t)").first_exit("0.5 - t", 2, 1, 0.5, size=30_000, rng=1)
+    going = early.side == 0
+    early.time[going] = queue.first_passage(
+        2, early.value[going], horizon, t0=0.5, size=int(going.sum()), rng=2
+    )
+    assert_same(whole.time, early.time)
+    assert whole.time[whole.side < 0].max() <= 0.5
+    assert whole.value.min() >= 0
+
+
+def test_a_level_that_comes_down_through_the_ceiling():
+    buffer = ReflectedBrownianMotion(0, ceiling=2)
+    starts = buffer.sample(1, **MANY)
+    later = buffer.first_passage("2 - t", starts, size=starts.size, rng=1)
+    assert_same(buffer.first_passage("3 - t", size=30_000, rng=2), 1 + later)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        OU(-1).reflected_at("cos(t)"),
+        OU(-1).reflected_at("sqrt(t)"),
+        OU(-1).reflected(0.2, 1),
+        GaussMarkov.wiener().reflected_at("t"),
+    ],
+)
+def test_a_constant_far_under_a_moving_floor_is_never_met(process):
+    assert (process.first_passage(-5, 1, size=9, rng=0) == INF).all()
+    exits = process.first_exit(-5, 1.5, 1, size=10_000, rng=0)
+    assert_same(exits.time, process.first_passage(1.5, 1, size=10_000, rng=1))
+
+
+@pytest.mark.parametrize(
+    ("process", "lower", "upper", "side", "value"),
+    [
+        (Diffusion("-x", ceiling=1), -INF, 2, 0, math.nan),
+        (Diffusion(-1, ceiling=1), -INF, 0.5, -1, -INF),
+        (BrownianMotion("exp(-t)", "1/(1+t)"), -1, INF, 0, math.nan),
+        (BrownianMotion("1/(1+t)", "exp(-t)"), -1, INF, 1, INF),
+        (BrownianMotion("-t"), -INF, 1, -1, -INF),
+    ],
+)
+def test_only_a_path_that_tends_to_infinity_ends_there(process, lower, upper, side, value):
+    exits = process.first_exit(lower, upper, size=200, rng=0)
+    never = exits.time == INF
+    assert set(exits.side[never]) == {side}
+    np.testing.assert_array_equal(exits.value[never], value)
+
+
+@pytest.mark.parametrize("t0", [0.3, 2.0, 1e6 + 0.7])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda t: BrownianMotion(0.4),
+        lambda t: BrownianMotion(f"cos(2*pi*{t})", period=1),
+        lambda t: ReflectedBrownianMotion(f"cos(2*pi*{t})", period=1, ceiling=3),
+        lambda t: OU(-1, f"cos(2*pi*{t})"),
+    ],
+)
+def test_a_later_start_is_a_model_moved_in_time(make, t0):
+    moved, many = f"(t + {t0 % 1})", {"x0": 0.6, "size": 4000}
+    for horizon in (2.5, INF):
+        bounds, others = ((0.1, f"1.5 + 0.3*sin(2*pi*{t})") for t in ("t", moved))
+        late = make("t").first_exit(*bounds, horizon=t0 + horizon, t0=t0, rng=0, **many)
+        early = make(moved).first_exit(*others, horizon=horizon, rng=1, **many)
+        assert_same(late.time - t0, early.time)
+
+
+@pytest.mark.parametrize("process", [BrownianMotion(), OU(-1), Diffusion("-x"), Diffusion("-x^3")])
+def test_times_count_from_zero_and_not_from_the_start(process):
+    assert process.first_passage(1, x0=1, t0=3, rng=0) == [3]
+    assert process.first_exit(-1, 1, 0.5, horizon=3, t0=3, rng=0).value == [0.5]
+    late, early = (
+        process.first_passage(0.5, horizon=t0 + 1, t0=t0, size=4000, rng=t0) - t0 for t0 in (3, 0)
+    )
+    assert_same(late, early)

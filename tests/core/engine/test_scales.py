@@ -272,9 +272,10 @@ def test_a_tall_pulse_does_not_hide_the_mean_drift():
     assert motion.sample(100, rng=0) == pytest.approx(-10)
 
 
-def test_a_narrow_dip_under_the_floor_is_refused():
-    with pytest.raises(ValueError, match="must not dip under"):
-        ReflectedBrownianMotion(0).first_passage("(t-.3)^2-1e-8", 0.5, size=1000, rng=0)
+def test_a_narrow_dip_under_the_floor_is_followed():
+    queue, many = ReflectedBrownianMotion(0), {"x0": 0.5, "size": 5000, "horizon": 2}
+    dipping = queue.first_passage("(t-.3)^2-1e-8", rng=0, **many)
+    assert rbmcheck.compare(dipping, queue.first_passage("(t-.3)^2", rng=1, **many)).passed
 
 
 @pytest.mark.parametrize(

@@ -259,7 +259,6 @@ def test_an_interrupt_stops_one_very_costly_draw():
         (lambda: wiener().first_passage("1/(1.1 - t)", size=99, rng=0), r"finite.* t = 1\.1"),
         (lambda: ReflectedBrownianMotion(-1, "0*t").first_passage(1), "volatility must be pos"),
         (lambda: PERIODIC.first_passage(1, -0.5), "x0 must not be below the boundary"),
-        (lambda: PERIODIC.first_passage("cos(t)", 50), r"dip under .* t = 1\.\d"),
         (lambda: GaussMarkov(0, "sin(t)", 1).first_passage(1e-9, 0, 5), r"h1/h2 .* t = 1\.57"),
         (lambda: GaussMarkov(0, "sin(t)", 1).first_passage(9), r"h1/h2 .* t = 1\.5"),
     ],

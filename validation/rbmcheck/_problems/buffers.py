@@ -103,6 +103,9 @@ _OVERLOADED = buffer(
     3.0,
 )
 _LOSSES = regulated(_WAVY, [4.2], x0=1.2)
+# Little noise, and a swing to the ceiling and back within one step. The floor is out of reach.
+_TIDE = buffer("2*sin(2*pi*t)", 0.04, 1.0, 1.0).at(1.0, x0=0.4)
+_TIDE_UPSIDE_DOWN = replace(queue("-2*sin(2*pi*t)", 0.04).at(1.0, x0=0.6), observe=lambda x: 1 - x)
 
 CHECKS = [
     _STEADY.check("buffer/periodic-steady", 200),
@@ -139,6 +142,7 @@ CHECKS = [
         t=2.6,
         x0=1.2,
     ).check("buffer/value-and-age", 500, "standard"),
+    _TIDE.agrees_with(_TIDE_UPSIDE_DOWN, "buffer/swing-out-and-back", 200),
     _LOSSES.check("buffer/pushes", 1000),
     regulated(FINITE, [0.3, 1.1], x0=0.0).check("buffer/pushes-two-times", 1500, "standard"),
     regulated(_STILL, [30.0], x0=2.5).check("buffer/pushes-constant", 3000, "standard"),

@@ -10,7 +10,8 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._entries import Check
-from rbmcheck._problems._problem import Benchmark, Model, Thunk, function_of
+from rbmcheck._problems._problem import Benchmark, Model, Problem, Thunk, function_of
+from rbmcheck._problems.bridge import peak
 from rbmcheck._problems.queue import queue, search
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
@@ -90,6 +91,21 @@ def triple(*parts: str) -> Gaussian:
     )
 
 
+def extreme(model: Model, name: str, t: float, x0: float, level: float) -> Problem:
+    """The `maximum` or `minimum` and the end. The paths that stay short of `level` tie the two."""
+    sign = 1.0 if name == "maximum" else -1.0
+
+    def law() -> Joint:
+        bounds = (None, level) if sign > 0 else (level, None)
+        survivor = model.solver.first_exit(*bounds, x0=x0, horizon=t).survivor
+        return Joint(
+            [getattr(model.solver, name)(t, x0=x0), model.at(t, x0=x0).law()],
+            [(lambda x: np.where(sign * x[:, 0] < sign * level, x[:, 1], np.inf), survivor)],
+        )
+
+    return replace(model.ask(name, law, "value", "end", t=t, x0=x0), needs="GaussMarkov.maximum")
+
+
 def _settled_above_a_half() -> laws.Law:
     from scipy.stats import truncnorm
 
@@ -166,6 +182,8 @@ RATES, NEURON = varying_ou(*_RATES), varying_ou("-2", "1.5 + 1.2*cos(2*pi*t)", "
 _RATES_PATH = replace(RATES.at(_TIMES, x0=1.0, t0=0.2), needs="GaussMarkov.first_exit")
 _SPIKE = replace(NEURON.passage(1.0, x0=0.1, horizon=6.0), needs="GaussMarkov.first_exit")
 _RATES_ABOVE_ZERO = Model(lambda: RATES.process.reflected_at(0), {**RATES.equation, "floor": 0.0})
+_PEAK = extreme(OU, "maximum", 1.9, 0.1, 1.0)
+_LOCALIZED = Model(lambda: rbmcore.Diffusion(OU.equation["drift"], SIGMA))
 _WIENER, _SLOPING = wiener(-0.4, 1.3), OU.reflected(0.5, -0.2)
 _FLIPPED_PUSHED = FLIPPED.reflected(0.8, -0.3).at(_TIMES, x0=1.0)
 _ABOVE_ZERO, _ABOVE_A_WAVE = OU.above(0).at(0.8, x0=1.0), OU.above("0.6*sin(4*t)").at(2.2, x0=0.2)
@@ -211,6 +229,21 @@ CHECKS = [
     .check("gauss-markov/boundary-that-jumps", 40, "standard"),
     _RATES_PATH.check("gauss-markov/varying-ou-path", 200),
     _SPIKE.check("gauss-markov/neuron-with-periodic-input", 200),
+    _PEAK.check("gauss-markov/ou-maximum", 4000),
+    extreme(RATES, "minimum", 2.3, 0.4, -0.3).check(
+        "gauss-markov/varying-ou-minimum", 4000, "standard"
+    ),
+    # Localisation shares no code with the bisection.
+    replace(_PEAK, observe=("value", "time", "end")).agrees_with(
+        replace(_PEAK, observe=("value", "time", "end"), model=_LOCALIZED),
+        "gauss-markov/ou-maximum-and-its-time",
+        5000,
+        "standard",
+    ),
+    peak(0.4, -0.9, 2.5, 1.7, 0.0)
+    .on(triple("0.4 - 0.52*t", "2.89*t", "1 - t/2.5"))
+    .using(t=2.5, x0=0.4)
+    .check("gauss-markov/maximum-of-a-bridge", 600),
     _RATES_ABOVE_ZERO.at(2.3, x0=0.4).check("gauss-markov/varying-ou-above-zero", 200, "standard"),
 ]
 MUTANTS = [
@@ -241,4 +274,5 @@ BENCHMARKS = [
     Benchmark("gauss/any-boundary", _ABOVE_ZERO, 10_000, truth=0.601563),
     Benchmark("gauss/varying-ou-path-step", _RATES_PATH.using(t=_PATH, t0=0.0), 4_000, parts=100),
     Benchmark("gauss/neuron-passage", _SPIKE, 10_000),
+    Benchmark("gauss/maximum", _PEAK, 500),
 ]

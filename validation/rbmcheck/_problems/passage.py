@@ -10,7 +10,7 @@ from numpy.random import Generator
 import rbmcore
 from rbmcheck import laws
 from rbmcheck._problems._problem import Benchmark, Contest, Rival, function_of
-from rbmcheck._problems.gauss_markov import FLIPPED, OU, ou, triple, wiener
+from rbmcheck._problems.gauss_markov import FLIPPED, NEURON, OU, ou, triple, varying_ou, wiener
 from rbmcheck._problems.queue import CONSTANT, queue
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Moments
@@ -71,6 +71,10 @@ _TO_OVERFLOW = wiener(-0.6, 1.4).above(0).passage(2.5, partial(_queue_passage, 2
 _SWAYING = queue("2*cos(2*pi*t) - 0.5", "0.9 + 0.3*sin(2*pi*t)", 1.0)
 # The level is m + 0.3 h1 + h2, so in the clock h1/h2 it is a line, below the start.
 _ON_A_LINE = FLIPPED.passage("sin(t) - 0.3*(t + t^2) - (1 + 0.5*cos(t))", x0=0.3, horizon=2.0)
+_LATER_SPIKE = NEURON.passage(1.0, x0=0.1, t0=7.3, horizon=13.3).judged_by(
+    varying_ou("-2", "1.5 + 1.2*cos(2*pi*(t + 0.3))", "0.6").passage(1.0, x0=0.1, horizon=6.0).law,
+    lambda times: times - 7.3,
+)
 
 CHECKS = [
     TABLE_1.check("passage/table-1", 100),
@@ -104,6 +108,22 @@ CHECKS = [
         lambda: laws.PassageTime(1.2, -0.3, horizon=_flipped_clock(np.array(2.0))),
         lambda times: np.where(times < np.inf, _flipped_clock(np.minimum(times, 2.0)), np.inf),
     ).check("passage/triple-downwards", 70),
+    _LATER_SPIKE.check("passage/later-start", 200),
+    # The level is under the floor until t = 0.8, and then jumps to where some paths are beyond it.
+    CONSTANT.passage(
+        rbmcore.Schedule([0, 0.8], [-1, 0.9]),
+        lambda: laws.Discrete(
+            [0.8, math.inf], np.diff([0, *CONSTANT.at(0.8, x0=0.7).law().cdf([0.9]), 1])
+        ),
+        x0=0.7,
+        horizon=0.8,
+    ).check("passage/level-from-under-the-floor", 100, "standard"),
+    # Once the level has sunk under the floor, it is never met.
+    CONSTANT.passage(
+        "0.5 - t^2",
+        lambda: wiener(-0.6, 1.4).passage("0.5 - t^2", x0=1.2, horizon=0.5**0.5).law(),
+        x0=1.2,
+    ).check("passage/level-sinks-under-the-floor", 100),
     OU.passage(0.0, x0=1.0).check("passage/ou-downwards", 90, "standard"),
     OU.passage("1 + 0.5*sin(5*t)", x0=0.2, horizon=2.0).check(
         "passage/ou-to-a-wave", 150, "standard"
