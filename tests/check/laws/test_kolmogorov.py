@@ -100,6 +100,11 @@ CLOSED_FORMS = {
         laws.Normal(1.5, 0.25),
     ),
     "steady with no wall": (REVERTING.stationary, laws.Normal(1.5, 0.25)),
+    "steady with no period": (Kolmogorov("3 - 2*x", 0.5).stationary, laws.Normal(1.5, 0.25)),
+    "the same in other units": (
+        Kolmogorov(lambda t, x: -1e-8 * x, 2**0.5).stationary,
+        laws.Normal(0, 1e4),
+    ),
     "heavy traffic": (Kolmogorov(-1e-3, floor=0, period=1).stationary, laws.Exponential(2e-3)),
     "two walls": (Kolmogorov(0, floor=-1, ceiling=2, period=1).stationary, laws.Uniform(-1, 2)),
     "far from the floor": (
@@ -145,7 +150,7 @@ CLOSED_FORMS = {
     "exit below": (lambda: FREE.exit(-1, 2, side=-1), laws.ExitTimeGivenSide(-1, -1, 2, 0.4, 1.2)),
     "exit above": (lambda: FREE.exit(-1, 2, side=1), laws.ExitTimeGivenSide(1, -1, 2, 0.4, 1.2)),
     "maximum for ever": (
-        lambda: laws.running_maximum(-0.7, 1.2, period=5),
+        lambda: laws.running_maximum(-0.7, 1.2),
         laws.BrownianMaximum(-0.7, 1.2),
     ),
     "its time": (
@@ -236,7 +241,10 @@ def test_no_time_and_no_distance():
         (lambda: QUEUE.transient(-1), "t must be at least"),
         (lambda: QUEUE.transient(1e9), "too often|too many"),
         (lambda: QUEUE.passage(-1, x0=1), "level must be above the floor"),
-        (lambda: FREE.stationary(), "period must be given"),
+        (lambda: Kolmogorov("cos(t) - x").stationary(), "period must be given.*drift uses t"),
+        (lambda: Kolmogorov(cosine, floor=0).stationary(), "period must be given"),
+        (lambda: Kolmogorov(lambda t, x: -x if x < 1 else -t).stationary(), "period must be given"),
+        (lambda: Kolmogorov(-1, floor="sin(t)").stationary(), "period must be given"),
         (lambda: FREE.age(1), "floor must be given"),
         (lambda: FREE.exit(1, 2), "x0 must be above the lower"),
         (lambda: FREE.passage(lambda t: 1 + (t > 1.1), horizon=3), r"jumps at t = 1\.1"),

@@ -6,5 +6,6 @@ least twice, and Richardson extrapolation combines the results. The outcome is a
 then costs one interpolation.
 
 A law's `error` adds up half the change between the last two extrapolations, the mass at the ends
-where the mesh was cut off, and the table's own error. `mean_error` is the same for the mean.
+where the mesh was cut off (and what a power law puts beyond them: see `_ends`), and the table's own
+error. `mean_error` is the same for the mean.
 """

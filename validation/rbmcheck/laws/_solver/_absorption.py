@@ -4,20 +4,23 @@ Ends that meet need no case of their own. The solve is lengthened as the gap bet
 and stops when no mass is left, which is before they meet.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbmcheck.laws._arguments import Array, require
 from rbmcheck.laws._solver._chain import Chain
 from rbmcheck.laws._solver._clock import Clock
+from rbmcheck.laws._solver._ends import with_traps
 from rbmcheck.laws._solver._equation import Equation
 from rbmcheck.laws._solver._exit_law import ExitLaw
-from rbmcheck.laws._solver._mesh import Mesh, Region, fit_mesh
-from rbmcheck.laws._solver._position_solver import NEGLIGIBLE, START_ORDER, table_size
+from rbmcheck.laws._solver._mesh import NEGLIGIBLE, Mesh, fit_mesh
+from rbmcheck.laws._solver._position_solver import START_ORDER, table_size
+from rbmcheck.laws._solver._region import Region
 from rbmcheck.laws._solver._solved import MOST_WORK, SolvedLaw, extrapolate
 from rbmcheck.laws._solver._spacing import subdivide
 from rbmcheck.laws._solver._time_solver import AT_BREAKS, FINISHED, TimeTable, tabulate
+from rbmcheck.laws._solver._timeless import is_steady
 
 _MOST_EXTENSIONS = 40
 _NARROWING = 1 / 3  # of the gap between the ends, in one extension
@@ -58,19 +61,38 @@ class _Plan:
 
 def absorption(question: Question, side: int) -> SolvedLaw:
     """The time of absorption; with `side` -1 or +1, given that it is at that end by the horizon."""
+    equation, horizon = question.equation, question.horizon
+    doors = [end.kind == "absorbing" for end in equation.ends]
+    try:
+        return _absorption(question, side, doors)
+    except ValueError:
+        # With no horizon, only an equation without t is sure never to open a trap again.
+        if horizon == np.inf and not is_steady(equation, question.x0):
+            raise
+        stop = horizon if horizon < np.inf else 1.0
+        held = with_traps(equation, stop, question.x0, question.tolerance)
+        if held is None:
+            raise
+    return _absorption(replace(question, equation=held), side, doors)
+
+
+def _absorption(question: Question, side: int, doors: list[bool]) -> SolvedLaw:
+    """An absorbing end that is not one of the `doors` is a trap, whose paths never arrive."""
     plan, horizon, tolerance = _plan(question), question.horizon, question.tolerance
 
     def solve(refinement: int, pace: int) -> tuple[Array, float]:
         absorbed, _, cut_off = plan.solve(refinement, pace)
         if not side:
-            return absorbed.sum(axis=1), cut_off
+            return absorbed[:, doors].sum(axis=1), cut_off
         chosen = absorbed[:, max(side, 0)]
         if not chosen[-1] > NEGLIGIBLE * tolerance:
             raise ValueError(f"side must be likely enough to condition on, but {side} is not")
         return chosen / chosen[-1], cut_off / chosen[-1]
 
-    confined = horizon == np.inf and all(end.kind != "natural" for end in question.equation.ends)
-    proper, endless = plan.finished or side != 0, not (side or confined)
+    kinds = [end.kind for end in question.equation.ends]
+    trapped = kinds.count("absorbing") > sum(doors)
+    confined = horizon == np.inf and "natural" not in kinds and not trapped
+    proper, endless = (plan.finished and not trapped) or side != 0, not (side or confined)
     where = plan.edges, plan.breaks, plan.mesh
     return tabulate(solve, *where, tolerance, horizon, proper=proper, endless=endless)
 
@@ -78,7 +100,8 @@ def absorption(question: Question, side: int) -> SolvedLaw:
 def exit_law(question: Question) -> ExitLaw:
     """The mass that has left at each end by each time, and that below each place at the horizon."""
     equation, horizon, tolerance = question.equation, question.horizon, question.tolerance
-    plan, size = _plan(question, survivors=True), table_size(tolerance)
+    plan = _plan(question, survivors=True)
+    size = table_size(tolerance, plan.mesh.cells)
     require(plan.finished or horizon < np.inf, "horizon", horizon, "finite if some never leave")
     mesh, table = plan.mesh, TimeTable(plan.edges, plan.breaks, tolerance)
 
@@ -120,7 +143,7 @@ def _plan(question: Question, *, survivors: bool = False) -> _Plan:
 
     scale = allowed(0.0, 1.0)
     for _ in range(3):
-        scale = allowed(0.0, scale * ((door - x0) / Region(equation, start, scale).reach()) ** 2)
+        scale = allowed(0.0, scale * ((door - x0) / Region(equation, start, scale).reach) ** 2)
     duration = allowed(0.0, 4 * scale)
     for _ in range(_MOST_EXTENSIONS):
         region = Region(equation, start, duration)

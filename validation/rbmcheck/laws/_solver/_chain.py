@@ -32,6 +32,7 @@ _EARLIER = np.eye(5) - _DIAGONAL * np.linalg.inv(_TABLEAU)
 _BLENDS = [np.append(1 - row[:i].sum(), row[:i]) for i, row in enumerate(_EARLIER)]
 _BLOCK = 6000  # nodes times steps whose rates fit in the cache together
 _MOST_CYCLES = 60
+_STIFF = 1e6  # jumps from a node in one stage, past which rounding there would show
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Chain:
 
     def start(self, points: Array, order: int) -> Array:
         """Signed masses on `order` nodes, with the same first moments as each point."""
+        points = points.clip(self.nodes[0], self.nodes[-1])  # from an end where the mesh is cut off
         first = np.clip(
             np.searchsorted(self.nodes, points) - order // 2, 0, self.nodes.size - order
         )
@@ -123,6 +125,11 @@ class Chain:
         """The five stages of each step, in a buffer that the next step overwrites."""
         stages = np.empty((6, *state.shape))
         flat, leaks = stages.reshape(6, -1), [end.leak for end in self.equation.ends]
+        natural = [
+            node
+            for end, node in zip(self.equation.ends, (0, -1), strict=True)
+            if end.kind == "natural" and not any(leaks)
+        ]
         for block, up, down in self._blocks(edges):
             steps = np.diff(block)
             scale = -_DIAGONAL * np.repeat(np.abs(steps), 5)[:, None]
@@ -131,12 +138,16 @@ class Chain:
             if any(leaks):
                 middle[:, [0, -1]] -= scale * leaks * np.maximum(self._push_speeds(block), 0)
             lower, upper = (up[:, :-1], down[:, 1:]) if steps[0] > 0 else (down[:, 1:], up[:, :-1])
+            stiff = steps[0] > 0 and middle[:, natural].max(initial=0.0) > _STIFF
             for row in range(0, len(middle), 5):
                 stages[0] = state
                 for i, blend in enumerate(_BLENDS):
                     known = (blend @ flat[: i + 1]).reshape(state.shape)
-                    matrix = lower[row + i], middle[row + i], upper[row + i]
-                    stages[i + 1] = dgtsv(*matrix, known.T, True, True, True, True)[3].T
+                    if stiff:
+                        stages[i + 1] = _by_flows(-lower[row + i], -upper[row + i], known)
+                    else:
+                        matrix = lower[row + i], middle[row + i], upper[row + i]
+                        stages[i + 1] = dgtsv(*matrix, known.T, True, True, True, True)[3].T
                 state = stages[5]
                 yield stages[1:]
 
@@ -153,14 +164,30 @@ class Chain:
         below, above = np.append(widths[0], widths), np.append(widths, widths[-1])
         least = np.abs(drift) * (np.maximum(below, above) / self.peclet)
         variance = np.maximum(variance, np.maximum(least, self.least_variance))
-        up = (variance + drift * below) / (above * (below + above))
-        down = (variance - drift * above) / (below * (below + above))
+        # The square of a width may underflow.
+        up = (variance + drift * below) / above / (below + above)
+        down = (variance - drift * above) / below / (below + above)
         for end, node, inward in zip(self.equation.ends, (0, -1), (up, down), strict=True):
             # A mirror sends both jumps inwards.
             both = 0.0 if end.kind == "absorbing" else up[:, node] + down[:, node]
             up[:, node] = down[:, node] = 0.0
             inward[:, node] = both
         return up, down
+
+
+def _by_flows(up: Array, down: Array, known: Array) -> Array:
+    """The masses m = known + inflow - outflow, where the flow over link i is up m[i] - down m[i+1].
+
+    Solving for m itself loses a rounding error at each jump, and mass that lingers in tiny cells
+    makes 1e16 of them. Solving for the flows conserves mass, whatever the rates.
+    """
+    total = 1 + up + down
+    up, down = up / total, down / total  # rows of one size, for the pivoting
+    wanted = up * known[:, :-1] - down * known[:, 1:]
+    flows = dgtsv(-up[1:], np.ones(up.size), -down[:-1], wanted.T, True, True, True, True)[3].T
+    known[:, :-1] -= flows
+    known[:, 1:] += flows
+    return known
 
 
 class _Average:
@@ -183,8 +210,12 @@ class _Average:
     def correction(self, residual: Array) -> Array:
         """Nearly (I - P)⁻¹ residual, for the period map P, since 1 / (1 - exp(-z)) ≈ 1 + 1/z."""
         residual = residual - self.balance * residual.sum()  # any net mass is rounding
-        middle = np.append(self._up, 0) + np.append(0, self._down)
-        # The generator is singular. A leak at the mode fixes that, and takes no net mass.
-        middle[self.balance.argmax()] *= 2
-        slow = dgtsv(-self._up, middle, -self._down, residual)[3]
+        # The flow over each link is the residual beyond it. That fixes each mass from the one
+        # nearer the mode, where it may be 0, since the generator is singular.
+        mode, up, down = self.balance.argmax(), self._up, self._down
+        below = np.cumsum(residual[:mode]) / up[:mode]
+        above = np.cumsum(residual[:mode:-1])[::-1] / down[mode:]
+        left = np.arange(up.size) < mode
+        matrix = -up / down * ~left, np.ones(residual.size), -down / up * left
+        slow = dgtsv(*matrix, np.concatenate([below, [0.0], above]))[3]
         return np.asarray(residual + slow - self.balance * slow.sum())

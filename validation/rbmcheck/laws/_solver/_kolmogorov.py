@@ -26,10 +26,12 @@ from rbmcheck.laws._arguments import (
 from rbmcheck.laws._elementary import Discrete
 from rbmcheck.laws._formula import formula
 from rbmcheck.laws._law import Law
+from rbmcheck.laws._solver._ends import without_idle_walls
 from rbmcheck.laws._solver._equation import Curve, End, Equation, Field
 from rbmcheck.laws._solver._exit_law import ExitLaw
 from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.laws._solver._solved import Pushes, SolvedLaw
+from rbmcheck.laws._solver._timeless import timeless
 
 if TYPE_CHECKING:
     from rbmcheck.laws._solver._absorption import Question
@@ -102,7 +104,7 @@ class Kolmogorov:
         equation = self._from(t0, x0)
         if _duration(t, t0) == 0:
             return Discrete([x0], [1.0])
-        return transient(equation, float(t), float(x0), self._tolerance)
+        return transient(without_idle_walls(equation), float(t), float(x0), self._tolerance)
 
     def transition(
         self, t: float, *, starts: tuple[float, float], t0: float = 0.0
@@ -116,7 +118,7 @@ class Kolmogorov:
         limits = finite("starts", starts)
         if limits.shape != (2,) or not limits[0] < limits[1]:
             raise ValueError(f"starts must be two increasing numbers, but is {starts!r:.60}")
-        equation = self._from(t0, *limits)
+        equation = without_idle_walls(self._from(t0, *limits))
         require(_duration(t, t0) > 0, "t", t, "after t0")
         return transition(equation, float(t), limits[0], limits[1], self._tolerance)
 
@@ -130,21 +132,24 @@ class Kolmogorov:
             raise ValueError(
                 f"times must be a list that increases and goes beyond 0, but is {times!r:.60}"
             )
-        return PathLaw(self._from(0.0, x0), at, float(x0), self._tolerance)
+        return PathLaw(without_idle_walls(self._from(0.0, x0)), at, float(x0), self._tolerance)
 
     @overload
     def stationary(self, phase: float = 0.0) -> SolvedLaw: ...
     @overload
     def stationary(self, phase: Sequence[float] | Array) -> list[SolvedLaw]: ...
     def stationary(self, phase: ArrayLike = 0.0) -> SolvedLaw | list[SolvedLaw]:
-        """The periodic steady state at `phase`; for several phases, a list from one solve."""
+        """The periodic steady state at `phase`; for several phases, a list from one solve.
+
+        It needs no `period` if nothing depends on `t`.
+        """
         from rbmcheck.laws._solver._position_solver import periodic
 
-        period = self._period()
+        equation, period = self._cycle()
         phases = finite("phase", phase) % period
         rule = f"from 1 to {_MOST_PHASES}"
         require(1 <= phases.size <= _MOST_PHASES, "the number of phases", phases.size, rule)
-        laws = periodic(self._equation, period, phases.ravel(), self._tolerance)
+        laws = periodic(without_idle_walls(equation), period, phases.ravel(), self._tolerance)
         return laws if phases.ndim else laws[0]
 
     def passage(self, level: Curve | str, *, x0: float = 0.0, horizon: float = np.inf) -> Law:
@@ -214,10 +219,10 @@ class Kolmogorov:
         return mean_pushes(equation, float(t), float(x0), self._tolerance)
 
     def stationary_pushes(self) -> Pushes:
-        """The mean pushes over one period, in the periodic steady state."""
+        """The mean pushes in steady state over one period, or with none, over a unit of time."""
         from rbmcheck.laws._solver._position_solver import mean_pushes
 
-        return mean_pushes(self._equation, self._period(), None, self._tolerance)
+        return mean_pushes(*self._cycle(), None, self._tolerance)
 
     def elastic(
         self, t: float, *, rates: tuple[float, float], x0: float = 0.0, t0: float = 0.0
@@ -251,8 +256,8 @@ class Kolmogorov:
         """The time since the process was last on its floor, in periodic steady state at `phase`."""
         from rbmcheck.laws._solver._time_solver import periodic_age
 
-        period = self._period()
-        equation = self._with_floor(self._from(single("phase", phase) % period))
+        equation, period = self._cycle()
+        equation = self._with_floor(replace(equation, t0=single("phase", phase) % period))
         return periodic_age(equation, period, self._tolerance)
 
     def _absorption(self, ends: tuple[End, End], x0: float, horizon: float, side: int) -> Law:
@@ -275,6 +280,7 @@ class Kolmogorov:
         for end, position in zip(ends, equation.bounds, strict=True):
             if end.kind == "absorbing":
                 _check_inside(self._equation, end.name, position)
+        equation = without_idle_walls(equation)
         return Question(self._equation, equation, float(x0), float(horizon), self._tolerance)
 
     def _extreme(self, t: float, x0: float, sign: int) -> Law:
@@ -293,12 +299,16 @@ class Kolmogorov:
             _check_inside(equation, "x0", single("x0", start))
         return equation
 
-    def _period(self) -> float:
-        if self._equation.period is None:
-            raise ValueError(
-                "period must be given for a steady state; if nothing varies, any will do"
-            )
-        return self._equation.period
+    def _cycle(self) -> tuple[Equation, float]:
+        """The equation of a steady state, and its period: any will do if nothing depends on t."""
+        equation = self._equation
+        if equation.period is not None:
+            return equation, equation.period
+        if equation.moving:
+            raise ValueError("period must be given for a steady state, since a boundary moves")
+        drift = timeless("drift", equation.drift)
+        volatility = timeless("volatility", equation.volatility)
+        return replace(equation, drift=drift, volatility=volatility, period=1.0), 1.0
 
     @staticmethod
     def _with_floor(equation: Equation) -> Equation:
@@ -317,7 +327,8 @@ def running_maximum(
 ) -> Law:
     """The maximum up to `t` of Brownian motion from 0, whose coefficients are functions of time.
 
-    It is the reflected motion with the coefficients run backwards. `t=inf` needs the `period`.
+    It is the reflected motion with the coefficients run backwards. If they vary, `t=inf` needs
+    the `period`.
     """
     model = _reversed(drift, volatility, t, period, tolerance)
     return model.stationary() if t == np.inf else model.transient(t)

@@ -1,20 +1,20 @@
 """Where the mass goes, found by rough solves, and a smooth mesh that is fine just there."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
 from rbmcheck.laws._arguments import Array
 from rbmcheck.laws._solver._chain import Chain
-from rbmcheck.laws._solver._equation import Equation
+from rbmcheck.laws._solver._region import DECADE, DEEP, SHALLOW, Doubt, Region
 from rbmcheck.laws._solver._spacing import spread
 
 # A rough solve: masses by time, start and node, and weights of the times that matter, a row a set.
 Survey = Callable[[Chain], tuple[Array, Array]]
 
+NEGLIGIBLE = 1e-3  # the share of the tolerance that a mesh may leave outside
 _DENSITY = 16.0  # about eighty cells across a bell curve
 _GROWTH = 0.15
 _PARTS = 4  # samples to a cell, for smoothing
@@ -29,8 +29,9 @@ _SURVEY_PECLET = 0.6
 class Mesh:
     """A smooth map from [0, 1], so that the errors on its refinements are a series in width²."""
 
-    def __init__(self, equation: Equation, points: Array, spacing: Array) -> None:
-        self.equation = equation
+    def __init__(self, region: Region, points: Array, spacing: Array, outside: float) -> None:
+        """The mass beyond an end that is cut off is at most `outside` at any one time."""
+        self.equation, self._region, self._outside = region.equation, region, outside
         rough = spread(points, spacing, _GROWTH, _PARTS)
         self.cells = max((rough.size - 1) // _PARTS, 8)
         reach = min(5 * _SMOOTHING * _PARTS, rough.size - 1)
@@ -59,99 +60,26 @@ class Mesh:
         return np.asarray(spline(self.points(count)))
 
     def spilt(self, masses: Array) -> float:
-        """Mass lost to rounding, or in the last cell at a natural end and so perhaps cut off."""
-        width = (masses.shape[-1] - 1) // self.cells
-        outer = masses[..., :width], masses[..., -width:]
-        pairs = zip(self.equation.ends, outer, strict=True)
+        """Mass lost to rounding, or so near an end that it may be cut off or misplaced."""
         leaky = any(end.leak for end in self.equation.ends)
         rounding = 0.0 if leaky else float(np.abs(masses.sum(axis=-1) - 1).max())
-        return rounding + sum(
-            float(np.abs(m).sum(axis=-1).max()) for end, m in pairs if end.kind == "natural"
-        )
+        width = (masses.shape[-1] - 1) // self.cells
+        return rounding + self.doubted(masses, width, 0) + self.doubted(masses, width, 1)
 
+    def doubted(self, masses: Array, width: int, side: int) -> float:
+        """The same at one end, with `width` nodes to a cell."""
+        weight, miss = self.doubts[side]
+        if not weight:
+            return 0.0
+        door = int(self.equation.ends[side].kind == "absorbing")
+        inwards = masses[..., ::-1] if side else masses
+        found = weight * np.abs(inwards[..., door : door + width]).sum(axis=-1).max()
+        return float(found + (miss * np.abs(inwards[..., 0]).max() if door else 2 * self._outside))
 
-@dataclass(frozen=True)
-class Region:
-    """What is known before any solve: where paths start, and roughly how far they diffuse."""
-
-    equation: Equation
-    starts: Array
-    duration: float
-
-    def reach(self) -> float:
-        t = self.equation.t0 + self.duration * np.linspace(0.01, 0.99, 17)
-        drift, variance = self.equation.coefficients(t, self.starts)
-        with np.errstate(all="ignore"):
-            spread = (
-                np.sqrt(variance.mean() * self.duration) or np.abs(drift).mean() * self.duration
-            )
-        if not 0 < spread < np.inf:
-            place = f"x = {self.starts[0]:.6g}"
-            raise ValueError(f"drift and volatility must be finite and not both 0, as at {place}")
-        return float(spread)
-
-    def probes(self) -> Array:
-        """The start and a point nearby, since a coefficient may hide its changes at one point."""
-        lower, upper = self.equation.bounds
-        start = self.starts[0]
-        room = max(lower - start, upper - start, key=abs)
-        return np.array([start, start + 0.37 * np.sign(room) * min(abs(room), self.reach())])
-
-    def wide_nodes(self) -> Array:
-        """Nodes at all scales around the start and the finite ends, while the model is finite."""
-        centre, reach = float(np.median(self.starts)), self.reach() + np.ptp(self.starts)
-        sides = []
-        for end, bound in zip(self.equation.ends, self.equation.bounds, strict=True):
-            sign, room = np.sign(bound - centre), abs(bound - centre)
-            if np.isinf(bound):
-                sides.append(centre + sign * reach * np.geomspace(1e-6, 1e7, 130))
-            elif room:
-                inner = _geometric(1e-6 * min(reach, room), room / 2)
-                natural = end.kind == "natural"
-                outer = _geometric(1e-30 * room if natural else 1e-3 * min(reach, room), room / 2)
-                sides += [
-                    centre + sign * inner,
-                    bound - sign * outer[:-1],
-                    [] if natural else [bound],
-                ]
-        nodes = np.unique(np.concatenate([[centre], *sides]))
-        nodes = nodes[np.append(True, np.diff(nodes) > 1e-12 * np.abs(nodes[1:]))]
-        t = np.array([self.equation.t0 + self.duration * 0.01])
-        usable = np.all(np.abs(self.equation.coefficients(t, nodes)) < 1e100, axis=(0, 1))
-        for end, bound in zip(self.equation.ends, self.equation.bounds, strict=True):
-            # Past the first overflow towards a natural end nothing is used.
-            beyond = (nodes - centre) * np.sign(bound - centre) * (end.kind == "natural")
-            keep = beyond < beyond[~usable & (beyond > 0)].min(initial=np.inf)
-            nodes, usable = nodes[keep], usable[keep]
-        if not usable[nodes == centre].all():
-            raise ValueError(f"drift and variance must be below 1e100, as at x = {centre:.6g}")
-        return np.asarray(nodes)
-
-    def around_starts(self, nodes: Array) -> NDArray[np.bool_]:
-        """The nodes that a path may visit against its drift, sooner than any survey looks."""
-        extremes = self.starts[[0, -1]]
-        drift, variance = self.equation.coefficients(np.array([self.equation.t0]), extremes)
-        with np.errstate(all="ignore"):
-            upstream = np.fmin(12 * variance[0] / np.abs(drift[0]), 6 * self.reach())
-        margin = np.minimum(upstream, np.abs(extremes - self.equation.bounds) / 2)
-        return np.asarray((nodes >= extremes[0] - margin[0]) & (nodes <= extremes[1] + margin[1]))
-
-    def layers(self, nodes: Array) -> list[float]:
-        """The thickness of the layer in which the solution may turn sharply, at each end."""
-        t = self.equation.t0 + self.duration * (np.arange(101) + 0.5) / 101
-        edges = np.append(self.equation.t0, t)
-        drift, variance = self.equation.motion(nodes[[0, -1]], edges, np.full(1, 0.5), np.ones(1))
-        with np.errstate(over="ignore"):
-            balanced = (variance / (np.abs(drift) + 1e-300)).min(axis=0)
-        thicknesses = []
-        for end, node in zip(self.equation.ends, (0, -1), strict=True):
-            scales = [balanced[node], self.reach(), np.ptp(nodes) / 4]
-            if end.kind == "absorbing":
-                scales.append(np.abs(self.starts - nodes[node]).min() / 2)
-            thicknesses.append(
-                0.0 if end.kind == "natural" else max(min(scales), 1e-12 * scales[1])
-            )
-        return thicknesses
+    @cached_property
+    def doubts(self) -> tuple[Doubt, Doubt]:
+        nodes = self.points(self.cells)
+        return self._region.doubt(0, *nodes[:2]), self._region.doubt(1, *nodes[:-3:-1])
 
 
 def fit_mesh(
@@ -161,17 +89,14 @@ def fit_mesh(
 
     `floor_share` narrows the cells at the lower end, for a solution that is singular there.
     """
-    nodes, ends = region.wide_nodes(), region.equation.ends
+    ends = region.equation.ends
+    nodes, masses, weights = _first_survey(region, survey, negligible)
     for attempt in range(_MOST_SURVEYS):
-        masses, weights = survey(Chain(region.equation, nodes, _SURVEY_PECLET))
+        if attempt:
+            masses, weights = survey(Chain(region.equation, nodes, _SURVEY_PECLET))
         masses = np.abs(masses)
-        for end, bound, node in zip(ends, region.equation.bounds, (0, -1), strict=True):
+        for end, node in zip(ends, (0, -1), strict=True):
             masses[..., node] *= end.kind != "absorbing"
-            if not attempt and np.isinf(bound) and masses[..., node].max() > 1e-3:
-                raise ValueError(
-                    "the process must neither explode nor go where its coefficients are not "
-                    f"finite, but passes {nodes[node]:.3g}"
-                )
         below, above = np.cumsum(masses, axis=-1), np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
         occupied = np.minimum(below.max(axis=(0, 1)), above.max(axis=(0, 1))) > negligible
         first, last = np.flatnonzero(occupied | region.around_starts(nodes))[[0, -1]]
@@ -182,6 +107,7 @@ def fit_mesh(
         # Mass beside a wall is no tail, so the count starts from what its layer holds.
         layers = region.layers(nodes)
         inside = np.searchsorted(nodes, [nodes[0] + layers[0], nodes[-1] - layers[1]])
+        inside = inside.clip(max=nodes.size - 1)
         below += below[..., inside[:1]] * (layers[0] > 0)
         above += above[..., inside[1:]] * (layers[1] > 0)
         tail = np.clip(np.minimum(below, above), negligible, 1.0)
@@ -190,7 +116,10 @@ def fit_mesh(
         spacing = 1 / (_DENSITY * cells / np.gradient(nodes) + 12 / extent)
         for node, layer in ((0, layers[0] * floor_share), (-1, layers[1])):
             spacing[node] = min(spacing[node], _GROWTH * layer or np.inf)
-        mesh = Mesh(region.equation, nodes[first : last + 1], spacing[first : last + 1])
+        for end, bound in zip(ends, region.equation.bounds, strict=True):
+            if end.kind == "natural":  # one cell must not span many scales of distance
+                spacing = np.minimum(spacing, np.abs(nodes - bound))
+        mesh = Mesh(region, nodes[first : last + 1], spacing[first : last + 1], negligible)
         resolved = _DENSITY * cells[occupied].max() < 3
         if attempt and resolved and extent > np.ptp(nodes) / 2:
             break
@@ -198,5 +127,31 @@ def fit_mesh(
     return mesh
 
 
-def _geometric(least: float, most: float) -> Array:
-    return np.geomspace(least, most, int(10 * np.log10(most / least)) + 2)
+def _first_survey(region: Region, survey: Survey, negligible: float) -> tuple[Array, Array, Array]:
+    """Nodes at all scales, and the survey on them. They go deeper where mass piles up at 0."""
+    equation, depths = region.equation, [SHALLOW, SHALLOW]
+    while True:
+        nodes = region.wide_nodes(depths)
+        masses, weights = survey(Chain(equation, nodes, _SURVEY_PECLET))
+        tried = list(depths)
+        for side, (end, bound) in enumerate(zip(equation.ends, equation.bounds, strict=True)):
+            if end.kind != "natural":
+                continue
+            inwards = masses[1:, :, ::-1] if side else masses[1:]  # paths may start on the end
+            outer = np.abs(inwards[..., : 1 if np.isinf(bound) else DECADE]).sum(axis=-1).max()
+            if np.isinf(bound):
+                if outer > 1e-3:
+                    raise ValueError(
+                        "the process must not explode, have a vast tail, or go where its "
+                        f"coefficients are not finite, but passes {nodes[-side]:.3g}"
+                    )
+            elif bound == 0 and depths[side] > DEEP and outer > negligible / 100:
+                depths[side] = DEEP
+            elif outer > negligible / NEGLIGIBLE:
+                raise ValueError(
+                    f"the law must not pile up at the {end.name}, {bound:g}, but more than the "
+                    f"tolerance lies within {10 * abs(nodes[-side] - bound):.0e} of it"
+                    + (". Doubles are finer at 0, so move that end there" if bound else "")
+                )
+        if depths == tried:
+            return nodes, masses, weights

@@ -1,15 +1,14 @@
 """The law of a diffusion at several times, as the laws of its steps."""
 
 from dataclasses import replace
-from typing import Any, NoReturn
 
 import numpy as np
 
 from rbmcheck.laws._arguments import Array, evaluate
-from rbmcheck.laws._formula import variables_of
-from rbmcheck.laws._solver._equation import Equation, Field
+from rbmcheck.laws._solver._equation import Equation
 from rbmcheck.laws._solver._leap import log_chance
 from rbmcheck.laws._solver._step import Step
+from rbmcheck.laws._solver._timeless import is_steady
 
 _SUSPECTS = 8
 _LONG = 6.0  # deviations
@@ -25,9 +24,7 @@ class PathLaw:
         self.times, self.x0, self.error = times, x0, tolerance
         self._equation, self._edges = equation, np.union1d(0.0, times)
         self.steps = self._edges.size - 1
-        self._steady = not equation.moving and all(
-            _ignores_time(field, x0) for field in (equation.drift, equation.volatility)
-        )
+        self._steady = is_steady(equation, x0)
         alike: dict[object, tuple[Step, list[int]]] = {}
         for k in range(self.steps):
             t0, t = map(float, self._edges[k : k + 2])
@@ -88,27 +85,3 @@ class PathLaw:
         breaks = t0 + (breaks - t0) % period if period else breaks
         times = np.union1d(np.linspace(t0, t, 513), breaks[(breaks > t0) & (breaks < t)])
         return np.union1d(times, (times[1:] + times[:-1]) / 2)
-
-
-class _Untouchable:
-    """Stands for the time, and raises at any use."""
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("the time was used")
-
-    __array__ = __bool__ = __eq__ = __ne__ = __hash__ = __repr__ = _refuse
-
-
-def _ignores_time(field: Field, x0: float) -> bool:
-    """Sampling could miss a pulse, so a function must be seen to work without the time."""
-    if not callable(field):
-        return True
-    if (names := variables_of(field)) is not None:
-        return "t" not in names
-    try:
-        with np.errstate(all="ignore"):
-            # An array keeps a function from branching on x, and using the time only elsewhere.
-            np.asarray(field(_Untouchable(), np.full(2, x0)), dtype=float)
-    except Exception:
-        return False
-    return True

@@ -9,21 +9,26 @@ from scipy.interpolate import RectBivariateSpline
 from rbmcheck.laws._arguments import Array
 from rbmcheck.laws._solver._chain import Chain
 from rbmcheck.laws._solver._clock import Clock
+from rbmcheck.laws._solver._ends import with_traps
 from rbmcheck.laws._solver._equation import Equation
-from rbmcheck.laws._solver._mesh import Mesh, Region, fit_mesh
-from rbmcheck.laws._solver._solved import Pushes, SolvedLaw, Transition, extrapolate
+from rbmcheck.laws._solver._mesh import NEGLIGIBLE, Mesh, fit_mesh
+from rbmcheck.laws._solver._region import Region
+from rbmcheck.laws._solver._solved import Pushes, SolvedLaw, Transition, TrappedLaw, extrapolate
 from rbmcheck.laws._solver._spacing import subdivide
 
-NEGLIGIBLE = 1e-3  # the share of the tolerance that a mesh may leave outside
 APERIODIC = 3e-3  # the share by which a cycle may fail to close
 START_ORDER = 6  # nodes that carry a point start: its error is then beyond the extrapolation's
 _START_COUNTS = np.array([33, 65, 129, 257])
 _SURFACE_POINTS = 1024
+_USUAL_CELLS = 150
 
 
-def table_size(tolerance: float) -> int:
-    """Points enough that linear interpolation takes a small share of the tolerance."""
-    return 2 * int(13 / np.sqrt(tolerance))
+def table_size(tolerance: float, cells: int = 0) -> int:
+    """Points enough that linear interpolation takes a small share of the tolerance.
+
+    A mesh of many `cells` follows a CDF like x^p, for a small p, and its bend is like p cells².
+    """
+    return 2 * int(13 * np.sqrt(max(1.0, cells / _USUAL_CELLS) / tolerance))
 
 
 def forward_mesh(region: Region, edges: Array, tolerance: float, floor_share: float = 1.0) -> Mesh:
@@ -56,7 +61,7 @@ def periodic_mesh(region: Region, edges: Array, tolerance: float, floor_share: f
             if np.isinf(bound) and balance[node] > 1e-3:
                 raise ValueError(
                     "a steady state needs a mean drift that brings the process back, but it "
-                    f"escapes towards the {end.name}, {bound}"
+                    f"escapes, or has a vast tail, towards the {end.name}, {bound}"
                 )
         weights = np.append(0.0, np.diff(edges)) / region.duration
         return chain.cycle(edges, NEGLIGIBLE * tolerance)[0], weights[None]
@@ -75,22 +80,33 @@ def periodic_region(equation: Equation, period: float) -> Region:
 
 
 def transient(equation: Equation, t: float, x0: float, tolerance: float) -> SolvedLaw:
-    points, cdf, errors = _forward(equation, t, np.array([x0]), tolerance, table_size(tolerance))
-    leaky = any(end.leak for end in equation.ends)
+    leaky, start = any(end.leak for end in equation.ends), np.array([x0])
+    try:
+        points, cdf, errors = _forward(equation, t, start, tolerance)
+    except ValueError:
+        if (held := with_traps(equation, t, x0, tolerance)) is None:
+            raise
+        traps = [end.kind == "absorbing" for end in held.ends]
+        points, cdf, errors = _forward(held, t, start, tolerance)
+        points[[0, -1]] = np.where(traps, equation.bounds, points[[0, -1]])
+        return TrappedLaw(points, cdf[0], errors[0], equation.span(t), traps)
     return SolvedLaw(points, cdf[0], errors[0], equation.span(t), proper=not leaky, endless=leaky)
 
 
 def transition(
     equation: Equation, t: float, least: float, most: float, tolerance: float
 ) -> Transition:
-    reach = Region(equation, np.array([least, most]), t - equation.t0).reach()
+    reach = Region(equation, np.array([least, most]), t - equation.t0).reach
+    # A surface through a quarter of the values has about 64 times the error of the whole, but only
+    # twice that if the starts include an end of the domain, where it may have a corner.
+    pairs = zip(equation.ends, equation.bounds, strict=True)
+    gain = 1 if any(end.kind == "natural" and z in (least, most) for end, z in pairs) else 8
     # Starts must be a fraction of a deviation apart, so fewer are not worth a try.
     for count in _START_COUNTS[min(5 * (most - least) / reach, _START_COUNTS[-1]) <= _START_COUNTS]:
         starts = np.linspace(least, most, count)
         points, cdf, errors = _forward(equation, t, starts, tolerance, _SURFACE_POINTS)
-        # A surface through a quarter of the values has about 64 times the error of the whole.
         rough = RectBivariateSpline(starts[::2], points[::2], cdf[::2, ::2], kx=5, ky=5)
-        error = float(errors.max() + np.abs(rough(starts, points) - cdf).max() / 8)
+        error = float(errors.max() + np.abs(rough(starts, points) - cdf).max() / gain)
         if error <= tolerance:
             surface = partial(RectBivariateSpline(starts, points, cdf, kx=5, ky=5), grid=False)
             return Transition(
@@ -100,9 +116,10 @@ def transition(
 
 
 def periodic(equation: Equation, period: float, phases: Array, tolerance: float) -> list[SolvedLaw]:
-    region, size = periodic_region(equation, period), table_size(tolerance)
+    region = periodic_region(equation, period)
     edges = Clock(equation, period, region.probes(), marks=phases).edges()
     mesh = periodic_mesh(region, edges, tolerance)
+    size = table_size(tolerance, mesh.cells)
     chosen = np.abs(edges - phases[:, None]).argmin(axis=1)
 
     def solve(refinement: int, pace: int) -> tuple[Array, float]:
@@ -140,17 +157,18 @@ def mean_pushes(equation: Equation, t: float, x0: float | None, tolerance: float
         pushes, history = chain.pushes(masses, steps)
         return pushes / unit, mesh.spilt(history[pace - 1 :]) + 2 * residual
 
-    unit = max(region.reach(), *solve(1, 1, 1.0)[0])
+    unit = max(region.reach, *solve(1, 1, 1.0)[0])
     pushes, errors = extrapolate(partial(solve, unit=unit), 3 * mesh.cells * edges.size, tolerance)
     lower, upper = np.maximum(unit * pushes, 0.0).tolist()
     return Pushes(lower, upper, float(unit * errors.max()))
 
 
 def _forward(
-    equation: Equation, t: float, starts: Array, tolerance: float, size: int
+    equation: Equation, t: float, starts: Array, tolerance: float, size: int = 0
 ) -> tuple[Array, Array, Array]:
     """Points, and from each start the CDF and its error at them."""
     mesh, edges = plan_forward(equation, t, starts, tolerance)
+    size = max(size, 2 * mesh.cells) if size else table_size(tolerance, mesh.cells)
 
     def solve(refinement: int, pace: int) -> tuple[Array, float]:
         chain, spilt = mesh.chain(refinement), 0.0

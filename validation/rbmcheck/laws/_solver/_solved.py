@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbmcheck.laws._arguments import Array, Flags, finite, require
-from rbmcheck.laws._law import Continuous
+from rbmcheck.laws._law import Continuous, Law
 
 # Nodes times steps of one solve, past which the solver gives up: several seconds' work.
 MOST_WORK = 2e7
+_SLOWEST = 1.05  # a ratio of changes: any slower, and they are rounding
 
 # From the parts to a cell and to a step: CDFs, and a bound on the mass that was cut off.
 Solve = Callable[[int, int], tuple[Array, float]]
@@ -21,6 +22,8 @@ class SolvedLaw(Continuous):
 
     mean_error: float
     """The largest error of `mean()`, if no mass lies far beyond the table."""
+
+    _atom_first = False
 
     def __init__(
         self,
@@ -35,7 +38,7 @@ class SolvedLaw(Continuous):
         """Finite draws lie within `span`. With `endless`, even a `proper` table may omit an inf."""
         self._span, self._endless = span, endless
         table = np.maximum.accumulate(np.clip(cdf, 0.0, 1.0))
-        table[0], table[-1] = 0.0, 1.0 if proper else table[-1]
+        table[0], table[-1] = table[0] * self._atom_first, 1.0 if proper else table[-1]
         self._points, self._table, self._never = points, table, 1.0 - table[-1]
         # The gap between the table and every other point of it is four times that of the table.
         chords = np.abs(np.interp(points[1::2], points[::2], table[::2]) - table[1::2])
@@ -50,7 +53,7 @@ class SolvedLaw(Continuous):
         return np.asarray(np.interp(x, self._points, self._table))
 
     def _pdf(self, x: Array) -> Array:
-        slopes = np.gradient(self._table, self._points)
+        slopes = np.gradient(self._table) / np.gradient(self._points)
         return np.asarray(np.interp(x, self._points, slopes, left=0.0, right=0.0))
 
     def mean(self) -> float:
@@ -66,6 +69,23 @@ class SolvedLaw(Continuous):
     def _integral(self, values: Array) -> float:
         fine, coarse = (np.trapezoid(values[::step], self._points[::step]) for step in (1, 2))
         return float(4 * fine - coarse) / 3
+
+
+class TrappedLaw(SolvedLaw):
+    """A solved law with an atom at each end of its table that is a trap."""
+
+    continuous = False
+    cdf_left, sf_left, pdf = Law.cdf_left, Law.sf_left, Law.pdf
+
+    def __init__(
+        self, points: Array, cdf: Array, errors: Array, span: tuple[float, float], traps: list[bool]
+    ) -> None:
+        self._atom_first = traps[0]
+        super().__init__(points, cdf, errors, span, proper=not traps[1])
+        self._never = 0.0
+
+    def _cdf(self, x: Array) -> Array:
+        return np.where(x < self._points[-1], np.interp(x, self._points, self._table, 0.0), 1.0)
 
 
 @dataclass(frozen=True)
@@ -111,23 +131,28 @@ def extrapolate(solve: Solve, work: float, tolerance: float) -> tuple[Array, Arr
     Richardson's rule removes the error of order width², and then that of order width⁴ and step⁴.
     The error reported is half the distance between two results of the first stage. That is seven
     times the error of the better one, and covers it even if convergence is only like width^1.6.
+    Where the changes shrink more slowly still, by a ratio r, what is left is 2 / (r - 1) times it.
     """
-    error = np.inf
+    error, cut_off = np.inf, 0.0
     if 16 * work <= MOST_WORK:
         pace, previous = _balance(solve, work, tolerance)
-        refinement, improved = 2, None
+        refinement, improved, change = 2, None, 0.0
         while work * pace * refinement**2 <= MOST_WORK:
-            cdf, cut_off = solve(refinement, pace * refinement)
+            cut_before, (cdf, cut_off) = cut_off, solve(refinement, pace * refinement)
+            change_before, change = change, float(np.abs(cdf - previous).max())
             earlier, improved = improved, cdf + (cdf - previous) / 3
             if earlier is not None:
-                errors = np.abs(improved - earlier) / 2 + cut_off
+                ratio = np.clip(change_before / (change or np.inf), _SLOWEST, 3)
+                errors = np.abs(improved - earlier) / (ratio - 1) + cut_off
                 stalled, error = refinement >= 16 and not errors.max() < 0.8 * error, errors.max()
                 if error <= 0.7 * tolerance:  # the rest is for the table
                     return improved + (improved - earlier) / 15, errors
-                if stalled:
+                if stalled or cut_off > max(tolerance, 0.95 * cut_before):
                     break
             previous, refinement = cdf, 2 * refinement
     reached = f"stopped at an error of {error:.2g}" if error < np.inf else "needs too many steps"
+    if cut_off > error / 2:
+        reached += ", most of it from mass too near an end or too far out to follow"
     raise ValueError(
         f"tolerance {tolerance:g} is out of reach: the solver {reached}. "
         "Loosen it, or shorten the time"

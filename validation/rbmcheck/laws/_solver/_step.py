@@ -8,12 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._solver._ends import powers
 from rbmcheck.laws._solver._equation import Equation
 from rbmcheck.laws._solver._solved import Transition
 
 Tile = tuple[float, float]
 
 _WIDEST = 12  # deviations of a step. A wider tile costs more than its two halves
+_LAST_TILE = 0.5  # the same, for one that includes an end of the domain
 _FARTHEST = 2.0**100
 _MOST_TILES, _MOST_FAILURES = 128, 3
 
@@ -57,8 +59,13 @@ class Step:
                 self._solved[tile] = f"between {tile[0]:.6g} and {tile[1]:.6g}, {error}"
         return self._solved[tile]
 
-    def _tiles(self, ranked: Array, least: float, most: float) -> Iterator[tuple[Tile, slice]]:
-        """Those from `least` to `most` that hold some of the sorted starts, with their places."""
+    def _tiles(
+        self, ranked: Array, least: float, most: float, *, to_the_end: bool = True
+    ) -> Iterator[tuple[Tile, slice]]:
+        """Those from `least` to `most` that hold some of the sorted starts, with their places.
+
+        Tiles shrink without limit towards an end of the domain, unless one can go `to_the_end`.
+        """
         equation = self._equation
         low, high = max(least, equation.bounds[0]), min(most, equation.bounds[1])
         first = int(np.searchsorted(ranked, low))
@@ -66,16 +73,31 @@ class Step:
         if first >= last or high - low <= max(1e-12 * abs(low), 1 / _FARTHEST):
             return
         ends = zip(equation.ends, equation.bounds, strict=True)
-        inside = not any(end.kind == "natural" and z in (low, high) for end, z in ends)
-        if inside and high - low <= _WIDEST * self._deviation(low, high):
+        touched = [z for end, z in ends if end.kind == "natural" and z in (low, high)]
+        fits = not touched and high - low <= _WIDEST * self._deviation(low, high)
+        if to_the_end and len(touched) == 1 and self._soon_left(touched[0], low, high):
+            fits = to_the_end = not isinstance(self._solve((low, high)), str)
+        if fits:
             yield (low, high), slice(first, last)
         else:
-            yield from self._tiles(ranked, least, (least + most) / 2)
-            yield from self._tiles(ranked, (least + most) / 2, most)
+            for half in (least, (least + most) / 2), ((least + most) / 2, most):
+                yield from self._tiles(ranked, *half, to_the_end=to_the_end)
+
+    def _soon_left(self, bound: float, low: float, high: float) -> bool:
+        """Whether a step forgets where in this tile it began, in proportion to the distance."""
+        inner = high if bound == low else low
+        if high - low > _LAST_TILE * self._deviation(inner, inner):
+            return False
+        near = bound + 1e-6 * (inner - bound)
+        mass, escape = powers(self._equation, self._times, bound, near)
+        return bool(np.all(mass + escape > 0.99))
+
+    @property
+    def _times(self) -> Array:
+        return self._equation.t0 + self._duration * np.linspace(0.01, 0.99, 5)
 
     def _deviation(self, low: float, high: float) -> float:
-        t = self._equation.t0 + self._duration * np.linspace(0.01, 0.99, 5)
-        variance = self._equation.coefficients(t, np.linspace(low, high, 5))[1]
+        variance = self._equation.coefficients(self._times, np.linspace(low, high, 5))[1]
         with np.errstate(all="ignore"):
             deviation = float(np.sqrt(variance.mean(axis=0).min() * self._duration))
         return deviation if deviation < np.inf else 0.0

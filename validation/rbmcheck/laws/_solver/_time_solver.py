@@ -11,7 +11,7 @@ from rbmcheck.laws._arguments import Array
 from rbmcheck.laws._solver._chain import Chain
 from rbmcheck.laws._solver._clock import Clock
 from rbmcheck.laws._solver._equation import Equation
-from rbmcheck.laws._solver._mesh import Mesh, Region
+from rbmcheck.laws._solver._mesh import Mesh
 from rbmcheck.laws._solver._position_solver import (
     APERIODIC,
     START_ORDER,
@@ -20,6 +20,7 @@ from rbmcheck.laws._solver._position_solver import (
     periodic_region,
     table_size,
 )
+from rbmcheck.laws._solver._region import Region
 from rbmcheck.laws._solver._solved import MOST_WORK, Solve, SolvedLaw, extrapolate
 from rbmcheck.laws._solver._spacing import subdivide
 
@@ -92,6 +93,8 @@ def periodic_age(equation: Equation, period: float, tolerance: float) -> SolvedL
 
 def _shortest_step(mesh: Mesh, t: float) -> float:
     """An age's CDF rises like a square root, so steps shrink until the floor's cell is felt."""
+    if mesh.doubts[0].cells:
+        raise ValueError("volatility must be positive on the floor for an age, but vanishes there")
     nodes = mesh.points(mesh.cells)[:2]
     variance = mesh.equation.coefficients(np.linspace(mesh.equation.t0, t, 17), nodes)[1].max()
     return float((nodes[1] - nodes[0]) ** 2 / variance) if variance else np.inf
