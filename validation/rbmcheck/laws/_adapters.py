@@ -13,9 +13,11 @@ from rbmcheck.laws._arguments import Array, Flags, evaluate
 from rbmcheck.laws._combinators import Affine
 from rbmcheck.laws._elementary import Discrete
 from rbmcheck.laws._expectation import Function, over_integers
+from rbmcheck.laws._incomplete_gamma import LARGE_SHAPE, gamma_tail, large_poisson_mass
 from rbmcheck.laws._law import Law, probability
 from rbmcheck.laws._summed import MOST_TERMS, Sums, zipf_tail
 from rbmcheck.laws._tabulated import tabulate
+from rbmcheck.laws._wrapped import wrapped
 
 _LARGEST = np.finfo(float).max
 _FAR = np.array([_LARGEST, 1e300, 1e100, 1e30, 1e9, 1e2])
@@ -25,6 +27,23 @@ _SLOW = {"genhyperbolic", "geninvgauss", *_SLOW_DENSITY}
 _SLOW_SECONDS = 2.5e-4  # for each point: a million draws would take over ten minutes
 _CLASSIC = {"sf": "sf", "ppf": "ppf", "isf": "isf", "variance": "var"}
 _NEW_STYLE = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "variance": "variance"}
+# Families that are a gamma variable in disguise. From a standard point and the parameters: its
+# shape, its value, and whether it falls as the point rises.
+_GAMMAS: dict[str, Callable[..., tuple[Any, Any, Any]]] = {
+    "chi": lambda z, df: (df / 2, z * abs(z) / 2, False),
+    "chi2": lambda z, df: (df / 2, z / 2, False),
+    "erlang": lambda z, a: (a, z, False),
+    "gamma": lambda z, a: (a, z, False),
+    "gengamma": lambda z, a, c: (a, np.maximum(z, 0) ** c, c < 0),
+    "invgamma": lambda z, a: (a, 1 / np.maximum(z, 0), True),
+    "loggamma": lambda z, c: (c, np.exp(z), False),
+    "nakagami": lambda z, nu: (nu, nu * z * abs(z), False),
+    # scipy takes a tiny skew for none.
+    "pearson3": lambda z, s: (4 / s**2 * (abs(s) >= 1.6e-5), 4 / s**2 + 2 * z / s, s < 0),
+    "poisson": lambda k, mu: (np.clip(k + 1, mu / 2, 2 * mu), mu, True),
+}
+_SQUARE_OVERFLOWS = 1e150
+_RARE, _MOST_OVERFLOW = 1e-20, 1e-2
 
 
 def as_law(law: object) -> Law:
@@ -73,7 +92,7 @@ def _from_distribution(law: Any) -> Law:
     family = getattr(law, "dist", None)
     if isinstance(family, stats.rv_continuous):
         slow = family.name in _SLOW or _lacks_cdf(family, stats.rv_continuous)
-        return _wrap(law, _CLASSIC, lattice=False, slow=slow)
+        return wrapped(law) or _wrap(law, _CLASSIC, lattice=False, slow=slow)
     if not isinstance(family, stats.rv_discrete):
         return _BareCdf(law.cdf)
     keywords = dict(law.kwds)
@@ -91,7 +110,36 @@ def _from_distribution(law: Any) -> Law:
 
 def _wrap(distribution: Any, names: dict[str, str], *, lattice: bool, slow: bool) -> Law:
     kind = (_SummedScipy if lattice else _SlowScipy) if slow else _Scipy
+    family = getattr(distribution, "dist", None)
+    # A user's own family may have any name. Parameters that scipy refuses are left to it.
+    if type(family).__module__.startswith("scipy.") and not np.isnan(distribution.support()).any():
+        if np.any(_gamma_shape(distribution) >= LARGE_SHAPE):
+            kind = _LargeGamma
+        elif np.any(_overflow(distribution) > _RARE):
+            kind = _OverflowingStudent
     return kind(distribution, names, lattice=lattice)
+
+
+def _parameters(frozen: Any) -> tuple[list[Array], Array, Array]:
+    """The shapes, the location and the scale."""
+    shapes, place, scale = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
+    return [np.asarray(each, dtype=float) for each in shapes], np.asarray(place), np.asarray(scale)
+
+
+def _gamma_shape(frozen: Any) -> Array:
+    """That of the gamma variable behind a family, and 0 if there is none."""
+    if frozen.dist.name not in _GAMMAS:
+        return np.zeros(())
+    with np.errstate(all="ignore"):
+        return np.asarray(_GAMMAS[frozen.dist.name](np.ones(()), *_parameters(frozen)[0])[0])
+
+
+def _overflow(frozen: Any) -> Array:
+    """A bound on the share of a Student's law that is too large to square."""
+    if frozen.dist.name not in ("t", "nct"):
+        return np.zeros(())
+    degrees, *centre = _parameters(frozen)[0]
+    return np.asarray(((1 + np.abs(sum(centre))) / _SQUARE_OVERFLOWS) ** degrees)
 
 
 def _lacks_cdf(family: Any, base: Any) -> bool:
@@ -173,6 +221,60 @@ class _Scipy(Law):
         method = getattr(self._distribution, self._names.get(name, name))
         with np.errstate(all="ignore"):
             return np.asarray(method(*x), dtype=float)[()]
+
+
+class _LargeGamma(_Scipy):
+    """scipy's functions lose one tail of these, and so do its quantiles."""
+
+    _quantile = Law._quantile
+    ppf, isf = Law.ppf, Law.isf
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self._tail("cdf", x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._tail("sf", x)
+
+    def _tail(self, name: str, x: ArrayLike) -> Array:
+        shapes, place, scale = _parameters(self._distribution)
+        point = np.asarray(self._point(x), dtype=float)
+        with np.errstate(all="ignore"):
+            a, value, falls = _GAMMAS[self._distribution.dist.name](
+                (point - place) / scale, *shapes
+            )
+            tail = gamma_tail(a, value, upper=np.not_equal(falls, name == "sf"))
+        return self._where_large(tail, name, point)
+
+    def _mass(self, x: Array) -> Array:
+        if self.continuous:
+            return super()._mass(x)
+        with np.errstate(all="ignore"):
+            mass = large_poisson_mass(x, *_parameters(self._distribution)[0])
+        return self._where_large(mass * (x == np.floor(x)), "pmf", x)
+
+    def _where_large(self, ours: Array, name: str, x: Array) -> Array:
+        large = _gamma_shape(self._distribution) >= LARGE_SHAPE
+        return (ours if large.all() else np.where(large, ours, self._call(name, x)))[()]
+
+
+class _OverflowingStudent(_Scipy):
+    """With next to no degrees of freedom, scipy's CDF ends early, and samplers give infinities."""
+
+    def __init__(self, distribution: Any, names: dict[str, str], *, lattice: bool) -> None:
+        super().__init__(distribution, names, lattice=lattice)
+        self.error = float(_overflow(distribution).max())
+
+    def excludes(self, lower: Array, upper: Array) -> Flags:
+        return Law.excludes(self, lower, upper)
+
+    @property
+    def _for_many_draws(self) -> Law:
+        if self.error > _MOST_OVERFLOW:
+            raise ValueError(
+                f"the law cannot be checked: about {self.error:.0%} of it lies beyond "
+                f"{_SQUARE_OVERFLOWS:.0e}, where scipy's CDF and the usual samplers overflow"
+            )
+        return self
 
 
 class _SlowScipy(_Scipy):

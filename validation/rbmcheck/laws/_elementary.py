@@ -7,6 +7,7 @@ from scipy import special
 from rbmcheck.laws._arguments import Array, Flags, extended, finite, nonnegative, positive, require
 from rbmcheck.laws._expectation import Function, over_atoms
 from rbmcheck.laws._gaussian import normal_cdf, normal_pdf
+from rbmcheck.laws._incomplete_gamma import gamma_tail
 from rbmcheck.laws._law import Continuous, Law
 
 
@@ -94,10 +95,10 @@ class Gamma(Continuous):
         self.shape, self.rate = positive("shape", shape), positive("rate", rate)
 
     def _cdf(self, x: Array) -> Array:
-        return np.asarray(special.gammainc(self.shape, self.rate * x))
+        return gamma_tail(self.shape, self.rate * x, upper=False)
 
     def _sf(self, x: Array) -> Array:
-        return np.asarray(special.gammaincc(self.shape, self.rate * x))
+        return gamma_tail(self.shape, self.rate * x, upper=True)
 
     def _pdf(self, x: Array) -> Array:
         y = self.rate * x
