@@ -18,7 +18,7 @@ from scipy import stats
 import rbmcheck
 from rbmcheck._io import _program
 from rbmcheck.cli import main
-from rbmcheck.stats import _pilot, _sources
+from rbmcheck.stats import _sources
 
 START = "import os, random, sys, time\nsize, seed = map(int, sys.argv[1:])\nrandom.seed(seed)\n"
 DRAW = "for _ in range(size): print(random.random())\n"
@@ -158,8 +158,7 @@ def test_ctrl_c_leaves_no_child():
 
 
 def test_long_files_are_compared_as_arrays_are(capsys, monkeypatch):
-    monkeypatch.setattr(_pilot, "HELD", 1000)
-    monkeypatch.setattr("rbmcheck.stats._compare.HELD", 1000)
+    monkeypatch.setattr("rbmcheck.stats._against._comparison.HELD", 1000)
     a, b = np.random.default_rng(0).random((2, 5000))
     np.save("a.npy", a)
     np.save("b.npy", b)
@@ -172,7 +171,7 @@ def test_progress_is_for_terminals(terminal, monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(_sources, "_PATIENCE", 0)
+    monkeypatch.setattr(_sources, "_BAR_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
 
     def slow(size, rng):

@@ -6,7 +6,7 @@ from scipy import stats
 
 import rbmcheck
 from rbmcheck import Joint, Moments, check, compare, laws
-from rbmcheck.stats._two_near import near_band
+from rbmcheck.stats._tests._ks import near_band
 
 SLACK = 0.02
 
@@ -172,8 +172,13 @@ def test_refusals():
         check(x, Moments(0, 1), cdf_tolerance=0.01)
     with pytest.raises(ValueError, match="detect must be more than cdf_tolerance"):
         check(x, laws.Normal(), cdf_tolerance=0.01, detect=0.01)
-    with pytest.raises(ValueError, match="smooth"):
-        compare(x, x, cdf_tolerance=0.01, tests="smooth")
+
+
+def test_ks_stands_in_for_the_rank_tests_which_need_equal_laws():
+    x = np.random.default_rng(0).standard_normal(200)
+    assert (
+        "CDF too low" in compare(x[:100] + 3, x[100:], cdf_tolerance=0.01, tests="smooth").message
+    )
 
 
 def test_the_fixtures_take_it(rbmcheck_follows, rbmcheck_agrees):

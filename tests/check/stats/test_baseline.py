@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rbmcheck import Baseline, check
-from rbmcheck.stats._baseline._shift import rank_sum_tail
 
 MILLION = 10**6
 
@@ -106,9 +105,9 @@ def assert_unchanged(source, baseline, **options):
         (censored, lambda n, r: censored(n, r, 0.24), "the atom at inf has grown"),
         (LAWS["constant"], lambda n, r: np.full(n, 0.3001), "the atom at 0.3 is gone"),
         (LAWS["poisson"], lambda n, r: r.poisson(3, n) + 1e-6, "is gone"),
-        (LAWS["wide integers"], lambda n, r: r.integers(2**62, size=n) | 1, "changed residues"),
-        (correlated(0), correlated(0.15), r"scaled columns 0 [+-] 1: wrong scale"),
-        (correlated(0, 8), correlated(0.9, 8), "sum of scaled columns: wrong scale"),
+        (LAWS["wide integers"], lambda n, r: r.integers(2**62, size=n) | 1, "uneven residues"),
+        (correlated(0), correlated(0.15), "column 1: wrong dependence: they move together more"),
+        (correlated(0, 8), correlated(0.9, 8), "all columns: wrong dependence"),
         (normal, lambda n, r: np.append(normal(n - 1, r), np.nan), "NaN in 2 of"),
         (normal, lambda n, r: np.full(n, np.nan), "NaN in 30,000 of"),
         (normal, lambda n, r: np.sort(normal(n, r)), "serial dependence"),
@@ -188,29 +187,6 @@ def test_the_table_and_the_figure(uniform):
     assert "CDF of the baseline" in [axes.get_xlabel() for axes in result.plot().axes]
 
 
-@pytest.mark.parametrize("pooled", [(4000, 6000, 1), (300, 500, 400), (2000, 3000, 2500)])
-@pytest.mark.parametrize("share", [0.5, 0.1])
-def test_the_rank_sum_bound_is_above_the_exact_tail(pooled, share):
-    pooled = np.array(pooled)
-    size, scores = pooled.sum(), np.array([-1, 0.1 * math.pi, math.sqrt(3)])
-    scores -= scores @ pooled / size
-    scores /= math.sqrt(scores**2 @ pooled / size)
-    m = int(share * size)
-    first = np.arange(min(pooled[0], m) + 1)
-    for z in (1, 3, 6):
-        total = z * math.sqrt(size * share * (1 - share))
-        third = (total - scores[0] * first - scores[1] * (m - first)) / (scores[2] - scores[1])
-        chances = stats.hypergeom.pmf(first, size, pooled[0], m)
-        kept = chances > 1e-25
-        rest = stats.hypergeom(size - pooled[0], pooled[2], m - first[kept])
-        exact = chances[kept] @ rest.sf(np.ceil(third[kept]) - 1)
-        assert (
-            exact
-            <= math.exp(rank_sum_tail(scores, pooled, m, total))
-            < (15 if size > 5000 and share == 0.5 else 50) * exact
-        )
-
-
 @pytest.mark.parametrize("width", [1, 6, 50])
 def test_the_file_is_small_even_when_every_value_is_long(width, tmp_path):
     def lattice(size, rng):
@@ -228,7 +204,7 @@ def test_the_file_is_small_even_when_every_value_is_long(width, tmp_path):
         (np.append(np.arange(99.0), np.nan), "NaN, but source gave it in 1 of 100"),
         (lambda n, r: np.where(r.random(n) < 1e-4, np.nan, 1), "cannot hold NaN"),
         (np.zeros(5), "at least 16 draws"),
-        (lambda n, r: np.zeros((n, 51)), "at most 50 columns"),
+        (lambda n, r: np.zeros((n, 1001)), "at most 1,000 columns"),
         (lambda n, r: normal(n, np.random.default_rng(0)), "needs independent draws"),
         (lambda n, r: normal(n, r).cumsum(), "independent draws.*serial"),
     ],
@@ -263,7 +239,7 @@ def test_a_version_1_file_opens_however_it_is_saved(saved, tmp_path):
     [
         (lambda text: text[:-40], "damaged: it is not valid JSON"),
         (lambda text: f"<<<<<<< HEAD\n{text}=======\n", "merge conflict"),
-        (lambda text: text.replace('"schema_version": 1', '"schema_version": 2'), "version 2"),
+        (lambda text: text.replace('"schema_version": 1', '"schema_version": 3'), "version 3"),
         (lambda text: text.replace('"pilot"', '"other"'), "lacks the key 'pilot'"),
         (lambda text: text.replace('"counted": ', '"counted": 1'), "disagree"),
         (lambda text: text.replace('[0,"<",0.0,0]', '[0,"<",9.0,0]'), "out of order"),
@@ -289,11 +265,11 @@ def test_any_few_values_make_a_baseline_that_they_pass(tmp_path_factory, values,
     assert_unchanged(source, baseline, size=size)
 
 
-@pytest.mark.parametrize("picks", [[], [0, 1, 9], [3, 4, 5, 8]])
-def test_the_pilot_is_left_out_of_every_slice(picks):
-    from rbmcheck.stats._baseline._record import _Without
-
-    rest, expected = _Without(np.arange(10), np.array(picks, int)), np.delete(np.arange(10), picks)
-    for start in range(expected.size):
-        for stop in range(start + 1, expected.size + 1):
-            assert np.array_equal(rest[start:stop], expected[start:stop])
+@pytest.mark.parametrize("size", [4001, 600_000])
+def test_every_draw_of_an_array_is_counted_or_in_the_pilot(size, tmp_path):
+    x = np.random.default_rng(0).integers(3, size=size)
+    Baseline.record(x).save(tmp_path / "b")
+    cuts = json.loads((tmp_path / "b").read_text())["views"][0]["cuts"]
+    assert [pilot + counted for pilot, sign, _, counted in cuts if sign == "<="] == [
+        np.count_nonzero(x <= k) for k in range(3)
+    ]

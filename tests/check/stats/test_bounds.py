@@ -8,12 +8,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from scipy import stats
+from scipy import special, stats
 
-from rbmcheck.stats import _bounds, _smooth
-from rbmcheck.stats._grid import Envelope, grid_of
-from rbmcheck.stats._ranking import rank
-from rbmcheck.stats._two_sample import PairCounts, _log_reflection, pair_smooth
+from rbmcheck.stats import _bounds
+from rbmcheck.stats._columns._ranking import rank
+from rbmcheck.stats._counts._counts import PairCounts
+from rbmcheck.stats._counts._grid import Envelope, grid_of
+from rbmcheck.stats._counts._words import Words
+from rbmcheck.stats._tests import _smooth
+from rbmcheck.stats._tests._ks import log_reflection
+from rbmcheck.stats._tests._ranks import Ranks, chernoff, rank_sum_tail
+from rbmcheck.stats._tests._test import Evidence
 
 quick = settings(derandomize=True, deadline=None, max_examples=60)
 
@@ -55,7 +60,7 @@ def test_chernoff_bounds_cover_their_extreme_cases():
 def test_reflection_matches_the_exact_two_sample_test():
     a, b = np.arange(40.0), np.arange(40.0) + 24.5
     exact = stats.ks_2samp(a, b, method="exact")
-    assert math.exp(_log_reflection(40, np.array(25))) == pytest.approx(exact.pvalue, rel=1e-6)
+    assert math.exp(log_reflection(40, np.array(25))) == pytest.approx(exact.pvalue, rel=1e-6)
 
 
 @pytest.mark.parametrize(("size", "excess"), [(20, 5.0), (3000, 5.5)])
@@ -78,13 +83,49 @@ def test_rank_tests_keep_their_level_over_every_labelling():
     least = []
     for chosen in itertools.combinations(range(total), n):
         ours = np.searchsorted(chosen, pooled)
-        sides = Envelope(ours, ours), Envelope(pooled - ours, pooled - ours)
-        least.append(
-            pair_smooth(PairCounts(grid, total, *sides, grid.levels), 0.5).findings[0].log_p
-        )
+        theirs = Envelope(pooled - ours, pooled - ours)
+        counts = PairCounts(grid, Envelope(ours, ours), 0.0, theirs, pooled)
+        least.append(Ranks().judge(None, Evidence(n, Words(counts), counts=counts), 0.5)[0].log_p)
     p = np.sort(np.exp(least))
-    assert p[0] < 1
+    assert p[0] < 0.1
     assert np.all(p >= np.arange(1, p.size + 1) / p.size)
+
+
+def exact_rank_sum_tail(scores, pooled, ours):
+    """By counting the ways to choose, one pooled draw at a time."""
+    scores = scores - scores.min()
+    ways = np.zeros((ours.sum() + 1, scores @ pooled + 1))
+    ways[0, 0] = 1
+    for score in np.repeat(scores, pooled):
+        ways[1:, score:] += ways[:-1, : ways.shape[1] - score].copy()
+    return math.log(ways[-1, scores @ ours :].sum() / ways[-1].sum())
+
+
+@quick
+@given(st.integers(0, 2**32), st.integers(2, 30), st.floats(0.05, 0.95), st.floats(0.3, 4))
+def test_the_rank_sum_tail_is_the_exact_one_or_a_hair_more(seed, cells, share, tilt):
+    rng = np.random.default_rng(seed)
+    scores = np.rint(16 * rng.standard_normal(cells) ** rng.integers(1, 3)).astype(int)
+    pooled = rng.integers(0, 120 // cells + 2, cells)
+    ours = rng.binomial(pooled, special.expit(special.logit(share) + tilt * scores / 16))
+    if 0 < ours.sum() < pooled.sum():
+        exact, found = (
+            exact_rank_sum_tail(scores, pooled, ours),
+            rank_sum_tail(scores, pooled, ours),
+        )
+        assert exact - 1e-9 <= found <= (exact + 0.25 if exact < -5 else 0)
+        a, b = (np.append(0, each.cumsum()) for each in (ours, pooled - ours))
+        centred = (scores - scores @ pooled / pooled.sum())[None] / 16
+        assert chernoff(centred, Envelope(a, a), Envelope(b, b))[0] >= exact - 1e-9
+
+
+@pytest.mark.parametrize("size", [10**4, 10**6, 10**8])
+def test_the_rank_sum_tail_of_a_coin_is_fishers(size):
+    extra = round(2 * size**0.5)
+    pooled, ours = np.array([size, size]), np.array([size // 2 - extra, size // 2 + extra])
+    exact = stats.hypergeom.logsf(ours[1] - 1, 2 * size, size, size) if size < 10**8 else None
+    exact = exact or stats.norm.logsf((extra - 0.5) / (size / 8) ** 0.5)
+    assert rank_sum_tail(np.array([-32, 32]), pooled, ours) == pytest.approx(exact, abs=0.01)
 
 
 @quick

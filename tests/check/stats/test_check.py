@@ -125,8 +125,9 @@ FAULTS = {
     ),
     "an infinite draw": (lambda n, r: spoiled(normal(n, r), -np.inf), NORMAL),
     "the law is at fault.*NaN at": (normal, lambda x: np.where(x > 3, np.nan, special.ndtr(x))),
+    "the law is at fault.*gives 2": (lambda n, r: r.exponential(0.5, n), stats.expon(0, 0.5).pdf),
     "the law is at fault.*density": (normal, stats.norm.pdf),
-    "the law is at fault.*gives 1": (lambda n, r: r.uniform(1.5, 1.9, n), lambda x: x),
+    "outside the support.*formula gives 1": (lambda n, r: r.uniform(1.5, 1.9, n), lambda x: x),
 }
 
 
@@ -289,7 +290,7 @@ def test_any_numbers_get_a_verdict(x, law, tolerance):
     ("source", "options", "words"),
     [
         ([], {}, "source must give at least one draw"),
-        (["a"], {}, "source must give an array of real numbers"),
+        (["a"], {}, "holds labels, such as 'a', where numbers are due"),
         ([1j], {}, "real numbers"),
         (np.zeros((5, 2)), {}, "law must be a Joint"),
         (lambda n, r: [0.0], {}, "source must give `size` draws"),

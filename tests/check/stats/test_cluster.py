@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,18 +14,20 @@ import pytest
 import rbmcheck
 import rbmcore
 from rbmcheck import Moments, check, compare, laws, suite
-from rbmcheck.stats import _cluster
+from rbmcheck._io import _cluster
 from rbmcheck.stats._sources import CHUNK
 
 distributed = pytest.importorskip("distributed")
 
 
 @contextmanager
-def local(workers, **options):
+def local(workers, threads=1, **options):
     options |= {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(
+            n_workers=workers, threads_per_worker=threads, **options
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
@@ -116,6 +119,22 @@ def test_a_samplers_own_timeout_is_not_taken_for_a_slow_worker(impatient):
 
     with local(1, processes=False) as client, pytest.raises(TimeoutError, match="my database"):
         check(late, laws.Normal(), 1000, client=client)
+
+
+SHARED = np.empty(CHUNK)
+
+
+def test_a_sampler_may_reuse_a_buffer_on_a_worker_with_several_threads():
+    def reuses(size, rng):
+        for part in np.array_split(SHARED[:size], 8):
+            rng.standard_normal(out=part)
+            time.sleep(0.001)
+        return SHARED[:size]
+
+    with local(1, threads=4, processes=False) as client:
+        spread = check(reuses, laws.Normal(), 8 * CHUNK, rng=0, client=client)
+    assert spread.passed
+    assert spread.rows == check(reuses, laws.Normal(), 8 * CHUNK, rng=0).rows
 
 
 def test_losing_the_scheduler_stops_the_run():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from rbmcheck import compare
-from rbmcheck.stats import _compare, _pilot
+from rbmcheck.stats._against import _comparison
 
 
 def normal(size, rng):
@@ -42,9 +42,13 @@ def test_one_law_passes(sampler):
         (lambda n, r: 1.06 * normal(n, r), normal, "too spread out"),
         (lambda n, r: normal(n, r).clip(None, 2.8), normal, "upper tail too light: 0 draws of a"),
         (lambda n, r: r.poisson(3.2, n), poisson, "draws too large"),
-        (lambda n, r: never(n, r, 0.85), never, "upper tail too heavy"),
+        (lambda n, r: never(n, r, 0.85), never, "0 draws of a above 0.8"),
         (lambda n, r: (r.uniform(0, 0.997, n) + 0.4) % 1, lambda n, r: r.random(n), "a hole"),
-        (lambda n, r: normal((n, 3), r) * np.sqrt([1, 2, 3]), walk, "scaled columns"),
+        (
+            lambda n, r: normal((n, 3), r) * np.sqrt([1, 2, 3]),
+            walk,
+            "column 2: wrong dep",
+        ),
         (poisson, lambda n, r: poisson(n, np.random.default_rng(0)), "b: repeated blocks"),
         (lambda n, r: np.append(normal(n - 1, r), np.nan), normal, "a: NaN in 2 of"),
     ],
@@ -54,7 +58,7 @@ def test_differences_are_named(a, b, words):
     assert words in result.message
     assert (result.table.passed == (result.table.statistic <= result.table.threshold)).all()
     assert result.table.budget.sum() <= 1e-6 * (1 + 1e-9)
-    assert len(result.plot().axes) == 4
+    assert "Tests" in [axes.get_title() for axes in result.plot().axes]
 
 
 def test_unequal_sizes_keep_the_promise_of_detectable():
@@ -83,8 +87,7 @@ def test_rounding_and_tolerance():
 
 
 def test_runs_too_long_to_hold(monkeypatch):
-    for module in (_compare, _pilot):
-        monkeypatch.setattr(module, "HELD", 10_000)
+    monkeypatch.setattr(_comparison, "HELD", 10_000)
     rng = np.random.default_rng(0)
     for b in (never, never(50_000, rng)):
         for a in (never, never(30_000, rng)):
@@ -103,7 +106,7 @@ def test_any_numbers_get_a_verdict(data, width, tolerance):
 
 
 def test_bad_input():
-    with pytest.raises(ValueError, match="equally many columns"):
+    with pytest.raises(ValueError, match="a must give 1 column, as b has, but gave 3"):
         run(walk, normal, 10)
     with pytest.raises(ValueError, match="b must give at least one draw"):
         compare([1.0], [])

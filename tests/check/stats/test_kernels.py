@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from rbmcheck.stats._dependence import _dot, _trend, cell_scores
-from rbmcheck.stats._grid import _at_most, grid_of
-from rbmcheck.stats._ranking import _sort
+from rbmcheck.stats._columns._order import cell_scores
+from rbmcheck.stats._columns._ranking import _sort
+from rbmcheck.stats._counts._grid import at_most, grid_of
+from rbmcheck.stats._tests._serial import _dot, _trend
 
 KINDS = {
     "uniform": lambda u: u,
@@ -24,7 +25,7 @@ def test_sorting_and_counting(kind, size):
     order, ranked = _sort(x)
     assert np.array_equal(order, np.argsort(x, kind="stable"))
     for levels in (grid_of(1024).levels + move for move in (-0.01, 0.0, 1e-10)):
-        assert np.array_equal(_at_most(ranked, levels), np.searchsorted(ranked, levels, "right"))
+        assert np.array_equal(at_most(ranked, levels), np.searchsorted(ranked, levels, "right"))
 
 
 @pytest.mark.parametrize("size", [1, 255, 256, 70_001])

@@ -77,6 +77,9 @@ def test_one_draw_off_the_plane_fails():
 def test_one_dimension_is_still_a_scalar_law():
     law = stats.multivariate_normal(1, 4)
     assert_follows(sampler(law), law, 1000, 0)
+    law = stats.multivariate_t(1, 4, df=3)
+    assert laws.as_law(law).cdf(3.0) == pytest.approx(stats.t.cdf(1, 3), abs=1e-14)
+    assert_follows(sampler(law), law, 200_000, 0)
 
 
 @pytest.mark.parametrize(
@@ -100,6 +103,8 @@ def test_vectors_from_text():
     assert_follows(sampler(law), law, 1000, 0)
     with pytest.raises(ValueError, match="laws of vectors"):
         parse_law("wishart(3, 1)")
+    with pytest.raises(ValueError, match="must sum to 1"):
+        parse_law("multinomial(10, [.2, .2, .2])")
 
 
 @pytest.mark.parametrize("parameters", [(1.25, 0.5), (0.1, 0.09, 1e3, 0.01), (50, -10)])

@@ -1,5 +1,7 @@
 """Faults that pooled uniforms hide are caught, and a verdict claims only what was tested."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -104,7 +106,7 @@ def test_too_few_draws_are_said_to_be():
         assert result.passed
         assert "too few draws" in result.message
     blind = check(normals(1)[0], NORMAL, rng=0, tolerance=10).message
-    assert "No error in the CDF was sure to fail" in blind
+    assert blind.startswith("Inconclusive: rounding or tolerance could hide")
 
 
 def test_detect_fails_wherever_it_is_not_met():
@@ -160,7 +162,7 @@ def test_a_gross_error_is_named_and_nothing_else(draw, law, words):
 def test_a_gross_difference_is_named_in_units():
     a, b = normals(2)
     message = compare(a + 3, b, rng=0).message
-    assert "draws too large: median 3" in message or "draws too large: median 2.9" in message
+    assert f"draws too large: mean {a.mean() + 3:.3g}, expected {b.mean():.3g} from b" in message
     assert "skew" not in message
     assert "variance about" not in check(a + 3, Moments(0, 1), rng=0).message
 
@@ -169,5 +171,5 @@ def test_a_quantile_that_scipy_cannot_find():
     k = np.rint(1e15 + 1e7 + 1e15**0.5 * normals(1, 2000)[0])
     result = check(k, stats.poisson(1e15), rng=0)
     assert "CDF too low" in result.message
-    assert "above 1.0000000" in result.message
+    assert re.search(r"draws up to 99999\d{10}, ", result.message)
     assert not any("nan" in row["detail"] for row in result.rows)

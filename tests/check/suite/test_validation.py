@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 
 import rbmcheck
 from rbmcheck import Joint, Moments, laws
+from rbmcheck._io import _cluster
 from rbmcheck._io._files import to_json
 from rbmcheck._problems._entries import LEVELS
 from rbmcheck._problems.generic import MUTANTS
-from rbmcheck.stats import _cluster
 from rbmcheck.suite import Check, Mutant, _schedule, load_run, measure_power, validate
 from rbmcheck.suite._power import draws_needed
 from rbmcheck.suite._saved import to_junit

@@ -150,7 +150,7 @@ def test_a_faulty_law_is_not_blamed_on_the_sampler():
     assert result.passed
     assert list(result.table["outcome"]) == ["passed", *["law failed"] * 3]
     assert result.table["passed"].isna().sum() == 3
-    assert "Passed at 1 of 4 points; 3 could not be judged" in result.message
+    assert "Inconclusive: passed at 1 of 4 points; 3 could not be judged" in result.message
     nothing = sweep(right, law, {"x": ["nan", "raises"]}, **QUICK)
     assert not nothing.passed
     assert "none of 2 points could be judged" in nothing.message

@@ -17,7 +17,7 @@ _ROWS = 1 << 18
 
 @dataclass(frozen=True)
 class Stored:
-    """As much of an array as a battery needs. Indexing its rows gives a true array.
+    """As much of an array as a check needs. Indexing its rows gives a true array.
 
     Attributes:
         data: Doubles, one whole column after another.

@@ -8,8 +8,7 @@ import numpy as np
 from rbmcheck._orders._evidence import Evidence
 from rbmcheck._orders._result import SchemeResult
 from rbmcheck._orders._scheme import Equation, Scheme
-from rbmcheck.stats._arguments import false_alarm_rate, number
-from rbmcheck.stats._sources import choose_seed
+from rbmcheck.stats._arguments import choose_seed, false_alarm_rate, number
 
 _HIGHEST = 3.0
 

@@ -14,6 +14,7 @@ from rbmcheck._orders._evidence import Evidence
 from rbmcheck.laws._arguments import Array
 from rbmcheck.render._exhibits import Figure, Section, Table, significant
 from rbmcheck.render._style import BLUE, GREY, VERMILION, drawn_on
+from rbmcheck.render._verdict import Verdict
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -36,7 +37,7 @@ class _Series(NamedTuple):
     order: float | None
 
 
-class SchemeResult:
+class SchemeResult(Verdict):
     """What `check_scheme` found. Unless it was claimed, the strong order is sampled on first use.
 
     Attributes:
@@ -59,11 +60,10 @@ class SchemeResult:
                 f"{evidence.false_alarm:.3g}, seed {self.seed} (rng={self.seed})."
             )
 
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __repr__(self) -> str:
-        return self.message
+    @property
+    def conclusive(self) -> bool:
+        """Always true, since an order that cannot be settled is a failure."""
+        return True
 
     @property
     def weak_order(self) -> float:

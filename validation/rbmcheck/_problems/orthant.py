@@ -20,7 +20,7 @@ from rbmcheck.stats import Joint
 _FINE = 1e-9
 # A check's cost sets its size. Dearer ones declare these, which buy enough draws at `quick` to
 # detect an error of 0.1: against a law, and against another sampler.
-_DEAREST, _DEAREST_PAIR = 3600, 2100
+_DEAREST, _DEAREST_PAIR = 3600, 1900
 # No symmetry, and no variance of 1, so that a transposed or misread table shows.
 _ROUTING = np.array(
     [

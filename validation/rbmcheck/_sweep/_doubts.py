@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from rbmcheck.laws import Law, as_law
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._transform import ROUNDOFF
+from rbmcheck.stats._columns._transform import ROUNDOFF
 
 _HUGE = 1e150  # beyond this a square overflows, and below its inverse one underflows
 _DECADES = np.logspace(-150, 150, 301)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rbmcheck._sweep._axes import Axis
 from rbmcheck._sweep._trial import Outcome, Trial
 from rbmcheck._sweep._words import Findings, headline
-from rbmcheck.render._style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
+from rbmcheck.render._style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,22 +33,26 @@ _LIMITS = (-0.06, 1.06)
 _LONGEST_TICK, _LONGEST_NAME = 14, 36
 
 
-def draw_map(found: Findings) -> Figure:
-    varied = [index for index, axis in enumerate(found.axes) if axis.least < axis.most] or [0]
-    panels: list[tuple[int, int | None]] = [(index, None) for index in varied]
-    if 1 < len(varied) <= _MOST_PAIRED:
-        panels = list(combinations(varied, 2))
-    columns = min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
+class Map:
+    def __init__(self, found: Findings) -> None:
+        varied = [index for index, axis in enumerate(found.axes) if axis.least < axis.most] or [0]
+        panels: list[tuple[int, int | None]] = [(index, None) for index in varied]
+        if 1 < len(varied) <= _MOST_PAIRED:
+            panels = list(combinations(varied, 2))
+        self._found, self._panels, columns = found, panels, min(len(panels), 3)
+        self._shape = math.ceil(len(panels) / columns), columns
+        self.size = (6.5, 4.6) if len(panels) == 1 else (10.5, 1.0 + 2.9 * self._shape[0])
 
-    def draw(figure: Figure) -> None:
-        for number, (across, up) in enumerate(panels, 1):
-            _panel(figure.add_subplot(rows, columns, number), found, across, up)
+    def draw(self, figure: Figure) -> None:
+        for number, panel in enumerate(self._panels, 1):
+            _panel(figure.add_subplot(*self._shape, number), self._found, *panel)
         handles, labels = figure.axes[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=3)
-        figure.suptitle(headline(found))
+        figure.suptitle(headline(self._found))
 
-    return styled(draw, (6.5, 4.6) if len(panels) == 1 else (10.5, 1.0 + 2.9 * rows))
+    def draw_on(self, axes: Axes) -> None:
+        _panel(axes, self._found, *self._panels[0])
+        axes.legend()
 
 
 def _panel(axes: Axes, found: Findings, across: int, up: int | None) -> None:

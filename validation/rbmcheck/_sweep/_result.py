@@ -6,16 +6,21 @@ import math
 from typing import TYPE_CHECKING
 
 from rbmcheck._sweep._axes import values_at
-from rbmcheck._sweep._map import draw_map
-from rbmcheck._sweep._words import Findings, message
+from rbmcheck._sweep._map import Map
+from rbmcheck._sweep._words import Findings, headline, message
+from rbmcheck.render._exhibits import Figure as Exhibit
+from rbmcheck.render._exhibits import Section, Table, p_value
+from rbmcheck.render._style import drawn_on, styled
+from rbmcheck.render._verdict import Verdict
 from rbmcheck.stats._findings import from_log
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 
-class SweepResult:
+class SweepResult(Verdict):
     """What `sweep` found. It is true if the sweep passed.
 
     Attributes:
@@ -30,11 +35,10 @@ class SweepResult:
         self._found, self.passed, self.message = _found, _found.passed, message(_found)
         self.seed, self.false_alarm = _found.seed, _found.false_alarm
 
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __repr__(self) -> str:
-        return self.message
+    @property
+    def conclusive(self) -> bool:
+        """False for a pass that left some point unjudged."""
+        return not (self.passed and self._found.having(None))
 
     @property
     def table(self) -> DataFrame:
@@ -65,9 +69,19 @@ class SweepResult:
             table[name] = column
         return table
 
-    def plot(self) -> Figure:
-        """The map of outcomes, for each pair of parameters.
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The map of outcomes, for each pair of parameters, or in `ax` for the first pair.
 
         With one parameter, or more than four, it shows the evidence against each one.
         """
-        return draw_map(self._found)
+        chart = Map(self._found)
+        return styled(chart.draw, chart.size) if ax is None else drawn_on(ax, chart.draw_on)
+
+    def section(self) -> Section:
+        """The map and the table, for `rbmcheck.render.write_report`."""
+        chart, caption = Map(self._found), headline(self._found)
+        exhibits: list[Table | Exhibit] = [
+            Exhibit("map", "The points tried", caption, chart.draw, chart.size),
+            Table("points", "The points tried", caption, self.table, {"p_value": p_value()}),
+        ]
+        return Section("sweep", "A sweep of parameters", self.message, exhibits, self.passed)

@@ -22,8 +22,7 @@ from rbmcheck._sweep._survey import survey
 from rbmcheck._sweep._trial import Trials
 from rbmcheck._sweep._words import Findings
 from rbmcheck.stats import check
-from rbmcheck.stats._arguments import choose_size, number
-from rbmcheck.stats._sources import choose_seed
+from rbmcheck.stats._arguments import choose_seed, choose_size, number
 
 _SIZE = 10**5
 _SECONDS = 10.0  # for each `_SIZE` draws: a quick law needs a few hundredths

@@ -16,14 +16,16 @@ from rbmcheck._sweep._axes import Axis, Point, values_at
 from rbmcheck._sweep._clock import Overdue, Patience, time_limit
 from rbmcheck._sweep._doubts import doubts, undefined
 from rbmcheck.stats import Result, check
-from rbmcheck.stats._counts import dkw_band
-from rbmcheck.stats._findings import BROKEN_LAW, KS, NAN, Finding
+from rbmcheck.stats._columns._reading import as_rows
+from rbmcheck.stats._columns._rows import Rows
+from rbmcheck.stats._counts._counts import dkw_band
+from rbmcheck.stats._explain import causes, line
+from rbmcheck.stats._findings import BROKEN_LAW, DETECT, KS, NAN, Finding
 from rbmcheck.stats._result import findings_of, objections
-from rbmcheck.stats._sources import Draws, as_draws
+from rbmcheck.stats._types import BadDraws
 
 _SAMPLER_TIME = 6  # times the law's, since its first call may compile it
 _PILOT = 2000
-_DETECT = "detect"  # the kind of finding
 _MOST_HIDDEN = 0.1  # a pass that could miss this much of a CDF, for all its draws, is no pass
 _MOST_NOISE = 0.5
 _LONGEST_ERROR = 200
@@ -74,13 +76,13 @@ class _Sampler:
     values: dict[str, Any]
     seconds: float
 
-    def __call__(self, size: int, rng: Generator) -> Draws:
+    def __call__(self, size: int, rng: Generator) -> Rows:
         late = Overdue(Outcome.SLOW_SAMPLER, f"one call took over {self.seconds:.3g} s")
         try:
             with time_limit(self.seconds, late):
-                draws = as_draws("source", self.source(size, rng, **self.values))
+                draws = as_rows("source", self.source(size, rng, **self.values))
             if len(draws) != size:
-                raise ValueError(f"source must give {size} draws, but gave shape {draws.shape}")
+                raise ValueError(f"source must give {size} draws, but gave {len(draws)}")
         except Exception as error:
             raise _SamplerRaised(_spelled(error)) from error
         return draws
@@ -133,6 +135,8 @@ class Trials:
             result = check(sampler, law, rng=seed, **self.options)
             verdict = _read(result, self.options.get("cdf_tolerance", 0.0))
             refused = any(finding.kind == NAN for finding in _faults(result))
+        except BadDraws as error:
+            return Verdict(Outcome.FAILED, str(error))
         except _SamplerRaised as error:
             verdict, refused = Verdict(Outcome.RAISED, str(error)), True
         if refused and undefined(law):
@@ -140,20 +144,20 @@ class Trials:
         return verdict
 
     def _excuse(self, sampler: _Sampler, law: Any, seed: int) -> Verdict | None:
-        pilot = sampler(_PILOT, np.random.default_rng(seed)).astype(float).ravel()
+        pilot = sampler(_PILOT, np.random.default_rng(seed)).matrix().ravel()
         with self._timed():
             proposed = list(doubts(law, pilot))
         for doubt in proposed:
 
             def viewed(size: int, rng: Generator, view: Any = doubt.view) -> Any:
-                return view(sampler(size, rng))
+                return view(sampler(size, rng).numbers(0))
 
             options = self.options | {
                 "tolerance": self.options.get("tolerance", 0) + doubt.tolerance
             }
             with self._timed():
                 result = check(viewed, doubt.law, rng=seed, **options)
-            if all(each.passed or each.kind == _DETECT for each in findings_of(result)):
+            if all(each.passed or each.kind == DETECT for each in findings_of(result)):
                 blamed = Outcome.BROKEN_LAW if doubt.of_law else Outcome.UNRESOLVED
                 return Verdict(blamed, doubt.reason)
         return None
@@ -161,29 +165,27 @@ class Trials:
 
 def _faults(result: Result) -> list[Finding]:
     """That `detect` could not be promised is no fault of the sampler."""
-    return [finding for finding in objections(result) if finding.kind != _DETECT]
+    return [finding for finding in objections(result) if finding.kind != DETECT]
 
 
 def _read(result: Result, cdf_tolerance: float) -> Verdict:
     if faults := _faults(result):
         strongest = faults[0]
         share = (strongest.budget or result.false_alarm) / result.false_alarm
-        detail = result.message.splitlines()[0].removeprefix("Failed: ")
+        detail = line(causes(faults)[0])
         return Verdict(Outcome.FAILED, detail, strongest.log_p - math.log(share), result.detectable)
     findings = findings_of(result)
     for finding in findings:
         if not finding.passed:
             outcome = Outcome.BROKEN_LAW if finding.kind == BROKEN_LAW else Outcome.UNRESOLVED
-            return Verdict(
-                outcome, finding.detail.replace("the law is at fault, not the sampler: ", "")
-            )
+            return Verdict(outcome, finding.detail)
     noise = 2 * dkw_band(result.size, result.false_alarm)
     hidden = result.detectable - noise - cdf_tolerance
     promised = any(finding.kind == KS for finding in findings)
     outcome, detail = Outcome.PASSED, ""
-    if noise > _MOST_NOISE:
+    if noise > _MOST_NOISE and not result.conclusive:
         outcome, detail = Outcome.WEAK, "even a gross error could be missed"
-    elif promised and (hidden > max(_MOST_HIDDEN, noise) or result.detectable >= 1):
+    elif not result.conclusive or (promised and hidden > max(_MOST_HIDDEN, noise)):
         outcome = Outcome.UNRESOLVED
         detail = (
             f"no test fails, but underflow, rounding or tolerance could hide an error of "

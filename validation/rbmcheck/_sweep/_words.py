@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 from rbmcheck._sweep._axes import Axis, literal, values_at
 from rbmcheck._sweep._narrow import Region, Run
 from rbmcheck._sweep._trial import Outcome, Trial
-from rbmcheck.stats._findings import draws
-from rbmcheck.stats._result import round_up
+from rbmcheck.stats._findings import draws, round_up
 
 _MOST_LISTED = 6
 _UNJUDGED = {
@@ -48,7 +47,8 @@ def headline(found: Findings) -> str:
     if faults := found.having(False):
         return f"Failed at {len(faults):,} of {total}{rest}"
     if found.passed:
-        return f"Passed at {len(found.having(True)):,} of {total}{rest}"
+        word = "Inconclusive: passed" if unjudged else "Passed"
+        return f"{word} at {len(found.having(True)):,} of {total}{rest}"
     return f"Not passed: none of {total} could be judged"
 
 

@@ -1,7 +1,6 @@
 """`rbm check`: check anybody's draws."""
 
 import shlex
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -153,15 +152,9 @@ def _open_against(against: str, file: str | None, run: str | None) -> Content:
 
 def _load_baseline(data: "Bytes", name: str) -> "Baseline":
     from rbmcheck.stats import Baseline
+    from rbmcheck.stats._baseline._file import parse
 
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "baseline")
-        with copy.open("wb") as stream:
-            stream.writelines(data.pieces())
-        try:
-            return Baseline.load(copy)
-        except ValueError as error:
-            raise ValueError(str(error).replace(str(copy), name)) from None
+    return Baseline(parse(data.pieces(), name), name)
 
 
 def _reference(
@@ -169,7 +162,7 @@ def _reference(
 ) -> tuple[Any, str, Reading]:
     """The law or else the baseline, its name, and how to read draws of it."""
     from rbmcheck.cli._law_text import parse_law
-    from rbmcheck.stats._kinds import kind_of
+    from rbmcheck.stats._kinds import claim_of
 
     reference: Any
     if baseline is None:
@@ -177,7 +170,7 @@ def _reference(
     else:
         reference, needs = _load_baseline(*baseline), "the baseline has {} columns"
         spelling = f"the baseline {baseline[1]}"
-    width = kind_of(reference).columns
+    width = claim_of(reference).width
     needs = "a draw is one number" if width == 1 else needs.format(width)
     return reference, spelling, replace(reading, width=width, needs=needs)
 
@@ -248,7 +241,7 @@ def _record(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> 
 
 
 def _show(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> None:
-    from rbmcheck.suite._sections import tests_table
+    from rbmcheck.stats._result import tests_table
 
     for role, about in zip(["draws"] if law else ["a", "b"], inputs, strict=True):
         print_input(role, about)

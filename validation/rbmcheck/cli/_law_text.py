@@ -53,6 +53,9 @@ def _law(node: ast.expr) -> tuple[Any, str]:
     except TypeError as error:
         raise ValueError(f"{error}; the arguments are {name}{signature}") from None
     spelling = f"{name}({', '.join(f'{key}={shown}' for key, (_, shown) in given.items())})"
+    # scipy before 1.18 would replace the last chance with what the others leave.
+    if name == "multinomial" and abs(np.sum(given["p"][0]) - 1) > 1e-9:
+        raise ValueError(f"the chances of {spelling} must sum to 1")
     try:
         with warnings.catch_warnings(action="ignore"):
             built = build(**{key: value for key, (value, _) in given.items()})

@@ -10,6 +10,7 @@ from rbmcheck.laws._bridge import (
     BridgePosition,
     BridgeRange,
 )
+from rbmcheck.laws._categorical import Categorical
 from rbmcheck.laws._cir import CoxIngersollRoss
 from rbmcheck.laws._combinators import Affine, Censored, Clipped, Mixture
 from rbmcheck.laws._elementary import Discrete, Exponential, Gamma, Normal, Uniform
@@ -40,6 +41,7 @@ __all__ = [
     "BridgeRange",
     "BrownianMaximum",
     "BrownianMaximumTime",
+    "Categorical",
     "Censored",
     "Clipped",
     "CoxIngersollRoss",

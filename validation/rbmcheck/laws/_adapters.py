@@ -85,6 +85,8 @@ def _from_distribution(law: Any) -> Law:
     if hasattr(law, "ccdf"):
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
         return _wrap(law, _NEW_STYLE, lattice=discrete, slow=_lacks_formula(law))
+    if type(law).__name__ == "multivariate_t_frozen":  # whose own CDF is Monte Carlo
+        law = stats.t(law.df, law.loc.item(), np.sqrt(law.shape.item()))
     if isinstance(law, stats.rv_continuous | stats.rv_discrete):
         if law.numargs:
             raise ValueError(f"law must be frozen with its parameters: {law.name}({law.shapes})")

@@ -1,6 +1,7 @@
 """Upper bounds on tail probabilities that hold at every sample size. All return logarithms."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,11 @@ from scipy.special import gammaln, xlog1py, xlogy
 from rbmcheck.laws._arguments import Array
 
 
-def binomial_tail(count: ArrayLike, trials: float, chance: ArrayLike) -> Array:
+def binomial_tail(count: ArrayLike, trials: Any, chance: ArrayLike) -> Array:
     """P(Binomial(trials, chance) >= count)."""
     k, p = np.asarray(count, dtype=float), np.minimum(np.maximum(chance, 0.0), 1.0)
     with np.errstate(all="ignore"):
-        mass = _log_choose(trials, k) + xlogy(k, p) + xlog1py(trials - k, -p)
+        mass = log_choose(trials, k) + xlogy(k, p) + xlog1py(trials - k, -p)
         return _geometric(mass, (trials - k) * p / ((k + 1) * (1 - p)), k > 0)
 
 
@@ -21,7 +22,7 @@ def hypergeometric_tail(ours: ArrayLike, theirs: ArrayLike, n: float, m: float) 
     """Fisher's one-sided test that `ours` of `n` is no larger a share than `theirs` of `m`."""
     a, b = np.asarray(ours, dtype=float), np.asarray(theirs, dtype=float)
     with np.errstate(all="ignore"):
-        mass = _log_choose(n, a) + _log_choose(m, b) - _log_choose(n + m, a + b)
+        mass = log_choose(n, a) + log_choose(m, b) - log_choose(n + m, a + b)
         return _geometric(mass, (n - a) * b / ((a + 1) * (m - b + 1)), a * m > b * n)
 
 
@@ -63,7 +64,7 @@ def martingale_tail(total: Array, variance: Array, usual: float) -> Array:
     return np.asarray(np.minimum(np.log1p(variance / r) / 2 - exponent, 0.0))
 
 
-def _log_choose(n: float, k: Array) -> Array:
+def log_choose(n: float, k: Array | float) -> Array:
     return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
 
 

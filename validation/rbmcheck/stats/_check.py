@@ -1,20 +1,20 @@
-"""Check draws against a law."""
+"""Check draws against a law, or against other draws."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from numpy.random import Generator, SeedSequence
-from numpy.typing import ArrayLike
 
-from rbmcheck.stats._battery import Options, run_battery
-from rbmcheck.stats._kinds import kind_of
+from rbmcheck.stats._against._comparison import Comparison
+from rbmcheck.stats._arguments import read_options
+from rbmcheck.stats._kinds import claim_of
 from rbmcheck.stats._result import Result
-from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._sources import Sampler
+from rbmcheck.stats._run import run_check
+from rbmcheck.stats._types import Rounding
 
 
 def check(
-    source: ArrayLike | Sampler,
+    source: Any,
     law: Any,
     size: int | None = None,
     rng: int | SeedSequence | Generator | None = None,
@@ -31,9 +31,11 @@ def check(
     """Test whether draws are independent and follow a law.
 
     Args:
-        source: An array of draws, or a function `(size, rng) -> array` that is called for each
-            chunk with a `Generator` of its own.
-        law: One of `rbmcheck.laws`, a scipy distribution, a CDF, `Moments`, or for vectors `Joint`.
+        source: Draws, or a function `(size, rng) -> draws` that is called for each chunk with a
+            `Generator` of its own. Draws are an array of numbers, labels or durations, or a table:
+            a data frame, a record array, a dict of arrays, or a list of dicts.
+        law: One of `rbmcheck.laws`, a scipy distribution, a CDF or `Moments`. For several columns,
+            a `Joint` or a dict with a law for each name.
             A law may have one parameter for each draw. Paths take `Kolmogorov.path`.
             A `Baseline` stands for the law that it recorded.
         size: How many draws to ask of a function, a million by default, or paths with a million
@@ -59,22 +61,63 @@ def check(
         ...     return rng.exponential(2, size)
         >>> print(rbmcheck.check(waits, stats.expon(scale=2), size=10_000).message)
     """
-    options = Options(
+    options = read_options(
         size,
         rng,
         false_alarm,
-        detect,
-        tolerance,
-        rounding,
-        dependence,
-        tests,
-        client,
-        cdf_tolerance,
+        detect=detect,
+        tolerance=tolerance,
+        cdf_tolerance=cdf_tolerance,
+        rounding=rounding,
+        dependence=dependence,
+        tests=tests,
     )
-    return run_battery(kind_of(law).build, {"source": source}, options)
+    return run_check(claim_of(law), {"source": source}, options, client)
 
 
-def assert_follows(source: ArrayLike | Sampler, law: Any, *args: Any, **options: Any) -> Result:
+def compare(
+    a: Any,
+    b: Any,
+    size: int | None = None,
+    rng: int | SeedSequence | Generator | None = None,
+    false_alarm: float = 1e-6,
+    *,
+    detect: float | None = None,
+    tolerance: float = 0.0,
+    cdf_tolerance: float = 0.0,
+    rounding: Rounding = "auto",
+    dependence: bool = True,
+    tests: str | Iterable[str] | None = None,
+    client: Any = None,
+    allow_nan: bool = False,
+) -> Result:
+    """Test whether two sources give independent draws from one law, which need not be known.
+
+    Each source is as for `check`. Arrays are used whole and may differ in length. Functions give
+    `size` draws each, from separate streams. Columns are matched by name where they share one, and
+    otherwise by position. Messages describe `a`, with `b` as the reference. With `allow_nan`, a
+    missing value is an outcome, whose rate is compared. The other arguments are `check`'s.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> print(rbmcheck.compare(rng.gamma(1, size=10_000), rng.exponential(size=10_000)).message)
+    """
+    options = read_options(
+        size,
+        rng,
+        false_alarm,
+        detect=detect,
+        tolerance=tolerance,
+        cdf_tolerance=cdf_tolerance,
+        rounding=rounding,
+        dependence=dependence,
+        tests=tests,
+        allow_nan=allow_nan,
+    )
+    return run_check(Comparison(), {"a": a, "b": b}, options, client)
+
+
+def assert_follows(source: Any, law: Any, *args: Any, **options: Any) -> Result:
     """Run `check` with the same arguments, and raise `AssertionError` if it fails.
 
     The error carries the message, and the result as its attribute `result`.

@@ -1,26 +1,19 @@
-"""The outcome of one test, and the division of the false-alarm budget among tests.
-
-KS needs draws in proportion to log(2 / budget). So its share of 40% costs only 6% more draws than
-KS alone at a rate of 1e-6, and 17% more at 0.01.
+"""The outcome of one test, and numbers as messages spell them.
 
 The *normal score* of a probability is the standard normal quantile that has it.
 """
 
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from scipy.special import ndtri_exp
 
-from rbmcheck.stats._arguments import number
-
-# The draws that KS needs grow with log(2 / budget), so its share costs it only a few per cent.
-SHARES = {"ks": 0.4, "tails": 0.15, "smooth": 0.2, "local": 0.12, "dependence": 0.13}
-
-#: The kinds of finding that other code acts on: the test, a draw that is NaN, and a broken law.
-KS, NAN, BROKEN_LAW = "KS", "NaN", "law"
-SERIAL, BLOCKS = "serial correlation", "repeated blocks"
+#: The kinds of finding that other code acts on.
+KS, NAN, BROKEN_LAW, DETECT = "KS", "NaN", "law", "detect"
+SERIAL, BLOCKS, SORTED = "serial correlation", "repeated blocks", "order"
 
 
 @dataclass(frozen=True)
@@ -39,8 +32,13 @@ class Finding:
     detail: str = ""
     echo: bool = False
     gross: bool = False
-    view: str = ""  # of the draws, if the battery looked at several
+    view: str = ""  # of the draws, if the check looked at several
     explains: float = 0.0  # as dependence, it accounts for other failures down to this log p
+    role: str = ""  # that of its test
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release's pickles call the kind `test`."""
+        vars(self).update({"kind": state.get("test"), **state})
 
     @property
     def test(self) -> str:
@@ -60,41 +58,6 @@ class Finding:
         if not view:
             return self
         return replace(self, view=view, detail=self.detail and f"{view}: {self.detail}")
-
-
-@dataclass(frozen=True)
-class Budget:
-    """A false-alarm rate, shared by the chosen families of tests.
-
-    It must hold for every law whose CDF is within `cdf_tolerance` of the right one.
-    """
-
-    total: float
-    families: frozenset[str]
-    cdf_tolerance: float = 0.0
-
-    def __getitem__(self, family: str) -> float:
-        return self.total * SHARES[family] / math.fsum(SHARES[name] for name in self.families)
-
-    def __contains__(self, family: str) -> bool:
-        return family in self.families
-
-    def split(self, parts: float) -> "Budget":
-        return replace(self, total=self.total / parts)
-
-
-def choose_budget(
-    false_alarm: float,
-    tests: str | Iterable[str] | None,
-    dependence: bool,
-    cdf_tolerance: float = 0.0,
-) -> Budget:
-    names = list(SHARES) if tests is None else [tests] if isinstance(tests, str) else list(tests)
-    families = frozenset(names) - (set() if dependence else {"dependence"})
-    if not families or not families <= SHARES.keys():
-        raise ValueError(f"tests must name some of {', '.join(SHARES)}, but is {tests!r}")
-    distance = number("cdf_tolerance", cdf_tolerance, lambda v: 0 <= v < 1, "from 0 to below 1")
-    return Budget(false_alarm, families, distance)
 
 
 def judge(
@@ -123,6 +86,29 @@ def draws(count: float) -> str:
 
 def amount(expected: float) -> str:
     return f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+
+
+def spell(value: float) -> str:
+    """The shortest text that reads back as the value, so that a count at it can be repeated."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def contrast(seen: float, expected: float) -> tuple[str, str]:
+    """Two unequal numbers, to the second digit of their difference."""
+    gap = abs(seen - expected)
+    digits = 2 + math.floor(math.log10(max(abs(seen), abs(expected)))) - math.floor(math.log10(gap))
+    digits = min(max(digits, 3), 17)
+    # A quadrature leaves dust where a mean is 0.
+    ours, theirs = (
+        float(f"{each:.{digits}g}") if abs(each) > 1e-9 * gap else 0.0 for each in (seen, expected)
+    )
+    return f"{ours:.{max(digits, 6)}g}", f"{theirs:.{max(digits, 6)}g}"
+
+
+def round_up(error: float) -> str:
+    """To two digits. Rounding down would promise too much."""
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    return f"{float(f'{math.ceil(error / unit) * unit:.2g}'):g}"
 
 
 def from_log(log_p: float) -> float:

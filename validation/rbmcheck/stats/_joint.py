@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbmcheck.laws import Law, as_law
+from rbmcheck.laws import Categorical, as_law
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._moments import Moments
-from rbmcheck.stats._reference import as_reference
+from rbmcheck.stats._against._references import as_reference
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """What is known of the law of draws of shape (n, d). Each view gets the whole battery.
+    """What is known of the law of draws of shape (n, d). Each view gets all the tests.
 
     Wherever a law is asked for, a scipy distribution or a CDF will do, and so will `Moments` in
     a marginal or a projection.
@@ -44,9 +43,7 @@ class Joint:
                 raise ValueError(f"{name} must be a list, but is {getattr(self, name)!r:.60}")
         marginals = tuple(None if law is None else _shared(law) for law in self.marginals)
         projections = tuple(_projection(pair) for pair in self.projections)
-        first = [
-            None if law is None else as_reference(as_law(law)).law for law in self.conditionals[:1]
-        ]
+        first = [None if law is None else _own(as_law(law)) for law in self.conditionals[:1]]
         conditionals = (*first, *self.conditionals[1:])
         for k, given in enumerate(conditionals[1:], start=1):
             if not (given is None or callable(given)):
@@ -61,18 +58,22 @@ class Joint:
         object.__setattr__(self, "conditionals", conditionals)
 
 
-def _shared(law: object) -> Law | Moments:
+def _shared(law: object) -> Any:
     reference = as_reference(law)
     if shape := reference.shape:
         raise ValueError(
             "a marginal or projection must have one law for all draws, "
             f"but has parameters of shape {shape}"
         )
-    found: Law | Moments = reference.law
-    return found
+    return law if isinstance(law, Categorical) else _own(reference)
 
 
-def _projection(pair: Any) -> tuple[Any, Law | Moments]:
+def _own(law: object) -> Any:
+    """The law in our own form, tabulated once if it is slow."""
+    return getattr(as_reference(law), "law", law)
+
+
+def _projection(pair: Any) -> tuple[Any, Any]:
     if not isinstance(pair, Sequence) or len(pair) != 2:
         raise ValueError(
             f"projections must be pairs (weights or function, law), but one is {pair!r:.60}"

@@ -1,58 +1,35 @@
-"""Which battery judges each kind of law.
+"""The claim that each kind of law makes. A new kind registers itself where it is defined."""
 
-A new kind registers itself where it is defined, and `check` then takes it as a law:
+from collections.abc import Mapping
+from functools import singledispatch
+from typing import Any
 
-    @kind_of.register
-    def _(law: Mine) -> Kind:
-        return Kind(partial(MyBattery, law=law), law.columns)
-"""
-
-from collections.abc import Callable
-from functools import partial, singledispatch
-from typing import Any, NamedTuple
-
-import numpy as np
-
+from rbmcheck.laws import Categorical
 from rbmcheck.laws._adapters import vector_family
 from rbmcheck.laws._solver._path import PathLaw
-from rbmcheck.stats._battery import Battery
-from rbmcheck.stats._findings import Budget
+from rbmcheck.stats._against._claim import Claim
+from rbmcheck.stats._against._laws import LabelLaw
+from rbmcheck.stats._against._marginals import Labels, Marginals, Named
+from rbmcheck.stats._against._paths import Paths
+from rbmcheck.stats._against._references import as_reference
+from rbmcheck.stats._against._vector import Vector
 from rbmcheck.stats._joint import Joint
-from rbmcheck.stats._one_column import ScalarBattery
-from rbmcheck.stats._paths import PathBattery
-from rbmcheck.stats._reference import as_reference
-from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._vector import VectorBattery
-
-
-class Kind(NamedTuple):
-    """What makes a law's battery, and how many columns a draw has: None if the law does not say."""
-
-    build: Callable[[Budget, float, Rounding], Battery]
-    columns: int | None
 
 
 @singledispatch
-def kind_of(law: Any) -> Kind:
-    if family := vector_family(law):
-        return _of_scipy(law, family)
-    return Kind(partial(ScalarBattery, reference=as_reference(law)), 1)
-
-
-def _of_scipy(law: Any, family: str) -> Kind:
+def claim_of(law: Any) -> Claim:
+    if not (family := vector_family(law)):
+        return Marginals([as_reference(law)])
     from rbmcheck.stats._multivariate import as_joint, inherent_tolerance  # slow to import
 
-    (build, columns), least = kind_of(as_joint(law, family)), inherent_tolerance(law, family)
-    return Kind(lambda budget, given, rounding: build(budget, given + least, rounding), columns)
+    return _vector(as_joint(law, family), inherent_tolerance(law, family))
 
 
-@kind_of.register
-def _paths(law: PathLaw) -> Kind:
-    return Kind(partial(PathBattery, law=law), law.times.size)
+def _vector(law: Joint, tolerance: float = 0.0) -> Claim:
+    return Vector(law.marginals, law.projections, law.conditionals, tolerance)
 
 
-@kind_of.register
-def _vectors(law: Joint) -> Kind:
-    weights = [np.size(view) for view, _ in law.projections if not callable(view)]
-    widths = len(law.marginals), len(law.conditionals), *weights
-    return Kind(partial(VectorBattery, law=law), next(filter(None, widths), None))
+claim_of.register(Joint, _vector)
+claim_of.register(PathLaw, Paths)
+claim_of.register(Mapping, Named)
+claim_of.register(Categorical, lambda law: Labels(LabelLaw(law)))

@@ -16,7 +16,7 @@ from scipy import stats
 
 from rbmcheck.laws import Normal
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._constraint import Constraint
+from rbmcheck.stats._against._references import Constraint
 from rbmcheck.stats._joint import Joint
 
 MOST_COLUMNS = 100

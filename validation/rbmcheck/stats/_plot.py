@@ -1,23 +1,27 @@
-"""The figure of a check. Its axes are probabilities, so any law fits, with atoms or without."""
+"""The figure of a check: the draws in their own units, and then on axes of probability."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from rbmcheck._io._progress import printable
 from rbmcheck.laws._arguments import Array
-from rbmcheck.render._style import BLUE, GREY, VERMILION, styled
+from rbmcheck.render._style import BLUE, GREY, VERMILION
 from rbmcheck.stats._findings import Finding
-from rbmcheck.stats._grid import Envelope, Grid
+from rbmcheck.stats._types import Integers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_BARS = 24
+_LONGEST_NAME = 40
 _LAW = "the law"
+_FAR = 1e300  # matplotlib overflows beyond this
+_WIDEST = 20  # times the range of the middle draws, at which a long tail is cut off
 
 
 @dataclass(frozen=True)
@@ -33,26 +37,86 @@ class Curve:
     view: str = ""
 
     @classmethod
-    def against_law(cls, grid: Grid, envelope: Envelope, band: float) -> Curve:
-        at, size = grid.sketch, envelope.size
-        return cls(
-            grid.levels[at], envelope.surely[at] / size, envelope.possibly[at] / size, size, band
-        )
+    def of(cls, at: Integers, due: Array, ours: Any, band: float, *names: str) -> Curve:
+        """From the counts under some levels, of which those `at` some places are kept."""
+        size = ours.size
+        return cls(due[at], ours.surely[at] / size, ours.possibly[at] / size, size, band, *names)
 
 
-def plot(curve: Curve | None, findings: list[Finding], title: str) -> Figure:
-    def draw(figure: Figure) -> None:
-        figure.suptitle(f"{title}, {curve.view}" if curve and curve.view else title)
+class Portrait(NamedTuple):
+    """The draws and the reference: values and the share up to each, or places and bars' heights."""
+
+    seen: tuple[Array, Array]
+    due: tuple[Array, Array]
+    reference: str
+    labels: list[str] | None = None
+
+
+class Drawing(NamedTuple):
+    title: str
+    curve: Curve | None
+    portrait: Portrait | None
+    findings: list[Finding]
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return (10.0, 5.6) if self.curve else (6.5, 3.2)
+
+    def draw(self, figure: Figure) -> None:
+        curve = self.curve
+        figure.suptitle(f"{self.title}, {curve.view}" if curve and curve.view else self.title)
         if curve is None:
-            _tests(figure.subplots(), findings)
+            _tests(figure.subplots(), self.findings)
             return
-        panels = figure.subplot_mosaic([["cdf", "cdf", "tests"], ["lower", "upper", "tests"]])
-        _error(panels["cdf"], curve)
-        _tail(panels["lower"], "Lower", curve.expected, curve.least, curve.most, curve)
-        _tail(panels["upper"], "Upper", 1 - curve.expected, 1 - curve.most, 1 - curve.least, curve)
-        _tests(panels["tests"], findings)
+        if self.portrait and self.portrait.labels is not None:  # whose codes have no order
+            panels = figure.subplot_mosaic([["units", "units", "tests"]])
+        else:
+            first = "units" if self.portrait else "cdf"
+            panels = figure.subplot_mosaic([[first, "cdf", "tests"], ["lower", "upper", "tests"]])
+            _error(panels["cdf"], curve)
+            _tail(panels["lower"], "Lower", curve.expected, curve.least, curve.most, curve)
+            expected, least, most = 1 - curve.expected, 1 - curve.most, 1 - curve.least
+            _tail(panels["upper"], "Upper", expected, least, most, curve)
+        if self.portrait:
+            self.draw_on(panels["units"])
+        _tests(panels["tests"], self.findings)
 
-    return styled(draw, (10.0, 5.6) if curve else (6.5, 3.2))
+    def draw_on(self, axes: Axes) -> None:
+        """The one panel that says most."""
+        if self.curve is None:
+            _tests(axes, self.findings)
+        elif self.portrait is None:
+            _error(axes, self.curve)
+        else:
+            (_units if self.portrait.labels is None else _bars)(axes, self.portrait)
+            axes.set(title="The draws, and what was expected", xlabel=self.curve.view or "value")
+            axes.legend()
+
+
+def _units(axes: Axes, portrait: Portrait) -> None:
+    seen, due, reference, _ = portrait
+    middles = []
+    for (x, y), colour, dashes, label in ((due, GREY, "--", reference), (seen, BLUE, "-", "draws")):
+        if (shown := np.flatnonzero(np.abs(x) < _FAR)).size:
+            start = y[shown[0] - 1] if shown[0] else 0.0
+            x, y = np.append(x[shown[0]], x[shown]), np.append(start, y[shown])
+            axes.plot(x, y, dashes, color=colour, label=label, drawstyle="steps-post")
+            middles += [x[x.size // 20], x[-1 - x.size // 20]]
+    (left, right), span = axes.get_xlim(), np.ptp(middles or [0.0])
+    if right - left > _WIDEST * span > 0:
+        axes.set_xlim(max(left, min(middles) - span / 2), min(right, max(middles) + span / 2))
+    axes.set(ylabel="share up to this value", ylim=(-0.02, 1.02))
+
+
+def _bars(axes: Axes, portrait: Portrait) -> None:
+    (places, seen), (_, due) = portrait.seen, portrait.due
+    axes.bar(places - 0.2, due, 0.4, color=GREY, alpha=0.5, label=portrait.reference)
+    axes.bar(places + 0.2, seen, 0.4, color=BLUE, label="draws")
+    names = [printable(each)[:_LONGEST_NAME] for each in portrait.labels or ()]
+    tilted = sum(map(len, names)) > 2 * _LONGEST_NAME
+    axes.set_xticks(places, names, rotation=30 * tilted, ha="right" if tilted else "center")
+    axes.set(ylabel="share of the draws")
+    axes.grid(visible=False, axis="x")
 
 
 def _error(axes: Axes, curve: Curve) -> None:
@@ -62,7 +126,7 @@ def _error(axes: Axes, curve: Curve) -> None:
     axes.fill_between(curve.expected, least, most, color=BLUE, alpha=0.25, linewidth=0)
     axes.plot(curve.expected, np.clip(0, least, most), color=BLUE)
     axes.set(
-        title="Error of the CDF, and the band of the KS test",
+        title="Error of the CDF, and the band of KS",
         xlabel=f"CDF of {curve.reference}",
         ylabel=f"draws − {curve.reference}",
         xlim=(0, 1),
@@ -104,7 +168,7 @@ def _tests(axes: Axes, findings: list[Finding]) -> None:
     shown = sorted(findings, key=ratio)[-_MOST_BARS:]
     colours = [BLUE if finding.passed else VERMILION for finding in shown]
     axes.barh(range(len(shown)), [ratio(finding) for finding in shown], color=colours)
-    axes.set_yticks(range(len(shown)), [finding.test for finding in shown])
+    axes.set_yticks(range(len(shown)), [each.test[-_LONGEST_NAME:] for each in shown])
     axes.axvline(1, color=GREY, linewidth=0.9)
     axes.grid(visible=False, axis="y")
     axes.set(title="Tests", xlabel="statistic / threshold, up to 3")

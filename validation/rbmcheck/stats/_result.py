@@ -3,50 +3,45 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+import sys
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from rbmcheck.stats._counts import dkw_band
-from rbmcheck.stats._findings import BROKEN_LAW, Finding, draws, from_log, probability
-from rbmcheck.stats._plot import Curve, plot
+from rbmcheck.render._exhibits import Figure as Exhibit
+from rbmcheck.render._exhibits import Section, Table, p_value, significant
+from rbmcheck.render._style import drawn_on, styled
+from rbmcheck.render._verdict import Verdict
+from rbmcheck.stats._control import Control
+from rbmcheck.stats._explain import assurance, failure
+from rbmcheck.stats._findings import BROKEN_LAW, Finding, draws, from_log
+from rbmcheck.stats._plot import Curve, Drawing
+from rbmcheck.stats._sources import HALF_SEEDED, UNSEEDED
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_MOST_LISTED = 4
-_WIDE_BAND = 0.25  # if KS alone would allow this much, it is draws that a check lacks
+_GROSS = 0.5  # an error in the CDF
 
 
 @dataclass(frozen=True)
 class Report:
-    """The findings on one view of the draws, or on several together."""
+    """The findings on all the views. One that an earlier release pickled has no `control`."""
 
     findings: list[Finding]
     detectable: float = 1.0
     notes: list[str] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+    control: Control | None = None
 
     @property
     def passed(self) -> bool:
         return all(finding.passed for finding in self.findings)
 
-    def within(self, view: str) -> Report:
-        findings = [finding.within(view) for finding in self.findings]
-        return replace(self, findings=findings, curves=[replace(c, view=view) for c in self.curves])
-
-
-def combine(reports: list[Report]) -> Report:
-    return Report(
-        [finding for report in reports for finding in report.findings],
-        max((report.detectable for report in reports if report.curves), default=1.0),
-        list(dict.fromkeys(note for report in reports for note in report.notes)),
-        [curve for report in reports for curve in report.curves],
-    )
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
+class Result(Verdict):
     """The verdict of a check, with its evidence. It is true if the check passed.
 
     Attributes:
@@ -64,6 +59,34 @@ class Result:
     def passed(self) -> bool:
         """Whether every test passed."""
         return self._report.passed
+
+    @property
+    def conclusive(self) -> bool:
+        """False for a pass that could have missed a gross error, or left some claim untested.
+
+        The draws themselves are spoilt, one column at a time, and each spoilt column must fail.
+        """
+        return not (self.passed and self._doubt)
+
+    @property
+    def _doubt(self) -> str:
+        if control := self._report.control:
+            return control.doubt
+        return "it could have missed a gross error" * (self.detectable >= _GROSS)
+
+    @property
+    def margins(self) -> DataFrame:
+        """The least fall (`lower`) and rise (`higher`) of each mean that would have failed.
+
+        There is a row for each numeric column that has a law of its own or a sample, indexed by its
+        name or place, in its own units. A margin is infinite if no such change would have failed,
+        and NaN if the column did fail or each draw has its own law.
+        """
+        import pandas as pd
+
+        control = self._report.control
+        rows = {name: control.margins(name)[1:3] for name in control.names} if control else {}
+        return pd.DataFrame(list(rows.values()), list(rows), ["lower", "higher"], dtype=float)
 
     @property
     def detectable(self) -> float:
@@ -87,7 +110,7 @@ class Result:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was allowed for, such as rounding, and what could not be tested."""
-        return tuple(self._report.notes)
+        return tuple(note for note in self._report.notes if note not in (UNSEEDED, HALF_SEEDED))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -119,40 +142,64 @@ class Result:
 
     @property
     def message(self) -> str:
-        """What is wrong and where, strongest evidence first, and the seed that repeats the run."""
+        """The verdict. A failure starts with its likeliest cause, and says how to repeat it."""
+        report = self._report
         run = f"{draws(self.size)}, false-alarm rate {self.false_alarm:.3g}, seed {self.seed}"
-        failed = sorted((f for f in self._report.findings if not f.passed), key=lambda f: f.log_p)
-        if not failed:
-            return "\n".join([self._passing(run), *self.notes])
-        causes = [finding for finding in failed if not finding.echo] or failed
-        causes.sort(key=lambda finding: (finding.budget > 0, not finding.gross))
-        lines = [_line(finding) for finding in causes[:_MOST_LISTED]]
-        if len(failed) > len(lines):
-            lines.append(f"and {len(failed) - len(lines)} more: see the table")
-        listed = [f"Failed: {lines[0]}", *(f"  {line}" for line in lines[1:])]
-        return "\n".join([*listed, *self.notes, f"To repeat: {run} (rng={self.seed})."])
+        if not self.passed:
+            repeat = [f"To repeat: {run} (rng={self.seed})."]
+            if UNSEEDED in report.notes:
+                repeat = [f"The run had {run}. {UNSEEDED}"]
+            repeat += [HALF_SEEDED] * (HALF_SEEDED in report.notes)
+            return "\n".join([*failure(report.findings), *self.notes, *repeat])
+        if self._doubt:
+            return "\n".join([f"Inconclusive: {self._doubt}. No test failed ({run}).", *self.notes])
+        ruled_out = assurance(report.control, self.detectable)
+        return "\n".join([" ".join([f"Passed ({run}).", *ruled_out]), *self.notes])
 
-    def _passing(self, run: str) -> str:
-        if self.detectable < 1:
-            return f"Passed ({run}). A CDF off by {round_up(self.detectable)} would have failed."
-        if dkw_band(self.size, self.false_alarm) > _WIDE_BAND:
-            return f"Passed, but on too few draws to be sure of seeing even a gross error ({run})."
-        blind = " No error in the CDF was sure to fail." if self._report.curves else ""
-        return f"Passed ({run}).{blind}"
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The column that is most to blame, in its own units, beside what was expected.
 
-    def plot(self) -> Figure:
-        """The CDF's error inside its band, and both tails. For vectors, of the worst view."""
-        worst = min(self._report.findings, key=lambda finding: (finding.passed, finding.log_p))
-        curves = self._report.curves
-        chosen = [curve for curve in curves if curve.view == worst.view] or curves
-        title = f"{'Passed' if self.passed else 'Failed'}: {draws(self.size)}, seed {self.seed}"
-        return plot(chosen[0] if chosen else None, self._report.findings, title)
+        With no `ax`, the figure also has the error of its CDF, both tails, and every test.
+        """
+        drawing = self._drawing()
+        return styled(drawing.draw, drawing.size) if ax is None else drawn_on(ax, drawing.draw_on)
 
-    def __bool__(self) -> bool:
-        return self.passed
+    def section(self) -> Section:
+        """The figure and the table, for `rbmcheck.render.write_report`."""
+        drawing, headline = self._drawing(), self.message.partition("\n")[0]
+        figure = Exhibit("draws", "The draws", headline, drawing.draw, drawing.size)
+        exhibits: list[Table | Exhibit] = [figure, tests_table(self, "tests", "The tests")]
+        return Section("check", "A check of draws", self.message, exhibits, self.passed)
 
-    def __repr__(self) -> str:
-        return self.message
+    def _drawing(self) -> Drawing:
+        report = self._report
+        worst = min(report.findings, key=lambda each: (each.passed, each.log_p))
+        view, portrait = report.control.portrait if report.control else (worst.view, None)
+        curve = next((c for c in report.curves if c.view == view), next(iter(report.curves), None))
+        word = "Failed" if not self.passed else "Passed" if self.conclusive else "Inconclusive"
+        title = f"{word}: {draws(self.size)}, seed {self.seed}"
+        return Drawing(title, curve, portrait, report.findings)
+
+
+def tests_table(result: Result, name: str, title: str) -> Table:
+    """One row for each test of a check."""
+    tests = [
+        {
+            **{key: test[key] for key in ("test", "statistic", "threshold")},
+            "p-value": underflowed(test["p_value"]),
+            "verdict": "pass" if test["passed"] else "FAIL",
+            **{key: test[key] for key in ("budget", "detail")},
+        }
+        for test in result.rows
+    ]
+    formats = {"p-value": p_value(), "statistic": significant(3), "threshold": significant(3)}
+    caption = "A test fails when its p-value is below its budget."
+    return Table(name, title, caption, tests, formats)
+
+
+def underflowed(p: float | None) -> float | None:
+    """A p-value stops at the smallest double. A table prints 0 as a bound."""
+    return 0.0 if p == sys.float_info.min else p
 
 
 def findings_of(result: Result) -> list[Finding]:
@@ -163,15 +210,3 @@ def objections(result: Result) -> list[Finding]:
     """The failed tests that blame the sampler, strongest first. A broken law catches no bug."""
     failed = (each for each in findings_of(result) if not each.passed and each.kind != BROKEN_LAW)
     return sorted(failed, key=lambda finding: finding.log_p)
-
-
-def round_up(error: float) -> str:
-    """To two digits. Rounding down would promise too much."""
-    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
-    return f"{math.ceil(error / unit) * unit:.2g}"
-
-
-def _line(finding: Finding) -> str:
-    return (
-        f"{finding.detail} (p = {probability(finding.log_p)})" if finding.budget else finding.detail
-    )

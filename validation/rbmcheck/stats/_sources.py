@@ -4,47 +4,180 @@ Each chunk's stream depends only on the seed and its place, and tallies merge in
 not matter where a chunk is made, or how often.
 """
 
+import random
+import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import reduce
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from operator import add
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.random import Generator, SeedSequence
-from numpy.typing import ArrayLike, NDArray
 
+from rbmcheck._io._cluster import spread
 from rbmcheck._io._progress import progress
-from rbmcheck._io._stored import Stored
-from rbmcheck.stats._cluster import spread
-from rbmcheck.stats._types import Tally
+from rbmcheck._io._stored import Stored, StoredFrame
+from rbmcheck.stats._columns._reading import as_rows
+from rbmcheck.stats._columns._rows import Rows, joined
+from rbmcheck.stats._types import BadDraws, Integers
 
-Sampler = Callable[[int, Generator], ArrayLike]
-Draws = NDArray[Any]
-T = TypeVar("T", bound=Tally)
+Sampler = Callable[[int, Generator], Any]
+T = TypeVar("T")
 
 CHUNK = 2**18  # sorts within the processor's cache
-_DEEP, _DEEP_CHUNK = 2**26, 2**20  # a deep run has more bins, so its chunks are longer
-_SAMPLER, _BATTERY = 0, 1
-_PATIENCE = 1.0  # seconds before a progress bar appears
+_DEEP, _DEEP_CHUNK = 2**26, 2**20  # a deep run of scalars has more bins, so its chunks are longer
+_MOST_VALUES = 2**24  # in a chunk, where its width is known beforehand
+_SAMPLER, _TESTS = 0, 1
+_BAR_DELAY = 1.0  # seconds
+# A sampler may fill one buffer at every call, so the threads of a dask worker take turns with it.
+_ONE_CALL_AT_A_TIME = threading.RLock()
+
+UNSEEDED = "The sampler drew nothing from its rng, so the seed does not repeat its draws."
+HALF_SEEDED = (
+    "The sampler also uses a global generator, such as np.random: the seed repeats its draws only "
+    "if it seeds that from its rng."
+)
 
 
-def choose_seed(rng: object) -> int:
-    """One integer that repeats the run. A generator is advanced, so that its next run differs."""
-    if isinstance(rng, int | np.integer) and rng >= 0:
-        return int(rng)
-    try:
-        return int(np.random.default_rng(rng).integers(2**53))  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"rng must be a seed of at least 0, a SeedSequence or a Generator, but is {rng!r:.60}"
-        ) from None
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows, or the means to make them. Its streams depend on the seed and its place alone."""
+
+    name: str
+    origin: Sampler | Rows
+    calls: tuple[int, ...]
+    seed: int
+    place: tuple[int, int]
+    among: int = 1  # how many chunks its source has
+
+    def rows(self, *, threaded: bool = False) -> Rows:
+        if isinstance(self.origin, Rows):
+            return self.origin
+        parts, copied = [], threaded or len(self.calls) > 1
+        for call, size in enumerate(self.calls):
+            with _ONE_CALL_AT_A_TIME if threaded else nullcontext():
+                part = _call(self.name, self.origin, size, self._stream(_SAMPLER, call))
+                parts.append(joined([part]) if copied else part)
+        return joined(parts) if len(parts) > 1 else parts[0]
+
+    def spare_stream(self) -> Generator:
+        """For the tests' own randomisation, which must not be tied to the draws."""
+        return self._stream(_TESTS, 0)
+
+    def _stream(self, user: int, call: int) -> Generator:
+        return np.random.default_rng(SeedSequence(self.seed, spawn_key=(*self.place, user, call)))
 
 
-def as_origin(name: str, given: object) -> Sampler | Draws:
-    """What a user gives as a source: draws, a sampler, or a distribution of scipy's."""
-    if isinstance(given, Stored):
-        return cast(Draws, given)
+def _call(name: str, sampler: Sampler, size: int, rng: Generator) -> Rows:
+    def states() -> tuple[object, object]:
+        own: Any = rng.bit_generator
+        shared: Any = np.random.get_state(legacy=False)  # noqa: NPY002
+        position = [np.asarray(each).tobytes() for each in shared["state"].values()]
+        return (own.state, own.seed_seq.n_children_spawned), (position, random.getstate())
+
+    before = states()
+    rows = as_rows(name, sampler(size, rng))
+    if len(rows) != size:
+        raise BadDraws(f"{name} must give `size` draws, but gave {len(rows):,} for size {size}")
+    used, used_global = (a != b for a, b in zip(before, states(), strict=True))
+    if used_global or not (used or all(np.all(each == each[0]) for each in rows.columns)):
+        return replace(rows, notes=(*rows.notes, HALF_SEEDED if used else UNSEEDED))
+    return rows
+
+
+@dataclass(frozen=True)
+class Source:
+    """`size` draws from a table or a sampler. Sources with different `stream`s are independent.
+
+    A table is anything that can be sliced, since a file may not fit in memory.
+    """
+
+    name: str
+    origin: Any
+    size: int
+    seed: int
+    stream: int = 0
+    longest: int | None = CHUNK  # the rows in a chunk, or None for one call that gives them all
+    made: Rows | None = None  # the first chunk, if it has been drawn already
+    without: Integers = field(default_factory=lambda: np.empty(0, int))  # rows of a table, sorted
+
+    @classmethod
+    def of(cls, name: str, given: object, seed: int, stream: int = 0) -> "Source":
+        """From draws, a sampler or a distribution of scipy's. A sampler's size is yet to be set."""
+        origin = _sampler_of_scipy(given) or given
+        if not (callable(origin) or isinstance(origin, Stored | StoredFrame)):
+            origin = as_rows(name, origin)
+        return cls(name, origin, 0 if callable(origin) else len(origin), seed, stream)
+
+    @property
+    def endless(self) -> bool:
+        """Whether it can give as many draws as it is asked for."""
+        return callable(self.origin)
+
+    def sized(self, size: int) -> "Source":
+        return replace(self, size=size) if self.endless else self
+
+    def require_size(self, size: int | None) -> None:
+        """A table is used whole."""
+        if size not in (None, self.size):
+            raise ValueError(
+                f"size must be left out or be the length of {self.name}, {self.size}, but is {size}"
+            )
+
+    def whole(self) -> "Source":
+        return replace(self, longest=None)
+
+    def of_width(self, width: int | None) -> "Source":
+        return replace(self, longest=_DEEP_CHUNK) if self.size > _DEEP and width == 1 else self
+
+    def in_bounded_chunks(self, width: int) -> "Source":
+        return replace(self, longest=min(CHUNK, _MOST_VALUES // width))
+
+    def chunks(self) -> Iterator[Chunk]:
+        count = -(-self.size // (self.longest or self.size))
+        for index in range(count):
+            start, stop = self.size * index // count, self.size * (index + 1) // count
+            origin = None if index else self.made
+            origin = origin or (self.origin if self.endless else self._slice(start, stop))
+            size = stop - start
+            # A sampler that ignores its rng shows itself only when it is called again.
+            twice = count == 1 and size > 1 and self.longest
+            calls = (size // 2, size - size // 2) if twice else (size,)
+            yield Chunk(self.name, origin, calls, self.seed, (self.stream, index), count)
+
+    def _slice(self, start: int, stop: int) -> Rows:
+        places = self.without - np.arange(self.without.size)
+        first, last = np.searchsorted(places, [start, stop - 1], "right").tolist()
+        rows = as_rows(self.name, self.origin[start + first : stop + last])
+        gone = self.without[first:last] - (start + first)
+        return rows[np.delete(np.arange(len(rows)), gone)] if gone.size else rows
+
+    def gather(self, client: Any) -> Rows:
+        """All the rows."""
+        if isinstance(self.origin, Rows) and self.size == len(self.origin):
+            return self.origin
+        parts = fold(_keep, self.chunks(), client if self.endless else None)
+        return joined(parts) if len(parts) > 1 else parts[0]
+
+    def peek(self, client: Any) -> tuple[Rows, "Source"]:
+        """The first chunk, and the same source, which will not draw that again."""
+        [rows] = fold(_keep, iter([next(self.chunks())]), client if self.endless else None)
+        return rows, replace(self, made=rows)
+
+    def pick(self, picks: Integers) -> Rows:
+        """Those rows of a table whose places are in the sorted `picks`."""
+        return joined(
+            [
+                self._slice(start, stop)[picks[(start <= picks) & (picks < stop)] - start]
+                for start in range(0, self.size, CHUNK)
+                for stop in [min(start + CHUNK, self.size)]
+            ]
+        )
+
+
+def _sampler_of_scipy(given: object) -> Sampler | None:
     method = getattr(given, "__name__", None) in ("sample", "rvs")
     owner: Any = getattr(given, "__self__", None) if method else given
     if any(kind.__module__.startswith("scipy.stats") for kind in type(owner).__mro__):
@@ -52,103 +185,28 @@ def as_origin(name: str, given: object) -> Sampler | Draws:
             return lambda size, rng: owner.sample(size, rng=rng)
         if hasattr(owner, "rvs") and not callable(owner):  # frozen, so it has its parameters
             return lambda size, rng: owner.rvs(size=size, random_state=rng)
-    return given if callable(given) else as_draws(name, given)
+    return None
 
 
-def as_draws(name: str, values: object) -> Draws:
-    """Real numbers, one row a draw. They keep their type, which may show how they were rounded."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
-    try:
-        array = np.asarray(values)
-        array = array.astype(float) if array.dtype == object else array
-    except (TypeError, ValueError, OverflowError):
-        array = np.array("")
-    if array.dtype.kind not in "biuf" and array.dtype.name != "bfloat16":
-        raise ValueError(f"{name} must give an array of real numbers, but gave {values!r:.60}")
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(
-            f"{name} must give at least one draw, in shape (n,) or (n, d), "
-            f"but gave shape {array.shape}"
-        )
-    return array
+def _keep(chunk: Chunk, rows: Rows) -> tuple[Rows]:
+    return (rows if rows is chunk.origin or len(chunk.calls) > 1 else joined([rows]),)
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """Some draws, or the means to make them. Its streams depend on the seed and its place alone."""
-
-    name: str
-    origin: Sampler | Draws
-    calls: tuple[int, ...]
-    seed: int
-    place: tuple[int, int]
-    among: int = 1  # how many chunks its source has
-
-    def draws(self) -> Draws:
-        if not callable(self.origin):
-            return self.origin
-        parts: list[Draws] = []
-        for call, size in enumerate(self.calls):
-            part = as_draws(self.name, self.origin(size, self._stream(_SAMPLER, call)))
-            if len(part) != size or (parts and part.shape[1:] != parts[0].shape[1:]):
-                raise ValueError(
-                    f"{self.name} must give `size` draws of one shape, "
-                    f"but gave shape {part.shape} for size {size}"
-                )
-            # A sampler may fill the same buffer at its next call.
-            parts.append(part.copy() if len(self.calls) > 1 else part)
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
-
-    def spare_stream(self) -> Generator:
-        """For the battery's own randomisation, which must not be tied to the draws."""
-        return self._stream(_BATTERY, 0)
-
-    def _stream(self, user: int, call: int) -> Generator:
-        return np.random.default_rng(SeedSequence(self.seed, spawn_key=(*self.place, user, call)))
-
-
-@dataclass(frozen=True)
-class Source:
-    """`size` draws from an array or a sampler. Sources with different `stream`s are independent."""
-
-    name: str
-    origin: Sampler | Draws
-    size: int
-    seed: int
-    stream: int = 0
-
-    def chunks(self, *, whole: bool = False, wide: bool = False) -> Iterator[Chunk]:
-        longest = _DEEP_CHUNK if self.size > _DEEP and not wide else CHUNK
-        count = 1 if whole else -(-self.size // longest)
-        for index in range(count):
-            start, stop = self.size * index // count, self.size * (index + 1) // count
-            origin = self.origin if callable(self.origin) else self.origin[start:stop]
-            size = stop - start
-            # A sampler that ignores its rng shows itself only when it is called again.
-            twice = count == 1 and size > 1 and not whole
-            calls = (size // 2, size - size // 2) if twice else (size,)
-            yield Chunk(self.name, origin, calls, self.seed, (self.stream, index), count)
-
-
-def fold(summarise: Callable[[Draws, Generator], T], chunks: Iterator[Chunk], client: Any) -> T:
+def fold(summarise: Callable[[Chunk, Rows], T], chunks: Iterator[Chunk], client: Any) -> T:
     """Summarise each chunk and merge in order, so that even rounding is the same on a cluster."""
-    job = _Job(summarise)
-    with progress("Checking", delay=_PATIENCE) as update:
+    job = partial(_work, summarise, client is not None)
+    with progress("Checking", delay=_BAR_DELAY) as update:
         shown = _shown(chunks, update)
-        tallies: Iterator[T] = map(job, shown) if client is None else spread(job, shown, client)
-        return reduce(add, tallies)
+        tallies: Iterator[Any] = map(job, shown) if client is None else spread(job, shown, client)
+        total: T = reduce(add, tallies)
+    return total
+
+
+def _work(summarise: Callable[[Chunk, Rows], T], threaded: bool, chunk: Chunk) -> T:
+    return summarise(chunk, chunk.rows(threaded=threaded))
 
 
 def _shown(chunks: Iterator[Chunk], update: Callable[..., None]) -> Iterator[Chunk]:
     for chunk in chunks:
         update(chunk.place[1], chunk.among, f"Checking {chunk.name}")
         yield chunk
-
-
-class _Job:
-    def __init__(self, summarise: Callable[[Draws, Generator], Any]) -> None:
-        self._summarise = summarise
-
-    def __call__(self, chunk: Chunk) -> Any:
-        return self._summarise(chunk.draws(), chunk.spare_stream())

@@ -13,8 +13,8 @@ from functools import partial
 from numbers import Integral
 from typing import Any, Generic, NamedTuple
 
+from rbmcheck._io import _cluster
 from rbmcheck._io._workers import spread
-from rbmcheck.stats import _cluster
 from rbmcheck.stats._sources import CHUNK
 from rbmcheck.suite._run import Entry, Progress, Row
 

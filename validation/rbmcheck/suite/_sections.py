@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import io
-import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from rbmcheck.render._exhibits import Figure, Section, Table, p_value, significant
 from rbmcheck.render._style import BLUE, GREY, VERMILION
-from rbmcheck.stats import Result
+from rbmcheck.stats._result import tests_table, underflowed
 from rbmcheck.suite._outcomes import Catch, Verdict
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
             "statistic": row.statistic,
             "threshold": row.threshold,
             "detectable": row.detectable,
-            "p-value": _underflowed(row.p_value),
+            "p-value": underflowed(row.p_value),
             "verdict": row.word,
         }
         for row in verdicts
@@ -94,48 +93,15 @@ def _ratio_text(row: Catch) -> str:
 def _evidence(row: Verdict) -> list[Table | Figure]:
     if row.result is None:
         return []
-    draw = partial(_paste, row.result)
+    figure = row.result.section().exhibits[0]
     return [
-        Figure(row.name, f"Draws of {row.name}", _headline(row), draw, (8.0, 4.5)),
+        replace(figure, name=row.name, title=f"Draws of {row.name}", caption=_headline(row)),
         tests_table(row.result, f"{row.name} tests", f"Tests of {row.name}"),
     ]
 
 
-def tests_table(result: Result, name: str, title: str) -> Table:
-    """One row for each test of a check."""
-    tests = [
-        {
-            **{key: test[key] for key in ("test", "statistic", "threshold")},
-            "p-value": _underflowed(test["p_value"]),
-            "verdict": "pass" if test["passed"] else "FAIL",
-            **{key: test[key] for key in ("budget", "detail")},
-        }
-        for test in result.rows
-    ]
-    formats = {"p-value": p_value(), "statistic": significant(3), "threshold": significant(3)}
-    caption = "A test fails when its p-value is below its budget."
-    return Table(name, title, caption, tests, formats)
-
-
 def _headline(row: Verdict) -> str:
     return row.message.partition("\n")[0]
-
-
-def _underflowed(p: float | None) -> float | None:
-    """The battery stops p-values at the smallest double. A table prints 0 as a bound."""
-    return 0.0 if p == sys.float_info.min else p
-
-
-def _paste(result: Result, figure: matplotlib.figure.Figure) -> None:
-    """A result makes a figure of its own, so it comes in as a picture."""
-    from matplotlib.image import imread
-
-    picture = io.BytesIO()
-    result.plot().savefig(picture, format="png", dpi=160)
-    picture.seek(0)
-    axes = figure.subplots()
-    axes.imshow(imread(picture))
-    axes.set_axis_off()
 
 
 def _beside(rows: list[Catch], figure: matplotlib.figure.Figure) -> None:

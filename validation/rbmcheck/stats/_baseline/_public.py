@@ -1,27 +1,25 @@
 """The baseline as users meet it."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 from numpy.random import Generator, SeedSequence
-from numpy.typing import ArrayLike
 
 from rbmcheck._io._files import StrPath, provenance, write_whole
-from rbmcheck.stats._arguments import DEFAULT_SIZE, array_size, choose_size, settings
-from rbmcheck.stats._baseline._battery import BaselineBattery
-from rbmcheck.stats._baseline._file import read, to_text
-from rbmcheck.stats._baseline._record import record
-from rbmcheck.stats._baseline._summary import Summary
+from rbmcheck.stats._against._claim import Claim
+from rbmcheck.stats._arguments import DEFAULT_SIZE, read_options
+from rbmcheck.stats._baseline._file import VERSION, parse, plain, precision_record, read, to_text
+from rbmcheck.stats._baseline._record import REFUSAL, record
 from rbmcheck.stats._findings import draws
-from rbmcheck.stats._kinds import Kind, kind_of
-from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._sources import Sampler, Source, as_origin, choose_seed
+from rbmcheck.stats._kinds import claim_of
+from rbmcheck.stats._sources import Source
+from rbmcheck.stats._types import Rounding
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Baseline:
-    """A small stored summary of a sampler's law. `check` takes it as the law.
+    """A stored sample of a sampler, or a summary of a large one. `check` takes it as the law.
 
     Make one with `record` or `load`.
 
@@ -32,44 +30,47 @@ class Baseline:
         >>> assert rbmcheck.check(longest, rbmcheck.Baseline.load("longest.json"), size=20_000)
     """
 
-    _summary: Summary
-    _origin: dict[str, Any]
+    def __init__(self, _record: dict[str, Any], _path: StrPath = "in memory") -> None:
+        self._record, self._claim = _record, read(_record, _path)
 
     @classmethod
     def record(
         cls,
-        source: ArrayLike | Sampler,
+        source: Any,
         size: int | None = None,
         rng: int | SeedSequence | Generator | None = None,
         *,
         rounding: Rounding = "auto",
         dependence: bool = True,
         client: Any = None,
+        allow_nan: bool = False,
     ) -> Self:
-        """Summarise the law of independent draws: scalars, or vectors of up to 50 columns.
+        """Record independent draws of up to 1,000 columns.
 
         Args:
-            source: An array of draws, or a function `(size, rng) -> array`, as for `check`.
-            size: How many draws of a function to count, a million by default. It is asked for
-                some more, to choose where to count. An array is used whole.
+            source: Draws, or a function `(size, rng) -> draws`, as for `check`.
+            size: How many draws of a function to count, a million by default. Beyond 4,000 it
+                is asked for some more, to choose where to count. An array is used whole.
             rng: A seed, `SeedSequence` or `Generator`. By default a function gets a fresh seed,
                 and the same array gives the same baseline.
             rounding: How the draws were rounded, as for `check`.
             dependence: False accepts draws that look dependent, such as sorted ones.
             client: A `dask.distributed.Client` to spread chunks over.
+            allow_nan: A missing value is an outcome, whose rate every later check compares.
 
         Raises:
             ValueError: For a bad argument, or draws that hold NaN or depend on each other.
         """
-        size, (*_, rounding) = choose_size(size, None), settings(0.5, 0.0, rounding)
-        source = as_origin("source", source)
-        if callable(source):
-            given = Source("source", source, size or DEFAULT_SIZE, choose_seed(rng))
-        else:
-            seed = choose_seed(0 if rng is None else rng)
-            given = Source("source", source, array_size("source", len(source), size), seed)
-        summary = record(given, rounding, ordered=dependence, client=client)
-        return cls(summary, provenance(given.seed))
+        given = Source.of("source", source, 0)
+        seed = 0 if rng is None and not given.endless else rng
+        options = read_options(
+            size, seed, REFUSAL, rounding=rounding, dependence=dependence, allow_nan=allow_nan
+        )
+        given = replace(given, seed=options.seed)
+        if not given.endless:
+            given.require_size(options.size)
+        found = record(given.sized(options.size or DEFAULT_SIZE), options, client)
+        return cls(plain(provenance(options.seed) | {"schema_version": VERSION} | found))
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -78,27 +79,58 @@ class Baseline:
         Raises:
             ValueError: If it is no baseline, is damaged, or has a later schema version.
         """
-        return cls(*read(path))
+        with open(path, "rb") as stream:
+            return cls(parse(iter(partial(stream.read, 2**24), b""), path), path)
 
     def save(self, path: StrPath) -> None:
-        """Write JSON text of under 100 kB, whole or not at all. Missing folders are made."""
-        write_whole(path, to_text(self._summary, self._origin))
+        """Write JSON text, whole or not at all. Missing folders are made."""
+        write_whole(path, to_text(self._record))
 
     @property
     def size(self) -> int:
         """The number of draws that were recorded."""
-        return self._summary.size
+        return int(self._record["draws"])
 
     @property
     def columns(self) -> int:
         """The number of values in a draw."""
-        return len(self._summary.columns)
+        return len(self._record["columns"])
 
     def __repr__(self) -> str:
         wide = f" of {self.columns} columns" * (self.columns > 1)
-        return f"Baseline({draws(self.size)}{wide}, seed {self._origin['seed']})"
+        return f"Baseline({draws(self.size)}{wide}, seed {self._record.get('seed')})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds what the file would, which every later release can read."""
+        return {"record": self._record}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        found = state.get("record") or plain(state["_origin"] | _version_1(state["_summary"]))
+        self._record, self._claim = found, read(found, "in a pickle")
 
 
-@kind_of.register
-def _stored(law: Baseline) -> Kind:
-    return Kind(partial(BaselineBattery, summary=law._summary), law.columns)
+def _version_1(summary: Any) -> dict[str, Any]:
+    """The record of a baseline that release 0.1.0 pickled."""
+    columns = [
+        vars(each)
+        | {"rounding": precision_record(each.precision), "precision": None, "copies": None}
+        | {"atoms": list(zip(each.atoms, each.copies, strict=True))}
+        for each in summary.columns
+    ]
+    views = [
+        {
+            "columns": np.flatnonzero(each.view.weights),
+            "weights": each.view.weights[each.view.weights != 0],
+            "blur": each.blur,
+            "cuts": list(zip(each.ranks, signs, each.values, each.counts, strict=True)),
+        }
+        for each in summary.cuts
+        for signs in [np.where(each.closed, "<=", "<")]
+    ]
+    sizes = {"draws": summary.size, "pilot": summary.pilot, "counted": summary.counted}
+    return sizes | {"columns": columns, "views": views}
+
+
+@claim_of.register
+def _stored(law: Baseline) -> Claim:
+    return law._claim

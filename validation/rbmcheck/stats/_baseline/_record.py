@@ -1,165 +1,209 @@
-"""Recording: a pilot, and then one pass that counts the other draws chunk by chunk."""
+"""Recording: the rows themselves, or else a pilot and one pass that counts the other draws."""
 
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._baseline._atoms import count_atoms, most_copies
-from rbmcheck.stats._baseline._layout import lay_out
-from rbmcheck.stats._baseline._summary import EXTREME_RANKS, MOST_COLUMNS, Summary
-from rbmcheck.stats._baseline._whole import Whole, tally_whole
-from rbmcheck.stats._dependence import Dependence, dependence, tally_dependence
-from rbmcheck.stats._findings import draws
-from rbmcheck.stats._pilot import gather
-from rbmcheck.stats._ranking import rank
-from rbmcheck.stats._rounding import Rounding
-from rbmcheck.stats._sources import CHUNK, Draws, Source, fold
-from rbmcheck.stats._types import Integers, Tally
+from rbmcheck.laws._categorical import label_text
+from rbmcheck.stats._against._claim import Tallied, Tallies
+from rbmcheck.stats._against._comparison import precision_of
+from rbmcheck.stats._against._layout import Fineness, Layout, lay_out
+from rbmcheck.stats._against._sample import Counting, Side
+from rbmcheck.stats._arguments import Options
+from rbmcheck.stats._baseline._file import KEEPERS, MOST_COLUMNS, VOICE, precision_record, to_text
+from rbmcheck.stats._columns._rounding import DOUBLE, Precision
+from rbmcheck.stats._columns._rows import LABEL, Rows
+from rbmcheck.stats._counts._cuts import SAME, Allowance, Blur
+from rbmcheck.stats._counts._grid import TAIL_LEVELS
+from rbmcheck.stats._explain import causes
+from rbmcheck.stats._findings import NAN, draws
+from rbmcheck.stats._plan import share_out
+from rbmcheck.stats._sources import CHUNK, Source
+from rbmcheck.stats._tests._test import Evidence
 
-_FEWEST = 16
+FEWEST = 16
+REFUSAL = 1e-9  # the chance that independent draws are refused as dependent
+_KEPT_ROWS, _KEPT_VALUES = 4000, 200_000
 _GLIMPSE = 64  # draws that show the width, before many wide ones fill the memory
 _STREAM = 32  # clear of a check's streams, so that its draws are fresh even with the same seed
-_REFUSAL = 1e-9  # the chance that independent draws are refused as dependent
+_STEPS = (1024, 512, 256, 128, 64, 32, 16, 8)  # of equal chance between a column's cuts
+_ROOM, _ROOMY_COLUMNS, _ROOM_A_COLUMN = 97_000, 50, 4000  # bytes
+_BYTES_A_STEP = 25  # at the very least
+_SINGLE = 2.3e-7  # two steps of a float32
+
+Record = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class _Ends:
-    """The least and the greatest draws so far, in order."""
-
-    kept: Array
-
-    def __add__(self, other: "_Ends") -> "_Ends":
-        return _Ends.of(np.sort(np.concatenate([self.kept, other.kept])))
-
-    @staticmethod
-    def of(ranked: Array) -> "_Ends":
-        return _Ends(np.delete(ranked, np.s_[EXTREME_RANKS[-1] : -EXTREME_RANKS[-1]]))
-
-
-@dataclass(frozen=True)
-class _Counted(Tally):
-    cuts: list[Integers]
-    copies: list[Integers]
-    most_copies: list[int]
-    ends: list[_Ends]
-    whole: list[Whole]
-    order: list[Dependence]
-
-
-@dataclass(frozen=True)
-class _Without:
-    """Draws less some sorted `picks`, a slice at a time, since a file may not fit in memory."""
-
-    rows: Draws
-    picks: Integers
-
-    def __getitem__(self, span: slice) -> Draws:
-        places = self.picks - np.arange(self.picks.size)
-        first, last = np.searchsorted(places, [span.start, span.stop - 1], "right").tolist()
-        start = span.start + first
-        return np.delete(self.rows[start : span.stop + last], self.picks[first:last] - start, 0)
-
-
-def as_columns(values: Draws, width: int, expected: str) -> Draws:
-    rows = values.reshape(len(values), -1)
-    if rows.shape[1] != width:
-        columns = "1 column" if width == 1 else f"{width} columns"
-        raise ValueError(f"source must give {columns}, as {expected}, but gave {rows.shape[1]}")
-    return rows
-
-
-def column_name(k: int, width: int) -> str:
-    return f"column {k}" if width > 1 else ""
-
-
-def record(source: Source, rounding: Rounding, *, ordered: bool, client: Any) -> Summary:
-    """`ordered` asks for the draws to be tested for dependence."""
-    if source.size < _FEWEST:
-        raise ValueError(f"a baseline needs at least {_FEWEST} draws, but has {source.size}")
-    pilot, rest = _split(replace(source, stream=_STREAM), client)
-    layout = lay_out(pilot, source.size, rest.size, rounding)
-    count = partial(_count, layout, rest.size if ordered else 0)
-    found = fold(count, rest.chunks(wide=pilot.shape[1] > 1), client)
-    _refuse_dependence(found.order)
-    ranks = EXTREME_RANKS[: layout.columns[0].lowest.size]
-    columns = [
-        replace(
-            column,
-            copies=found.copies[k],
-            most_copies=found.most_copies[k],
-            lowest=found.ends[k].kept[ranks - 1],
-            highest=found.ends[k].kept[-ranks],
-            residues=None if column.residues is None else found.whole[k].residues,
-        )
-        for k, column in enumerate(layout.columns)
-    ]
-    cuts = [replace(a, counts=b) for a, b in zip(layout.cuts, found.cuts, strict=True)]
-    return replace(layout, columns=columns, cuts=cuts)
-
-
-def _split(source: Source, client: Any) -> tuple[Draws, Source]:
-    """The pilot, and the draws to count. A function gives its pilot on top of its size."""
-    size = min(max(source.size // 16, min(source.size // 4, 1024)), CHUNK)
-    if callable(source.origin):
-        extra = replace(source, size=size, stream=_STREAM + 1)
-        _refuse_wide(gather(replace(extra, size=min(size, _GLIMPSE), stream=_STREAM + 2), None))
-        pilot = gather(extra, client)
-        _refuse_nan(pilot)
-        return pilot, source
-    rng = np.random.default_rng([source.seed, _STREAM])
-    picks, rows = np.sort(rng.choice(source.size, size, replace=False)), source.origin
-    _refuse_wide(rows[:1].reshape(1, -1))
-    parts = []
-    for start in range(0, source.size, CHUNK):
-        chunk = rows[start : start + CHUNK]
-        _refuse_nan(chunk := chunk.reshape(len(chunk), -1))
-        parts.append(chunk[picks[(start <= picks) & (picks < start + CHUNK)] - start])
-    rest = cast(Draws, _Without(rows, picks))
-    return np.concatenate(parts), replace(source, origin=rest, size=source.size - size)
-
-
-def _refuse_wide(rows: Draws) -> None:
-    if rows.shape[1] > MOST_COLUMNS:
+def record(source: Source, options: Options, client: Any) -> Record:
+    """All of a baseline's file, but where it came from."""
+    if source.size < FEWEST:
+        raise ValueError(f"a baseline needs at least {FEWEST} draws, but has {source.size}")
+    source = replace(source, stream=_STREAM)
+    if source.size <= _KEPT_ROWS:
+        source = replace(source, origin=source.gather(client))
+    width = replace(source, size=min(source.size, _GLIMPSE), stream=_STREAM + 2).gather(None).width
+    if width > MOST_COLUMNS:
         raise ValueError(
-            f"a baseline holds at most {MOST_COLUMNS} columns, but source gave {rows.shape[1]}: "
+            f"a baseline holds at most {MOST_COLUMNS:,} columns, but source gave {width:,}: "
             "record some of them, or a few functions of each draw"
         )
+    kept = source.size <= _KEPT_ROWS and source.size * width <= _KEPT_VALUES
+    pilot, rest = (
+        (source.origin, source) if kept else _split(source.in_bounded_chunks(width), client)
+    )
+    precisions = [
+        DOUBLE if kind == LABEL else precision_of(column, options)
+        for kind, column in zip(pilot.header.kinds, pilot.columns, strict=True)
+    ]
+    columns = [
+        {"name": name, "kind": kind, "rounding": precision_record(precision)}
+        for name, kind, precision in zip(*pilot.header, precisions, strict=True)
+    ]
+    common = {"draws": source.size, "allow_nan": options.allow_nan}
+    counting, steps = _lay_out(pilot, precisions, options, None if kept else rest.size)
+    tallies = counting.tally(rest, options, client)
+    _refuse_faults(counting, tallies, options)
+    if kept:
+        return common | _rows(pilot, columns)
+    if not source.endless:  # the pilot was recorded too, so it is part of what messages describe
+        tallies = _with_pilot(tallies, _tally(counting, pilot, options), counting, options)
+    return (
+        common
+        | _counts(counting.layout, tallies, columns, steps, options.allow_nan)
+        | {"pilot": len(pilot)}
+    )
 
 
-def _refuse_nan(rows: Draws) -> None:
-    if count := np.count_nonzero((rows != rows).any(axis=1)):
-        raise ValueError(
-            f"a baseline cannot hold NaN, but source gave it in {count:,} of {draws(len(rows))}"
+def _split(source: Source, client: Any) -> tuple[Rows, Source]:
+    """The pilot, and the draws to count. A function gives its pilot on top of its size."""
+    size = min(max(source.size // 16, min(source.size // 8, 1024)), source.longest or CHUNK)
+    if source.endless:
+        return replace(source, size=size, stream=_STREAM + 1).gather(client), source
+    rng = np.random.default_rng([source.seed, _STREAM])
+    picks = np.sort(rng.choice(source.size, size, replace=False))
+    return source.pick(picks), replace(source, size=source.size - size, without=picks)
+
+
+def _lay_out(
+    pilot: Rows, precisions: list[Precision], options: Options, counted: int | None
+) -> tuple[Counting, int]:
+    """As finely as the file has room for, and that number of steps. Kept rows need no fine cuts."""
+    # A float32 atom moves with the order of its arithmetic. Shorter floats are allowed for later.
+    blurs = [Blur(max(SAME, min(each.relative, _SINGLE))) for each in precisions]
+    exact, side = [Allowance()] * pilot.width, Side(VOICE, options.allow_nan)
+    room = _ROOM + _ROOM_A_COLUMN * max(pilot.width - _ROOMY_COLUMNS, 0)
+    hopeful = [each for each in _STEPS if counted and each * _BYTES_A_STEP * pilot.width < room]
+    for steps in hopeful or _STEPS[-1:]:
+        fineness = Fineness(_levels(steps), _levels(steps // 4), steps // 4)
+        counting = Counting(
+            lay_out([pilot], pilot.header, fineness, blurs, exact), side, exact, None
         )
+        if not counted:
+            break
+        # The pilot's own counts stand in for the true ones, which have more digits.
+        trial = _counts(
+            counting.layout,
+            _tally(counting, pilot, options),
+            [{}] * pilot.width,
+            steps,
+            options.allow_nan,
+        )
+        text, longer = to_text(trial), len(str(counted)) - len(str(len(pilot))) + 1
+        if len(text) + longer * text.count(",") // 3 + 100 * pilot.width <= room:
+            break
+    return counting, steps
 
 
-def _refuse_dependence(tallies: list[Dependence]) -> None:
-    for k, tally in enumerate(tallies):
-        for finding in dependence(tally, _REFUSAL / len(tallies)):
-            if not finding.passed:
-                cause = finding.within(column_name(k, len(tallies))).detail
-                raise ValueError(f"a baseline needs independent draws, but found this: {cause}")
+def _levels(steps: int) -> Array:
+    """Four levels an octave in each tail, and fewer where the steps are coarse."""
+    tail = TAIL_LEVELS[:: max(256 // steps, 1) if steps > 32 else 8] if steps > 4 else [1 / 16]
+    return np.unique(np.concatenate([np.arange(1, steps) / steps, tail, 1 - np.array(tail)]))
 
 
-def _count(layout: Summary, tested: int, chunk: Draws, rng: Generator) -> _Counted:
-    rows = as_columns(chunk, len(layout.columns), "it did at first")
-    x = np.asfortranarray(rows, dtype=float)
-    _refuse_nan(x)
-    found = _Counted([], [], [], [], [], [])
-    for k, cuts in enumerate(layout.cuts):
-        values = cuts.view(x)
-        ranked = np.sort(values)
-        found.cuts.append(cuts.count(ranked))
-        if k < len(layout.columns):
-            atoms = layout.columns[k].atoms
-            found.copies.append(count_atoms(ranked, ranked, atoms, cuts.blur))
-            found.most_copies.append(most_copies(ranked, atoms, cuts.blur))
-            found.ends.append(_Ends.of(ranked))
-            found.whole.append(tally_whole(rows[:, k]))
-            if tested:
-                found.order.append(tally_dependence(values, rank(values, rng), tested, rng))
-    return found
+def _tally(counting: Counting, rows: Rows, options: Options) -> Tallies:
+    return counting.tally(Source("source", rows, len(rows), options.seed, _STREAM), options, None)
+
+
+def _with_pilot(tallies: Tallies, pilot: Tallies, counting: Counting, options: Options) -> Tallies:
+    _refuse_faults(counting, pilot, replace(options, families=frozenset()))
+    views = dict(tallies.views)
+    for k in range(counting.layout.width):
+        if (ours := views[k].counted) and ours.summary and (theirs := pilot.views[k].counted):
+            views[k] = replace(
+                views[k], counted=replace(ours, summary=ours.summary + theirs.summary)
+            )
+    return replace(tallies, views=views)
+
+
+def _refuse_faults(counting: Counting, tallies: Tallies, options: Options) -> None:
+    findings = []
+    for k, shares in enumerate(share_out(counting.views[: counting.width], options)):
+        view, tallied = counting.views[k], tallies.views[k]
+        evidence = Evidence(tallied.size, missing=tallied.missing, reference=view.reference)
+        title = view.title(tallies.header)
+        for test, share in shares.items():
+            if test.name == NAN and tallied.missing:
+                raise ValueError(
+                    f"a baseline cannot hold NaN, but {title or 'source'} gave it in "
+                    f"{tallied.missing:,} of {draws(tallied.size + tallied.missing)}: "
+                    "if a missing value is an outcome, allow it (allow_nan=True or --allow-nan)"
+                )
+            if test.alone and tallied.size:
+                found = test.judge(tallied.tests[test.name], evidence, share)
+                findings += [each.within(title) for each in found]
+    if found := causes(findings):
+        raise ValueError(f"a baseline needs independent draws, but found this: {found[0].detail}")
+
+
+def _rows(rows: Rows, columns: list[Record]) -> Record:
+    values = []
+    for column, kind, each in zip(rows.columns, rows.header.kinds, columns, strict=True):
+        if kind == LABEL:
+            values.append([None if v is None or v != v else label_text(v) for v in column])
+        else:
+            whole = column.dtype.kind in "biu"
+            each["type"] = (
+                column.dtype.name if column.dtype.kind in "iu" else "int8" if whole else "float64"
+            )
+            values.append(column.astype(each["type"]).tolist())
+    return {"columns": columns, "rows": list(zip(*values, strict=True))}
+
+
+def _counts(
+    layout: Layout, tallies: Tallies, columns: list[Record], steps: int, allow_nan: bool
+) -> Record:
+    views = [_view(layout, k, tallies.views[k]) for k in range(len(layout.cuts))]
+    columns = [each.copy() for each in columns]
+    for k, (column, view) in enumerate(zip(columns, views, strict=False)):
+        tallied = tallies.views[k]
+        view |= {"columns": [k], "weights": [1], "blur": layout.cuts[k].blur}
+        column |= {"atoms": view.pop("atoms")} | (
+            {"knots": layout.knots[k]} if layout.knots else {}
+        )
+        if allow_nan:
+            column |= {"missing": tallied.missing, "pilot": layout.cuts[k].pilot}
+        if tallied.size and layout.labels[k] is None:
+            summary = tallied.counted.summary
+            column |= {"mean": summary.mean, "variance": summary.variance}
+        for test in KEEPERS:
+            if (tally := tallied.tests.get(test.name)) is not None:
+                column |= test.keep(tally, steps // 4)
+    for view, mix in zip(views[layout.width :], layout.mixes, strict=False):
+        del view["atoms"]
+        view |= {"columns": mix.columns, "weights": [int(each) for each in mix.weights]}
+    counted = tallies.views[0].size + tallies.views[0].missing
+    return {"counted": counted, "columns": columns, "views": views}
+
+
+def _view(layout: Layout, k: int, tallied: Tallied) -> Record:
+    cuts, counted = layout.cuts[k], tallied.counted
+    under = counted.recorded if counted else 0 * cuts.ranks
+    copies = counted.copies[0] if counted else np.zeros(cuts.atoms.size, int)
+    signs = np.where(cuts.closed, "<=", "<")
+    return {
+        **({} if layout.labels[k] is None else {"labels": layout.labels[k]}),
+        "atoms": list(zip(cuts.atoms, copies, strict=True)),
+        "cuts": list(zip(cuts.ranks, signs, cuts.values, under, strict=True)),
+    }

@@ -1,0 +1,199 @@
+"""Whether a pass means anything, and how small a change would have failed.
+
+A laboratory runs a sample that must come out positive beside each one that comes out negative. So
+do we: the user's own draws are spoilt, one view at a time, and judged again by the same tests.
+
+They are moved along their own law, by a change of their normal scores, since a plain shift would
+leave the support of a wait or a count, and flatter the check. If a share u of them was under some
+threshold, a shift by d leaves a share Φ(Φ⁻¹(u) - d) there. So the counts are all that is needed.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbmcheck.laws._arguments import Array
+from rbmcheck.stats._columns._rows import LABEL
+from rbmcheck.stats._counts._grid import Envelope
+from rbmcheck.stats._counts._words import Steps, Words
+from rbmcheck.stats._findings import KS, Finding
+from rbmcheck.stats._plot import Curve
+from rbmcheck.stats._tests._test import Evidence, Move, Test
+
+# A gross error shifts the normal scores by 2, or narrows them 8 times. If the draws are nearly
+# constant those hardly move the CDF, and it gives half of the draws another value instead.
+_SHIFT, _NARROWING, _SHARE = 2.0, 8.0, 0.5
+_LEAST_SHIFTED, _LEAST_NARROWED = 0.5, 0.33  # in the CDF; they are 0.68 and 0.38 with no atoms
+_PLAINLY_SHARP = 0.25  # a check that is sure of so small an error in the CDF needs no control
+_MUCH_HIDDEN = 0.15
+_MOST_SHIFT, _HALVINGS = 4.0, 7
+HIDDEN = "rounding or tolerance could hide even a gross error"
+_SHAPE = {"scale", "skewness", "kurtosis", "variance"}  # a pile at the largest draw trips these
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One view, with all that it takes to judge it again."""
+
+    title: str
+    column: int | None
+    evidence: Evidence
+    shares: dict[Test, float]
+    tallies: dict[str, Any]
+    findings: list[Finding]
+    notes: list[str]
+    detectable: float
+    curve: Curve | None
+    blind: str  # what a test could not see
+    controlled: bool
+
+    @cached_property
+    def steps(self) -> Steps | None:
+        steps: Steps | None = self.evidence.words.steps()
+        return steps
+
+    @cached_property
+    def _under(self) -> Array:
+        """The counts that no atom straddles."""
+        size = self.evidence.size
+        return np.append(0.0, self.steps.under) if self.steps else np.linspace(0, size, 1025)
+
+    def along_law(self, shift: float, narrowing: float = 1.0) -> Move:
+        under, size = self._under, self.evidence.size
+        moved = size * ndtr(narrowing * ndtri(under / size) - shift)
+        return lambda counts: np.interp(counts, under, moved)
+
+    def elsewhere(self, share: float) -> Move:
+        """That share of the draws goes above all the others, or if it is negative below them."""
+        return lambda counts: (1 - abs(share)) * counts + max(-share, 0.0) * self.evidence.size
+
+    def distance(self, move: Move) -> float:
+        return float(np.abs(move(self._under) - self._under).max()) / self.evidence.size
+
+    def failures(self, move: Move) -> set[str]:
+        """The kinds of test that fail once the draws are spoilt."""
+        evidence, counts = self.evidence, self.evidence.counts
+        if counts:
+            ends = np.array([counts.ours.surely, counts.ours.possibly])
+            ends[:, 1:-1] = np.rint(move(ends[:, 1:-1]))
+            counts = replace(counts, ours=Envelope(*ends))
+            evidence = replace(evidence, counts=counts, words=Words(counts))
+        return {
+            each.kind
+            for test, share in self.shares.items()
+            if test.broad
+            for each in test.judge(test.spoilt(self.tallies.get(test.name), move), evidence, share)
+            if not each.passed
+        }
+
+    def sees_gross_errors(self) -> bool:
+        shifts = [self.along_law(sign * _SHIFT) for sign in (1, -1)]
+        moves = [each for each in shifts if self.distance(each) >= _LEAST_SHIFTED]
+        if not all(self.failures(each) - _SHAPE for each in moves or [self.elsewhere(_SHARE)]):
+            return False
+        narrowed = self.along_law(0.0, _NARROWING)
+        is_number = self.evidence.counts and not self.evidence.words.overall()
+        if not is_number or len(moves) < 2 or self.distance(narrowed) < _LEAST_NARROWED:
+            return True
+        sees_scale = any(each.kind == "scale" for each in self.findings)
+        return ("scale" if sees_scale else KS) in self.failures(narrowed)
+
+    def doubt(self) -> str:
+        """Why a pass of this view is not conclusive, if it is not."""
+        evidence = self.evidence
+        sharp = self.detectable <= _PLAINLY_SHARP
+        if sharp or not self.controlled or not (evidence.counts or self.steps):
+            return self.blind
+        if evidence.gathered < _LEAST_SHIFTED and self.sees_gross_errors():
+            return self.blind
+        if not any(test.broad for test in self.shares):
+            return "the chosen tests could miss even a gross error"
+        if evidence.hidden + evidence.slack >= _MUCH_HIDDEN:
+            return HIDDEN
+        return "too few draws to be sure of seeing even a gross error"
+
+    def margin(self, sign: int) -> float:
+        """The least fall or rise of the mean that fails: infinite if none does, NaN if unknown."""
+        if not (self.steps and np.isfinite(values := self.steps.values).any()):
+            return math.nan
+        if values.size == 1:
+            # Nothing shows how a constant would change, so its other value is one unit away.
+            if sign < 0 and not values[0]:  # as a count of rare losses cannot fall
+                return math.inf
+            unit = 1.0 if values[0] == round(values[0]) else abs(float(values[0]))
+            return unit * self._least(lambda share: self.elsewhere(sign * share), 1.0)
+        shift = self._least(lambda shift: self.along_law(sign * shift), _MOST_SHIFT)
+        if math.isinf(shift):
+            return shift
+        finite, under = values[np.isfinite(values)], self._under
+        with np.errstate(all="ignore"):
+            gaps = np.diff(np.nan_to_num(values).clip(finite[0], finite[-1]))
+            change = gaps @ (under - self.along_law(sign * shift)(under))[1:-1]
+        return float(sign * change / self.evidence.size)
+
+    def _least(self, move: Callable[[float], Move], most: float) -> float:
+        low, high = 0.0, min(most, 8 / math.sqrt(self.evidence.size))
+        while not self.failures(move(high)) - _SHAPE:
+            if high >= most:
+                return math.inf
+            low, high = high, min(2 * high, most)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self.failures(move(middle)) - _SHAPE else (middle, high)
+        return high
+
+
+class Control:
+    """What a result says beyond its findings. Each answer is worked out when it is first asked."""
+
+    def __init__(self, views: list[Judged]) -> None:
+        self._views = views
+        self._columns = {
+            each.evidence.header.names[k] or k: each
+            for each in views
+            if (k := each.column) is not None and each.evidence.header.kinds[k] != LABEL
+        }
+        self.names = list(self._columns)
+        self._margins: dict[str | int, tuple[str, float, float, float]] = {}
+
+    @cached_property
+    def doubt(self) -> str:
+        found = ((each.title, each.doubt()) for each in self._views)
+        return next((f"{title}: {why}" if title else why for title, why in found if why), "")
+
+    def margins(self, name: str | int) -> tuple[str, float, float, float]:
+        """A column's title and margins; and its mean, if a change can be given as a share of it."""
+        if name not in self._margins:
+            view = self._columns[name]
+            passed, summary = all(each.passed for each in view.findings), view.evidence.summary
+            lower, higher = (view.margin(sign) if passed else math.nan for sign in (-1, 1))
+            mean = (
+                summary.mean
+                if summary and 0 <= summary.least <= summary.most < math.inf
+                else math.nan
+            )
+            self._margins[name] = view.title, lower, higher, mean
+        return self._margins[name]
+
+    @cached_property
+    def portrait(self) -> tuple[str, Any]:
+        """The title and the picture of the view that is most to blame."""
+        drawn = [each for each in self._views if each.curve]
+
+        def suspicion(view: Judged) -> tuple[bool, float]:
+            causes = [each.log_p for each in view.findings if not (each.passed or each.echo)]
+            return not causes, min(causes or [each.log_p for each in view.findings] + [0.0])
+
+        view = min(drawn, key=suspicion, default=None)
+        return (view.title, view.evidence.words.portrait()) if view else ("", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The answers, since the views hold the user's law, which may not pickle."""
+        margins = {name: self.margins(name) for name in self.names}
+        answers = {"doubt": self.doubt, "portrait": self.portrait, "names": self.names}
+        return answers | {"_margins": margins}

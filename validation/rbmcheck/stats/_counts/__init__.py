@@ -1,0 +1,1 @@
+"""A view's draws counted under thresholds, and those counts in the user's words."""

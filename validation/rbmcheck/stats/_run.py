@@ -1,0 +1,129 @@
+"""The one pipeline. Chunks are tallied, the tallies merge, and the tests judge what is merged.
+
+So memory does not grow with the draws, and chunks can go to a cluster.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from rbmcheck.stats._against._claim import Claim, Tallied, View
+from rbmcheck.stats._arguments import Options
+from rbmcheck.stats._columns._rows import Header
+from rbmcheck.stats._control import HIDDEN, Control, Judged
+from rbmcheck.stats._counts._counts import dkw_band
+from rbmcheck.stats._explain import blame, hints, rank_within
+from rbmcheck.stats._findings import KS, Finding
+from rbmcheck.stats._plan import Goal, Shares, detectable, share_out
+from rbmcheck.stats._plot import Curve
+from rbmcheck.stats._result import Report, Result
+from rbmcheck.stats._sources import Source
+from rbmcheck.stats._tests._test import Evidence, Offer, Test
+
+_AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
+_OF_MISSING = Offer.NO_NAN | Offer.NAN_RATE
+
+
+def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any) -> Result:
+    """Judge the first of the `given` sources. A claim may take the second as its reference."""
+    options, seed = claim.options(options), options.seed
+    sources = [Source.of(name, x, seed, k) for k, (name, x) in enumerate(given.items())]
+    lengths = [each.size for each in sources if not each.endless]
+    if len(lengths) == len(sources):  # beside a function, `size` says nothing of an array
+        for each in sources:
+            each.require_size(options.size)
+
+    def sized(size: int, again: bool = False) -> list[Source]:
+        return [replace(s.sized(size), stream=s.stream + _AGAIN * again) for s in sources]
+
+    def run(options: Options, size: int, again: bool = False) -> Report:
+        return report(*claim.prepare(sized(size, again), options, client), options, client)
+
+    goal = Goal(options.detect, claim.outline(sized(2), options)) if options.detect else None
+    if goal and not lengths and claim.own_size is None:
+        size, found = goal.pursue(run, options)
+        return Result(size, seed, options.false_alarm, found)
+    # An array limits what can be seen, so a function is asked to match it.
+    size = min(lengths) if goal and lengths else options.size or claim.default_size
+    found, fewest = run(options, size), min(each.size for each in sized(size))
+    found = goal.judge(found, options, sized(size)[0].size) if goal else found
+    return Result(fewest, seed, options.false_alarm, found)
+
+
+def report(claim: Claim, source: Source, options: Options, client: Any) -> Report:
+    tallies, shares = claim.tally(source, options, client), share_out(claim.views, options)
+    views = [
+        judge_view(view, shares[k], tallies.views[k], source.size, tallies.header, options)
+        for k, view in enumerate(claim.views)
+        if k in tallies.views
+    ]
+    findings, notes = blame(views)
+    passed = all(each.passed for each in findings)
+    notes += [note for each in views for note in each.notes]
+    notes += [*tallies.notes, *claim.notes(tallies, source.size, passed), *hints(views, passed)]
+    if slack := options.cdf_tolerance:
+        notes.append(f"An error of up to {slack:g} in the CDF is allowed for (cdf_tolerance).")
+    curves = [each.curve for each in views if each.curve]
+    sure = max((each.detectable for each in views if each.curve), default=1.0)
+    return Report(findings, sure, list(dict.fromkeys(notes)), curves, Control(views))
+
+
+def judge_view(
+    view: View, shares: Shares, tallied: Tallied, size: int, header: Header, options: Options
+) -> Judged:
+    reference, title, slack = view.reference, view.title(header), options.cdf_tolerance
+    common: dict[str, Any] = {"reference": reference, "header": header, "slack": slack}
+    evidence, notes, sure, curve = Evidence(tallied.size), list(tallied.notes), 1.0, None
+    if whole := reference.judgeable(tallied):
+        evidence = reference.evidence(tallied, size * view.per_draw, slack)
+    else:
+        shares = {test: share for test, share in shares.items() if test.needs in _OF_MISSING}
+    evidence = replace(evidence, missing=tallied.missing, **common)
+    sides = [("", tallied, evidence)]
+    if rival := reference.rival:
+        sides = [
+            ("a", *sides[0][1:]),
+            ("b", rival, Evidence(rival.size, missing=rival.missing, **common)),
+        ]
+    findings = [tallied.fault.within(title)] if tallied.fault and not tallied.fault.passed else []
+    against: list[Finding] = []
+    blind = ["every value is missing"] * (not whole)
+    for test, share in shares.items():
+        tally = tallied.tests.get(test.name)
+        blind.append(test.blind(tally, evidence, share))
+        if not test.alone:
+            against += _findings(test, tally, evidence, share)
+            continue
+        for side, own, seen in sides:
+            found = _findings(test, own.tests.get(test.name), seen, share / len(sides))
+            findings += [each.within(", ".join(filter(None, (side, title)))) for each in found]
+    findings += [each.within(title) for each in rank_within(against, evidence.words)]
+    if counts := evidence.counts:
+        sure = min(1.0, detectable(view, shares, tallied.size, options) + evidence.hidden)
+        bands = (each.threshold for each in against if each.kind == KS)
+        band = next(bands, dkw_band(counts.size, options.false_alarm) + slack)
+        curve = Curve.of(
+            counts.grid.sketch, counts.due, counts.ours, band, reference.voice.reference, title
+        )
+    notes += reference.notes(evidence, sure) if whole else ()
+    if evidence.summary and evidence.summary.swamped_by(options.tolerance):
+        blind.append(HIDDEN)
+    findings.sort(key=lambda each: each.budget > 0)
+    return Judged(
+        title,
+        view.column,
+        evidence,
+        shares,
+        tallied.tests,
+        findings,
+        notes,
+        sure,
+        curve,
+        blind=next(filter(None, blind), ""),
+        controlled=view.controlled,
+    )
+
+
+def _findings(test: Test, tally: Any, evidence: Evidence, share: float) -> Iterator[Finding]:
+    for each in test.judge(tally, evidence, share):
+        yield each if each.passed else replace(each, role=each.role or test.role or test.family)
