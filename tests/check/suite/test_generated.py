@@ -22,16 +22,18 @@ from rbmcheck.suite import load_run
 from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._case import MOST_TESTS, Family, Trial, UndecidedError
 from rbmcheck.suite._generated._choices import Units
+from rbmcheck.suite._generated._diffusion import OnTheLine
 from rbmcheck.suite._generated._exits import Exit
 from rbmcheck.suite._generated._extremes import Extreme
 from rbmcheck.suite._generated._families import FAMILIES
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Brownian
 from rbmcheck.suite._generated._passages import Passage
-from rbmcheck.suite._generated._paths import Sample
+from rbmcheck.suite._generated._paths import Regulated, Sample
 from rbmcheck.suite._generated._per_draw import Alternating
 from rbmcheck.suite._generated._refusals import FAR, REFUSALS, documented
 from rbmcheck.suite._generated._runner import Models, validate_generated
+from rbmcheck.suite._generated._starts import EveryStart
 from rbmcheck.suite._generated._terms import Cycle, Power, Pulse, Step
 from rbmcheck.suite._generated._verdict import findings, hear
 from rbmcheck.suite._generated._walk import SLACK, Walk
@@ -231,6 +233,51 @@ def test_planted_faults_between_two_bounds_are_caught(monkeypatch, solver_share)
     assert "beyond a bound" in hear("case", case, new_trial()).message
 
 
+def test_a_bound_on_a_floor_is_no_false_alarm():
+    model = "first_exit", Function(-0.2), Function(1.0), 0.0, (), (-1.0, 0.6), (-1.0, np.inf)
+    found = hear("case", OnTheLine(*model, 0.0, "auto", Units()), new_trial())
+    assert (found.outcome, found.reason) == ("right", "the solver")
+
+
+def test_no_twin_is_asked_for_a_method_that_it_lacks():
+    case = Regulated(motion=Brownian(Function(0.0), Function(1.0), floor=Function(0.0)), window=1.0)
+    assert case.valid()
+    assert [replace(case, motion=twin).valid() for twin in case.motion.twins()] == [False]
+
+
+def test_a_ceiling_missed_between_two_times_is_caught(monkeypatch):
+    tide = Function(0.0, (Cycle(2.0, 0.25, period=1.0),))
+    motion = Brownian(tide, Function(0.01), floor=Function(0.0), ceiling=1.0)
+    case = EveryStart(Sample(motion=motion, window=1.0))
+    assert hear("case", case, new_trial()).outcome == "right"
+    true = rbmcore.ReflectedBrownianMotion.sample
+
+    def clipped(self, t, **options):
+        queue = self if len(t) > 1 else type(self)(self.drift, self.volatility)
+        return np.minimum(true(queue, t, **options), self.ceiling)
+
+    monkeypatch.setattr(rbmcore.ReflectedBrownianMotion, "sample", clipped)
+    assert "Judged by other times" in hear("case", case, new_trial()).message
+
+
+def test_a_start_time_that_is_ignored_is_caught(monkeypatch):
+    monkeypatch.setattr(Passage, "_laws", lambda *_: [])
+    monkeypatch.setattr(Passage, "_rewritten", lambda *_: iter(()))
+    case = Passage(motion=Brownian(WAVE, WOBBLE), level=Function(1.0), window=2.0)
+    restarted = dict(case._relatives())["a restart"]
+    monkeypatch.setattr(Passage, "_relatives", lambda _: iter([("a restart", restarted)]))
+    assert hear("case", case, new_trial()).outcome == "right"
+    plant(monkeypatch, "first_passage", lambda true, *a, t0=0, **options: true(*a, **options))
+    assert "Judged by a restart" in hear("case", case, new_trial()).message
+
+
+def test_the_noise_of_a_buffer_has_no_gap_in_scale():
+    [family] = (family for family in FAMILIES if family.name == "buffer/sample")
+    motions = [family.generate(np.random.default_rng(seed)).motion for seed in range(200)]
+    ratios = [motion.step(0.0, 1.0)[2] / motion.ceiling for motion in motions]
+    assert np.histogram(np.log10(ratios), np.arange(-5, 2))[0].all()
+
+
 def test_a_small_bias_shows_when_there_is_almost_no_noise(monkeypatch):
     case = Sample(motion=Brownian(WAVE, Function(1e-12)), window=2.0)
     assert hear("case", case, new_trial()).outcome == "right"
@@ -245,6 +292,7 @@ def test_a_relation_catches_what_no_law_can_judge(monkeypatch):
     monkeypatch.setattr(Passage, "_solved", undecided)
     monkeypatch.setattr(Passage, "_walked", undecided)
     monkeypatch.setattr(Passage, "_rewritten", lambda *_: iter(()))
+    monkeypatch.setattr("rbmcheck.suite._generated._passages._Restarted.valid", lambda _: False)
     case = Passage(motion=Brownian(Function(0.0), Function(1.0)), level=Function(1.0), window=2.0)
     assert hear("case", case, new_trial()).reason == "another horizon"
     plant(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rbmcheck import laws
+from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._case import Family, Trial
 from rbmcheck.suite._generated._choices import (
     Units,
@@ -20,6 +21,7 @@ from rbmcheck.suite._generated._choices import (
     signed,
     sized,
 )
+from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._judges import ROUNDING, follows, surely
 
 _DRAWS = 5000
@@ -33,15 +35,16 @@ class Bridge:
     start: float
     end: float
     volatility: float
-    drift: float
+    drift: Function
     times: tuple[float, ...]
     units: Units
 
     def judge(self, trial: Trial) -> None:
         units, trial.note = self.units, self.units.note
         ends = f"{show(self.start * units.space)}, {show(self.end * units.space)}"
+        drift = self.drift.stretched(units.time, units.drift).python()
         process = (
-            f"BrownianBridge({ends}, {show(units.time)}, drift={show(self.drift * units.drift)}, "
+            f"BrownianBridge({ends}, {show(units.time)}, drift={drift}, "
             f"volatility={show(self.volatility * units.volatility)})"
         )
         times = show_all(t * units.time for t in self.times) if self.draw == "sample" else ""
@@ -51,11 +54,14 @@ class Bridge:
 
     @property
     def _tolerance(self) -> float:
-        return 1e-12 * (self.volatility + abs(self.start) + abs(self.end))
+        size = self.volatility + abs(self.start) + abs(self.end)
+        return ROUNDING * (1 + size) if self.drift.terms else 1e-12 * size
 
     def _path(self, trial: Trial, result: Any) -> None:
         then, last = 0.0, np.full(len(result), self.start)
-        for t, value in zip(self.times, result.T / self.units.space, strict=True):
+        means = self.drift.integral(np.array([*self.times, 1.0])) * bool(self.drift.terms)
+        plain = result / self.units.space - (means[:-1] - np.array(self.times) * means[-1])
+        for t, value in zip(self.times, plain.T, strict=True):
             share = (t - then) / (1 - then)
             surprise = value - last - share * (self.end - last)
             if spread := self.volatility * np.sqrt(share * (1 - t)):
@@ -89,7 +95,9 @@ class Bridge:
 
     def simpler(self) -> Iterator["Bridge"]:
         yield from (replace(self, units=units) for units in self.units.simpler())
-        yield from plainer(self, drift=0.0, start=0.0, end=0.0, volatility=1.0, times=(0.5,))
+        yield from plainer(
+            self, drift=Function(0.0), start=0.0, end=0.0, volatility=1.0, times=(0.5,)
+        )
 
 
 @dataclass(frozen=True)
@@ -122,9 +130,11 @@ class Exit:
 
 
 def _bridge(draw: str, rng: Generator) -> Bridge:
-    start, end, drift = (pick(rng, 0.0, signed(rng, 0.1, 3), signed(rng, 1e-6, 1e3)) for _ in "sed")
+    start, end, speed = (pick(rng, 0.0, signed(rng, 0.1, 3), signed(rng, 1e-6, 1e3)) for _ in "sed")
     times = {pick(rng, 0.0, 1.0, sized(rng, 1e-6, 0.9), sized(rng, 0.1, 0.9)) for _ in range(3)}
     volatility = sized(rng, 1e-3, 1e3) if chance(rng, 0.2) else sized(rng, 0.3, 3)
+    varying = grammar.drift(rng, 1.0)
+    drift = varying if draw == "sample" and varying.writable(1.0) else Function(speed)
     return Bridge(
         draw, start, end, volatility, drift, (*sorted(times | {0.95}),), Units.random(rng)
     )

@@ -85,6 +85,11 @@ class Trial:
                 raise RefusedError(reason) from None
             raise
 
+    @property
+    def latest(self) -> str:
+        """The last call that was drawn, with its size and seed, to be used within another."""
+        return self.lines[-1].rpartition("; ")[2]
+
     def consult(self, name: str, judge: Callable[[], object]) -> bool:
         """Whether `judge` could decide. It raises `WrongError` if it finds against the draws."""
         try:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from numpy.random import Generator
 
 T = TypeVar("T")
+_RARE = 0.3
 
 
 def pick(rng: Generator, *options: T) -> T:
@@ -26,6 +27,11 @@ def sized(rng: Generator, least: float, most: float) -> float:
     """A number with a uniform logarithm. It is short, and often round, as people's numbers are."""
     value = math.exp(rng.uniform(math.log(least), math.log(most)))
     return float(f"{value:.{pick(rng, 1, 2, 2)}g}")
+
+
+def ranging(rng: Generator, usual: tuple[float, float], rare: tuple[float, float]) -> float:
+    """`sized` within the `usual` range, or else a wider one, so that no scale is left out."""
+    return sized(rng, *(rare if chance(rng, _RARE) else usual))
 
 
 def signed(rng: Generator, least: float, most: float) -> float:

@@ -17,6 +17,7 @@ from rbmcheck.suite._generated._choices import (
     chance,
     pick,
     plainer,
+    ranging,
     show,
     show_all,
     signed,
@@ -25,10 +26,11 @@ from rbmcheck.suite._generated._choices import (
 from rbmcheck.suite._generated._functions import Form, Function, written
 from rbmcheck.suite._generated._judges import agree, follows, surely
 from rbmcheck.suite._generated._refusals import CORNER, EDGE
-from rbmcheck.suite._generated._solver import solve
+from rbmcheck.suite._generated._solver import FAINT_NOISE, solve
 from rbmcheck.suite._generated._terms import Bump, Cycle, Kink, Power, Ramp, Term
 
 _DRAWS = 4000
+_LEAST_NOISE = 0.01  # The cost of localisation grows as the noise falls.
 _FINEST_SHARE = 1 / 300  # Of x, for half of a callable's bump. The docs promise a thousandth.
 _SCALE_POINTS = 4001  # The trapezoid rule then has an error far below the next line's.
 _SCALE_ERROR = 1e-3
@@ -66,9 +68,17 @@ class OnTheLine:
             )
         if "side" in draws and not self.times and self._barriers() == {}:
             trial.consult("the scale function", partial(self._side, trial, draws["side"]))
-        if trial.consult("the solver", partial(self._solved, trial, draws)):
+        faint = self.volatility.base < FAINT_NOISE
+        if not faint and trial.consult("the solver", partial(self._solved, trial, draws)):
             return
-        other = replace(self, units=Units.random(trial.rng("units"), 0.0), times=self.times[-1:])
+        # Other units, another centre and other times leave no cell or step as it was.
+        times = (
+            self.times[-1:]
+            if self.times[1:]
+            else tuple(t * k for t in self.times for k in (0.3, 1))
+        )
+        units, centre = Units.random(trial.rng("units"), 0.0), 0.0 if self.centre else 0.3
+        other = replace(self, units=units, times=times, centre=centre)
 
         def rescaled() -> None:
             for name, values in other._draw(trial).items():
@@ -126,7 +136,8 @@ class OnTheLine:
         return written(seen.formula("x"), seen.form, "x") if moved else show(seen.base)
 
     def _solved(self, trial: Trial, draws: dict[str, Array]) -> None:
-        lower = self.bounds[0] if self.bounds[0] > self.walls[0] else None
+        # A bound that lies on the floor is met, and the floor then never acts.
+        lower = self.bounds[0] if self.bounds[0] >= self.walls[0] else None
         ends = {"first_exit": (lower, self.bounds[1]), "minimum": (lower, None)}
         horizon, period = (
             (*self.times[-1:], math.inf)[0],
@@ -142,9 +153,10 @@ class OnTheLine:
 
         drift, volatility = (lambda _, x: self.drift(x)), (lambda _, x: self.volatility(x))
         for name in [name for name in draws if name != "side"]:
-            law = solve(
-                partial(question, name), drift, volatility, period=period, **self._barriers()
-            )
+            walls = self._barriers()
+            if name != "position" and self.call in ends and lower is not None:
+                walls.pop("floor", None)
+            law = solve(partial(question, name), drift, volatility, period=period, **walls)
             follows(trial, name, draws[name], law)
 
     def _side(self, trial: Trial, side: Array) -> None:
@@ -168,7 +180,12 @@ class OnTheLine:
             for term in part.terms
             if part.form == "callable"
         )
-        if narrow or volatility.min() < 0.3 or self.volatility.base <= 0 or not self._posed():
+        if (
+            narrow
+            or volatility.min() < 0.3 * self.volatility.base
+            or self.volatility.base <= 0
+            or not self._posed()
+        ):
             return False
         # An exit costs as many steps as it takes, which is exponential in the barrier.
         potential = np.cumsum(2 * self.drift(x) / volatility**2) * (x[1] - x[0])
@@ -177,7 +194,9 @@ class OnTheLine:
     def _posed(self) -> bool:
         """Whether the walls leave the question an answer."""
         (floor, ceiling), (lower, upper) = self.walls, self.bounds
-        if not floor <= self.x0 <= ceiling or ceiling - floor < 0.4:
+        if not (floor <= self.x0 <= ceiling and lower < self.x0 < upper):
+            return False
+        if ceiling - floor < 0.4 * self.volatility.base:  # The cost grows as the walls close in.
             return False
         if self.call == "stationary":
             far = np.array([-50.0, 50.0])
@@ -257,7 +276,8 @@ class SquareRoot:
 
 
 def _shape(rng: Generator, height: float, corners: float) -> Term:
-    at, width = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 1e-9)), sized(rng, 0.25, 1.5)
+    at = pick(rng, 0.0, signed(rng, 0.1, 1), signed(rng, 1e-12, 0.1))
+    width = ranging(rng, (0.25, 1.5), (0.1, 5))
     if chance(rng, corners):
         return pick(rng, Kink(sized(rng, 0.5, 2), at), Ramp(height, at, width))
     return pick(
@@ -265,8 +285,12 @@ def _shape(rng: Generator, height: float, corners: float) -> Term:
     )
 
 
+def _gap(rng: Generator) -> float:
+    return ranging(rng, (0.5, 2), (0.01, 2.5))
+
+
 def _times(rng: Generator) -> tuple[float, ...]:
-    last = pick(rng, sized(rng, 0.2, 2), sized(rng, 0.2, 2), sized(rng, 1e-6, 0.1))
+    last = pick(rng, sized(rng, 0.2, 2), sized(rng, 0.2, 2), sized(rng, 1e-6, 0.2))
     return pick(rng, (last,), (last / 4, last))
 
 
@@ -280,17 +304,18 @@ def _on_the_line(call: str, rng: Generator) -> OnTheLine:
         afar = (
             min((term.finest for term in shapes), default=1.0) * rng.uniform(0.5, 1) / _FINEST_SHARE
         )
-        x0, timed = pick(rng, 0.0, signed(rng, 0.05, 0.4)), call in ("sample", *_SIDES)
+        noise = sized(rng, _LEAST_NOISE, 1) if chance(rng, 0.35) else 1.0
+        x0, timed = pick(rng, 0.0, signed(rng, 1e-3, 0.4)), call in ("sample", *_SIDES)
         floor, ceiling = (
-            pick(rng, far, far, far, x0, math.copysign(sized(rng, 0.45, 2.5), far)) for far in _OPEN
+            pick(rng, far, far, far, x0, x0 + math.copysign(_gap(rng), far)) for far in _OPEN
         )
         case = OnTheLine(
             call,
             Function(pick(rng, 0.0, signed(rng, 0.1, 1)), (*pulls, *shapes), forms[0]),
-            Function(1.0, tuple(wobble), forms[1]),
+            Function(1.0, tuple(wobble), forms[1]).stretched(1.0, noise),
             x0=x0,
             times=_times(rng) if timed or (call != "stationary" and chance(rng, 0.4)) else (),
-            bounds=(-sized(rng, 0.5, 2), sized(rng, 0.5, 2)),
+            bounds=(x0 - _gap(rng), x0 + _gap(rng)),
             walls=(floor, ceiling),
             centre=pick(rng, 0.0, 0.0, 0.0, signed(rng, 1, 1e3), round(afar, 1), round(afar, 1)),
             method=pick(rng, "auto", "localization"),
@@ -309,7 +334,7 @@ def _on_the_half_line(rng: Generator) -> Any:
         )
     gamma = pick(rng, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
     t = sized(rng, 0.3, 10) if gamma >= 0.9 else sized(rng, 1e-6, 1e6)
-    start = pick(rng, 0.0, sized(rng, 0.3, 3) * math.sqrt(t))
+    start = pick(rng, 0.0, ranging(rng, (0.3, 3), (0.03, 3)) * math.sqrt(t))
     return Bessel(gamma, sized(rng, 3, 8), start, t, pick(rng, "expression", "callable"))
 
 

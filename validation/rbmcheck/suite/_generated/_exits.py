@@ -12,13 +12,14 @@ from rbmcheck import laws
 from rbmcheck.laws._arguments import Array
 from rbmcheck.suite._generated import _grammar as grammar
 from rbmcheck.suite._generated._case import Trial
-from rbmcheck.suite._generated._choices import chance, pick, sized
+from rbmcheck.suite._generated._choices import chance, pick, signed, sized
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely
 from rbmcheck.suite._generated._motions import Brownian, Triple
 from rbmcheck.suite._generated._passages import Passage, surely_between
 from rbmcheck.suite._generated._paths import Judges
 from rbmcheck.suite._generated._question import Draws, Question, clear_of_jumps
+from rbmcheck.suite._generated._refusals import FAR
 from rbmcheck.suite._generated._solver import curve, solve_motion
 from rbmcheck.suite._generated._terms import Bump, Exponential, Power
 from rbmcheck.suite._generated._walk import BESIDE, SLACK, Walk, binned
@@ -36,22 +37,35 @@ class Exit(Question):
         return [self.lower, self.upper, *super()._functions()]
 
     def _call(self) -> str:
-        period = self.motion.period and self.motion.period * self.units.time
-        lower, upper = (
-            bound.stretched(self.units.time, self.units.space).python(period)
-            for bound in (self.lower, self.upper)
+        return f"first_exit({self._bounds()}{self._options()}{self._horizon()})"
+
+    def _bounds(self) -> str:
+        return f"{self._written(self.lower)}, {self._written(self.upper)}"
+
+    def _traits(self) -> list[str]:
+        return [trait for trait in super()._traits() if not (trait == FAR and self._straight())]
+
+    def _straight(self) -> bool:
+        """Whether all is so plain that the docs promise an answer with no horizon."""
+        motion, bounds = self.motion, (self.lower, self.upper)
+        free = isinstance(motion, Brownian) and not motion.floor
+        return (
+            free
+            and not any(part.terms for part in motion.functions.values())
+            and all(bound.form == "expression" for bound in bounds)
+            and all(term == Power(term.height) for bound in bounds for term in bound.terms)
         )
-        horizon = f", horizon={self._time(self.reach)}" if self.reach < np.inf else ""
-        return f"first_exit({lower}, {upper}{self._options()}{horizon})"
 
     def _read(self, result: Any) -> Draws:
         time, side = result.time / self.units.time, result.side
+        # NaN stands for no last position, and for nothing else.
+        x = np.where(np.isnan(result.value) & (time == self.reach), np.inf, result.value)
         early = time <= self.window + BESIDE / 100
         # The horizon is in the names of those that depend on it.
         return {
             f"side by {self.reach:g}": side,
             f"T by {self.reach:g}": time,
-            f"X by {self.reach:g}": result.value / self.units.space,
+            f"X by {self.reach:g}": x / self.units.space,
             "early T, with the side's sign": np.where(early, side, 1.0)
             * np.where(early, time, np.inf),
         }
@@ -77,7 +91,14 @@ class Exit(Question):
         return [self.lower, self.upper, *self.motion.placed]
 
     def _walk(self) -> Walk:
-        return Walk(self.motion, self.x0, [self.window], self.upper, self.lower)
+        # A path meets a bound before it can meet the barrier beyond it.
+        return Walk(
+            replace(self.motion, floor=None, ceiling=None),
+            self.x0,
+            [self.window],
+            self.upper,
+            self.lower,
+        )
 
     def _meeting(self) -> float:
         """A time in the window by which the bounds have crossed, or `inf`."""
@@ -90,18 +111,20 @@ class Exit(Question):
 
     def _laws(self, trial: Trial, draws: Draws) -> Judges:
         side, time, x, signed = draws.values()
+        if any(passage.hides() for passage in self._passages()):
+            return []
         if self.quiet:
             return [("the noiseless path", partial(self._noiseless, np.abs(signed)))]
         early = signed < np.inf
         # With a far horizon nothing is known of the position at the end of the window.
-        x = np.where(early | bool(self.far), self._middle(), x)
+        x = np.where(early | bool(self.far), self._centre(), x)
         rows = np.column_stack([np.where(early, time, np.inf), side * early, x])
         return [
             ("the solver", partial(self._solved, trial, rows)),
             ("the walk", partial(self._walked, trial, rows)),
         ]
 
-    def _middle(self) -> float:
+    def _centre(self) -> float:
         return float(self.lower(self.window) + self.upper(self.window)) / 2
 
     def _noiseless(self, time: Array) -> None:
@@ -116,7 +139,9 @@ class Exit(Question):
             views[:] = (lambda rows: rows[:, 0], law.time) if self.far else law.projections[0]
             return laws.as_law(views[1])
 
-        law = solve_motion(question, self.motion, self.window + BESIDE, self.lower, self.upper)
+        law = solve_motion(
+            question, self._walk().motion, self.window + BESIDE, self.lower, self.upper
+        )
         follows(trial, "T" if self.far else "the place of the exit", views[0](rows), law)
 
     def _walked(self, trial: Trial, rows: Array) -> None:
@@ -135,6 +160,7 @@ class Exit(Question):
 
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield "another horizon", replace(self, far=None if self.far else 7 * self.window)
+        yield "a restart", _Restarted(**vars(self))
 
     def _valid(self) -> bool:
         near = [replace(passage, far=None) for passage in self._passages()]
@@ -156,7 +182,7 @@ class Exit(Question):
         return super()._valid() and (not self.far or self._soon_over())
 
     def _soon_over(self) -> bool:
-        if self._meeting() < np.inf:
+        if self._straight() or (self._meeting() < np.inf and not self.motion.floor):
             return True
         return all(passage.valid() for passage in self._passages()) and not self._free_to_wander()
 
@@ -176,9 +202,36 @@ class Exit(Question):
         yield from (replace(self, upper=upper) for upper in self.upper.simpler(1.0))
 
 
+class _Restarted(Exit):
+    """The exits by an earlier time, and from there those of the paths that are left."""
+
+    def draw(self, trial: Trial, line: str = "") -> Draws:
+        first, going, later = self._restart(trial, self._bounds(), f"first_exit({self._bounds()}")
+        for name in ("time", "side", "value"):
+            getattr(first, name)[going] = getattr(later, name)[: going.sum()]
+        return self._read(first)
+
+    def _valid(self) -> bool:
+        clear = all(clear_of_jumps(bound, [self.middle]) for bound in (self.lower, self.upper))
+        return clear and super()._valid()
+
+    def _instants(self) -> list[float]:
+        return [self.middle, self.window]
+
+
+def lines(rng: Generator, drift: float) -> dict[str, Any]:
+    """Straight bounds, whose slopes differ from the drift by any share of it."""
+    slopes = (drift * (1 + signed(rng, 1e-4, 10)) for _ in "lu")
+    starts = {"lower": -grammar.gap(rng), "upper": grammar.gap(rng)}
+    return {
+        name: Function(start, (Power(slope),) * chance(rng, 0.7))
+        for (name, start), slope in zip(starts.items(), slopes, strict=True)
+    }
+
+
 def bounds(rng: Generator, window: float, x0: float, period: float | None = None) -> dict[str, Any]:
     """The `lower` and `upper` bounds around a start."""
-    gaps = {"lower": -sized(rng, 0.2, 2.5), "upper": sized(rng, 0.2, 2.5)}
+    gaps = {"lower": -grammar.gap(rng), "upper": grammar.gap(rng)}
     if not chance(rng, _COLLAPSING):
         return {
             name: grammar.boundary(rng, max(window, 0.5), x0 + gap, period)

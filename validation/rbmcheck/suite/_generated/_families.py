@@ -7,6 +7,7 @@ from rbmcheck.suite._generated import (
     _gauss_markov,
     _orthant,
     _per_draw,
+    _starts,
     _storage,
 )
 
@@ -14,6 +15,7 @@ FAMILIES = (
     *_bridge.FAMILIES,
     *_brownian.FAMILIES,
     *_per_draw.FAMILIES,
+    *_starts.FAMILIES,
     *_gauss_markov.FAMILIES,
     *_diffusion.FAMILIES,
     *_orthant.FAMILIES,

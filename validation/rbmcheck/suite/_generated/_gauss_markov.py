@@ -12,6 +12,7 @@ from rbmcheck.suite._generated._brownian import earlier_times, first_valid, hush
 from rbmcheck.suite._generated._case import Family
 from rbmcheck.suite._generated._choices import chance, pick, signed, sized
 from rbmcheck.suite._generated._exits import Exit, bounds
+from rbmcheck.suite._generated._extremes import Extreme
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Linear, Motion, Tilt, Triple, Varying
 from rbmcheck.suite._generated._passages import Passage
@@ -23,14 +24,14 @@ _VARYING = 0.3  # The share of the proposals, of which many are not valid.
 
 
 def _named(rng: Generator) -> Motion:
-    alpha = pick(rng, None, -sized(rng, 0.1, 3), -sized(rng, 0.1, 3), signed(rng, 1e-12, 1))
-    beta = pick(rng, 0.0, signed(rng, 0.1, 2))
+    alpha = pick(rng, None, -sized(rng, 0.1, 3), -sized(rng, 0.1, 30), signed(rng, 1e-12, 1))
+    beta = pick(rng, 0.0, signed(rng, 0.1, 2), signed(rng, 1e-3, 20))
     return Linear(alpha, beta, pick(rng, 1.0, sized(rng, 0.4, 2)) * hush(rng, 0.08))
 
 
 def _varying(rng: Generator, window: float) -> Motion:
     alpha, beta = (grammar.drift(rng, max(window, 0.5)) for _ in "ab")
-    return Varying(alpha, beta, grammar.positive(rng, max(window, 0.5)))
+    return Varying(alpha, beta, grammar.positive(rng, max(window, 0.5)).stretched(1.0, hush(rng)))
 
 
 def _triple(rng: Generator, window: float) -> Motion:
@@ -62,10 +63,10 @@ def _common(rng: Generator, reflection: str, far: float) -> dict[str, Any]:
         shared["units"] = replace(shared["units"], time=1.0)  # Rounding would move the end.
     x0 = round(float(motion.course(np.zeros(1)).mean[0]), 3) + pick(rng, 0.0, signed(rng, 0.1, 2))
     if reflection == "reflected":
-        a, b = (pick(rng, 0.0, signed(rng, 0.1, 1.5)) for _ in "ab")
+        a, b = (pick(rng, 0.0, pick(rng, -1, 1) * grammar.gap(rng)) for _ in "ab")
         motion = replace(motion, floor=Tilt(a, b))
     elif reflection == "reflected_at":
-        start = x0 - pick(rng, 0.0, sized(rng, 0.1, 1.5))
+        start = x0 - pick(rng, 0.0, grammar.gap(rng))
         motion = replace(motion, floor=grammar.boundary(rng, max(window, 0.5), start))
     return shared | {"motion": motion, "x0": x0}
 
@@ -88,15 +89,19 @@ def _passage(reflection: str, rng: Generator) -> Question:
     if _is_pinned(motion, shared["window"]) and chance(rng, 0.5):
         # Every path meets the level at which it ends, and from afar at the very last moment.
         end = Function(motion.m.base)
-        shared |= {"motion": replace(motion, m=end), "x0": end.base + signed(rng, 3, 1000)}
+        shared |= {"motion": replace(motion, m=end), "x0": end.base + signed(rng, 0.1, 1000)}
         return Passage(level=end, **shared)
-    start = shared["x0"] + pick(rng, -1, 1, 1) * sized(rng, 0.2, 2.5)
+    start = shared["x0"] + pick(rng, -1, 1, 1) * grammar.gap(rng)
     return Passage(level=grammar.boundary(rng, max(shared["window"], 0.5), start), **shared)
 
 
 def _exit(reflection: str, rng: Generator) -> Question:
     shared = _common(rng, reflection, 0.4)
     return Exit(**bounds(rng, shared["window"], shared["x0"]), **shared)
+
+
+def _extreme(sign: int, reflection: str, rng: Generator) -> Question:
+    return Extreme(sign=sign, **_common(rng, reflection, 0.0))
 
 
 FAMILIES = tuple(
@@ -109,8 +114,11 @@ FAMILIES = tuple(
         ("free", "sample", 4, _sample),
         ("reflected", "sample", 3, _sample),
         ("reflected_at", "sample", 5, _sample),
-        ("free", "first_passage", 7, _passage),
-        ("free", "first_exit", 5, _exit),
+        ("free", "first_passage", 6, _passage),
+        ("free", "first_exit", 4, _exit),
+        ("free", "maximum", 1, partial(_extreme, 1)),
+        ("free", "minimum", 1, partial(_extreme, -1)),
+        ("reflected_at", "first_exit", 1, _exit),
         ("reflected", "first_passage", 3, _passage),
         ("reflected_at", "first_passage", 4, _passage),
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.suite._generated._choices import chance, pick, signed, sized
+from rbmcheck.suite._generated._choices import chance, pick, ranging, signed, sized
 from rbmcheck.suite._generated._functions import Form, Function
 from rbmcheck.suite._generated._terms import (
     Bump,
@@ -33,7 +33,24 @@ def drift(rng: Generator, window: float, period: float | None = None) -> Functio
         else term
         for term in _terms(rng, window, period, pick(rng, 0, 1, 1, 2, 3))
     ]
-    return _in_some_form(rng, pick(rng, 0.0, signed(rng, 0.1, 2), -sized(rng, 0.3, 2)), terms)
+    size = ranging(rng, (0.1, 2), (1e-3, 20))
+    return _in_some_form(rng, pick(rng, 0.0, pick(rng, -size, size), -sized(rng, 0.3, 2)), terms)
+
+
+def tide(rng: Generator, window: float, period: float | None = None) -> Function:
+    """A drift that takes the path out by about 1 and brings it back, with little or no trend."""
+    cycle = period or sized(rng, window / 4, window)
+    speed, trend = signed(rng, 1 / cycle, 4 / cycle), pick(rng, 0.0, signed(rng, 1e-3, 0.3))
+    # With no lag it starts from rest at one end of its swing, as a sine does.
+    at = cycle * pick(rng, 0.0, 0.0, float(np.round(rng.uniform(0.05, 0.45), 2)))
+    if chance(rng, 0.5):
+        return _in_some_form(rng, trend, [Cycle(speed, at + cycle / 4, period=cycle)])
+    return _in_some_form(rng, trend - speed, [Pulse(2 * speed, at, cycle / 2, cycle)])
+
+
+def gap(rng: Generator) -> float:
+    """The distance from a start to a level, bound or barrier."""
+    return ranging(rng, (0.2, 2.5), (2e-3, 10))
 
 
 def positive(rng: Generator, window: float, period: float | None = None) -> Function:
@@ -56,7 +73,7 @@ def boundary(rng: Generator, window: float, start: float, period: float | None =
     if period and chance(rng, 0.8):
         cycle = period * pick(rng, 1, 1, 2, 3, 7)  # A longer one is easily taken for the process's.
     terms = [
-        replace(term, height=term.height * 10 ** pick(rng, 1, 2, 4, 6))
+        replace(term, height=term.height * round(sized(rng, 2, 1e6)))
         if term.flat and chance(rng, 0.3)
         else term
         for term in _terms(rng, window, cycle, pick(rng, 0, 0, 1, 1, 1, 2))
@@ -100,6 +117,10 @@ def moment(rng: Generator, window: float) -> float:
     return pick(rng, pick(rng, *round_times), anywhere, anywhere)
 
 
+def _height(rng: Generator) -> float:
+    return pick(rng, -1, 1) * ranging(rng, (0.2, 2), (0.01, 10))
+
+
 def _terms(rng: Generator, window: float, period: float | None, count: int) -> list[Term]:
     flat = chance(rng, 0.2)  # Or else schedules would be rare.
     if period:
@@ -111,7 +132,7 @@ def _terms(rng: Generator, window: float, period: float | None, count: int) -> l
 
 
 def _term(rng: Generator, shape: str, window: float) -> Term:
-    height, at = signed(rng, 0.2, 2), moment(rng, window)
+    height, at = _height(rng), moment(rng, window)
     width = pick(rng, sized(rng, 0.1, 1), sized(rng, 1e-3, 0.1))
     span = pick(rng, 1.0, sized(rng, 0.5, 10))
     match shape:
@@ -134,12 +155,12 @@ def _term(rng: Generator, shape: str, window: float) -> Term:
 
 
 def _repeating(rng: Generator, shape: str, period: float) -> Term:
-    height = signed(rng, 0.2, 2)
+    height = _height(rng)
     at = period * pick(rng, 0.0, float(np.round(rng.uniform(0.05, 0.6), 2)))
     if shape == "cycle":
         return Cycle(height, at, period=period)
     return Pulse(
-        height, at, period * pick(rng, sized(rng, 0.05, 0.3), sized(rng, 2e-4, 0.01)), period
+        height, at, period * pick(rng, sized(rng, 0.05, 0.3), sized(rng, 2e-4, 0.05)), period
     )
 
 
@@ -156,7 +177,7 @@ def far_time(rng: Generator) -> float:
         rng,
         math.inf,
         math.inf,
-        sized(rng, 20, 1e3),
+        sized(rng, 6, 1e3),
         sized(rng, 100, 1e4),
-        10.0 ** pick(rng, 6, 9, 12),
+        sized(rng, 1e4, 1e12),
     )

@@ -37,10 +37,7 @@ class Passage(Question):
         return [self.level, *super()._functions()]
 
     def _call(self) -> str:
-        period = self.motion.period and self.motion.period * self.units.time
-        level = self.level.stretched(self.units.time, self.units.space).python(period)
-        horizon = f", horizon={self._time(self.reach)}" if self.reach < np.inf else ""
-        return f"first_passage({level}{self._options()}{horizon})"
+        return f"first_passage({self._written(self.level)}{self._options()}{self._horizon()})"
 
     def _read(self, result: Any) -> Draws:
         time = result / self.units.time
@@ -59,7 +56,7 @@ class Passage(Question):
         beyond = (past > _SURE * spread + 1e-6) | (
             (past == 0) & (slope == 0) & (not self.level.terms)
         )
-        if beyond.any() and (self._side > 0 or not self.motion.floor):
+        if beyond.any() and (self._side > 0 or not self.motion.floor) and not self.hides():
             latest = t[beyond][0]
             surely(time <= latest + ROUNDING, f"Every path has passed by {latest:.8g}", time)
 
@@ -70,6 +67,8 @@ class Passage(Question):
 
     def _laws(self, trial: Trial, draws: Draws) -> Judges:
         time = draws["early T"]
+        if self.hides():
+            return []
         if self.quiet:
             return [("the noiseless path", lambda: surely_between(time, *self.noiseless_span()))]
         return [
@@ -106,6 +105,7 @@ class Passage(Question):
 
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield "another horizon", replace(self, far=None if self.far else 7 * self.window)
+        yield "a restart", _Restarted(**vars(self))
         if self.far:
             yield "another horizon", replace(self, far=1e12 if self.far == np.inf else np.inf)
         if self.level.terms and self.level.form != "expression":
@@ -114,7 +114,7 @@ class Passage(Question):
             isinstance(self.motion, Brownian)
             and self.motion.floor
             and self._side < 0
-            and not self.motion.ceiling
+            and not (self.motion.ceiling or self.hides())
         ):
             level = replace(self.level, base=self.level.base - self.x0)
             free = replace(self.motion, floor=None)
@@ -124,7 +124,7 @@ class Passage(Question):
         level, motion = self.level, self.motion
         if not (super()._valid() and level.writable(self.reach, motion.period)):
             return False
-        if abs(level(0.0) - self.x0) < 0.05 or not clear_of_jumps(level, [self.window]):
+        if abs(level(0.0) - self.x0) < 1e-3 or not clear_of_jumps(level, [self.window]):
             return False
         if self.reach < 1e3 and not clear_of_jumps(level, [self.reach]):
             return False
@@ -133,12 +133,22 @@ class Passage(Question):
             jumps = part.jumps(self.window)
             if jumps.size and not clear_of_jumps(replace(level, form="expression"), list(jumps)):
                 return False
-        if self._side < 0 and motion.floor and not self._stays_above_floor():
-            return False
-        if motion.ceiling and self._side > 0 and self._highest_level() > motion.ceiling:
+        if self.hides() and (self.quiet or self.reach > _BRIEF * self.window or self._grazes()):
             return False
         free = isinstance(motion, Brownian) and not motion.floor
         return free or self.reach <= _BRIEF * self.window or self._soon_over(motion)
+
+    def hides(self) -> bool:
+        """Whether the level may go behind a barrier, where no law here can follow it."""
+        if self._side > 0:
+            return bool(self.motion.ceiling and self._highest_level() > self.motion.ceiling)
+        return bool(self.motion.floor) and not self._stays_above_floor()
+
+    def _grazes(self) -> bool:
+        """Whether it lies on the barrier for a while, so that rounding would decide the answer."""
+        t = self._early_times()
+        barrier = (self.motion.ceiling or np.inf) if self._side > 0 else self.motion.floor_at(t)
+        return bool((np.abs(self.level(t) - barrier) < 1e-6).sum() > 2)
 
     def _early_times(self) -> Array:
         stop = min(self.reach, 100.0)
@@ -180,6 +190,23 @@ class Passage(Question):
     def _simpler(self) -> Iterator[Self]:
         yield from super()._simpler()
         yield from (replace(self, level=level) for level in self.level.simpler(self._side))
+
+
+class _Restarted(Passage):
+    """An exit up to an earlier time, and from there the passage of the paths that are left."""
+
+    def draw(self, trial: Trial, line: str = "") -> Draws:
+        level = self._written(self.level)
+        bounds = f"-np.inf, {level}" if self._side > 0 else f"{level}, np.inf"
+        first, going, later = self._restart(trial, bounds, f"first_passage({level}")
+        first.time[going] = later[: going.sum()] if going.any() else []
+        return self._read(first.time)
+
+    def _valid(self) -> bool:
+        return clear_of_jumps(self.level, [self.middle]) and super()._valid()
+
+    def _instants(self) -> list[float]:
+        return [self.middle, self.window]
 
 
 def surely_between(time: Array, first: float, last: float) -> None:

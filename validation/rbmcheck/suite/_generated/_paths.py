@@ -13,10 +13,12 @@ from rbmcheck.suite._generated._case import Trial, UndecidedError
 from rbmcheck.suite._generated._choices import plainer, show_all
 from rbmcheck.suite._generated._judges import ROUNDING, follows, resembles, surely
 from rbmcheck.suite._generated._motions import Brownian
-from rbmcheck.suite._generated._question import DRAWS, Draws, Question
+from rbmcheck.suite._generated._question import Draws, Question
 from rbmcheck.suite._generated._quiet import noiseless
 from rbmcheck.suite._generated._solver import solve_motion
 from rbmcheck.suite._generated._walk import SLACK, Walk, binned, off_breaks
+
+_OUT_OF_REACH = 12  # Deviations, which a queue climbs with chance below 1e-30.
 
 Judges = list[tuple[str, Callable[[], None]]]
 
@@ -112,12 +114,27 @@ class Sample(Question):
         if len(times) > 1:
             resembles(trial, "the last move", ours[-1] - ours[-2], theirs[-1] - theirs[-2], SLACK)
 
+    def finer(self) -> Self:
+        """The same with a dozen more times, so that no step is long."""
+        more = self.window * np.arange(0.0719, 1, 1 / 12)
+        return replace(self, earlier=tuple(sorted({*self.earlier, *more.tolist()})))
+
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield "a later time", replace(self, far=None if self.far else 8 * self.window)
-        yield "splitting time", replace(self, earlier=() if self.earlier else (0.37 * self.window,))
-
-        if self.earlier and not isinstance(self.motion, Brownian):
-            yield "splitting time", _Restarted(**vars(self))
+        yield "other times", self.finer()
+        if self.earlier:
+            yield "other times", replace(self, earlier=())
+        motion = self.motion
+        if not isinstance(motion, Brownian):
+            yield "a restart", _Restarted(**vars(self))
+        elif motion.ceiling:
+            flipped = replace(motion, drift=motion.drift.stretched(1.0, -1.0))
+            mirror = replace(self, motion=flipped, x0=motion.ceiling - self.x0)
+            yield "a mirror", _UpsideDown(**vars(mirror))
+        elif motion.floor and not self.far and self.method == "auto":
+            mean, _, clock = motion.course(Walk(motion, 0.0, [self.window]).knots())
+            top = self.x0 + 2 * np.abs(np.diff(mean)).sum() + _OUT_OF_REACH * np.sqrt(clock[-1])
+            yield "a far barrier", replace(self, motion=replace(motion, ceiling=float(top)))
 
     def _skips_its_past(self) -> bool:
         return not self.quiet and (bool(self.motion.period) or self.reach < 1e3)
@@ -137,11 +154,20 @@ class _Restarted(Sample):
     """The end of the window, from starts that a first call drew at an earlier time."""
 
     def draw(self, trial: Trial, line: str = "") -> Draws:
-        process, middle = self.motion.python(self.units), self._time(self.earlier[-1])
-        size, seed = DRAWS * trial.effort, trial.rng("starts").integers(10**9)
-        starts = f"{process}.sample({middle}{self._options()}, size={size}, rng={seed})"
-        call = f"{process}.sample({self._time(self.window)}, x0={starts}, t0={middle})"
-        return {_name(self.window): trial.draw(call, DRAWS) / self.units.space}
+        process, middle = self.motion.python(self.units), self._time(self.middle)
+        self._run(trial, f"{process}.sample({middle}{self._options()})")
+        call = f"{process}.sample({self._time(self.window)}, x0={trial.latest}, t0={middle})"
+        return {_name(self.window): self._run(trial, call) / self.units.space}
+
+    def _instants(self) -> list[float]:
+        return [self.middle, self.window]
+
+
+class _UpsideDown(Sample):
+    """The room that is left in a buffer."""
+
+    def _read(self, result: Any) -> Draws:
+        return super()._read((self.motion.ceiling or 0.0) * self.units.space - result)
 
 
 class Regulated(Sample):
@@ -151,11 +177,12 @@ class Regulated(Sample):
         return super()._call().replace("sample", "regulated")
 
     def _read(self, result: Any) -> Draws:
-        draws = super()._read(result.value)
-        for side in ("lower", "upper"):
-            pushes = super()._read(getattr(result, side))
-            draws |= {f"{side} push by {name}": push for name, push in pushes.items()}
-        return draws
+        parts = {"": result.value, "lower push by ": result.lower, "upper push by ": result.upper}
+        return {
+            f"{label}{_name(t)}": part[:, column] / self.units.space
+            for column, t in enumerate(self.times)
+            for label, part in parts.items()
+        }
 
     def _pushes(self, draws: Draws, t: float) -> Array:
         return np.array([draws[f"{side} push by {_name(t)}"] for side in ("lower", "upper")])
@@ -198,13 +225,13 @@ class Regulated(Sample):
 
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield from super()._relatives()
-        yield "another route", Sample(**vars(self))
+        yield "another method", Sample(**vars(self))
 
     def _skips_its_past(self) -> bool:
         return False
 
     def _valid(self) -> bool:
-        return not self.quiet and super()._valid()
+        return isinstance(self.motion, Brownian) and super()._valid()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -227,6 +254,8 @@ class State(Question):
         surely((age >= 0) & (age <= self.window + ROUNDING) | never, "Ages are within t", age)
 
     def _laws(self, trial: Trial, draws: Draws) -> Judges:
+        if self.quiet:
+            return Sample(**vars(self))._laws(trial, draws)
         return [("the walk", partial(self._walked, trial, *draws.values()))]
 
     def _walked(self, trial: Trial, x: Array, age: Array) -> None:
@@ -238,10 +267,12 @@ class State(Question):
         resembles(trial, "the last time empty", ours, theirs, SLACK)
 
     def _relatives(self) -> Iterator[tuple[str, Question]]:
-        yield "another route", Sample(**vars(self))
+        path = Sample(**vars(self))
+        yield "another method", path
+        yield from path._relatives()
 
     def _valid(self) -> bool:
-        return isinstance(self.motion, Brownian) and not self.quiet and super()._valid()
+        return isinstance(self.motion, Brownian) and super()._valid()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -273,7 +304,12 @@ class Stationary(Question):
         return True
 
     def _relatives(self) -> Iterator[tuple[str, Question]]:
-        yield "another route", _LongAfter(**vars(self))
+        yield "a restart", _StaysSteady(**vars(self))
+        motion = self.motion
+        gain, _, spread = motion.step(0.0, motion.period or 1.0)
+        # It must settle well within that wait, and the noise must hide the rounding of the phase.
+        if not self.faint and (gain < -0.05 * spread or (motion.ceiling or np.inf) < 30 * spread):
+            yield "another method", _LongAfter(**vars(self))
 
     def _valid(self) -> bool:
         motion = self.motion
@@ -282,9 +318,16 @@ class Stationary(Question):
         period = motion.period or 1.0
         steady = motion.period or not (motion.drift.terms or motion.volatility.terms)
         gain, _, spread = motion.step(0.0, period)
-        # It must settle well within the periods that `_LongAfter` waits.
-        settles = gain < -0.05 * spread or (motion.ceiling or np.inf) < 30 * spread
-        return bool(steady and settles) and super()._valid()
+        return bool(steady and (motion.ceiling or gain < -1e-3 * spread)) and super()._valid()
+
+
+class _StaysSteady(Stationary):
+    """The same phase, more than a period after a steady start."""
+
+    def draw(self, trial: Trial, line: str = "") -> Draws:
+        process, t = self.motion.python(self.units), self.window + (self.motion.period or 1.0)
+        self._run(trial, f"{process}.stationary(0{self._options()})")
+        return super().draw(trial, f"{process}.sample({self._time(t)}, x0={trial.latest})")
 
 
 class _LongAfter(Stationary):

@@ -9,11 +9,11 @@ from numpy.random import Generator
 
 from rbmcheck.suite._generated._brownian import PROPOSERS
 from rbmcheck.suite._generated._case import Family, Trial
-from rbmcheck.suite._generated._choices import chance, pick, signed, sized
+from rbmcheck.suite._generated._choices import chance, pick, ranging, signed, sized
 from rbmcheck.suite._generated._exits import Exit
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._passages import Passage
-from rbmcheck.suite._generated._question import DRAWS, Question
+from rbmcheck.suite._generated._question import DRAWS, Question, same_answer
 
 _NUMBER = re.compile(r"(-?\d[\d.]*(?:e[-+]\d+)?)")
 _LEVELS = "level", "lower", "upper"
@@ -47,7 +47,9 @@ class Alternating:
         )
         draws, rng = self.first.draw(trial, line), trial.rng("judges")
         for turn, question in enumerate(pair):
-            question.judge_law(trial, {name: x[turn::2] for name, x in draws.items()}, rng)
+            own = {name: x[turn::2] for name, x in draws.items()}
+            if not question.judge_law(trial, own, rng):
+                trial.consult("a call of its own", partial(same_answer, trial, own, question))
 
     def valid(self) -> bool:
         return all(each.valid() and not each.quiet for each in (self.first, self.second))
@@ -65,14 +67,14 @@ def _propose(propose: Callable[[Generator], Question], rng: Generator) -> Altern
     for name, part in motion.functions.items():
         motion = motion.but(name, Function(float(part(0.0))))
     question = replace(question, motion=motion, far=None, method="auto")
-    changes = {"drift": pick(rng, 0.0, signed(rng, 0.1, 3), signed(rng, 0.1, 10))}
+    changes = {"drift": pick(rng, 0.0, signed(rng, 0.1, 3), signed(rng, 1e-3, 30))}
     if not (
         isinstance(question, Exit | Passage) and chance(rng, 0.7)
     ):  # Or else its bounds still move.
         levels = {name: float(f(0.0)) for name, f in vars(question).items() if name in _LEVELS}
         question = replace(question, **{name: Function(x) for name, x in levels.items()})  # type: ignore[arg-type]
         others = {name: x * sized(rng, 0.5, 2) for name, x in levels.items()}
-        others["volatility"] = sized(rng, 0.4, 2)
+        others["volatility"] = ranging(rng, (0.4, 2), (1e-3, 2))
         changes |= {name: x for name, x in others.items() if chance(rng, 0.6)}
     return Alternating(question, tuple(changes.items()))
 

@@ -9,23 +9,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._arguments import Array, Flags
 from rbmcheck.suite._generated._case import Trial, UndecidedError
 from rbmcheck.suite._generated._choices import Units, chance, plainer, show
 from rbmcheck.suite._generated._functions import Form, Function
 from rbmcheck.suite._generated._judges import agree
 from rbmcheck.suite._generated._motions import Brownian, Motion, Triple, Varying
 from rbmcheck.suite._generated._refusals import FAR, QUIET
+from rbmcheck.suite._generated._solver import FAINT_NOISE
 from rbmcheck.suite._generated._walk import BESIDE, Walk
 
 Draws = dict[str, Array]  # Each quantity by name, in the model's own units.
 
 DRAWS = 6000
-_FEW_DRAWS = 1000  # For the paper's own methods, which are slow.
+_FEW_DRAWS = 1500  # For methods that are slow.
 _QUIET_DRAWS = 100  # With no noise all draws are alike.
 _QUIET_NOISE = 1e-4
-_SOLVER_SHARE = 0.35  # Of the models, for which it is asked before the walk, which costs less.
-_RELATION_SHARE = 0.5  # Of the models that a law has judged, which are also put to a relation.
+_SOLVER_SHARE = 0.2  # Of the models, for which it is asked before the walk, which costs less.
+_RELATION_SHARE = 0.5  # Of the models that a law has judged, which are also put to an identity.
+_MIDDLE = 0.3719
 _MANY_CYCLES = 5000
 _LONGEST = 50.0  # The reach of a model whose cost grows with time.
 _MOST_CROSSINGS = 12  # Of a buffer, roughly, where each must be paid for.
@@ -75,19 +77,23 @@ class Question(ABC):
         # With no noise, two right answers may differ by more than their spread.
         if self.quiet or (known and not chance(rng, _RELATION_SHARE)):
             return
-        relatives = [*self._relatives(), *self._rewritten(rng)]
-        for at in rng.permutation(len(relatives)):
-            name, other = relatives[at]
-            if (other.costly and known) or not other.valid():
-                continue
-            if trial.consult(name, partial(_compare, trial, draws, other)):
-                return
+        # A model that is only rewritten takes much the same steps, so it comes last if no law has
+        # had a say.
+        groups = [[*self._relatives()], [*self._rewritten(rng)]]
+        for group in [groups[0] + groups[1]] if known else groups:
+            for name, other in (group[at] for at in rng.permutation(len(group))):
+                if (other.costly and known) or not other.valid():
+                    continue
+                if trial.consult(name, partial(same_answer, trial, draws, other)):
+                    return
 
     def judge_law(self, trial: Trial, draws: Draws, rng: Generator) -> bool:
         """Whether a judge that knows the law could decide."""
         self._require(draws)
         judges = self._laws(trial, draws)
-        if not chance(rng, _SOLVER_SHARE):
+        if self.faint:
+            judges = [judge for judge in judges if judge[0] != "the solver"]
+        elif not chance(rng, _SOLVER_SHARE):
             judges.sort(key=lambda judge: judge[0] == "the solver")
         return any(trial.consult(*judge) for judge in judges)
 
@@ -97,8 +103,19 @@ class Question(ABC):
 
     def draw(self, trial: Trial, line: str = "") -> Draws:
         """Its own draws, or those of another `line` that gives the same kind of result."""
-        size = _QUIET_DRAWS if self.quiet else DRAWS if self.method == "auto" else _FEW_DRAWS
-        return self._read(trial.draw(line or self.line, size, self._traits()))
+        return self._read(self._run(trial, line or self.line))
+
+    def _run(self, trial: Trial, line: str) -> Any:
+        size = _QUIET_DRAWS if self.quiet else _FEW_DRAWS if self._slow() else DRAWS
+        return trial.draw(line, size, self._traits())
+
+    def _slow(self) -> bool:
+        return self.method != "auto"
+
+    @property
+    def middle(self) -> float:
+        """A time at which to stop and restart, which is seldom that of a jump."""
+        return _MIDDLE * self.window
 
     @property
     def reach(self) -> float:
@@ -108,6 +125,12 @@ class Question(ABC):
     def quiet(self) -> bool:
         return bool(self.motion.step(0.0, self.window)[2] < _QUIET_NOISE < self.window / 2) and (
             not isinstance(self.motion, Triple) or bool(self.motion.h2(self.window))
+        )
+
+    @property
+    def faint(self) -> bool:
+        return bool(
+            self.motion.step(0.0, self.window / 2)[2] ** 2 < FAINT_NOISE**2 * self.window / 2
         )
 
     @property
@@ -130,6 +153,27 @@ class Question(ABC):
 
     def _time(self, t: float) -> str:
         return show(t * self.units.time)
+
+    def _horizon(self) -> str:
+        return f", horizon={self._time(self.reach)}" if self.reach < np.inf else ""
+
+    def _written(self, level: Function) -> str:
+        period = self.motion.period and self.motion.period * self.units.time
+        return level.stretched(self.units.time, self.units.space).python(period)
+
+    def _restart(self, trial: Trial, bounds: str, call: str) -> tuple[Any, Flags, Any]:
+        """The exits by the middle, which paths go on, and the rest of the `call` for those.
+
+        The later draws begin with those paths, in order.
+        """
+        process, middle = self.motion.python(self.units), self._time(self.middle)
+        early = f"{process}.first_exit({bounds}{self._options()}, horizon={middle})"
+        first = self._run(trial, early)
+        if not (going := first.side == 0).any():
+            return first, going, first
+        starts = f"(lambda e: np.resize(e.value[e.side == 0], {going.size}))({trial.latest})"
+        later = f"{process}.{call}, x0={starts}, t0={middle}{self._horizon()})"
+        return first, going, self._run(trial, later)
 
     def _rewritten(self, rng: Generator) -> Iterator[tuple[str, "Question"]]:
         yield "rescaling", replace(self, units=Units.random(rng, plain=self.units != Units()))
@@ -250,7 +294,8 @@ def clear_of_jumps(function: Function, times: list[float]) -> bool:
     return bool(((gaps > 10 * BESIDE) | ((gaps == 0) & exact & (not strict))).all())
 
 
-def _compare(trial: Trial, draws: Draws, other: Question) -> None:
+def same_answer(trial: Trial, draws: Draws, other: Question) -> None:
+    """Compare with another question's draws, in the last few quantities that the two share."""
     others = other.draw(trial)
     for name in [name for name in draws if name in others][-3:]:
         agree(trial, name, draws[name], others[name])

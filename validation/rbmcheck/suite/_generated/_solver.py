@@ -11,9 +11,11 @@ from rbmcheck.suite._generated._case import UndecidedError
 from rbmcheck.suite._generated._functions import Function
 from rbmcheck.suite._generated._motions import Brownian, Linear, Motion, Varying
 
+FAINT_NOISE = 0.25  # With a smaller volatility the solver would only spend its budget.
 _TOLERANCE = 3e-3
 # The solver's error is an estimate, made for tighter tolerances. Judges allow this much more.
 _MARGIN = 5e-3
+_STEEPEST = 1e9  # A drift so large everywhere leaves the noise no part.
 _MOST_POINTS = 1.5e6  # At which the drift is read: about a quarter of a second.
 
 
@@ -29,9 +31,10 @@ def solve(
     def counted(t: Array, x: Array) -> Any:
         nonlocal points
         points += np.broadcast(t, x).size
-        if points > _MOST_POINTS:
+        values = drift(t, x) + np.zeros(np.broadcast(t, x).shape)
+        if points > _MOST_POINTS or (np.abs(values) > _STEEPEST).all():
             raise UndecidedError
-        return drift(t, x) + np.zeros(np.broadcast(t, x).shape)
+        return values
 
     def spread(t: Array, x: Array) -> Any:
         return volatility(t, x) + np.zeros(np.broadcast(t, x).shape)

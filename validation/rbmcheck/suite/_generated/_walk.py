@@ -20,7 +20,7 @@ from rbmcheck.suite._generated._motions import Motion
 SLACK = 0.015  # The error allowed for in a CDF from the walk. Tests hold it to a third of that.
 BESIDE = 1e-7  # How far from a break its two points are: beyond rounding, and short of any feature.
 _SAG = 0.015  # Of a curve from its chord, in deviations of the cell's noise.
-_UNSEEN = 1e-5  # A sag that is too small to matter, even where there is no noise.
+_UNSEEN = 1e-5  # Of all the noise: a sag too small to matter, even in a cell that has none.
 _ROOM = 3.5  # Deviations between two curves, so that a path seldom meets both in one cell.
 _SHORTEST = 2e-3  # The cell below which that room is not sought.
 _MOST_CELLS = 600
@@ -85,7 +85,9 @@ class Walk:
             coarse = np.zeros(widths.size, dtype=bool)
             for curve in curves.values():
                 sag = np.abs(curve - curve[:, :1] - shares * (curve[:, -1:] - curve[:, :1]))
-                coarse |= sag.max(axis=1) > _SAG * noise + _UNSEEN
+                coarse |= sag.max(axis=1) > _SAG * noise + _UNSEEN * min(
+                    np.hypot.reduce(noise), 1.0
+                )
             cramped = _cramped(curves, noise) & (widths > 3 * BESIDE)
             coarse = (coarse & (widths > 3 * BESIDE)) | (cramped & (widths > _SHORTEST))
             if cramped.any() and not coarse[: cramped.argmax() + 1].any():
