@@ -18,6 +18,6 @@ asked then concerns Z = W + Γ for some curve Γ: when Z first reaches 0, or how
     _stopping, _route, _passage passage and exit, in stages that are tabulated as draws reach them
     _corridor, _walks           the tables and the kernel of a stage
     _lines, _interval, _steps   closed forms: straight boundaries, and a grid of times
-    _escape                     when a draw has left for good
+    _escape, _hiding            when a draw has left for good; when a bound is behind its barrier
     _model                      what a process class holds
 """

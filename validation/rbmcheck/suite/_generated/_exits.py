@@ -78,7 +78,8 @@ class Exit(Question):
         meeting = self._meeting()
         surely(time <= meeting + ROUNDING, f"Every path has left by {meeting:.8g}", time)
         seen = np.minimum(time, self.reach) <= self.window * (1 + ROUNDING)
-        t = np.minimum(time[seen], self.window) * (1 + ROUNDING * np.array([[-1], [1]]))
+        # The nearer two times serve an exit just after a jump, from which the bound moves on.
+        t = np.minimum(time[seen], self.window) * (1 + ROUNDING * np.c_[[-1, -1e-4, 1e-4, 1]])
         for sign, bound in (-1, self.lower), (1, self.upper):
             beyond = sign * (x[seen] - bound(t)) / (1 + np.abs(x[seen]))
             there = side[seen] == sign

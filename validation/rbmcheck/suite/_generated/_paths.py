@@ -303,6 +303,9 @@ class Stationary(Question):
     def _skips_its_past(self) -> bool:
         return True
 
+    def _looks_far_back(self) -> bool:
+        return True
+
     def _relatives(self) -> Iterator[tuple[str, Question]]:
         yield "a restart", _StaysSteady(**vars(self))
         motion = self.motion

@@ -31,6 +31,8 @@ _MIDDLE = 0.3719
 _MANY_CYCLES = 5000
 _LONGEST = 50.0  # The reach of a model whose cost grows with time.
 _MOST_CROSSINGS = 12  # Of a buffer, roughly, where each must be paid for.
+# A period's noise or trend, as a share of a buffer. With less, a distant past is slow to search.
+_SLOWEST_MIXING = 3e-3
 _GROWTHS = -10.0, 4.0  # The range of the logarithm of a varying motion's scale.
 _FORMS: tuple[Form, ...] = "expression", "callable", "schedule"
 
@@ -226,8 +228,12 @@ class Question(ABC):
                 return False
             growth = motion.alpha.integral(np.linspace(0, self.reach, 500))
             return bool(_GROWTHS[0] < growth.min() and growth.max() < _GROWTHS[1])
-        if not motion.ceiling or self._skips_its_past():
+        if not motion.ceiling:
             return True
+        if self._skips_its_past():
+            gain, _, spread = motion.step(0.0, motion.period or 1.0)
+            slow = motion.period and max(abs(gain), spread) < _SLOWEST_MIXING * motion.ceiling
+            return not (slow and self._looks_far_back())
         if self.reach > _LONGEST:
             return False
         mean, _, clock = motion.course(np.linspace(0, self.reach, 200))
@@ -239,6 +245,9 @@ class Question(ABC):
     def _skips_its_past(self) -> bool:
         """Whether a draw's cost is bounded, however often the path crosses a buffer."""
         return False
+
+    def _looks_far_back(self) -> bool:
+        return self.reach > _LONGEST
 
     def _floor_is_a_sum(self) -> bool:
         floor = self.motion.floor
