@@ -224,3 +224,43 @@ def test_two(subtests, rbmcheck_agrees, rbmcheck_rng):
     done, _ = run(source=source)
     figures = (tmp_path / "rbmcheck-failures").iterdir()
     assert [path.name in done.stdout for path in figures] == [True, True]
+
+
+DOUBTFUL = """
+from rbmcheck import laws
+
+def normal(size, rng):
+    return rng.standard_normal(size)
+
+def gappy(size, rng):
+    return [None if u < 0.2 else u for u in rng.random(size)]
+
+def test_law(rbmcheck_follows):
+    rbmcheck_follows(normal, laws.Normal(), size=2)
+
+def test_pair(rbmcheck_agrees):
+    rbmcheck_agrees(normal, normal, size=3)
+
+def test_baseline(rbmcheck_unchanged):
+    rbmcheck_unchanged(normal, size=16)
+
+def test_enough(rbmcheck_unchanged):
+    rbmcheck_unchanged(gappy, size=1000, allow_nan=True)
+"""
+
+
+def test_inconclusive_checks_are_listed_and_fail_if_strict(run, tmp_path):
+    options = "-p", "xdist", "-n", "1", "-q", "--junitxml=out.xml", "--rbmcheck-record"
+    done, _ = run(*options, source=DOUBTFUL)
+    assert "4 passed" in done.stdout, done.stdout
+    for name in ("law", "pair", "baseline"):
+        assert done.stdout.count(f"test_mine.py::test_{name} - Inconclusive: ") == 1
+    assert "test_enough - " not in done.stdout
+    assert (tmp_path / "out.xml").read_text().count('name="rbmcheck_inconclusive"') == 3
+
+    done, _ = run("--rbmcheck-strict", "-k", "law or enough", source=DOUBTFUL)
+    assert "1 failed, 1 passed" in done.stdout, done.stdout
+    (tmp_path / "pytest.ini").write_text("[pytest]\nrbmcheck_strict = true\n")
+    done, _ = run("-k", "pair", source=DOUBTFUL)
+    assert "AssertionError: Inconclusive: " in done.stdout
+    assert done.returncode == 1

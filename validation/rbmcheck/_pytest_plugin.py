@@ -39,13 +39,16 @@ _OPTIONS = {
 _RESERVE = 0.1
 _RUN = "_rbmcheck_run"  # the attribute of pytest's config that holds the `_Run`
 _BASELINES = "rbmcheck-baselines"  # the folder beside a test file
-_RECORDED = "rbmcheck_recorded"  # a property of a test's report, which xdist and JUnit carry
+# Properties of a test's report, which xdist and JUnit carry.
+_RECORDED, _INCONCLUSIVE = "rbmcheck_recorded", "rbmcheck_inconclusive"
 _UNIONS_SINCE = (9, 2)  # the first pytest that lets a setting be either text or a number
 
 
 class _Verdict(Protocol):
     @property
     def passed(self) -> bool: ...
+    @property
+    def conclusive(self) -> bool: ...
     @property
     def message(self) -> str: ...
     def plot(self) -> Any: ...
@@ -61,6 +64,7 @@ class _Run:
     false_alarm: float
     figures: Path
     share: float | None
+    strict: bool
     # As collected: xdist may add a group to a node's id later, and -k may drop nodes.
     names: dict[pytest.Item, str] = field(default_factory=dict)
     checking: set[pytest.Item] = field(default_factory=set)
@@ -102,7 +106,10 @@ class _Checker:
         budget = self.run.budget_of(self.item)
         # Shares of 1/2, 1/6, 1/12, ... sum to 1 however many checks the test goes on to make.
         result = test(*given, false_alarm=budget / (self.calls * (self.calls + 1)), **options)
-        if not result.passed:
+        if result.passed and not result.conclusive:
+            self.item.user_properties.append((_INCONCLUSIVE, result.message.partition("\n")[0]))
+            advice = " --rbmcheck-strict"  # and a new baseline is not what is called for
+        if not result.passed or (self.run.strict and not result.conclusive):
             self.run.failures[self.item] = result
             # The budget depends on what else was collected. It sets the thresholds, and under
             # `detect` the size and so the draws.
@@ -133,6 +140,7 @@ class _Baselines:
             raise AssertionError(
                 f"No baseline at {path}\nRecord it, and commit the file: {command}"
             )
+        options.pop("allow_nan", None)  # the baseline remembers it
         baseline, options = rbmcheck.Baseline.load(path), self.checker.sized(options, source)
         advice = f"\nThe baseline is {path}\nIf the change is intended, record it: {command}"
         return self.checker.require(rbmcheck.check, source, baseline, advice=advice, **options)
@@ -160,7 +168,7 @@ class _Baselines:
 
     def _record(self, source: Any, path: Path, options: dict[str, Any]) -> None:
         run, item = self.checker.run, self.checker.item
-        shared = ("size", "rng", "rounding", "dependence", "client")
+        shared = ("size", "rng", "rounding", "dependence", "client", "allow_nan")
         chosen = {key: options[key] for key in shared if key in options}
         chosen.setdefault("rng", run.seed_of(item, path.name))
         if callable(source):  # a baseline outlives the level that it was recorded at
@@ -195,6 +203,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="False-alarm rate of each test, in place of its part of the run's. A failure prints "
         "the value that repeats it.",
     )
+    strict = "Fail a check that is inconclusive."
+    group.addoption("--rbmcheck-strict", action="store_true", help=strict)
+    parser.addini("rbmcheck_strict", strict, type="bool", default=False)
     group.addoption(
         "--rbmcheck-record",
         action="store_true",
@@ -269,7 +280,11 @@ def pytest_configure(config: pytest.Config) -> None:
     share = None if given is None else _chance("share", given)
     root = getattr(config, "rootpath", Path.cwd())  # since pytest 6.1
     base = Path.cwd() if config.getoption("rbmcheck_figures") else root
-    setattr(config, _RUN, _Run(int(seed), level, budget, base / figures, share))
+    try:
+        strict = config.getoption("rbmcheck_strict") or config.getini("rbmcheck_strict")
+    except (TypeError, ValueError) as error:
+        raise pytest.UsageError(f"rbmcheck_strict must be true or false: {error}") from None
+    setattr(config, _RUN, _Run(int(seed), level, budget, base / figures, share, strict))
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -302,14 +317,28 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
         report.sections.append(("rbmcheck", _save_figure(result, name, run)))
 
 
+def _noted(terminal: Any, wanted: str) -> list[tuple[str, str]]:
+    """Each test that has the property `wanted`, with its value. All three phases may carry it."""
+    reports = (report for kind in terminal.stats.values() for report in kind)
+    pairs = ((each, pair) for each in reports for pair in getattr(each, "user_properties", ()))
+    return sorted({(report.nodeid, text) for report, (key, text) in pairs if key == wanted})
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    if doubts := _noted(terminalreporter, _INCONCLUSIVE):
+        terminalreporter.section("rbmcheck: inconclusive checks", yellow=True)
+        for test, doubt in doubts:
+            terminalreporter.write_line(f"{test} - {doubt}")
+        if not _run_of(terminalreporter.config).strict:
+            terminalreporter.write_line("--rbmcheck-strict makes these fail.")
+
+
 def pytest_unconfigure(config: pytest.Config) -> None:
     """List what was recorded. Unlike a terminal summary, no option turns this off."""
     terminal = config.pluginmanager.get_plugin("terminalreporter")
     if not config.getoption("rbmcheck_record") or not terminal or hasattr(config, "workerinput"):
         return
-    reports = (report for kind in terminal.stats.values() for report in kind)
-    properties = (each for report in reports for each in getattr(report, "user_properties", ()))
-    lines = sorted({text for key, text in properties if key == _RECORDED})
+    lines = sorted({text for _, text in _noted(terminal, _RECORDED)})
     for line in lines or ["recorded no baseline"]:
         terminal.write_line(f"rbmcheck: {line}", yellow=True)
 
