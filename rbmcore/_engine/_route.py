@@ -29,6 +29,8 @@ EXHAUSTED = 1
 _BATCHES, _LARGEST_BATCH = (0, 32, 1 << 10), 1 << 18
 # Later stages are rebuilt when needed, which bounds the memory that a process holds.
 _ROWS_KEPT = 1 << 17
+# A start after so many periods has a phase that is known to 2e-7 of one.
+_MOST_CYCLES = 1e9
 
 
 class Paths(NamedTuple):
@@ -116,6 +118,8 @@ class Route(ABC):
         self.t0, self.horizon, self.placed, self.tilted = request
         #: Whether a draw that cannot be stopped must still be taken to the horizon.
         self.followed = self.placed and self.horizon < math.inf
+        if self.t0:
+            _require_phase(self.t0, [dynamics, *filter(None, bounds)])
         if self.horizon < math.inf:
             dynamics.screen(self.t0, self.horizon)
         self._stages: dict[int, Stage] = {}
@@ -206,6 +210,15 @@ class Route(ABC):
                 bar = self._free_no_return(side, end, start, self.horizon)
             near |= side * (paths.starts - (paths.uppers if side > 0 else paths.lowers)) >= bar
         return near
+
+
+def _require_phase(t0: float, parts: list[Dynamics | Boundary]) -> None:
+    for coefficient in (each for part in parts for each in part.coefficients):
+        if t0 > _MOST_CYCLES * coefficient.cycle > 0.0:
+            raise ValueError(
+                f"t0 must be at most {_MOST_CYCLES:g} periods of {coefficient.name}, for doubles "
+                f"to hold its phase, not {t0:g}: take whole periods off it"
+            )
 
 
 def _batch_edges(size: int) -> Iterator[int]:

@@ -146,6 +146,7 @@ def test_every_exit_is_on_its_bound(drift, volatility, x0, horizon):
         (lambda: OU(-1).first_exit(-1, [1, 2], size=2), "upper may be an array only"),
         (lambda: OU(-1).first_exit(-1, 1, horizon=-1), "horizon must be 0 or more"),
         (lambda: OU(-1).first_exit(math.nan, 1), "lower must be a finite number"),
+        (lambda: OU(-1, "cos(t)").first_passage(1, t0=1e15), "periods of beta"),
         (lambda: OU(-1).first_exit(-1, 1, t0=-1), "t0 must be 0 or more"),
         (lambda: OU(-1).first_passage(1, horizon=1, t0=2), "must not be before t0=2"),
         (lambda: OU(-1).first_exit("t - 1", 1, t0=1.5), "are 0.5 and 1 at t = 1.5"),
