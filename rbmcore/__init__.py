@@ -26,7 +26,9 @@ _MODULES = {
     "Exit": "_records",
     "Extreme": "_records",
     "Extremes": "_records",
+    "PathEnclosure": "_orthant",
     "Regulated": "_records",
+    "RegulatedEnclosure": "_orthant",
     "State": "_records",
     "Warmup": "_records",
 }
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
     from rbmcore._gauss_markov import ReflectedGaussMarkov as ReflectedGaussMarkov
     from rbmcore._orthant import Enclosure as Enclosure
     from rbmcore._orthant import OrthantRBM as OrthantRBM
+    from rbmcore._orthant import PathEnclosure as PathEnclosure
+    from rbmcore._orthant import RegulatedEnclosure as RegulatedEnclosure
     from rbmcore._records import Exit as Exit
     from rbmcore._records import Extreme as Extreme
     from rbmcore._records import Extremes as Extremes

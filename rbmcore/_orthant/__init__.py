@@ -3,6 +3,6 @@
 Notation: Y is the free path, L the regulator, and X = Y + (I - feed) L the reflected process.
 """
 
-from rbmcore._orthant._process import Enclosure, OrthantRBM
+from rbmcore._orthant._process import Enclosure, OrthantRBM, PathEnclosure, RegulatedEnclosure
 
-__all__ = ["Enclosure", "OrthantRBM"]
+__all__ = ["Enclosure", "OrthantRBM", "PathEnclosure", "RegulatedEnclosure"]

@@ -17,7 +17,7 @@ from rbmcore._bridges._variates import NEGLIGIBLE
 from rbmcore._orthant._layers import deepest_dip
 from rbmcore._orthant._memory import Path
 from rbmcore._orthant._network import Network
-from rbmcore._orthant._path import append, draw_noise, draw_rise, restart
+from rbmcore._orthant._path import attach, draw_noise, draw_rise, restart
 from rbmcore._orthant._sweeps import sweep_forward
 from rbmcore._orthant._tolerance import LEAST_TOLERANCE, Bounds, Request, tighten
 from rbmcore._runtime._arguments import Floats
@@ -49,10 +49,15 @@ def _draw_part(
 
 
 @kernel
+def _append(stream: Stream, network: Network, path: Path, width: float, rise: Floats) -> None:
+    attach(stream, network, path, (width, 0, 1), rise, len(path.targets) - 1)
+
+
+@kernel
 def _is_interior(network: Network, path: Path, rise: Floats, width: float, rounding: float) -> bool:
     """Whether every station stays busy in a cell that follows the path."""
     for i in range(len(rise)):
-        dip = deepest_dip(rise[i], network.volatility[i] * math.sqrt(width))
+        dip = deepest_dip(rise[i], network.stations[i].volatility * math.sqrt(width))
         if path.targets[0, i].lower - rounding <= max(-rise[i], 0.0) + dip:
             return False
     return True
@@ -63,7 +68,7 @@ def _shrink(stream: Stream, network: Network, path: Path, rise: Floats, width: f
     """Keep the middle quarter of the cell around t, and give what lies before it to the path."""
     part = path.noise
     _draw_part(stream, network.factor, rise, width, 3.0 / 8.0, part)
-    append(stream, network, path, len(path.targets) - 1, 3.0 / 8.0 * width, part)
+    _append(stream, network, path, 3.0 / 8.0 * width, part)
     for i in range(len(rise)):
         rise[i] -= part[i]
     _draw_part(stream, network.factor, rise, 5.0 / 8.0 * width, 2.0 / 5.0, part)
@@ -81,13 +86,13 @@ def _isolate(
     rise: Floats,
 ) -> tuple[float, bool]:
     """Step 1. Sets the cell's `rise`; returns the cell's width and whether it will do."""
-    draw_rise(stream, network, 0.5 * t, rise)
-    append(stream, network, path, len(path.targets) - 1, 0.5 * t, rise)
+    draw_rise(stream, network, 0.5 * t, 0, 1, rise)
+    _append(stream, network, path, 0.5 * t, rise)
     width = t
-    draw_rise(stream, network, width, rise)
+    draw_rise(stream, network, width, 0, 1, rise)
     while True:
         tolerance = max(network.quietest * math.sqrt(width), LEAST_TOLERANCE * rounding)
-        error = tighten(stream, network, path, tolerance, rounding)
+        error = tighten(stream, network, path, tolerance)
         if _is_interior(network, path, rise, width, rounding):
             return width, True
         spent = (
@@ -134,7 +139,7 @@ def _accept_reject(
             if abs(proposal - centre) + radius < reach:
                 return proposal, 0.0
             tolerance = max(_TIGHTER * error, LEAST_TOLERANCE * rounding)
-            tighten(stream, network, path, tolerance, rounding)
+            tighten(stream, network, path, tolerance)
             before = error
             centre, radius, error = _whitened_bounds(network, path, k, origin, deviation, rounding)
             if error >= before or interrupted(stream):
@@ -152,23 +157,23 @@ def fill_exact(
     network: Network,
     path: Path,
     request: Request,
-    t: float,
     out: Bounds,
 ) -> None:
     """Draw X(t), with error 0 if the draw finished and a bound on its error if not."""
     stream, dimension = open_stream(job, first), len(network.drift)
-    (starts, rounding), (value, error, cells) = request, out
+    starts, rounding, t = request.starts, request.rounding, request.times[0]
+    value, error, cells, _ = out
     rise, origin, doubt = path.vectors[0], path.vectors[1], path.vectors[2]
     for row in range(first, last):
-        restart(path, starts[min(row, len(starts) - 1)])
+        restart(path, starts[min(row, len(starts) - 1)], rounding)
         width, interior = _isolate(stream, network, path, t, rounding, rise)
         if interrupted(stream) or path.tally[0].outgrown:
             return
         if not interior:  # bound this path's own X(t)
             cells[row] = path.tally[0].made
             _draw_part(stream, network.factor, rise, width, 0.5, path.noise)
-            append(stream, network, path, len(path.targets) - 1, 0.5 * width, path.noise)
-            error[row] = sweep_forward(stream, network, path) + rounding
+            _append(stream, network, path, 0.5 * width, path.noise)
+            error[row] = sweep_forward(stream, network, path)
             for i in range(dimension):
                 value[row, i] = 0.5 * (path.targets[0, i].lower + path.targets[0, i].upper)
             continue

@@ -15,56 +15,83 @@ import math
 import numpy as np
 
 from rbmcore._bridges._variates import excess_for
-from rbmcore._orthant._layers import deepest_dip, is_plain, lay
+from rbmcore._orthant._layers import UNREACHED, is_plain, lay
 from rbmcore._runtime._arguments import Floats, Record, Records
 from rbmcore._runtime._compile import inlined, kernel
-from rbmcore._runtime._stream import Stream, exponential, normal, scratch
+from rbmcore._runtime._stream import Scratch, Stream, exponential, normal, scratch
 
-#: A power of two. More pieces save fewer cells than their knots cost. Loops read it from their
-#: arrays: a constant would have them unrolled, which is slow to compile.
+#: A power of two. More pieces save fewer cells than their knots cost.
 PIECES = 64
 _HALF = PIECES // 2
 _PIECE_ROOT = PIECES**-0.5
 _SHARES = np.arange(PIECES + 1) / PIECES
+_RESTS = 1.0 - _SHARES
+_KNOTS = PIECES + 1
+# In deviations of the cell, how far a flat piece can dip.
+_DIP = _PIECE_ROOT * math.sqrt(0.5 * UNREACHED)
 
 
 @kernel
-def draw_shocks(stream: Stream, factor: Floats, layers: Records, shocks: Floats) -> None:
-    """For the plain layers, `PIECES` independent Gaussian vectors with the network's covariance."""
-    white, pieces = scratch(PIECES), shocks.shape[1]
-    for i in range(len(layers)):
-        for k in range(pieces):
-            shocks[i, k] = 0.0
-    for j in range(len(layers)):
-        drawn = False
-        for i in range(j, len(layers)):
-            weight = factor[i, j]
-            if weight != 0.0 and is_plain(layers[i]):
-                if not drawn:
-                    for k in range(pieces):
-                        white[k] = normal(stream)
-                    drawn = True
-                for k in range(pieces):
-                    shocks[i, k] += weight * white[k]
+def draw_shocks(
+    stream: Stream, covariance: Floats, cell: Records, factor: Floats, shocks: Floats, count: int
+) -> None:
+    """For a cell's plain layers, `count` independent Gaussian vectors with their covariance.
+
+    `factor` is scratch, for Cholesky's factor of that. Other layers are correlated with none.
+    """
+    white = scratch(PIECES)  # drawing into an array would keep the generator out of registers
+    for a in range(len(cell)):
+        leading = 0  # zeros in this row, as most are in a long line
+        for b in range(a + 1):
+            total = covariance[cell[a].station, cell[b].station]
+            for c in range(leading, b):
+                total -= factor[a, c] * factor[b, c]
+            if total == 0.0 and leading == b:
+                factor[a, b], leading = 0.0, leading + 1
+            elif b < a:
+                factor[a, b] = total / factor[b, b] if factor[b, b] > 0.0 else 0.0
+            else:
+                factor[a, a] = math.sqrt(max(total, 0.0))
+        if is_plain(cell[a]):
+            for k in range(count):
+                white[k] = normal(stream)
+            for k in range(count):
+                shocks[a, k] = white[k]
+    for a in range(len(cell) - 1, -1, -1):
+        if is_plain(cell[a]):
+            own, weight = shocks[a], factor[a, a]
+            for k in range(count):
+                own[k] *= weight
+            for b in range(a):
+                other, weight = shocks[b], factor[a, b]
+                if weight != 0.0:
+                    for k in range(count):
+                        own[k] += weight * other[k]
 
 
 @inlined
 def _height(start: float, end: float, knots: Floats, k: int) -> float:
-    return float(start * _SHARES[PIECES - k] + end * _SHARES[k] + knots[k])
+    return float(start * _RESTS[k] + end * _SHARES[k] + knots[k])
+
+
+@inlined
+def _lowest(heights: Scratch, count: int) -> float:
+    """Heights are positive, so their bits have their order. Comparing those makes a vector loop."""
+    bits = np.float64(heights[0]).view(np.int64)
+    for k in range(count):
+        bits = min(bits, np.float64(heights[k]).view(np.int64))
+    return float(np.int64(bits).view(np.float64))
 
 
 @kernel
 def _lay_under(layer: Record, start: float, end: float, knots: Floats, deviation: float) -> None:
-    """Put the floor under every piece. Of them all, the flattest could dip the furthest."""
-    lowest, flattest, last = start, math.inf, start
-    for k in range(1, len(knots)):
-        height = _height(start, end, knots, k)
-        rise, last = abs(height - last), height
-        # `min` minds NaN, and takes several times as long.
-        lowest = lowest if lowest < height else height
-        flattest = flattest if flattest < rise else rise
+    """Put the floor under every piece. A flat one could dip the furthest."""
+    heights = scratch(_KNOTS)
+    for k in range(len(knots)):
+        heights[k] = _height(start, end, knots, k)
+    lowest = _lowest(heights, len(knots))
     # The old floor still holds, and may be the higher one.
-    dip = min(deepest_dip(flattest, deviation * _PIECE_ROOT), abs(lowest))
+    dip = min(deviation * _DIP, abs(lowest))
     lay(layer, start, end, lowest, dip, dip)
 
 
@@ -83,6 +110,15 @@ def tie_knots(layer: Record, knots: Floats, shocks: Floats, root: float, volatil
 
 
 @inlined
+def _halve(old: Scratch, first: int, shocks: Floats, scale: float, knots: Floats) -> None:
+    """Half of the `old` knots, from `first` on, with a new one between each two."""
+    for k in range(len(knots) // 2):
+        before, after, shock = old[first + k], old[first + k + 1], shocks[first + k]
+        knots[2 * k], knots[2 * k + 1] = before, 0.5 * (before + after) + scale * shock
+    knots[PIECES] = 0.0
+
+
+@kernel
 def bisect_knotted(
     left: Record,
     right: Record,
@@ -93,28 +129,28 @@ def bisect_knotted(
     volatility: float,
 ) -> None:
     """Turn two copies of a layer with the knots `early` into its halves, and halve each piece."""
-    start, end, bulge, count = left.before, left.after, early[_HALF], len(shocks) // 2
-    for k in range(count + 1):
-        late[2 * k] = early[_HALF + k] - bulge * _SHARES[PIECES - 2 * k]
-    for k in range(count, 0, -1):
-        early[2 * k] = early[k] - bulge * _SHARES[2 * k]
+    start, end, bulge, old = left.before, left.after, early[_HALF], scratch(_KNOTS)
+    for k in range(len(early) // 2):
+        old[k] = early[k] - bulge * _SHARES[2 * k]
+    for k in range(len(early) // 2 + 1):
+        old[_HALF + k] = early[_HALF + k] - bulge * _RESTS[2 * k]
     scale = 0.5 * root * _PIECE_ROOT
-    for k in range(count):
-        early[2 * k + 1] = 0.5 * (early[2 * k] + early[2 * k + 2]) + scale * shocks[k]
-        late[2 * k + 1] = 0.5 * (late[2 * k] + late[2 * k + 2]) + scale * shocks[_HALF + k]
+    _halve(old, 0, shocks, scale, early)
+    _halve(old, _HALF, shocks, scale, late)
     middle, half = 0.5 * (start + end) + bulge, volatility * root * math.sqrt(0.5)
     _lay_under(left, start, middle, early, half)
     _lay_under(right, middle, end, late, half)
 
 
-@inlined
+@kernel
 def draw_knotted_minimum(stream: Stream, layer: Record, knots: Floats, deviation: float) -> None:
     """Raise the floor to the least of the pieces' minima. The layer can no longer be bisected."""
     start, end, piece = layer.before, layer.after, deviation * _PIECE_ROOT
-    knot, dip, last = layer.slack, 0.0, start  # the minimum so far is `dip` below `knot`
-    for k in range(1, len(knots)):
-        height, variate = _height(start, end, knots, k), exponential(stream)
-        if variate >= 2.0 * ((last - knot + dip) / piece) * ((height - knot + dip) / piece):
-            knot, dip = min(last, height), piece * excess_for(variate, (height - last) / piece, 1.0)
-        last = height
-    lay(layer, start, end, knot, dip, 0.0)
+    minima, count, scale = scratch(PIECES), len(knots) - 1, 1.0 / piece
+    for k in range(count):
+        minima[k] = exponential(stream)
+    for k in range(count):
+        before, after = _height(start, end, knots, k), _height(start, end, knots, k + 1)
+        dip = piece * excess_for(minima[k], (after - before) * scale, 1.0)
+        minima[k] = (before if before < after else after) - dip
+    lay(layer, start, end, _lowest(minima, count), 0.0, 0.0)

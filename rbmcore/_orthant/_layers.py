@@ -7,7 +7,8 @@ A layer is a floor, and the heights of the cell's two ends above it. The floor i
 - *Plain*: it is a level passed with negligible probability. Nothing was drawn to find it, so the
   path is still a plain bridge between the cell's ends, or between its knots (see `_knots`).
 
-Heights are relative to the floor, so they keep their precision in cells of any width.
+Heights are relative to the floor, so they keep their precision in cells of any width. A cell across
+which the drift changes is *bent*. Its layers are plain, and have no knots.
 """
 
 import math
@@ -15,7 +16,7 @@ import math
 import numpy as np
 
 from rbmcore._bridges._variates import NEGLIGIBLE, bessel_point, bridge_argmax, bridge_excess
-from rbmcore._runtime._arguments import Record
+from rbmcore._runtime._arguments import Record, Records
 from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, uniform
 
@@ -27,23 +28,51 @@ LAYER = np.dtype(
         ("after", float),  # height of the cell's end
         ("slack", float),  # height of the lowest point known to be visited: 0 if attained
         # Written by the forward sweep:
-        ("entering", float),  # lower bounds on this station's regulator at the two ends
-        ("leaving", float),
-        ("least", float),  # bounds on the greatest candidate in the cell
+        ("low", float),  # bounds on this station's regulator at the cell's start
+        ("high", float),
+        ("least", float),  # bounds on its greatest candidate in the cell
         ("most", float),
+        # The same in all the layers of a cell:
+        ("root", float),  # of the cell's width
+        ("shift", np.int64),  # the cell starts in this shift, and is *bent* if it spans several
+        ("shifts", np.int64),
+        ("slot", np.int32),  # the first target at or after the cell's end
+        # Its own:
+        ("row", np.int32),  # where its knots are
+        ("station", np.uint32),
+        ("opens", bool),  # whether it is the first layer of its cell
+        ("alive", bool),  # written by the backward sweep
+        ("marked", bool),
     ],
     align=True,
 )
-#: The floor of a layer that cannot affect the answer. Its coordinate is no longer drawn there.
-DEAD = math.inf
-# 2^-76 a bridge is 2^-60 a cell, with up to 1,024 stations of 64 pieces each.
-_UNREACHED = NEGLIGIBLE + 16.0 * math.log(2.0)
+NO_KNOTS = -1
+#: 2^-76 a bridge is 2^-60 a cell, with up to 1,024 stations of 64 pieces each.
+UNREACHED = NEGLIGIBLE + 16.0 * math.log(2.0)
 
 
 @inlined
 def is_plain(layer: Record) -> bool:
-    """Whether the layer is alive, and its floor not attained."""
-    return bool(layer.slack > 0.0 and layer.floor != DEAD)
+    """Whether the layer's floor is not attained."""
+    return bool(layer.slack > 0.0)
+
+
+@inlined
+def cell_end(layers: Records, first: int, held: int) -> int:
+    """The place after the cell that opens at `first`."""
+    last = first + 1
+    while last < held and not layers[last].opens:
+        last += 1
+    return last
+
+
+@inlined
+def cell_start(layers: Records, last: int) -> int:
+    """Where the cell opens that comes just before `last`."""
+    first = last - 1
+    while not layers[first].opens:
+        first -= 1
+    return first
 
 
 @inlined
@@ -65,7 +94,7 @@ def _dip(rise: float, deviation: float, rarity: float) -> float:
 @inlined
 def deepest_dip(rise: float, deviation: float) -> float:
     """How far below its lower end a bridge can go, but for a negligible chance."""
-    return _dip(rise, deviation, _UNREACHED)
+    return _dip(rise, deviation, UNREACHED)
 
 
 @inlined
@@ -84,16 +113,17 @@ def draw_minimum(stream: Stream, layer: Record, deviation: float) -> None:
 
 
 @inlined
-def bisect_plain(left: Record, right: Record, deviation: float, noise: float) -> None:
-    """Turn two copies of a layer with no knots into halves that meet `noise` off the chord."""
-    start, end = left.before, left.after
-    middle = 0.5 * (start + end) + noise
-    half = deviation * math.sqrt(0.5)
-    # The old floor still holds, and may be the higher one.
-    dip = min(deepest_dip(middle - start, half), min(start, abs(middle)))
-    lay(left, start, middle, min(start, middle), dip, dip)
-    dip = min(deepest_dip(end - middle, half), min(end, abs(middle)))
-    lay(right, middle, end, min(middle, end), dip, dip)
+def lay_plain(layer: Record, station: Record, start: float, end: float, deepest: float) -> None:
+    """Put a floor under a layer with no knots, no more than `deepest` below its lower end.
+
+    In a bent cell the path is a plain bridge, plus the wave less the wave's chord. That is within
+    the wave's range, and within a quarter of the width times the range of its slopes.
+    """
+    dip = deepest_dip(end - start, station.volatility * layer.root)
+    if layer.shifts > 1:
+        dip += min(station.swing, 0.25 * station.spread * layer.root**2)
+    dip = min(dip, deepest)
+    lay(layer, start, end, min(start, end), dip, dip)
 
 
 @kernel

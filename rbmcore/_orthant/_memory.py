@@ -11,36 +11,34 @@ import numpy as np
 
 from rbmcore._orthant._knots import PIECES
 from rbmcore._orthant._layers import LAYER
-from rbmcore._orthant._network import Network
+from rbmcore._orthant._network import Network, first_cells
 from rbmcore._orthant._skorokhod import Solver, new_solver
 from rbmcore._runtime._arguments import Floats, Integers, Records
 from rbmcore._runtime._stream import Job
 
-# `slot` is the first target at or after the cell's end, and `row` is where its knots are.
-_CELL = np.dtype(
-    [("root", float), ("slot", np.int32), ("row", np.int32), ("alive", bool), ("marked", bool)],
-    align=True,
-)
-# One station at one of the times asked for: Y, a lower bound on L, and bounds on X.
-_TARGET = np.dtype([(name, float) for name in ("free", "regulator", "lower", "upper")])
-# The free path at the end of the last cell, and what that has lost to rounding.
-_TIP = np.dtype([("free", float), ("residue", float)])
-# Cells and rows held, cells made, the limits on cells held and made, and whether more is wanted.
-_TALLY = np.dtype(
-    [(name, np.int64) for name in ("held", "rows", "made", "most", "budget", "outgrown")]
-)
 
-# With its targets, a path stays under 200 MB.
-_PATH_BYTES = 154e6
-# A path is lent this part of its limit at first, and grows by the next factor.
-_FIRST_SHARE, _GROWTH = 256, 16
-#: With knots, there is a row of them for this many cells.
-CELLS_PER_ROW = 2
-# A cell with its part of a row is smaller than this many bare ones.
-_KNOTTED_SIZE = 5
-# With fewer rows than this for each time asked for, bare cells go further in the same memory.
-_ROWS_PER_SLOT = 4
-#: Cells kept free for `append`: more than the halvings that a double can tell apart.
+def _record(floats: str, integers: str = "") -> np.dtype[Any]:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields)
+
+
+# One station at one of the times asked for: Y, bounds on L, and bounds on X.
+_TARGET = _record("free low high lower upper")
+# One station: Y at the path's growing end, and what that has lost to rounding; bounds on L at the
+# path's start; and the state of the backward sweep.
+_MARK = _record("free residue low high keep aim entering")
+# `stretch` weighs the error in L beside that in X. A steady draw has gone back by `span`, to the
+# start of `shift`. Then layers and rows held, cells made, and the limits on layers and on cells.
+_TALLY = _record("rounding stretch span", "shift held rows made most budget cramped outgrown")
+
+#: The bytes that one draw may use, unless the caller says otherwise.
+MEMORY = 200e6
+# A path is lent this much at first, and grows by the next factor.
+_FIRST_BYTES, _GROWTH = 5e5, 16
+_ROW_BYTES = 8 * (PIECES + 2)
+# With room for fewer than this many times its first cells, a path goes further without knots.
+_ROOM_FOR_KNOTS = 4
+#: Cells kept free for new ones at the path's ends: more than the halvings that a double can tell.
 SPARE = 64
 NO_BUDGET = 1 << 62
 
@@ -48,38 +46,45 @@ NO_BUDGET = 1 << 62
 class Path(NamedTuple):
     """The state of one draw, and its scratch space."""
 
-    cells: Records
-    layers: Records  # [cell, station]
-    knots: Floats  # [row, station, knot]; no rows if cells are never to have knots
-    vacant: Integers  # from `tally.rows` on, the rows that no cell has
+    layers: Records
+    knots: Floats  # [row, knot]: a row for each layer, or none if cells are never to have knots
+    vacant: Integers  # from `tally.rows` on, the rows that no layer has
     targets: Records  # [slot, station]
     tally: Records  # one element
-    tip: Records
+    marks: Records
     noise: Floats
-    shocks: Floats  # [station, piece]
+    shocks: Floats  # [layer of a cell, piece]
     low: Floats
     high: Floats
     vectors: Floats  # three more, for the exact draw
     solver: Solver
 
 
-def most_cells(dimension: int) -> int:
-    """How many cells one draw may hold at a time, if none has knots."""
-    return int(_PATH_BYTES / (_CELL.itemsize + dimension * LAYER.itemsize))
-
-
 class Lender:
     """Turns `kernel(job, first, last, network, path, ...)` into a kernel that needs no path."""
 
     def __init__(
-        self, kernel: Callable[..., int | None], network: Network, slots: int, budget: int
+        self,
+        kernel: Callable[..., int | None],
+        network: Network,
+        slots: int,
+        memory: float,
+        budget: int = NO_BUDGET,
     ) -> None:
         self._kernel, self._network, self._slots, self._budget = kernel, network, slots, budget
-        most = most_cells(len(network.drift))
-        rows = most // (_KNOTTED_SIZE * CELLS_PER_ROW)
-        self._knotted = network.any_correlated and rows >= _ROWS_PER_SLOT * slots
-        self._most = most // _KNOTTED_SIZE if self._knotted else most
-        self._capacity = min(self._most // _FIRST_SHARE + 2 * slots + SPARE, self._most)
+        dimension = len(network.drift)
+        first = dimension * (first_cells(network, slots) + SPARE)
+        fixed = dimension * (slots * _TARGET.itemsize + 8 * (dimension + 2 * PIECES))
+        if memory < (needed := fixed + 2 * first * LAYER.itemsize):
+            raise ValueError(
+                f"memory={memory:g} bytes is too little for {dimension} stations at {slots:,} "
+                f"times: give at least memory={1.05 * needed:.2g}, or ask for fewer times"
+            )
+        free, knotted = min(memory - fixed, 2.0**62), LAYER.itemsize + _ROW_BYTES
+        self._knotted = network.any_correlated and free >= _ROOM_FOR_KNOTS * first * knotted
+        each = knotted if self._knotted else LAYER.itemsize
+        self._most = min(int(free / each), np.iinfo(LAYER["row"]).max)
+        self._capacity = min(int(_FIRST_BYTES / each) + 2 * first, self._most)
 
     def __call__(self, job: Job, first: int, last: int, *arguments: Any) -> int | None:
         while True:
@@ -87,20 +92,20 @@ class Lender:
             status = self._kernel(job, first, last, self._network, path, *arguments)
             if not path.tally["outgrown"][0]:
                 return status
-            self._capacity = min(_GROWTH * len(path.cells), self._most)
+            self._capacity = min(_GROWTH * len(path.layers), self._most)
             del path  # or two would be held at once
 
     def _new_path(self, capacity: int) -> Path:
-        dimension = len(self._network.drift)
-        rows = capacity // CELLS_PER_ROW if self._knotted else 0
+        dimension, rows = len(self._network.drift), capacity * self._knotted
+        tally = np.zeros(1, _TALLY)
+        tally["most"], tally["budget"] = self._most, self._budget
         return Path(
-            cells=np.empty(capacity, _CELL),
-            layers=np.empty((capacity, dimension), LAYER),
-            knots=np.empty((rows, dimension, PIECES + 1)),
+            layers=np.empty(capacity, LAYER),
+            knots=np.empty((rows, PIECES + 1)),
             vacant=np.arange(rows, dtype=np.int64),
             targets=np.empty((self._slots, dimension), _TARGET),
-            tally=np.array([(0, 0, 0, self._most, self._budget, 0)], _TALLY),
-            tip=np.empty(dimension, _TIP),
+            tally=tally,
+            marks=np.empty(dimension, _MARK),
             noise=np.empty(dimension),
             shocks=np.empty((dimension, PIECES)),
             low=np.empty(dimension),

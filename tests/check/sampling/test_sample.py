@@ -23,6 +23,7 @@ from rbmcheck.cli._sample import command
 RBM = [sys.executable, "-c", "import sys, rbmcheck.cli; sys.exit(rbmcheck.cli.main())"]
 QUEUE = "reflected stationary --drift -2"
 TANDEM = "--drift -1,0 --covariance '1,0;0,1' --routing '0,1;0,0'"
+DAILY = TANDEM.replace("-1,0", "'0:-1,6:0.5;0' --period 8")
 SAME = {"size": 3, "rng": 7}
 
 
@@ -97,6 +98,10 @@ CALLS = {
     f"orthant {TANDEM} --t 1,2 --tolerance 0.01": lambda: tandem().sample(
         [1, 2], tolerance=0.01, **SAME
     ),
+    f"orthant regulated {TANDEM} --t 1,2 --memory 1e7": lambda: tandem().regulated([1, 2], **SAME),
+    f"orthant stationary {DAILY} --phase 7": lambda: rbm.OrthantRBM(
+        [rbm.Schedule([0, 6], [-1, 0.5]), 0], np.eye(2), np.eye(2, k=1), period=8
+    ).stationary(7, **SAME),
     f"orthant sample-exact {TANDEM} --t 1 --x0 1,1": lambda: tandem().sample_exact(
         1, x0=[1, 1], **SAME
     ),
@@ -121,6 +126,21 @@ def test_every_argument_of_every_method_has_an_option():
             if not name.startswith("_") and "rng" in arguments:
                 assert name.replace("_", "-") in _METHODS
                 assert arguments <= options
+
+
+@pytest.mark.parametrize("numbers", [1 << 20, 100])
+def test_a_whole_path_has_a_row_for_each_knot(sample, monkeypatch, numbers):
+    monkeypatch.setattr(_job, "_CHUNK_NUMBERS", numbers)
+    words = f"orthant path {TANDEM} --t 1 --tolerance 2 --seed 7 --format npy --size"
+    table, rng = np.load(io.BytesIO(sample(f"{words} 3"))), np.random.default_rng(7)
+    paths = [
+        tandem().path(1, tolerance=2, size=n, rng=rng) for n in ([3] if numbers > 100 else [1] * 3)
+    ]
+    assert table.dtype.names == ("path", "time", "value_1", "value_2", "error")
+    np.testing.assert_array_equal(table["path"], np.repeat([1, 2, 3], paths[0].times.size))
+    np.testing.assert_array_equal(table["time"], np.tile(paths[0].times, 3))
+    np.testing.assert_array_equal(table["value_2"], np.ravel([p.value[..., 1] for p in paths]))
+    assert np.load(io.BytesIO(sample(f"{words} 0"))).shape == (0,)
 
 
 def test_refine_numbers_its_columns_by_tolerance_first(sample):

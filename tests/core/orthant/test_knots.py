@@ -28,7 +28,7 @@ def stays_in_wedge(a, b, correlation):
 )
 def test_stations_that_feed_nothing_have_the_law_of_joint_maxima(monkeypatch, correlation, knots):
     if not knots:
-        monkeypatch.setattr(_memory, "_ROWS_PER_SLOT", 10**9)
+        monkeypatch.setattr(_memory, "_ROOM_FOR_KNOTS", 10**9)
     scale, size, tolerance = np.array([0.7, 1.9]), 10_000, 1e-3
     covariance = np.outer(scale, scale) * [[1, correlation], [correlation, 1]]
     process = OrthantRBM([0, 0], covariance, np.zeros((2, 2)))
@@ -44,9 +44,8 @@ def test_knots_spare_most_cells():
     assert PAIR.sample(1, tolerance=1e-3, size=200, rng=0).cells.mean() < 200
 
 
-def test_more_times_than_there_is_room_for_knots(monkeypatch):
-    monkeypatch.setattr(_memory, "most_cells", lambda _: 10_000)
-    assert PAIR.sample(np.arange(1500) / 100, tolerance=0.4, rng=0).error <= 0.4
+def test_more_times_than_there_is_room_for_knots():
+    assert PAIR.sample(np.arange(1500) / 100, tolerance=0.4, memory=2e6, rng=0).error <= 0.4
 
 
 @pytest.fixture
@@ -55,6 +54,7 @@ def uncompiled(monkeypatch):
         for name, function in list(vars(module).items()):
             if hasattr(function, "py_func"):
                 monkeypatch.setattr(module, name, function.py_func)
+    monkeypatch.setattr(_knots, "scratch", np.empty)
 
 
 def halves(shocks, rise=0.0, root=1.0):
@@ -88,12 +88,15 @@ def test_no_piece_can_pass_its_floor(rise):
     assert 1024 * PIECES * np.exp(-rarity.min()) <= 2.0**-60 * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("method", ["sample", "sample_exact"])
+@pytest.mark.parametrize("method", ["sample", "sample_exact", "stationary"])
 @pytest.mark.parametrize("covariance", [0, -0.4])
 def test_draws_do_not_depend_on_the_memory_first_lent(monkeypatch, method, covariance):
-    process = OrthantRBM([-1, -1], [[1, covariance], [covariance, 2]], [[0, 0.5], [0.3, 0]])
+    process = OrthantRBM([-1, -1], [[1, covariance], [covariance, 2]], [[0, 0.9], [0.8, 0]])
     roomy = getattr(process, method)(1, size=50, rng=2)
-    monkeypatch.setattr(_memory, "_FIRST_SHARE", 10**9)
+    lent, lend = set(), _memory.Lender._new_path
+    monkeypatch.setattr(_memory, "_FIRST_BYTES", 0)
+    monkeypatch.setattr(_memory.Lender, "_new_path", lambda own, n: lent.add(n) or lend(own, n))
     tight = getattr(process, method)(1, size=50, rng=2)
+    assert len(lent) > 1
     np.testing.assert_array_equal(tight.value, roomy.value)
     np.testing.assert_array_equal(tight.cells, roomy.cells)

@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbmcore import OrthantRBM, schemes
-from rbmcore._orthant import _memory
 
 EYE, NONE = np.eye(2), np.zeros((2, 2))
 TANDEM = OrthantRBM([-1, 0], EYE, [[0, 1], [0, 0]])
@@ -134,28 +133,36 @@ def test_a_draw_that_finishes_with_cells_to_spare_does_not_depend_on_the_budget(
             np.testing.assert_array_equal(small.value, large.value)
 
 
-def test_a_draw_that_outgrows_memory_is_refused_or_flagged(monkeypatch):
-    monkeypatch.setattr(_memory, "most_cells", lambda _: 500)
-    with pytest.raises(ValueError, match="200 MB"):
-        crowd(3).sample(1, rng=0)
-    draws = crowd(3).sample_exact(1, size=3, rng=0)
+def test_a_draw_that_outgrows_memory_is_refused_or_flagged():
+    with pytest.raises(ValueError, match=r"more than 0\.1 MB.*raise memory"):
+        crowd(3).sample(1, memory=1e5, rng=0)
+    draws = crowd(3).sample_exact(1, memory=1e5, size=3, rng=0)
     assert (draws.error > 0).all()
     assert np.isfinite(draws.value).all()
 
 
-def test_memory_is_in_proportion_to_its_limit(monkeypatch):
-    process, share = crowd(4), 100
+@pytest.mark.parametrize("memory", [2e6, 8e6])
+def test_memory_keeps_to_its_limit(memory):
+    process = crowd(4)
     process.sample(0)
-    most = _memory.most_cells(4) // share
-    monkeypatch.setattr(_memory, "most_cells", lambda _: most)
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match="200 MB"):
-            process.sample(1, rng=0)
+        with pytest.raises(ValueError, match="MB"):
+            process.sample(1, memory=memory, rng=0)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 100e6 < peak * share < 200e6
+    assert 0.5 * memory < peak < 1.02 * memory
+
+
+@pytest.mark.parametrize(("stations", "size", "cells"), [(20, 10, 4000), (50, 1, 60_000)])
+def test_a_long_correlated_line_fits(stations, size, cells):
+    routing = np.eye(stations, k=1)
+    covariance = 2 * np.eye(stations) - routing - routing.T
+    line = OrthantRBM(-np.eye(stations)[0], covariance, routing)
+    draws = line.sample(10, tolerance=0.1, size=size, rng=0, workers=1)
+    assert draws.error.max() <= 0.1
+    assert draws.cells.mean() < cells
 
 
 @pytest.mark.parametrize(
@@ -230,8 +237,10 @@ def test_bad_networks(drift, covariance, routing, message):
         (lambda: TANDEM.sample([2, 1]), "t must be increasing"),
         (lambda: TANDEM.sample(np.inf), "t must be"),
         (lambda: TANDEM.sample(1e200), "t must be"),
-        (lambda: TANDEM.sample(np.arange(10**6)), "at most .* times"),
+        (lambda: TANDEM.sample(np.arange(10**6)), "too little for 2 stations at 1,000,000 times"),
         (lambda: TANDEM.sample(1, size=10**12), "memory"),
+        (lambda: TANDEM.sample(1, memory=200), "memory=200 bytes is too little"),
+        (lambda: TANDEM.sample(1, memory=-1), "memory must be positive"),
         (lambda: TANDEM.refine(1, [1e-3, 1e-2]), "falling"),
         (lambda: TANDEM.sample_exact(-1), "t must be"),
         (lambda: TANDEM.sample_exact([1, 2]), "t must be"),

@@ -10,7 +10,7 @@ import pytest
 
 from rbmcore import OrthantRBM
 from rbmcore._orthant import _memory, _skorokhod, _sweeps
-from rbmcore._orthant._layers import DEAD, LAYER
+from rbmcore._orthant._layers import LAYER
 from rbmcore._process import model_of
 
 KNOTS = 2**12
@@ -30,52 +30,61 @@ def uncompiled(monkeypatch):
 
 def layered(free, spans, attained):
     """The path that knows `free` only through `spans`: (first knot, last knot, living stations)."""
-    dimension = free.shape[1]
-    cells = np.zeros(len(spans), _memory._CELL).view(np.recarray)
-    layers = np.zeros((len(spans), dimension), LAYER).view(np.recarray)
-    for cell, (first, last, alive) in enumerate(spans):
-        slack = 0.02 * np.sqrt(last - first - 1) * ~attained
-        floor = free[first : last + 1].min(axis=0) - slack
-        layers.floor[cell] = np.where(alive, floor, DEAD)
-        layers.after[cell], layers.slack[cell] = free[last] - floor, slack
-        cells.slot[cell] = np.searchsorted(TARGETS, last)
+    dimension, cells = free.shape[1], []
+    for first, last, alive in spans:
+        cell = np.zeros(dimension, LAYER).view(np.recarray)
+        cell.slack = 0.02 * np.sqrt(last - first - 1) * ~attained
+        cell.floor = free[first : last + 1].min(axis=0) - cell.slack
+        cell.after, cell.slot = free[last] - cell.floor, np.searchsorted(TARGETS, last)
+        cell.station, cell.opens = np.arange(dimension), np.arange(dimension) == alive.argmax()
+        cells.append(cell[alive])
+    layers = np.concatenate(cells).view(np.recarray)
     targets = np.zeros((len(TARGETS), dimension), _memory._TARGET).view(np.recarray)
     targets.free = free[list(TARGETS)]
+    marks = np.zeros(dimension, _memory._MARK).view(np.recarray)
+    solver = _skorokhod.new_solver(dimension)
     return SimpleNamespace(
-        cells=cells,
         layers=layers,
         targets=targets,
-        tally=[SimpleNamespace(held=len(spans))],
+        tally=[SimpleNamespace(held=len(layers), rounding=ROUNDING, stretch=0.0)],
+        marks=marks,
         low=np.empty(dimension),
         high=np.empty(dimension),
-        solver=_skorokhod.new_solver(dimension),
+        solver=solver._replace(terms=solver.terms.view(np.recarray)),
     )
+
+
+def network_of(process):
+    network = model_of(process)
+    return network._replace(stations=network.stations.view(np.recarray))
 
 
 @pytest.mark.usefixtures("uncompiled")
 def test_the_backward_sweep_heeds_ctrl_c(monkeypatch):
-    network, everyone = model_of(OrthantRBM(0, 1, 0)), np.ones(1, bool)
+    network, everyone = network_of(OrthantRBM(0, 1, 0)), np.ones(1, bool)
     falling = -np.arange(KNOTS + 1.0)[:, None]
     path = layered(falling, [(0, TARGETS[0], everyone), (*TARGETS, everyone)], everyone)
     _sweeps.sweep_forward(None, network, path)
     answers = iter([False, True])
     monkeypatch.setattr(_sweeps, "interrupted", lambda *_: next(answers))
-    _sweeps.sweep_backward(None, network, path, 1e-3, ROUNDING)
-    assert path.cells.alive.tolist() == [False, True]
+    _sweeps.sweep_backward(None, network, path, 1e-3)
+    assert path.layers.alive.tolist() == [False, True]
 
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("seed", range(12))
 def test_bounds_hold_the_true_path_and_close_on_it(seed):
     rng = np.random.default_rng(seed)
-    dimension = 2 + seed % 2
+    dimension = 2 + seed % 2 if seed < 10 else 5
     routing = rng.random((dimension, dimension)) * (rng.random((dimension, dimension)) < 0.7)
     routing *= 0.9 / np.maximum(routing.sum(axis=1, keepdims=True), 0.9)
+    if seed >= 10:  # a line, numbered forwards or backwards
+        routing = np.eye(dimension, k=1 if seed % 2 else -1)
     process = OrthantRBM(np.zeros(dimension), np.eye(dimension), routing)
     steps = rng.normal(-1 / KNOTS, KNOTS**-0.5, (KNOTS, dimension))
     free = np.vstack([np.zeros(dimension), steps]).cumsum(axis=0) + 0.2 * (seed % 3)
     truth = process.reflect(free)[list(TARGETS)]
-    attained, network, tolerance = rng.random(dimension) < 0.6, model_of(process), 1e-3
+    attained, network, tolerance = rng.random(dimension) < 0.6, network_of(process), 1e-3
 
     everyone = np.ones(dimension, bool)
     spans = [(0, TARGETS[0], everyone), (*TARGETS, everyone)]
@@ -86,15 +95,16 @@ def test_bounds_hold_the_true_path_and_close_on_it(seed):
         assert (truth <= path.targets.upper + ROUNDING).all()
         if error <= tolerance:
             break
-        _sweeps.sweep_backward(None, network, path, network.gap_per_error * tolerance, ROUNDING)
-        assert path.cells.marked.any(), "bounds that are too wide must have a cell to blame"
+        _sweeps.sweep_backward(None, network, path, network.gap_per_error * tolerance)
+        assert path.layers.marked.any(), "bounds that are too wide must have a cell to blame"
         finer, splits = [], 0
-        for (first, last, _), cell, layers in zip(spans, path.cells, path.layers, strict=True):
-            alive, middle = layers.floor != DEAD, (first + last) // 2
-            if cell.marked and middle > first:
+        cells = np.split(path.layers, np.flatnonzero(path.layers.opens)[1:])
+        for (first, last, _), cell in zip(spans, cells, strict=True):
+            alive = np.isin(np.arange(dimension), cell.station[cell.alive])
+            if cell.marked.any() and (middle := (first + last) // 2) > first:
                 finer += [(first, middle, alive), (middle, last, alive)]
                 splits += 1
-            elif cell.alive:
+            elif alive.any():
                 finer.append((first, last, alive))
         if not splits:  # only single steps are marked, and the path has no finer detail
             assert error < 0.1

@@ -32,7 +32,9 @@ def command(
     t: Annotated[Text, _option("t", "TIMES", "A time, or rising times along one path.")] = None,
     x0: Annotated[Text, _option("x0", "X", "The start; in the orthant, a list.")] = None,
     t0: Annotated[Text, _option("t0", "X", "When a Gauss-Markov path starts.")] = None,
-    drift: Annotated[Text, _option("drift", "COEF", "In the orthant, a list.")] = None,
+    drift: Annotated[
+        Text, _option("drift", "COEF", "In the orthant, one for each station.")
+    ] = None,
     volatility: Annotated[Text, _option("volatility", "COEF", "Not the variance.")] = None,
     period: Annotated[Text, _option("period", "X", "The coefficients' period.")] = None,
     floor: Annotated[Text, _option("floor", "X", "Reflect a diffusion here.")] = None,
@@ -46,6 +48,7 @@ def command(
     tolerance: Annotated[Text, _option("tolerance", "X", "For the orthant, and warmup.")] = None,
     tolerances: Annotated[Text, _option("tolerances", "LIST", "For refine: falling.")] = None,
     budget: Annotated[Text, _option("budget", "N", "For sample-exact.")] = None,
+    memory: Annotated[Text, _option("memory", "BYTES", "For one draw in the orthant.")] = None,
     start: Annotated[Text, _option("start", "X", "A bridge's first value.")] = None,
     end: Annotated[Text, _option("end", "X", "A bridge's last value.")] = None,
     duration: Annotated[Text, _option("duration", "X", "A bridge's length in time.")] = None,
@@ -79,10 +82,11 @@ def command(
       ornstein-uhlenbeck (or ou)     stationary, first-passage, first-exit
     diffusion, cir, cev, double-well maximum, minimum, stationary,
                                        first-passage, first-exit
-    orthant                          sample-exact, refine
+    orthant                          stationary, regulated, path, sample-exact, refine
 
     Options are named as in Python. A COEF is a number, an expression in t (in x for a diffusion),
-    or a schedule of TIME:VALUE pairs such as 0:-1,6:0.5.
+    or a schedule of TIME:VALUE pairs such as 0:-1,6:0.5. In the orthant, put a semicolon between
+    stations if any has a schedule.
 
     \b
     rbm sample reflected stationary --drift "cos(2*pi*t) - 0.5" --period 1 --size 5

@@ -19,6 +19,7 @@ from rbmcheck._io._files import (
 )
 from rbmcheck._tools._sampling._formats import FORMATS, Array, as_array, encode, least_bytes
 from rbmcheck._tools._sampling._models import parse, sampler
+from rbmcheck._tools._sampling._values import drifts
 
 # Numbers in a chunk, and its rows where one draw takes milliseconds. They decide the draws.
 _CHUNK_NUMBERS, _COSTLY_ROWS = 1 << 20, 1 << 10
@@ -46,9 +47,12 @@ class Job:
         self._size = None if size is None else parse("size", size)
         self._is_estimate = method == "warmup"
         self._rows = 1 if self._is_estimate or self._size is None else self._size
-        stations = options["drift"].count(",") + 1 if model == "orthant" else 1
+        stations = len(drifts(options["drift"])) if model == "orthant" else 1
         self._width = stations * (options.get("t", "").count(",") + 1)
-        self._chunk_rows = max(_CHUNK_NUMBERS // self._width, 1)
+        # A whole path takes a row for each of its knots.
+        self._is_path = method == "path"
+        self._knots = self._draw(size=0).times.size if self._is_path else 1
+        self._chunk_rows = max(_CHUNK_NUMBERS // (self._width * self._knots), 1)
         if model == "orthant":
             self._chunk_rows = min(self._chunk_rows, _COSTLY_ROWS)
         request = {"model": model, "draw": method, "options": dict(options), "size": self._size}
@@ -58,7 +62,8 @@ class Job:
         """Write the draws as they are made."""
         if kind not in FORMATS:
             raise ValueError(f"--format must be one of {', '.join(FORMATS)}, not {kind!r}")
-        for data in encode(kind, self._chunks(progress), self._rows, self.record, bare=bare):
+        rows = self._rows * self._knots
+        for data in encode(kind, self._chunks(progress), rows, self.record, bare=bare):
             # A pipe may take only a part.
             view = memoryview(data)
             while view:
@@ -77,7 +82,7 @@ class Job:
             with open_whole(path) as stream:
                 self.stream(stream, kind, progress, bare=False)
             return
-        needed = least_bytes(kind, self._rows * self._width)
+        needed = least_bytes(kind, self._rows * self._knots * self._width)
         if needed > (free := shutil.disk_usage(require_folder(path.parent)).free):
             raise ValueError(
                 f"{self._rows:,} draws need at least {needed / 1e9:,.1f} GB, but the disk of "
@@ -101,4 +106,20 @@ class Job:
             return
         for first in range(0, max(self._rows, 1), self._chunk_rows):
             progress(first, self._rows)
-            yield as_array(self._draw(size=min(self._chunk_rows, self._rows - first), **common))
+            draws = self._draw(size=min(self._chunk_rows, self._rows - first), **common)
+            if self._is_path:
+                yield from _by_knot(draws, first)
+            else:
+                yield as_array(draws)
+
+
+def _by_knot(paths: Any, first: int) -> Iterator[Array]:
+    """A row for each knot of each path, in chunks. Paths are numbered from `first` + 1."""
+    size, knots, stations = paths.value.shape
+    values, step = paths.value.reshape(-1, stations), max(_CHUNK_NUMBERS // stations, 1)
+    for start in range(0, max(size * knots, 1), step):
+        path, knot = np.divmod(np.arange(start, min(start + step, size * knots)), knots)
+        columns = {"path": first + 1 + path, "time": paths.times[knot]}
+        yield as_array(
+            columns | {"value": values[start : start + step], "error": paths.error[path]}
+        )

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 import rbmcore
-from rbmcheck._tools._sampling._values import PARSERS, Parsers, coefficient, number, numbers, vector
+from rbmcheck._tools._sampling._values import PARSERS, Parsers, coefficient, drifts, number, numbers
 
 _MODELS = {
     "bridge": "BrownianBridge",
@@ -26,7 +26,7 @@ _SHORT_NAMES = {"rbm": "reflected", "ou": "ornstein-uhlenbeck"}
 _OWN_PARSERS: dict[str, Parsers] = {
     "bridge": {"drift": number, "volatility": number},
     "ornstein-uhlenbeck": dict.fromkeys(["alpha", "beta", "sigma"], coefficient),
-    "orthant": {"drift": vector, "x0": numbers},
+    "orthant": {"drift": drifts, "x0": numbers},
 }
 _METHODS = (
     "sample",
@@ -41,6 +41,7 @@ _METHODS = (
     "first-exit",
     "sample-exact",
     "refine",
+    "path",
 )
 _RUN_ARGUMENTS = ("size", "rng", "workers")
 

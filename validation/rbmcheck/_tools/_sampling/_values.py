@@ -54,6 +54,13 @@ def coefficient(text: str) -> Any:
         return text
 
 
+def drifts(text: str) -> list[Any]:
+    """One for each station: numbers between commas, or numbers and schedules between semicolons."""
+    return (
+        [coefficient(part) for part in text.split(";")] if {":", ";"} & set(text) else vector(text)
+    )
+
+
 def _domain(text: str) -> tuple[float, ...]:
     ends = tuple(vector(text))
     if len(ends) != 2:
