@@ -17,10 +17,10 @@ from rbmcheck._problems.queue import queue
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import Joint
 
-_FINE = 1e-9
+FINE = 1e-9
 # A check's cost sets its size. Dearer ones declare these, which buy enough draws at `quick` to
 # detect an error of 0.1: against a law, and against another sampler.
-_DEAREST, _DEAREST_PAIR = 3600, 1900
+DEAREST, _DEAREST_PAIR = 3600, 1900
 # No symmetry, and no variance of 1, so that a transposed or misread table shows.
 _ROUTING = np.array(
     [
@@ -64,7 +64,7 @@ def _tandem_start(size: int, rng: Generator) -> Array:
     return np.column_stack([gamma * (1 - uniform**2), 2 * gamma * uniform])
 
 
-def _tandem_law() -> Joint:
+def tandem_law() -> Joint:
     return Joint(
         marginals=[None, laws.TandemSecond()],
         projections=[([1, 1], laws.TandemTotal())],
@@ -72,11 +72,11 @@ def _tandem_law() -> Joint:
     )
 
 
-def _steady_tandem(tolerance: float = _FINE, t: float = 1.3) -> Problem:
-    return within(TANDEM, tolerance, _tandem_law, start=_tandem_start, t=t)
+def _steady_tandem(tolerance: float = FINE, t: float = 1.3) -> Problem:
+    return within(TANDEM, tolerance, tandem_law, start=_tandem_start, t=t)
 
 
-def _product_form(
+def product_form(
     dimension: int, tolerance: float, t: float = 0.5, *, spoilt: bool = False
 ) -> Problem:
     """The network whose stations are, in steady state, independent with the first `_RATES`.
@@ -116,7 +116,7 @@ def _unfed(covariance: float) -> Problem:
     """The path of a station that nothing feeds. The one that it feeds has its cells bisected."""
     model = network([0.2, -0.7], [[1.3, covariance], [covariance, 0.6]], [[0.0, 0.0], [0.9, 0.0]])
     alone = queue(-0.7, 0.6**0.5).at((0.4, 0.9, 2.1), x0=0.35)
-    return within(model, _FINE, **alone.arguments).judged_by(
+    return within(model, FINE, **alone.arguments).judged_by(
         alone.law, lambda draws: draws.value[:, :, 1]
     )
 
@@ -146,27 +146,27 @@ def _first_station(draws: Any) -> Any:
 
 TANDEM = _tandem([[0, 1], [0, 0]])
 #: The start is forgotten exponentially fast, so by this time to far below rounding.
-SETTLED = within(TANDEM, _FINE, _tandem_law, t=400.0)
-_FROM_ONES = within(TANDEM, _FINE, t=1.0, x0=[1.0, 1.0])
+SETTLED = within(TANDEM, FINE, tandem_law, t=400.0)
+_FROM_ONES = within(TANDEM, FINE, t=1.0, x0=[1.0, 1.0])
 
 CHECKS = [
     _steady_tandem().check("orthant/tandem", 1300),
     _steady_tandem(0.005).check("orthant/tandem-coarse", 1200),
     SETTLED.check("orthant/tandem-from-empty", 3000),
     _steady_tandem().by("euler", steps=64).check("orthant/tandem-euler", 1000, reject=True),
-    _product_form(2, 1e-4).check("orthant/product-form-2", 2500),
-    _product_form(3, 1e-3).check("orthant/product-form-3", _DEAREST),
-    _product_form(5, 1e-3).check("orthant/product-form-5", _DEAREST),
+    product_form(2, 1e-4).check("orthant/product-form-2", 2500),
+    product_form(3, 1e-3).check("orthant/product-form-3", DEAREST),
+    product_form(5, 1e-3).check("orthant/product-form-5", DEAREST),
     _unfed(0.0).check("orthant/unfed-station", 1700),
-    _unfed(-0.5).check("orthant/unfed-station-correlated", _DEAREST),
+    _unfed(-0.5).check("orthant/unfed-station-correlated", DEAREST),
     # The least correlation sends a network down the other route: no exact minima in shared cells.
     _loop(0.0, 1e-4).agrees_with(
         _loop(1e-30, 1e-4), "orthant/minima-against-floors", 2e4, "standard"
     ),
     _exact(_steady_tandem()).check("orthant/exact-tandem", 1200),
-    _exact(_product_form(2, _FINE)).check("orthant/exact-product-form", _DEAREST),
+    _exact(product_form(2, FINE)).check("orthant/exact-product-form", DEAREST),
     _exact(_FROM_ONES).agrees_with(_FROM_ONES, "orthant/exact-against-sample", _DEAREST_PAIR),
-    _exact(_loop(0.0, _FINE)).agrees_with(
+    _exact(_loop(0.0, FINE)).agrees_with(
         _loop(0.0, 1e-4), "orthant/exact-against-sample-loop", _DEAREST_PAIR
     ),
 ]
@@ -178,7 +178,7 @@ MUTANTS = [
     _steady_tandem().mutant(
         "orthant/stations-from-different-paths", _stations_from_different_paths, 1400
     ),
-    _product_form(2, 1e-4, 4, spoilt=True).mutant("orthant/correlation-ignored", cost=2000),
+    product_form(2, 1e-4, 4, spoilt=True).mutant("orthant/correlation-ignored", cost=2000),
 ]
 STUDIES = [
     Contest(
@@ -215,8 +215,8 @@ BENCHMARKS = [
         "orthant/2-correlated-1e-3",
         within(symmetric(2, correlated=True), 1e-3, t=1.0),
         100,
-        25e3,
-        5e3,
+        10e3,
+        3e3,
     ),
     Benchmark("orthant/exact", _exact(_FROM_ONES, 10**6), 1_000),
     Benchmark(

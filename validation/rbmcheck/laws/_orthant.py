@@ -99,3 +99,31 @@ def product_form_rates(drift: ArrayLike, covariance: ArrayLike, routing: ArrayLi
     net = np.linalg.solve(reflection, mu)
     require(net < 0, "inverse(R) @ drift", net, "negative for a stable network")
     return np.asarray(-2 * net / variances)
+
+
+def symmetric_mean(stations: int, share: float, correlation: float) -> float:
+    """Each station's steady mean, if all have drift -1 and variance 1, and each pair is alike.
+
+    A station sends `share` of its output to each other. The basic adjoint relationship for x_i² and
+    x_i x_j gives this; the law is not in general of product form.
+    """
+    others = stations - 1
+    return (1 - (others - 1) * share + others * share * correlation) / (2 * (1 + share))
+
+
+def line_idleness(stations: int, t: float) -> float:
+    """The mean idleness up to `t` of the last station of a line that starts empty.
+
+    Arrivals and services have variance 1, and every server is faster than the arrivals by 1. The
+    idleness is a last passage time through n = `stations` + 1 Brownian motions, less the last one.
+    That time has the law of the top eigenvalue of an n by n Hermitian Brownian motion with drift
+    diag(1, 0, ..., 0), whose CDF is a determinant. The mean total in the line is the result less t.
+    """
+    shift, step = np.sqrt(t), 0.002
+    x = np.arange(-2 * np.sqrt(stations) - 10, 2 * np.sqrt(stations) + shift + 10, step)
+    orders = np.arange(stations + 1)[:, None]
+    polynomials = special.eval_hermitenorm(orders, x) / np.sqrt(special.factorial(orders))
+    weights = np.vstack([polynomials[:-1] * np.exp(-(x**2) / 2), np.exp(-((x - shift) ** 2) / 2)])
+    determinants = np.linalg.det(np.einsum("ik,jk->kij", polynomials, weights).cumsum(axis=0))
+    # Each running sum is the midpoint rule up to half a step past its last node.
+    return float(shift * (x[-1] + step - step * determinants.sum() / determinants[-1]))
