@@ -105,6 +105,7 @@ CLOSED_FORMS = {
         Kolmogorov(lambda t, x: -1e-8 * x, 2**0.5).stationary,
         laws.Normal(0, 1e4),
     ),
+    "steady far from 0": (Kolmogorov("3 - 2*x", 1e-3).stationary, laws.Normal(1.5, 5e-4)),
     "heavy traffic": (Kolmogorov(-1e-3, floor=0, period=1).stationary, laws.Exponential(2e-3)),
     "two walls": (Kolmogorov(0, floor=-1, ceiling=2, period=1).stationary, laws.Uniform(-1, 2)),
     "far from the floor": (

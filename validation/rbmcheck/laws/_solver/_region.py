@@ -143,8 +143,11 @@ class Region:
             power, distance = mass + escape * (end.kind == "absorbing"), width
             far = min(self.reach, abs(centre - bound) or np.inf)
             touches = min(width / far, 1.0) ** max(escape.min(initial=1.0), 0.0)
-        elif np.isinf(bound) and (distance := abs(last - centre)) > _REMOTE * self.reach:
-            power = -powers(self.equation, self.times, centre, (centre + last) / 2).mass
+        elif (
+            np.isinf(bound)
+            and (distance := (last - centre) * np.sign(bound)) > _REMOTE * self.reach
+        ):
+            power = -powers(self.equation, self.times, centre, last).mass
         elif 0 < (distance := abs(last - bound)) < self.reach / _REMOTE:
             power = powers(self.equation, self.times, bound, last).mass
         else:
@@ -152,7 +155,7 @@ class Region:
         # A tail holds 1 / power times the mass in a unit of log distance. However flat it is, it
         # can only take what the cut has spread over the scales before it. Twice that, for safety.
         scales = 1 + abs(np.log(distance) - np.log(self.reach))
-        units = 1 / np.fmax(power.min(initial=1.0), 1 / scales)
+        units = 1 / np.fmax(power.min(initial=np.inf), 1 / scales)
         return Doubt(float(1 + 2 * units * distance / width), float(touches))
 
     @cached_property
