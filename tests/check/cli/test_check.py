@@ -38,8 +38,9 @@ def test_every_format_gives_the_same_statistics(check, draws, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(excel.encode("utf-16"))))
     clean = check("wait.npy", "--law", LAW)
     assert (clean["passed"], clean["draws"], clean["law"]) == (True, 5000, "gamma(a=2, scale=3)")
-    assert check("all.csv", "--column", "wait", "--law", LAW)["tests"] == clean["tests"]
-    assert check("-", "--law", LAW)["tests"] == clean["tests"]
+    for name, source in (("Wait", ["all.csv", "--column", "wait"]), ("x", ["-"])):
+        named = [{**test, "test": f"{name}: {test['test']}"} for test in clean["tests"]]
+        assert check(*source, "--law", LAW)["tests"] == named
 
 
 @pytest.mark.parametrize(("spelling", "note"), [("%.4f", "4 decimals"), ("%.5g", "5 significant")])

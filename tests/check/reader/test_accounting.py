@@ -111,7 +111,7 @@ REFUSED = [
     (OCTAVE.format("x") + OCTAVE.format("y"), "several variables, among them 'x' and 'y'"),
     ("# name: k\n# type: int32 matrix\n# ndims: 2\n 2 1\n 87\n 91\n", "Octave's text"),
     (mat_with_object("table"), "'s' is no plain array.*--column"),
-    (written(np.savez, t=X, paths=np.ones((2, 2, 2))), "'paths' has shape.*--column"),
+    (written(np.savez, t=X, paths=np.ones((2, 2, 2))), "several columns.*'paths.*--column"),
     ("********\n  1.5000\n  2.5000\n", "line 1: .*Fortran"),
     ("#NAME?\n1.5\n2.5\n", "line 1: .*spreadsheet's error"),
     ("i,x\n1,1.5\n2,2.5\n3,#NAME?\n", "line 4: .*spreadsheet's error"),
@@ -183,7 +183,7 @@ def test_labels_and_missing_values_come_as_a_frame(rows, form):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_rows, "_BLOCK_CHARACTERS", 200)
         patch.setattr(_text, "_BATCH_ROWS", 3)
-        draws = stored(WRITERS[form](frame), labels=True)
+        draws = stored(WRITERS[form](frame), labels=True, allow_nan=True, names=("ward", "b"))
     found = pd.concat([draws[:2], draws[np.arange(2, len(draws))]], ignore_index=True)
     assert draws.names == tuple(found) == ("ward", "x", "b")
     assert found.ward.astype(object).fillna("").tolist() == frame.ward.fillna("").tolist()
@@ -194,7 +194,8 @@ def test_labels_need_no_header_and_numbers_no_frame():
     assert stored("H\nT\nH\n", labels=True)[:][0].tolist() == ["H", "T", "H"]
     assert stored(written(np.save, arr=["H", "T"]), labels=True)[:][0].tolist() == ["H", "T"]
     assert stored("1.5\n2\n", labels=True)[:].tolist() == [1.5, 2]
-    assert stored("x\n1.5\n\n2\n", labels=True)[:].x.isna().tolist() == [False, True, False]
+    gappy = stored("x\n1.5\n\n2\n", labels=True, allow_nan=True)
+    assert gappy[:].x.isna().tolist() == [False, True, False]
 
 
 @pytest.mark.parametrize(

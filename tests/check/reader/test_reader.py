@@ -116,7 +116,7 @@ def test_special_values_and_marks(table, content, expected):
         (saved(np.arange(9.0)) * 2, "after its first array"),
         (saved(np.array([{}], object)), "not a whole .npy"),
         (saved(np.ones(3, complex)), "not real numbers"),
-        (saved(np.ones((2, 2, 2))), "shape"),
+        (saved(np.ones((2, 2, 2))), "several columns"),
         (saved(np.ones(0)), "no rows"),
     ],
 )

@@ -19,6 +19,7 @@ from rbmcheck._io import _cluster
 from rbmcheck._io._files import to_json
 from rbmcheck._problems._entries import LEVELS
 from rbmcheck._problems.generic import MUTANTS
+from rbmcheck.cli import main
 from rbmcheck.suite import Check, Mutant, _schedule, load_run, measure_power, validate
 from rbmcheck.suite._power import draws_needed
 from rbmcheck.suite._saved import to_junit
@@ -284,3 +285,25 @@ def test_other_files_are_refused(tmp_path, change, message):
     (tmp_path / "run.json").write_text(json.dumps(record))
     with pytest.raises(ValueError, match=message):
         load_run(tmp_path / "run.json")
+
+
+def test_an_inconclusive_check_is_marked_and_fails_if_strict(tmp_path, monkeypatch, capsys):
+    blurred = Check(
+        name="own/blurred",
+        draw=lambda size, rng: rng.standard_normal(size),
+        law=laws.Normal,
+        cost=1e5,
+        tolerance=1e3,
+    )
+    run = validate(checks=[blurred])
+    assert (run.passed, run.conclusive, run.rows[0].word) == (True, False, "inconclusive")
+    assert run.summary.startswith("Inconclusive: 1 of 1")
+    (tmp_path / "run.json").write_text(to_json(run.to_record()))
+    assert not load_run(tmp_path / "run.json").conclusive
+
+    monkeypatch.setattr("rbmcheck.suite._validation.all_checks", lambda: [blurred])
+    words = ["validate", "--workers", "1", "--junit", str(tmp_path / "out.xml")]
+    for more, status, mark in (([], 0, "skipped"), (["--strict"], 1, "failure")):
+        assert main([*words, *more]) == status
+        assert "Inconclusive" in capsys.readouterr().out
+        assert ElementTree.parse(tmp_path / "out.xml").find(f".//{mark}") is not None

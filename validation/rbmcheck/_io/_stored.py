@@ -87,7 +87,7 @@ class StoredFrame:
         return self.codes.names
 
     def __getitem__(self, rows: slice | NDArray[np.integer[Any]]) -> "pd.DataFrame":
-        """A column with no name is called by its position, from 0."""
+        """If no column has a name, each is called by its position, as in a bare frame."""
         import pandas as pd
 
         columns = self.codes.reshape(len(self), -1)[rows].T
@@ -97,5 +97,5 @@ class StoredFrame:
             else pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), labels)
             for values, labels, kind in zip(columns, self.labels, self.types, strict=True)
         ]
-        names = [name or k for k, name in enumerate(self.names or [None] * len(parts))]
+        names = [name or "" for name in self.names] if self.names else range(len(parts))
         return pd.DataFrame(dict(enumerate(parts))).set_axis(names, axis=1)

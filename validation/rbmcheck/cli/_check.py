@@ -1,5 +1,6 @@
 """`rbm check`: check anybody's draws."""
 
+import math
 import shlex
 import time
 from collections.abc import Callable, Iterator
@@ -23,13 +24,21 @@ from rbmcheck._io._junit import Case, junit
 from rbmcheck._io._progress import progress
 from rbmcheck.cli import _inputs
 from rbmcheck.cli._inputs import Input, Reading, open_input, print_input, require_one_input
-from rbmcheck.cli._terminal import DecimalMark, JsonFlag, print_json, print_table, print_text
+from rbmcheck.cli._terminal import (
+    DecimalMark,
+    JsonFlag,
+    StrictFlag,
+    print_json,
+    print_table,
+    print_text,
+)
 
 if TYPE_CHECKING:
     from rbmcheck._io._bytes import Bytes
     from rbmcheck.stats import Baseline, Result
 
 Content = tuple["Bytes", str]  # and what messages call it
+_MOST_TESTS = 30  # in the table that is printed
 
 
 def command(
@@ -62,6 +71,8 @@ def command(
         float | None,
         typer.Option(metavar="X", help="Fail if an error of X in the CDF could be missed."),
     ] = None,
+    strict: StrictFlag = False,
+    allow_nan: _inputs.AllowNan = False,
     rounding: _inputs.Rounding = "auto",
     any_order: _inputs.AnyOrder = False,
     decimal: DecimalMark = None,
@@ -81,12 +92,14 @@ def command(
     name = f"{run or file} against {law or against}"
     outputs = {"--junit": junit_file, "--figure": figure}
     require_apart(outputs, [against, *_inputs.files_of(file, run)])
-    with _reported(junit_file, name, seed, false_alarm) as results:
+    with _reported(junit_file, name, seed, false_alarm, strict) as results:
         require_one_input(file, run)
         if (law is None) == (against is None):
             raise ValueError('give either --law, such as --law "norm(0, 1)", or --against FILE')
         if against is None and against_column is not None:
             raise ValueError("--against-column needs --against")
+        if against is None and allow_nan:
+            raise ValueError("--allow-nan needs --against, since a law has no missing values")
         if figure:
             figure_format(figure)
             prepare_file(figure)
@@ -105,6 +118,7 @@ def command(
             "dependence": not any_order,
         }
         reading, spelling = Reading(column or [], decimal, header, sheet, flat), None
+        reading = replace(reading, labels=True, allow_nan=allow_nan)
         other = None if against is None else _open_against(against, file, run)
         judge: Callable[..., Result]
         if other is None or is_baseline(other[0]):
@@ -116,6 +130,7 @@ def command(
             judge = partial(stats.check, inputs[0].source, reference, **options)
         else:
             inputs = _pair(file, run, timeout, reading, other, against_column, against == file)
+            options["allow_nan"] = allow_nan
             judge = partial(stats.compare, inputs[0].source, inputs[1].source, **options)
         result = judge()
         # A program shows only as it runs that it rounds unevenly.
@@ -132,7 +147,7 @@ def command(
         print_json(_record(result, spelling, accounts))
     else:
         _show(result, spelling, accounts)
-    raise typer.Exit(0 if result.passed else 1)
+    raise typer.Exit(0 if result.passed and (result.conclusive or not strict) else 1)
 
 
 def _open_against(against: str, file: str | None, run: str | None) -> Content:
@@ -162,6 +177,8 @@ def _reference(
 ) -> tuple[Any, str, Reading]:
     """The law or else the baseline, its name, and how to read draws of it."""
     from rbmcheck.cli._law_text import parse_law
+    from rbmcheck.laws import Categorical
+    from rbmcheck.stats._columns._rows import listed
     from rbmcheck.stats._kinds import claim_of
 
     reference: Any
@@ -170,9 +187,23 @@ def _reference(
     else:
         reference, needs = _load_baseline(*baseline), "the baseline has {} columns"
         spelling = f"the baseline {baseline[1]}"
-    width = claim_of(reference).width
-    needs = "a draw is one number" if width == 1 else needs.format(width)
-    return reference, spelling, replace(reading, width=width, needs=needs)
+        allowed = bool(reference._record.get("allow_nan"))
+        if reading.allow_nan and not allowed:
+            raise ValueError(f"{spelling} allows no missing values; record it with --allow-nan")
+        reading = replace(reading, allow_nan=allowed)
+    claim = claim_of(reference)
+    if any(claim.names):
+        needs = f"{'the baseline' if baseline else '--law'} has the columns {listed(claim.names)}"
+    else:
+        needs = needs.format(claim.width)
+    reading = replace(
+        reading,
+        width=claim.width,
+        needs="a draw is one number" if claim.width == 1 else needs,
+        names=claim.names,
+        labels_only=isinstance(reference, Categorical),
+    )
+    return reference, spelling, reading
 
 
 def _pair(
@@ -185,21 +216,48 @@ def _pair(
     same_file: bool,
 ) -> list[Input]:
     """The two sides of a comparison."""
+    from rbmcheck._io._reader import open_bytes
+
     # A file with one column needs no choice, whatever the other file calls its own.
     theirs = replace(reading, lone_column_will_do=True)
     if against_column is not None:
         theirs = replace(reading, columns=[against_column])
-    first = None if same_file else open_input(file, run, reading, timeout)
     with progress("Reading"):
-        pair = [first or Input(*reading.read(*against)), Input(*theirs.read(*against))]
+        second = Input(*theirs.read(*against))
+        if run is not None:
+            lone = second.about["columns"] == 1
+            return [open_input(file, run, _beside(reading, second, lone=lone), timeout), second]
+        ours = against if same_file else open_bytes(file or "")
+        first = Input(*_beside(reading, second).read(*ours))
+        if _width(first) > _width(second):
+            second = Input(*_beside(theirs, first).read(*against))
+        if _width(first) > _width(second) == 1:
+            first = Input(*_beside(reading, second, lone=True).read(*ours))
+        elif _width(second) > _width(first) == 1:
+            second = Input(*_beside(theirs, first, lone=True).read(*against))
+    pair = [first, second]
     if same_file and set.intersection(*(set(each.about["column"].split(",")) for each in pair)):
         raise ValueError("--against names the same column; give --against-column")
     return pair
 
 
+def _width(draws: Input) -> int:
+    return math.prod(getattr(draws.source, "codes", draws.source).shape[1:])
+
+
+def _beside(reading: Reading, other: Input, *, lone: bool = False) -> Reading:
+    """A column that counts in `other` counts here too, though it may be constant.
+
+    Beside a `lone` column, the labels of a table have nothing to be compared with.
+    """
+    if lone and not reading.columns:
+        return replace(reading, width=1)
+    return replace(reading, names=tuple(name or "" for name in other.source.names or ()))
+
+
 @contextmanager
 def _reported(
-    path: Path | None, name: str, seed: int, false_alarm: float
+    path: Path | None, name: str, seed: int, false_alarm: float, strict: bool
 ) -> Iterator[list["Result"]]:
     """Write JUnit for the result that the block appends, or for the error that ends it."""
     results: list[Result] = []
@@ -220,7 +278,9 @@ def _reported(
         cause = str(error) if isinstance(error, Exception) else "interrupted"
         write("error", "\n".join([cause, *getattr(error, "__notes__", ())]))
         raise
-    write("passed" if results[0].passed else "failure", results[0].message)
+    [result] = results
+    outcome = "passed" if result.conclusive else "failure" if strict else "skipped"
+    write(outcome if result.passed else "failure", result.message)
 
 
 def _record(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -228,11 +288,13 @@ def _record(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> 
         **provenance(result.seed),
         "kind": "check",
         "passed": result.passed,
+        "conclusive": result.conclusive,
         "message": result.message,
         "law": law,
         "draws": result.size,
         "false_alarm": result.false_alarm,
         "detectable": result.detectable,
+        "margins": result.margins.reset_index(names="column").to_dict("records"),
         "p_value": result.p_value,
         "notes": result.notes,
         "inputs": inputs,
@@ -241,10 +303,16 @@ def _record(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> 
 
 
 def _show(result: "Result", law: str | None, inputs: list[dict[str, Any]]) -> None:
-    from rbmcheck.stats._result import tests_table
+    from rbmcheck.stats._result import Report, findings_of, tests_table
 
     for role, about in zip(["draws"] if law else ["a", "b"], inputs, strict=True):
         print_input(role, about)
     print_text(f"law: {law}\n\n" if law else "")
-    print_table(tests_table(result, "", "").without("budget", "detail"))
+    tests = findings_of(result)
+    strained = sorted(range(len(tests)), key=lambda k: (tests[k].passed, tests[k].log_p))
+    shown = [tests[k] for k in sorted(strained[:_MOST_TESTS])]
+    brief = replace(result, _report=Report(shown))
+    print_table(tests_table(brief, "", "").without("budget", "detail"))
+    if len(tests) > _MOST_TESTS:
+        print_text(f"These are the most strained of {len(tests):,} tests; --json has them all.")
     print_text(f"\n{result.message}")

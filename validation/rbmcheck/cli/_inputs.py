@@ -11,9 +11,12 @@ from rbmcheck.cli._terminal import print_text
 
 if TYPE_CHECKING:
     from rbmcheck._io._bytes import Bytes
+    from rbmcheck._io._reader import Table
     from rbmcheck._io._stored import Stored, StoredFrame
 
     Found = tuple[Stored | StoredFrame, dict[str, Any]]
+
+_LONGEST_LIST = 200  # characters of the names of columns
 
 
 def whole_number(text: str | int) -> int:
@@ -60,6 +63,11 @@ AnyOrder = Annotated[
 ]
 
 
+AllowNan = Annotated[
+    bool, typer.Option("--allow-nan", help="A missing value is an outcome, whose rate is compared.")
+]
+
+
 def rounding_step(rounding: str) -> str | float | None:
     words = {"auto": "auto", "none": None}
     try:
@@ -73,8 +81,9 @@ class Reading:
     """How to find the draws in a table.
 
     `width` is the numbers in one draw: None for as many as `columns` names, or else one.
-    `needs` says why it must be that, for a message. With `labels`, words are labels, an empty row
-    is a missing draw, and draws that have names or labels come as a `StoredFrame`.
+    `needs` says why it must be that, for a message. With `labels`, words are labels, durations are
+    seconds, and draws that have names or labels come as a `StoredFrame`. `names` are those of the
+    other side: with a `width`, they are all that is read. With `allow_nan`, an empty row is a draw.
     """
 
     columns: list[str] = field(default_factory=list)
@@ -86,6 +95,9 @@ class Reading:
     needs: str = ""
     lone_column_will_do: bool = False  # whatever `columns` says
     labels: bool = False
+    allow_nan: bool = False
+    names: tuple[str, ...] = ()
+    labels_only: bool = False  # as for a categorical law
 
     def __post_init__(self) -> None:
         if self.flat and self.width not in (None, 1):
@@ -94,38 +106,73 @@ class Reading:
     def read(self, data: "Bytes", source: str) -> "Found":
         """The draws in `data`, and an account of how they were read."""
         from rbmcheck._io._reader import Hints, read_bytes
-        from rbmcheck._io._reader._draws import choose_columns, store
+        from rbmcheck._io._reader._choice import choose_columns, named_columns
+        from rbmcheck._io._reader._draws import store
 
         in_columns = bool(self.columns) or self.width not in (None, 1)
         flat = self.flat or (False if in_columns and not self.lone_column_will_do else None)
-        hints = Hints(
-            self.decimal, self.header, self.sheet, flat, "missing" if self.labels else "refuse"
+        hints = Hints(self.decimal, self.header, self.sheet, flat, "refuse", self.labels)
+        table = read_bytes(
+            data, source, hints._replace(gaps="missing") if self.allow_nan else hints
         )
-        table = read_bytes(data, source, hints)
+        known = named_columns(table, self.names)
         names = [] if self.lone_column_will_do and not table.names[1:] else self.columns
         if self.flat and not names:
             columns = table.number_columns()
+        elif self.labels and not names:
+            columns = self._unasked(table, list(known))
         else:
-            width = None if self.flat else self.width
-            columns = choose_columns(table, names, width, self.needs, self.labels)
-        return store(table, columns, self.flat, self.labels)
+            columns = choose_columns(table, names, None if self.flat else self.width, self.needs)
+        return store(table, columns, self.flat, self.labels, known)
+
+    def _unasked(self, table: "Table", known: list[int]) -> list[int]:
+        """The columns to read when the user names none. `known` are those that have our `names`."""
+        from rbmcheck._io._reader._choice import choose_columns, sort_words, whole_table
+        from rbmcheck._io._reader._table import listed
+
+        if len(known) == self.width:
+            return table.only(known)
+        labels, durations = sort_words(table, known, self.allow_nan)
+        if self.labels_only and labels:
+            if labels[1:]:
+                raise ValueError(
+                    f"{table.source} has several columns of labels "
+                    f"({listed([table.label(k) for k in labels])}); choose with --column"
+                )
+            return table.only(labels)
+        width = 1 if self.labels_only else self.width
+        if columns := whole_table(table, width, labels + durations):
+            return columns
+        if width == 1 and len(durations) == 1 and not table.has_numbers():
+            return table.only(durations)
+        columns = choose_columns(table, [], width, self.needs)
+        if unchecked := [table.label(k) for k in sorted({*labels, *durations} - {*columns})]:
+            table.notes.append(f"labels or durations are not checked: column {listed(unchecked)}")
+        return columns
 
     def read_run(self, data: "Bytes", source: str, size: int) -> "Found":
         """The same when `size` draws are expected, which settles two doubts."""
         try:
             draws, about = self.read(data, source)
         except ValueError:
-            # Several columns are all draws, if the numbers in all are as many as were asked for.
-            with suppress(ValueError):
-                draws, about = replace(self, flat=True).read(data, source)
-                if len(draws) == size:
-                    return draws, about
+            if found := self._flattened(data, source, size):
+                return found
             raise
         # The first draw was 0, or a rare label.
         worded = all(getattr(draws, "labels", [None]))
         if len(draws) == size - 1 and self.header is None and (about["column"] == "0" or worded):
             return replace(self, header=False).read(data, source)
+        if len(draws) < size and not self.columns:
+            return self._flattened(data, source, size) or (draws, about)
         return draws, about
+
+    def _flattened(self, data: "Bytes", source: str, size: int) -> "Found | None":
+        """Several columns are all draws, if the numbers in all are as many as were asked for."""
+        with suppress(ValueError):
+            draws, about = replace(self, flat=True).read(data, source)
+            if len(draws) == size:
+                return draws, about
+        return None
 
 
 class Input(NamedTuple):
@@ -148,7 +195,7 @@ def open_input(
 
     require_one_input(file, run)
     if run is not None:
-        width = reading.width or len(reading.columns) or 1
+        width = reading.width or len(reading.columns) or len(reading.names) or 1
         program = Program(run, reading.read_run, width, timeout)
         return Input(program, program.about)
     with progress("Reading"):
@@ -172,6 +219,9 @@ def require_one_input(file: str | None, run: str | None) -> None:
 def print_input(role: str, about: dict[str, Any]) -> None:
     """Say where the draws came from, and all that was skipped or assumed."""
     runs = f" in {len(about['seeds']):,} runs" if "seeds" in about else ""
-    print_text(f"{role}: {about['rows']:,} from {about['file']}{runs}, column {about['column']}")
+    columns = about["column"]
+    if len(columns) > _LONGEST_LIST:
+        columns = f"{columns[:_LONGEST_LIST].rpartition(',')[0]},..."
+    print_text(f"{role}: {about['rows']:,} from {about['file']}{runs}, column {columns}")
     for note in about["notes"]:
         print_text(note, indent="  ")

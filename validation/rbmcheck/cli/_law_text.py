@@ -4,6 +4,7 @@ import ast
 import difflib
 import inspect
 import math
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from rbmcheck.laws import Law, as_law
+from rbmcheck.laws import Categorical, Law, as_law
 from rbmcheck.laws._adapters import vector_family
 from rbmcheck.laws._formula import LONGEST, evaluate, is_function, parse
 from rbmcheck.laws._named import NAMED
@@ -20,12 +21,15 @@ from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.stats._multivariate import FAMILIES
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+_REWRITTEN = re.compile(r"[\^−\u00a0]| (?= )")  # by `parse`, which must leave labels as they are
 
 
 def parse_law(text: str) -> tuple[Any, str]:
     """A law for `check`, and its spelling with every argument named, to show how it was read."""
     try:
-        return _law(_tree(text))
+        tree = _tree(text)
+        return _mapping(tree, _law) if isinstance(tree, ast.Dict) else _law(tree)
     except (RecursionError, MemoryError):
         cause = "it is nested too deeply"
     except ValueError as error:
@@ -34,15 +38,58 @@ def parse_law(text: str) -> tuple[Any, str]:
 
 
 def _tree(text: str) -> ast.expr:
+    def escaped(quoted: re.Match[str]) -> str:
+        return _REWRITTEN.sub(lambda sign: f"\\u{ord(sign[0]):04x}", quoted[0])
+
     try:
-        return parse(text)
+        return parse(
+            _QUOTED.sub(escaped, text) if "{" in text or "categorical" in text.lower() else text
+        )
     except ValueError as error:
         raise ValueError(f"{error}; write it like gamma(2, scale=3)") from None
+
+
+def _mapping(
+    node: ast.Dict, read: Callable[[ast.expr], tuple[Any, str]]
+) -> tuple[dict[Any, Any], str]:
+    pairs = {_label(key): read(value) for key, value in zip(node.keys, node.values, strict=True)}
+    if len(pairs) < len(node.keys):
+        raise ValueError("a name or label is given twice")
+    spelling = ", ".join(f"{key!r}: {shown}" for key, (_, shown) in pairs.items())
+    return {key: value for key, (value, _) in pairs.items()}, f"{{{spelling}}}"
+
+
+def _label(node: ast.expr | None) -> Any:
+    match node:
+        case ast.Constant(str() | bool() as label):
+            return label
+        case ast.Tuple(elts=items):
+            return tuple(map(_label, items))
+        case ast.Constant() | ast.UnaryOp():
+            return _value(node)[0]
+    raise ValueError(f"put names and labels in quotes: '{ast.unparse(node)[:40] if node else ''}'")
+
+
+def _categorical(call: ast.Call) -> tuple[Categorical, str]:
+    chances: Any
+    match [*call.args, *(each.value for each in call.keywords)]:
+        case [ast.Dict() as given]:
+            chances, spelling = _mapping(
+                given, lambda node: (value := _number(node), f"{value:.12g}")
+            )
+        case [ast.List(elts=items)]:
+            chances = list(map(_label, items))
+            spelling = repr(chances)
+        case _:
+            raise ValueError("write it like categorical({'home': 0.7, 'ward': 0.3})")
+    return Categorical(chances), f"categorical({spelling})"
 
 
 def _law(node: ast.expr) -> tuple[Any, str]:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     name = ast.unparse(call.func).removeprefix("scipy.").removeprefix("stats.").lower()
+    if name == "categorical":
+        return _categorical(call)
     build, signature = _family(name)
     read = _coefficient if name == "sde" else _value
     keywords = {str(keyword.arg): read(keyword.value) for keyword in call.keywords}
@@ -88,7 +135,7 @@ def _family(name: str) -> tuple[Callable[..., Any], inspect.Signature]:
     if name not in theirs:
         if vector_family(getattr(stats, name, None)):
             raise ValueError(f"of scipy's laws of vectors, only {', '.join(FAMILIES)} are known")
-        close = difflib.get_close_matches(name, [*NAMED, *theirs, *FAMILIES])
+        close = difflib.get_close_matches(name, [*NAMED, *theirs, *FAMILIES, "categorical"])
         hint = f"did you mean {' or '.join(close)}?" if close else f"ours are {', '.join(NAMED)}"
         raise ValueError(f"no law of scipy.stats or of ours has that name; {hint}")
     family = theirs[name]

@@ -23,6 +23,7 @@ def command(
     ] = 0,
     rounding: _inputs.Rounding = "auto",
     any_order: _inputs.AnyOrder = False,
+    allow_nan: _inputs.AllowNan = False,
     decimal: DecimalMark = None,
     header: _inputs.Header = None,
     sheet: _inputs.Sheet = None,
@@ -38,9 +39,15 @@ def command(
     from rbmcheck.stats import Baseline
 
     step = _inputs.rounding_step(rounding)
-    draws = open_input(file, run, Reading(column or [], decimal, header, sheet, flat), timeout)
+    reading = Reading(column or [], decimal, header, sheet, flat, labels=True, allow_nan=allow_nan)
+    draws = open_input(file, run, reading, timeout)
     baseline = Baseline.record(
-        draws.source, size, seed, rounding=draws.rounding(step), dependence=not any_order
+        draws.source,
+        size,
+        seed,
+        rounding=draws.rounding(step),
+        dependence=not any_order,
+        allow_nan=allow_nan,
     )
     baseline.save(out)
     if as_json:

@@ -14,6 +14,7 @@ from rbmcheck._io._progress import progress as progress
 if TYPE_CHECKING:
     from rbmcheck.render import Table
 
+StrictFlag = Annotated[bool, typer.Option("--strict", help="An inconclusive result fails.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for programs.")]
 DecimalMark = Annotated[
     Literal[".", ","] | None, typer.Option(help="The decimal mark, where a file is ambiguous.")

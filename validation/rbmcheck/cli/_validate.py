@@ -13,6 +13,7 @@ import typer
 from rbmcheck._io._files import prepare_file, to_json, write_whole
 from rbmcheck.cli._terminal import (
     JsonFlag,
+    StrictFlag,
     print_json,
     print_table,
     print_text,
@@ -65,6 +66,7 @@ def command(
         float | None,
         typer.Option(metavar="SECONDS", help="When a generated model has hung; 120 if unset."),
     ] = None,
+    strict: StrictFlag = False,
 ) -> None:
     """Check every sampler against its laws.
 
@@ -80,6 +82,8 @@ def command(
         raise ValueError("--workers cannot be combined with --scheduler")
     if generated is not None and (mutants or scheduler is not None):
         raise ValueError("--generated cannot be combined with --mutants or --scheduler")
+    if strict and (mutants or generated is not None):
+        raise ValueError("--strict cannot be combined with --mutants or --generated")
     if out:
         kind = "generated" if generated is not None else "mutants" if mutants else "checks"
         prepare_folder(out, f"{kind}.csv", f"{kind}.json")
@@ -89,7 +93,7 @@ def command(
     stream = sys.stderr if as_json else sys.stdout
     log = None if stream.isatty() else _Log(stream, expendable=bool(as_json or out or junit))
     if generated is None:
-        runner = suite.measure_power if mutants else suite.validate
+        runner = suite.measure_power if mutants else partial(suite.validate, strict=strict)
         with (
             _cluster(scheduler) as client,
             progress("Loading the catalogue") as update,
@@ -217,7 +221,7 @@ def _show(run: "Validation | Power", *, with_table: bool) -> None:
     repeat = f"rbm validate --level {run.level} --seed {run.seed}"
     repeat += " --mutants" if run.kind == "mutants" else ""
     for row in run.rows:
-        if not row.passed:
+        if not (row.passed and getattr(row, "conclusive", True)):
             print_text(f"\n{row.word} {row.name}")
             print_text(f"{row.message}\n{repeat} -k {shlex.quote(row.name)}", indent="  ")
     print_text(f"\n{run.summary}")

@@ -35,6 +35,7 @@ class Verdict(Outcome):
 
     Attributes:
         reject: Whether the sampler is a biased baseline, which passes by being rejected.
+        conclusive: False if no test failed, but a gross error could have been missed.
         draws: The number of draws.
         test: The test that `statistic` and `threshold` belong to: KS, unless only others failed.
         statistic: The test fails when this exceeds `threshold`; an order, when it falls short.
@@ -47,6 +48,7 @@ class Verdict(Outcome):
     """
 
     reject: bool = False
+    conclusive: bool = True
     draws: int | None = None
     test: str | None = None
     statistic: float | None = None
@@ -59,9 +61,11 @@ class Verdict(Outcome):
 
     @property
     def word(self) -> str:
-        """`pass` or `FAIL`; for a biased baseline `caught` or `MISSED`; `ERROR` for a crash."""
+        """`pass`, `FAIL` or `inconclusive`; for a biased baseline `caught` or `MISSED`; `ERROR`."""
         if self.crashed:
             return "ERROR"
+        if self.passed and not self.conclusive:
+            return "inconclusive"
         good, bad = ("caught", "MISSED") if self.reject else ("pass", "FAIL")
         return good if self.passed else bad
 

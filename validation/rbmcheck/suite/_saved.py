@@ -73,6 +73,7 @@ def _case(row: Any) -> Case:
     if isinstance(row, Finding) and row.outcome in (REFUSED, UNJUDGED):
         return case("skipped", f"{row.outcome} {row.reason}".strip())
     if row.passed:
-        return case("passed", row.message)
+        doubtful = isinstance(row, Verdict) and not row.conclusive
+        return case("skipped" if doubtful else "passed", row.message)
     text = f"{row.message}\n{row.simplest}" if isinstance(row, Finding) else row.message
     return case("error" if row.crashed else "failure", text)

@@ -44,7 +44,8 @@ def validation_section(verdicts: Sequence[Verdict], summary: str) -> Section:
     ]
     failed = [row for row in verdicts if not row.passed]
     exhibits += [exhibit for row in failed[:_MOST_FIGURES] for exhibit in _evidence(row)]
-    text = "\n\n".join([summary, *(f"{row.name}: {_headline(row)}" for row in failed)])
+    named = failed + [row for row in verdicts if row.passed and not row.conclusive]
+    text = "\n\n".join([summary, *(f"{row.name}: {_headline(row)}" for row in named)])
     return Section("validate", "Every sampler against its laws", text, exhibits, not failed)
 
 

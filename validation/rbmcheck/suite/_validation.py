@@ -52,15 +52,25 @@ class Validation(Run[Verdict]):
     kind = "checks"
 
     @property
+    def conclusive(self) -> bool:
+        """Whether no check was inconclusive."""
+        return all(row.conclusive for row in self.rows)
+
+    @property
     def summary(self) -> str:
         failed, total = sum(not row.passed for row in self.rows), len(self.rows)
         verdict = f"FAILED: {failed}" if failed else f"Passed: {total}"
+        if not (failed or self.conclusive):
+            verdict = f"Inconclusive: {sum(not row.conclusive for row in self.rows)}"
         draws = sum(row.draws or 0 for row in self.rows)
         return (
             f"{verdict} of {total} checks, with {draws:,} draws at level {self.level}, "
             f"seed {self.seed}. Correct samplers fail such a run with chance at most "
             f"{self.false_alarm:g}."
         )
+
+    def to_record(self) -> dict[str, Any]:
+        return {**super().to_record(), "conclusive": self.conclusive}
 
     def section(self) -> Section:
         return validation_section(self.rows, self.summary)
@@ -76,6 +86,7 @@ def validate(
     progress: Progress | None = None,
     workers: int | None = None,
     on_outcome: Callable[[Verdict], object] | None = None,
+    strict: bool = False,
 ) -> Validation:
     """Check every sampler against its laws, as `rbm validate` does.
 
@@ -93,6 +104,7 @@ def validate(
             the catalogue gets one a core if it is worth starting them, and your own checks get 1.
             It changes no result.
         on_outcome: Called with each verdict as soon as it is known.
+        strict: An inconclusive check fails.
 
     Example:
         >>> assert rbmcheck.validate(select="bridge/max").passed
@@ -107,7 +119,7 @@ def validate(
             needed = min((check.level for check in later), key=LEVELS.index)
             raise ValueError(f"the checks that match {select!r} need level {needed}, not {level}")
         raise nothing_matches(known, select, "check")
-    decide = partial(_judge, level=level, seed=seed, share=FALSE_ALARM / len(due))
+    decide = partial(_judge, level=level, seed=seed, share=FALSE_ALARM / len(due), strict=strict)
     rows = run_each(
         chosen,
         Judge(decide, Verdict, partial(_effort, level=level)),
@@ -148,7 +160,9 @@ def _judge(check: object, **_: Any) -> Verdict:
 
 
 @_judge.register
-def _judge_draws(check: Check, *, level: Level, seed: int, share: float, client: Any) -> Verdict:
+def _judge_draws(
+    check: Check, *, level: Level, seed: int, share: float, strict: bool, client: Any
+) -> Verdict:
     run = stats.compare if check.law is None else stats.check
     reference: Any = check.against if check.law is None else check.law()
     result = run(
@@ -161,7 +175,7 @@ def _judge_draws(check: Check, *, level: Level, seed: int, share: float, client:
         rounding=None,  # Our samplers return doubles, so rounded draws would be a bug.
         client=client,
     )
-    passed, message = result.passed, result.message
+    passed, message = result.passed and (result.conclusive or not strict), result.message
     if check.reject:
         bias = [each for each in objections(result) if each.kind != NAN]
         passed = bool(bias)
@@ -172,6 +186,7 @@ def _judge_draws(check: Check, *, level: Level, seed: int, share: float, client:
         passed=passed,
         message=message,
         reject=check.reject,
+        conclusive=result.conclusive,
         draws=result.size,
         test=shown.test,
         statistic=float(shown.statistic),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import timedelta
@@ -58,7 +59,8 @@ def _read_workbook(data: Bytes, source: str, hints: Hints) -> Table:
         closing(load(data.rewound(), read_only=True, data_only=True, keep_links=False)) as book,
     ):
         sheet, notes = _choose_sheet(book.worksheets, hints.sheet, source)
-        text = Text.of(_packed.capped(_lines(sheet), _packed.MOST_IN_MEMORY, source), source)
+        lines = _lines(sheet, hints.durations)
+        text = Text.of(_packed.capped(lines, _packed.MOST_IN_MEMORY, source), source)
     if not text.tail:
         raise ValueError(f"{source} has no rows; formulas have no values until Excel saves them")
     text.notes += notes
@@ -87,22 +89,24 @@ def _unlikeliness(sheet: Any) -> tuple[bool, bool]:
     return sheet.sheet_state != "visible", not numbers
 
 
-def _lines(sheet: Any) -> Iterator[str]:
+def _lines(sheet: Any, durations: bool = False) -> Iterator[str]:
     for count, row in enumerate(sheet.iter_rows(), 1):
         if count > _SHEET_ROWS:
             raise ValueError(f"a sheet has over {_SHEET_ROWS:,} rows")
-        line, cells = io.StringIO(), [_spelled(cell.value) for cell in row]
+        line, cells = io.StringIO(), [_spelled(cell.value, durations) for cell in row]
         # pandas writes a missing value as an empty string, which is not an empty cell.
         filled = any(cells) or (len(row) == 1 and row[0].data_type in ("s", "inlineStr"))
         csv.writer(line, delimiter="\t", lineterminator="\n").writerow(cells if filled else [])
         yield line.getvalue()
 
 
-def _spelled(value: object) -> str:
-    """A time is `07:30:00`, as is a duration, and a date `2024-01-31 07:30:00`."""
+def _spelled(value: object, durations: bool) -> str:
+    """A date is `2024-01-31 07:30:00`. A time is `07:30:00`, as is a duration unless asked."""
+    if isinstance(value, timedelta) and durations:
+        return f"{value.days} days {_spelled(value % timedelta(days=1), False)}"
     if isinstance(value, timedelta) and value >= timedelta():
         hours, rest = divmod(value, timedelta(hours=1))
         return f"{hours:02}{str(rest)[1:]}"
-    text = "" if value is None else " ".join(str(value).split())
+    text = "" if value is None else re.sub(r"[^\S ]+", " ", str(value)).strip()
     # The exponent says that the point in 1.234 does not part thousands.
     return text + "e0" if isinstance(value, float) and is_ambiguous(text) else text

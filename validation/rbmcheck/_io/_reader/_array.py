@@ -4,6 +4,7 @@ import io
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from itertools import islice
 from tokenize import TokenError
 from typing import Any
 
@@ -38,6 +39,8 @@ class TypedTable(StreamedTable):
                 if labels and (words := _as_labels(values)) is not None:
                     yield k, Numbers(np.array(words, object))
                     continue
+                if labels and _is_duration(values):
+                    values = values / np.timedelta64(1, "s")
                 if not _is_real(values):
                     raise ValueError(
                         f"{self.source}: column {self.label(columns[k])} holds {values.dtype}, "
@@ -53,7 +56,11 @@ class TypedTable(StreamedTable):
     def words(self, column: int) -> set[str]:
         if self._is_numeric(column):
             return set()
-        return set(filter(None, _as_labels(next(self._blocks([column]))[0]) or ()))
+        words = filter(None, _as_labels(next(self._blocks([column]))[0]) or ())
+        return set(islice(words, HEAD_ROWS))
+
+    def has_durations(self, column: int) -> bool:
+        return not self._is_numeric(column) and _is_duration(next(self._blocks([column]))[0])
 
     def cells(self, column: int) -> list[str]:
         return [str(value) for [values] in self._blocks([column]) for value in values.tolist()]
@@ -70,7 +77,7 @@ class TypedTable(StreamedTable):
 
 
 class ArrayTable(TypedTable):
-    """A vector, a matrix with a row for each draw, or a record array."""
+    """An array with a draw at each index of its first axis, or a record array."""
 
     def __init__(self, data: Bytes, source: str) -> None:
         self._data, self.source, self.notes = data, source, []
@@ -78,8 +85,8 @@ class ArrayTable(TypedTable):
         if math.prod(shape) * self._dtype.itemsize == 0:
             raise HoldsNoDraws(f"{source} has no rows")
         axes, fields = [n for n in shape if n != 1] or [1], self._dtype.names or ()
-        if len(axes) > (1 if fields else 2):
-            raise ValueError(f"{source} has shape {shape}, but a vector or a matrix is needed")
+        if fields and axes[1:]:
+            raise ValueError(f"{source} has shape {shape}, but records must be a vector")
         self._rows, self._width = axes[0], math.prod(axes[1:])
         count = sum(math.prod(self._dtype[name].shape) for name in fields) or self._width
         if count > MOST_COLUMNS:
@@ -90,7 +97,10 @@ class ArrayTable(TypedTable):
         # A field of shape (2,) gives `value_1` and `value_2`, as in the CSV of `rbm sample`.
         self._places = [(n, k) for n in fields for k in np.ndindex(self._dtype[n].shape)]
         names = ["_".join([name, *(str(k + 1) for k in index)]) for name, index in self._places]
+        if axes[2:]:  # The names that `check` gives to the cells of a matrix.
+            names = [str(list(index)) for index in np.ndindex(*axes[1:])]
         self.names = names or [""] * self._width
+        self._by_column_at = np.arange(self._width).reshape(axes[1:], order="F").ravel().tolist()
 
     def _blocks(self, columns: list[int]) -> Iterator[list[NDArray[Any]]]:
         step = max(1, _BLOCK_BYTES // (self._width * self._dtype.itemsize))
@@ -100,7 +110,8 @@ class ArrayTable(TypedTable):
                 records, places = self._items(first, count), (self._places[k] for k in columns)
                 yield [records[name][:, *index] for name, index in places]
             elif self._by_columns:
-                yield [self._items(k * self._rows + first, count) for k in columns]
+                starts = (self._by_column_at[k] * self._rows + first for k in columns)
+                yield [self._items(start, count) for start in starts]
             else:
                 items = self._items(first * self._width, count * self._width)
                 yield [items[k :: self._width] for k in columns]
@@ -144,6 +155,12 @@ def _as_labels(values: NDArray[Any]) -> list[str | None] | None:
         return None
     cells = (np.strings.decode(values, "utf-8") if values.dtype.kind == "S" else values).tolist()
     return [c or None for c in cells] if set(map(type, cells)) <= {str, type(None)} else None
+
+
+def _is_duration(values: NDArray[Any]) -> bool:
+    """Months and years have no fixed length."""
+    timed = values.ndim == 1 and values.dtype.kind == "m"
+    return timed and np.datetime_data(values.dtype)[0] not in ("Y", "M", "generic")
 
 
 def _is_real(values: NDArray[Any]) -> bool:

@@ -37,7 +37,10 @@ class Bundle(StreamedTable):
             if table is None or (table.most_rows(0) == 1 and not table.names[1:]):
                 singles.append(repr(name))
                 continue
-            own = [f"{name}_{each or k + 1}" for k, each in enumerate(table.names)]
+            own = [
+                name + each if each.startswith("[") else f"{name}_{each or k + 1}"
+                for k, each in enumerate(table.names)
+            ]
             self.names += [name] if table.names == [""] else own
             self._owners += [(table, k) for k in range(len(own))]
         if not self.names:
@@ -59,6 +62,10 @@ class Bundle(StreamedTable):
     def words(self, column: int) -> set[str]:
         table, own = self._owners[column]
         return table.words(own)
+
+    def has_durations(self, column: int) -> bool:
+        table, own = self._owners[column]
+        return table.has_durations(own)
 
     def cells(self, column: int) -> list[str]:
         table, own = self._owners[column]

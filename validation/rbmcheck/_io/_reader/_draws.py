@@ -1,6 +1,6 @@
-"""From a table to draws: which columns they are in, and an account of how they were read."""
+"""From a table to draws: their values, and an account of how they were read."""
 
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmcheck._io._bytes import Bytes
-from rbmcheck._io._reader._table import Numbers, Table
+from rbmcheck._io._reader._table import Numbers, Table, listed
 from rbmcheck._io._stored import DOUBLE, Stored, StoredFrame
 
 _FEW = 20  # So few draws may be in order, or round, by chance.
@@ -32,47 +32,8 @@ _BANDS = (
 )
 
 
-def choose_columns(
-    table: Table, names: list[str], width: int | None, needs: str, labels: bool = False
-) -> list[int]:
-    """The columns called `names`, or else the only ones that can hold `width` numbers a draw.
-
-    With no `width`, a draw has a number for each name. `needs` says why the width is needed.
-    With `labels`, columns of words count too, and with neither names nor a width a table that has
-    a header is taken whole.
-    """
-    if labels and not names:
-        every = table.number_columns(quiet=True, labels=True)
-        if len(every) == width or (not width and (len(every) == 1 or any(table.names))):
-            return table.number_columns(labels=True)
-    if not names and width in (None, 1):
-        return [table.only_column()]
-    columns = [column for name in names for column in _called(table, name)]
-    if len(set(columns)) < len(columns):
-        raise ValueError("--column names a column twice")
-    columns = columns or table.number_columns()
-    if width not in (None, len(columns)):
-        raise ValueError(
-            f"{needs or f'a draw has {width} numbers'}, but the number of columns "
-            f"{'chosen' if names else f'in {table.source}'} is {len(columns)}; "
-            + ("choose one" if width == 1 else "give one for each, as in --column 2,3,4")
-        )
-    return columns
-
-
-def _called(table: Table, name: str) -> list[int]:
-    """One column, those of a list `a,b`, or those of a matrix `x`: `x_1`, `x_2` and so on."""
-    parts = [name] if table.find(name) is not None else map(str.strip, name.split(","))
-    columns = []
-    for part in parts:
-        numbered = re.compile(rf"{re.escape(part)}_\d+", re.IGNORECASE)
-        matrix = [k for k, own in enumerate(table.names) if numbered.fullmatch(own)]
-        columns += matrix if matrix and table.find(part) is None else [table.column(part)]
-    return columns
-
-
 def store(
-    table: Table, columns: list[int], flat: bool, labels: bool = False
+    table: Table, columns: list[int], flat: bool, labels: bool, renamed: Mapping[int, str]
 ) -> tuple[Stored | StoredFrame, dict[str, Any]]:
     """The draws, and their account. If `flat`, each number is a draw, taken row by row.
 
@@ -97,7 +58,9 @@ def store(
         raise ValueError(f"{table.source} has no rows")
     shape = (seen[0].rows, len(columns)) if columns[1:] else (seen[0].rows,)
     types = tuple(np.result_type(*each.types) for each in seen)
-    names = tuple(table.names[column] or None for column in columns)
+    header = list(filter(None, table.names))
+    numbered = header == list(map(str, range(len(header))))  # as pandas heads a bare array
+    names = tuple(None if numbered else renamed.get(k) or table.names[k] or None for k in columns)
     draws = Stored(data, shape, np.result_type(*set(types)), names if any(names) else None, stride)
     draws = _flattened(draws) if flat and columns[1:] else draws
     decimals = max((s.decimals for s in seen if s.decimals is not None), default=None)
@@ -118,6 +81,7 @@ def store(
     return StoredFrame(draws, words, types) if framed else draws, {
         "file": table.source,
         "column": ",".join(table.names[column] or str(column + 1) for column in columns),
+        "columns": len(table.names),
         "rows": len(draws),
         "decimals": decimals,
         "digits": max((s.digits for s in seen if s.digits is not None), default=None),
@@ -186,6 +150,8 @@ def _notes(table: Table, columns: list[int], seen: list[_Seen]) -> list[str]:
             (s.first_missing, k) for s, k in zip(seen, columns, strict=True) if s.missing
         )
         notes.append(f"{missing:,} missing or NaN, the first at {table.place(row, column)}")
+    if timed := [table.label(k) for k in columns if table.has_durations(k)]:
+        notes.append(f"durations are read in seconds: column {listed(timed)}")
     if columns[1:] or first.labels:
         return notes
     if table.names[1:] and not any(table.names) and table.number_columns(quiet=True) != columns:

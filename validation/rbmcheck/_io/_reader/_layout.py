@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from rbmcheck._io._reader._decode import Text
+from rbmcheck._io._reader._durations import WITH_CLOCK
 from rbmcheck._io._reader._numbers import LONGEST, failure, parse, standardise
 from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, is_one_row, rows
 from rbmcheck._io._reader._table import HEAD_ROWS, Hints, are_truths, counts_rows
@@ -86,7 +87,8 @@ def shortened(text: str) -> str:
 def is_figure(cell: str) -> bool:
     """Whether `cell` is a number, a missing number, or meant as something of the kind."""
     return bool(cell) and (
-        parse(cell) is not None or bool(_FIGURES.fullmatch(cell[:LONGEST]) or failure(cell))
+        parse(cell) is not None
+        or bool(_FIGURES.fullmatch(cell[:LONGEST]) or failure(cell) or WITH_CLOCK.fullmatch(cell))
     )
 
 
@@ -114,6 +116,7 @@ def _top(text: Text, first_line: int, delimiter: str) -> list[Row]:
 def _delimiter(lines: list[str], source: str, decimal: str | None, header: bool | None) -> str:
     # Quotes hide delimiters. A lone "" is a missing value, and shows nothing.
     bare = [_QUOTED.sub('"0"', line)[: _HEAD_COLUMNS * LONGEST] for line in lines if line != '""']
+    bare = [WITH_CLOCK.sub("d0", line) for line in bare]  # The spaces of a duration part nothing.
     body = [line for line in bare[len(bare) // 2 :] if re.search(r"\d", line)] or bare
 
     def usual(pattern: str) -> bool:

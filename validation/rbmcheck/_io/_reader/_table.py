@@ -26,6 +26,7 @@ class Hints(NamedTuple):
         sheet: The sheet of a workbook.
         flat: Whether all the numbers of a text with no header are one column, read row by row.
         gaps: What to do with an empty row that may as well be a missing draw.
+        durations: Whether a workbook's durations are told apart from its times of day.
     """
 
     decimal: str | None = None
@@ -33,6 +34,7 @@ class Hints(NamedTuple):
     sheet: str | None = None
     flat: bool | None = None
     gaps: Literal["skip", "refuse", "missing"] = "skip"
+    durations: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,8 @@ class Table(ABC):
     def batches(self, columns: list[int], labels: bool = False) -> Iterator[tuple[int, Numbers]]:
         """`numbers` in pieces that are not empty, each after the index of its column in `columns`.
 
-        A piece has the finest spelling so far. With `labels`, a column of words gives labels.
+        A piece has the finest spelling so far. With `labels`, a column of words gives labels, and
+        one of durations gives seconds.
         """
         return enumerate(map(self.numbers, columns))
 
@@ -101,6 +104,10 @@ class Table(ABC):
     def words(self, column: int) -> set[str]:
         """The words at the top of a column that has no number there."""
         return set()
+
+    def has_durations(self, column: int) -> bool:
+        """Whether the top of the column holds lengths of time."""
+        return False
 
     def place(self, row: int, column: int = 0) -> str:
         """Where a row is, for a message."""
@@ -158,20 +165,30 @@ class Table(ABC):
         self._note_others(candidates)
         return candidates[0]
 
-    def number_columns(self, quiet: bool = False, labels: bool = False) -> list[int]:
-        """Every column but empty ones, a first one of row numbers, and text unless `labels`."""
-        every = range(len(self.names))
-        columns = [k for k in every if self._is_numeric(k) or (labels and self.words(k))]
-        if not labels and all(map(self._is_index, columns)):
-            columns += self._truth_columns()
-        if columns[1:] and self._is_index(columns[0]):
-            columns.pop(0)
+    def number_columns(self, quiet: bool = False, also: Sequence[int] = ()) -> list[int]:
+        """Every column of numbers but a first one of row numbers, and `also` these others."""
+        numeric = [k for k in range(len(self.names)) if self._is_numeric(k)]
+        if not also and all(map(self._is_index, numeric)):
+            also = self._truth_columns()
+        columns = sorted([*numeric, *also])
+        if columns[1:] and numeric and self._is_index(numeric[0]):
+            columns.remove(numeric[0])
         if quiet:
             return columns
         if not columns:
             raise ValueError(f"{self.source} has no column of numbers")
         self._note_others(columns)
         return columns
+
+    def only(self, columns: list[int]) -> list[int]:
+        """These columns, with a note of all the others."""
+        if others := [self.label(k) for k in sorted(set(range(len(self.names))) - set(columns))]:
+            self.notes.append(f"not checked: column {listed(others)}")
+        return columns
+
+    def has_numbers(self) -> bool:
+        """Whether any column has numbers that are not row numbers."""
+        return any(self._is_numeric(k) and not self._is_index(k) for k in range(len(self.names)))
 
     def label(self, column: int) -> str:
         """What messages call a column: its name, or else its position."""

@@ -11,7 +11,7 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmcheck._io._reader import _numbers
+from rbmcheck._io._reader import _durations, _numbers
 from rbmcheck._io._reader._decode import Text
 from rbmcheck._io._reader._layout import Layout, figure_columns, is_figure, shortened
 from rbmcheck._io._reader._rows import NO_DELIMITER, SPACES, Row, blocks, plain_cells, rows
@@ -50,11 +50,15 @@ class TextTable(StreamedTable):
     def batches(self, columns: list[int], labels: bool = False) -> Iterator[tuple[int, Numbers]]:
         words = [self.words(column) for column in columns]
         marks = self._decimal_marks([c for c, w in zip(columns, words, strict=True) if not w])
+        timed = [labels and self.has_durations(column) for column in columns]
         finest: dict[int, tuple[int, int] | None] = {}
         for lines, block in self._columns(columns):
             for k, (column, cells) in enumerate(zip(columns, block, strict=True)):
                 if labels and "#" in "".join(cells):  # An error must not pass for a missing value.
                     self._refuse_any(lines, cells, column, numbers_too=False)
+                if timed[k]:
+                    yield k, Numbers(self._seconds(lines, cells, column))
+                    continue
                 if are_truths(words[k]):
                     cells = [TRUTHS.get(cell.strip().lower(), cell) for cell in cells]
                 elif labels and words[k]:
@@ -75,6 +79,9 @@ class TextTable(StreamedTable):
         if self._is_numeric(column):
             return set()
         return {cell for cell in self._head(column) if cell not in _numbers.NO_LABEL}
+
+    def has_durations(self, column: int) -> bool:
+        return any(_durations.seconds(word) is not None for word in self.words(column))
 
     def cells(self, column: int) -> list[str]:
         return [cell.strip() for _, [cells] in self._columns([column]) for cell in cells]
@@ -253,6 +260,17 @@ class TextTable(StreamedTable):
                 )
             spelled.append(number)
         return spelled, np.array(spelled, float)
+
+    def _seconds(self, lines: Sequence[int], cells: list[str], column: int) -> NDArray[np.float64]:
+        values = []
+        for line, cell in zip(lines, map(str.strip, cells), strict=True):
+            values.append(_durations.seconds(cell))
+            if values[-1] is None and cell != "NaT" and cell not in _numbers.NO_LABEL:
+                raise ValueError(
+                    f"{self._at(line)}: {shortened(cell)} in column {self.label(column)} "
+                    "is not a duration, such as 0 days 00:01:02.5"
+                )
+        return np.array(values, float)
 
     def _decimal_marks(self, columns: list[int]) -> dict[int, str]:
         """The mark that each column shows, or else the one that its neighbours show."""

@@ -31,7 +31,7 @@ def as_rows(name: str, given: Any) -> Rows:
     if not any(lengths):
         raise BadDraws(f"{name} must give at least one draw, but gave {given!r:.60}")
     names, kinds, columns = zip(*found, strict=True)
-    if len(set(names)) < len(names):  # names that repeat can match nothing
+    if len(set(names) - {""}) < sum(map(bool, names)):  # names that repeat can match nothing
         names = ("",) * len(names)
     notes = ("Durations are in seconds.",) * (DURATION in kinds)
     return Rows(Header(names, kinds), columns, notes)
