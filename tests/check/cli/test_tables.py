@@ -83,7 +83,20 @@ def test_durations_are_seconds(rbm, form, columns):
     WRITERS[form](frame[columns], "file")
     draws = open_input("file", None, Reading(labels=True, allow_nan=True)).source[:]
     assert list(draws) == columns
-    np.testing.assert_array_equal(draws.stay, due)
+    np.testing.assert_array_equal(draws.stay.dt.total_seconds(), due)
+
+
+def test_durations_meet_a_baseline_from_python(rbm):
+    nanoseconds = np.random.default_rng(0).choice([10**8, 3456000100000001, 7], (2, 500))
+    old, new = nanoseconds.astype("m8[ns]")
+    Baseline.record(old).save("base")
+    np.save("new", new)
+    pd.Series(new, name="stay").to_csv("new.csv", index=False)
+    for file in ("new.npy", "new.csv"):
+        np.testing.assert_array_equal(
+            open_input(file, None, Reading(labels=True)).source[:].squeeze(), new
+        )
+        rbm(f"check {file} --against base --strict")
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -125,6 +138,8 @@ def test_labels_are_never_left_out_in_silence(rbm):
     patients(0).assign(fate=["home"] * 599 + ["ward"]).to_csv("rare", index=False)
     rbm("record rare --out base")
     assert Baseline.load("base").columns == 2
+    patients(0)[["wait"]].to_csv("narrow")
+    assert "narrow lacks 'fate'" in rbm("check narrow --against base", status=2)
 
 
 def test_unnamed_columns_stay_unnamed(rbm):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 DOUBLE = 8  # bytes
 _ROWS = 1 << 18
+_MOST_SECONDS = 9e9  # that 64 bits hold as nanoseconds
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class StoredFrame:
     Attributes:
         codes: The numbers. A label is its place among those of its column, and NaN if missing.
         labels: For each column its labels, in the order first met, or None if it holds numbers.
-        types: What each column of numbers was read as.
+        types: What each column of numbers was read as. Durations are kept in seconds.
     """
 
     codes: Stored
@@ -92,10 +93,17 @@ class StoredFrame:
 
         columns = self.codes.reshape(len(self), -1)[rows].T
         parts = [
-            values.astype(kind)
+            (_durations(values) if kind.kind == "m" else values.astype(kind))
             if labels is None
             else pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), labels)
             for values, labels, kind in zip(columns, self.labels, self.types, strict=True)
         ]
         names = [name or "" for name in self.names] if self.names else range(len(parts))
         return pd.DataFrame(dict(enumerate(parts))).set_axis(names, axis=1)
+
+
+def _durations(seconds: NDArray[Any]) -> NDArray[Any]:
+    """Whole seconds are taken apart from the rest, so that no nanosecond is lost to rounding."""
+    rest, whole = np.modf(seconds)
+    unit, ticks = ("ms", 1e3) if np.any(np.abs(whole) > _MOST_SECONDS) else ("ns", 1e9)
+    return np.asarray(whole.astype("m8[s]") + np.rint(rest * ticks).astype(f"m8[{unit}]"))

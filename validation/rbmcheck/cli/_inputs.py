@@ -120,19 +120,19 @@ class Reading:
         if self.flat and not names:
             columns = table.number_columns()
         elif self.labels and not names:
-            columns = self._unasked(table, list(known))
+            columns = self._unasked(table, known)
         else:
             columns = choose_columns(table, names, None if self.flat else self.width, self.needs)
         return store(table, columns, self.flat, self.labels, known)
 
-    def _unasked(self, table: "Table", known: list[int]) -> list[int]:
+    def _unasked(self, table: "Table", known: dict[int, str]) -> list[int]:
         """The columns to read when the user names none. `known` are those that have our `names`."""
         from rbmcheck._io._reader._choice import choose_columns, sort_words, whole_table
         from rbmcheck._io._reader._table import listed
 
         if len(known) == self.width:
-            return table.only(known)
-        labels, durations = sort_words(table, known, self.allow_nan)
+            return table.only(list(known))
+        labels, durations = sort_words(table, list(known), self.allow_nan)
         if self.labels_only and labels:
             if labels[1:]:
                 raise ValueError(
@@ -145,6 +145,9 @@ class Reading:
             return columns
         if width == 1 and len(durations) == 1 and not table.has_numbers():
             return table.only(durations)
+        lacking = [repr(name) for name in self.names if name and name not in known.values()]
+        if known and lacking and width not in (None, len(table.number_columns(quiet=True))):
+            raise ValueError(f"{self.needs}, but {table.source} lacks {listed(lacking)}")
         columns = choose_columns(table, [], width, self.needs)
         if unchecked := [table.label(k) for k in sorted({*labels, *durations} - {*columns})]:
             table.notes.append(f"labels or durations are not checked: column {listed(unchecked)}")

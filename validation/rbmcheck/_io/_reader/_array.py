@@ -158,9 +158,18 @@ def _as_labels(values: NDArray[Any]) -> list[str | None] | None:
 
 
 def _is_duration(values: NDArray[Any]) -> bool:
-    """Months and years have no fixed length."""
+    """Months and years have no fixed length, and a frame holds nothing finer than nanoseconds."""
     timed = values.ndim == 1 and values.dtype.kind == "m"
-    return timed and np.datetime_data(values.dtype)[0] not in ("Y", "M", "generic")
+    return timed and np.datetime_data(values.dtype)[0] in (
+        "W",
+        "D",
+        "h",
+        "m",
+        "s",
+        "ms",
+        "us",
+        "ns",
+    )
 
 
 def _is_real(values: NDArray[Any]) -> bool:

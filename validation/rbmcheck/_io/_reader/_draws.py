@@ -77,7 +77,9 @@ def store(
             f"so a check may need --tolerance {tolerance:g}"
         )
     words = tuple(None if each.labels is None else tuple(each.labels) for each in seen)
-    framed = labels and (draws.names or any(each is not None for each in words))
+    timed = [labels and not flat and table.has_durations(column) for column in columns]
+    types = tuple(np.dtype("m8") if t else kind for t, kind in zip(timed, types, strict=True))
+    framed = labels and (draws.names or any(timed) or any(each is not None for each in words))
     return StoredFrame(draws, words, types) if framed else draws, {
         "file": table.source,
         "column": ",".join(table.names[column] or str(column + 1) for column in columns),

@@ -1,6 +1,7 @@
 """A table of any format, and how a column of it is chosen."""
 
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -250,4 +251,4 @@ def listed(items: list[str], count: int | None = None) -> str:
 
 def _fold(name: str) -> str:
     # R's read.csv turns spaces into dots.
-    return re.sub(r"[\s_.-]+", "", name.casefold())
+    return re.sub(r"[\s_.-]+", "", unicodedata.normalize("NFC", name).casefold())

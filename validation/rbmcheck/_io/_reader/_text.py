@@ -195,7 +195,7 @@ class TextTable(StreamedTable):
         if self._gaps == "refuse":
             raise ValueError(
                 f"{self._at(row.line)} is empty, and may be a missing draw; "
-                "remove it, or write NaN there"
+                "remove it, write NaN there, or give --allow-nan"
             )
         return True
 
