@@ -246,3 +246,73 @@ def test_a_sum_that_cancels_gets_a_tolerance_that_works(rng, size):
         result = route(a, b, rng=0, tolerance=tolerance)
         assert result.passed, result.message
         assert result.conclusive
+
+
+@ROUTES
+@SIZES
+def test_atoms_that_differ_in_their_last_bits_are_one_in_a_pair(rng, route, size):
+    def pair(spell):
+        return np.column_stack([spell(rng.integers(8, size=size)), rng.standard_normal(size)])
+
+    assert route(pair(lambda k: k * 0.1), pair(lambda k: k / 10), rng=0)
+    stepped = pair(lambda k: np.float32(100.013) + k.astype("f4") * np.float32(0.13791))
+    rounded_once = pair(lambda k: 100.013 + k * 0.13791)
+    assert route(stepped.astype("f4"), rounded_once.astype("f4"), rng=0)
+
+
+@ROUTES
+@SIZES
+def test_the_same_decimals_in_another_type(rng, route, size):
+    a, b = rng.standard_normal((2, size)).round(2)
+    assert route(a.astype("f4"), b, rng=0)
+    assert route(a, b.astype("f4"), rng=0)
+
+
+@ROUTES
+@SIZES
+def test_dependence_between_inexact_atoms(rng, route, size):
+    x, y = rng.integers(2, size=(2, size))
+    same, opposite = np.column_stack([x, x]) * 0.1 + 0.1, np.column_stack([y, 1 - y]) * 0.1 + 0.1
+    assert "wrong dependence" in route(same.astype("f4"), opposite, rng=0).message
+    noisy = same + 1e-14 * rng.standard_normal(same.shape)
+    assert "wrong dependence" in route(noisy, opposite, rng=0, tolerance=1e-12).message
+    assert route(noisy, same[::-1], rng=0, tolerance=1e-12, dependence=False)
+
+
+def test_a_tiny_tolerance_switches_no_test_off(rng):
+    k, other = rng.integers(10**9, size=(2, 2000))
+    for route, reference in ((compare, other), (check, stats.randint(0, 10**9))):
+        assert route(k + 1e-4 * rng.random(k.size), reference, rng=0, tolerance=1e-3)
+        assert "residues" in route(k // 2 * 2, reference, rng=0, tolerance=1e-3).message
+    twice = rng.permutation(np.repeat(rng.standard_normal(250), 2))
+    assert not compare(twice, rng.standard_normal(500), rng=0, tolerance=1e-12)
+    x, y = rng.integers(2, size=(2, 2000, 3))
+    x[:, 2] = x[:, 0] ^ x[:, 1]
+    noisy = x + 1e-13 * rng.random(x.shape)
+    assert "whole rows" in compare(noisy, y, rng=0, tolerance=1e-9).message
+
+
+@pytest.mark.parametrize("size", [6, 12, 20])
+def test_a_few_stuck_draws_are_never_a_conclusive_pass(rng, size):
+    for law in (stats.bernoulli(0.5), stats.poisson(1)):
+        for result in (
+            check(np.zeros(size), law),
+            compare(np.zeros(size), law.rvs(999, random_state=rng), rng=0),
+        ):
+            assert not (result.passed and result.conclusive), result.message
+            assert result.margins.isna().all(axis=None)
+
+
+def test_what_cannot_be_told_apart_is_inconclusive(rng):
+    coin, ids = rng.integers(2, size=(2, 5000)), np.arange(10_000).astype(str)
+    for result in (
+        compare(1e15 + coin[0], 1e15 + 3 + coin[1], rng=0),
+        compare(rng.choice(list("abcdefghij"), 40), rng.choice(list("klmnopqrst"), 40), rng=0),
+        against_baseline(np.char.add("user", ids), rng.permutation(np.char.add("item", ids))),
+    ):
+        assert not (result.passed and result.conclusive), result.message
+
+
+def test_a_shift_of_every_column_is_not_called_dependence(rng):
+    a, b = rng.standard_normal((2, 2000, 6))
+    assert first_line(compare(a + 0.1, b, rng=0)).startswith("Failed: all columns: wrong location")

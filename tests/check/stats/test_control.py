@@ -34,7 +34,7 @@ def test_fifty_runs_that_catch_a_small_change_are_conclusive_despite_constant_co
     for seed in range(5):
         result = check(runs, baseline, 50, seed)
         assert result.conclusive, result.message
-        assert "A mean wait " in result.message
+        assert "The mean of wait is " in result.message
         assert list(result.margins.index) == ["wait", "lost", "beds", "full"]
         assert result.margins.higher["wait"] < 0.07 * 4
         assert result.margins.lower["lost"] == np.inf

@@ -159,6 +159,19 @@ def test_missing_values_are_an_outcome_if_allowed(size, tmp_path):
         assert route(gappy(0.1, 5)).message.startswith("Failed: wait: wrong location")
 
 
+def test_text_that_spells_a_number_is_one_only_where_numbers_are_due():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        a, b = rng.choice(["01", "02", "other"], (2, 500), p=[0.5, 0.498, 0.002])
+        assert compare(a.astype(object), b, rng=0)
+    assert check(a[a != "other"], laws.Categorical(["01", "02"]), rng=0)
+    assert not compare(["3.1"] * 99, ["3.10"] * 99)
+    k, x = rng.poisson(3, 999), rng.standard_normal((2, 999))
+    assert check(pd.Series(k, dtype="category"), stats.poisson(3), rng=0)
+    assert "mean" in compare(pd.Series(x[0] + 1).astype(str), pd.Series(x[1]).astype(str)).message
+    assert check(x[0], Baseline.record(x[1].astype(str)), rng=0)
+
+
 def test_a_column_that_is_always_missing_is_not_judged():
     nothing = np.full(500, np.nan)
     assert "every value is missing" in compare(nothing, nothing, allow_nan=True).message

@@ -67,6 +67,7 @@ class Mutant:
     law: Callable[[], Any]
     cost: float = 20.0
     tolerance: float = 0.0
+    _right: Draw | None = None  # the sampler without the bug, for tests that have no law
 
     def __post_init__(self) -> None:
         _require_cost(self.name, self.cost)

@@ -104,6 +104,7 @@ class Problem:
         start: Draws `x0`, if that is random.
         tolerance: How far each draw may be from a true one.
         needs: A name in `rbmcore` that came with this draw. A commit without it is not benchmarked.
+        original: The problem with the same law that this was changed from.
     """
 
     model: Model
@@ -114,6 +115,7 @@ class Problem:
     start: Draw | None = None
     tolerance: float = 0.0
     needs: str = "__name__"
+    original: "Problem | None" = None
 
     def sampler(self) -> Callable[..., Any]:
         """A function of `size`, `rng` and further keywords, which gives the whole result."""
@@ -134,15 +136,18 @@ class Problem:
 
     def using(self, **arguments: Any) -> "Problem":
         """The same law, with some arguments changed."""
-        return replace(self, arguments={**self.arguments, **arguments})
+        return self._changed(arguments={**self.arguments, **arguments})
 
     def on(self, model: Model) -> "Problem":
         """The same law, drawn from another model."""
-        return replace(self, model=model)
+        return self._changed(model=model)
+
+    def _changed(self, **changes: Any) -> "Problem":
+        return replace(self, original=self.original or self, **changes)
 
     def judged_by(self, law: Thunk, observe: Any = None) -> "Problem":
         """The same draws against another law, perhaps of something else that is observed."""
-        return replace(self, law=_Once(law), observe=observe or self.observe)
+        return replace(self, law=_Once(law), observe=observe or self.observe, original=None)
 
     def by(self, scheme: str, **arguments: Any) -> "Problem":
         """The same law, approached by a function of `rbmcore.schemes`."""
@@ -151,7 +156,7 @@ class Problem:
         def call(process: Any, **given: Any) -> Any:
             return getattr(importlib.import_module("rbmcore.schemes"), scheme)(process, **given)
 
-        return replace(self, call=call, arguments=kept | arguments, observe=None, tolerance=0.0)
+        return self._changed(call=call, arguments=kept | arguments, observe=None, tolerance=0.0)
 
     def check(
         self, name: str, cost: float = 20.0, level: Level = "quick", *, reject: bool = False
@@ -167,7 +172,8 @@ class Problem:
 
     def mutant(self, name: str, draw: Draw | None = None, cost: float = 20.0) -> Mutant:
         """A wrong `draw` for this law. By default it is that of the problem, once spoilt."""
-        return Mutant(name, draw or self.draw, self.law, cost, self.tolerance)
+        right = (self.original or self).draw
+        return Mutant(name, draw or self.draw, self.law, cost, self.tolerance, right)
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ CHECKS = [
 ]
 MUTANTS = [
     Mutant("diffusion/gamma-exit-time", _gamma_exit_time, lambda: laws.ExitTime(-1, 1), 40),
-    Mutant("diffusion/no-ceiling", _no_ceiling, _exit_path_law, 3000),
+    Mutant("diffusion/no-ceiling", _no_ceiling, _exit_path_law, 3000, _right=_exit_paths),
     _LOPSIDED.mutant("diffusion/side-apart-from-time", _side_apart_from_time, 120),
 ]
 BENCHMARKS = [

@@ -178,7 +178,9 @@ MUTANTS = [
     _steady_tandem().mutant(
         "orthant/stations-from-different-paths", _stations_from_different_paths, 1400
     ),
-    product_form(2, 1e-4, 4, spoilt=True).mutant("orthant/correlation-ignored", cost=2000),
+    product_form(2, 1e-4, 4).mutant(
+        "orthant/correlation-ignored", product_form(2, 1e-4, 4, spoilt=True).draw, 2000
+    ),
 ]
 STUDIES = [
     Contest(

@@ -177,12 +177,13 @@ for method, cost in [("algorithm1", 3000), ("algorithm2", 600)]:
         STEADY.using(method=method).check(f"rbm/{method}-steady", cost),
         WAVY_LATER.using(method=method).check(f"rbm/{method}-varying", 2 * cost, "standard"),
     ]
+_FORWARDS = motion("cos(2*pi*(t + 0.25)) - 0.5", period=1.0).ask(
+    "maximum", None, "value", t=math.inf
+)
 MUTANTS = [
     _BENT.mutant("rbm/wrong-sign-in-the-thinning", _with_bends(-1.0), 300),
     _BENT.mutant("rbm/no-thinning", _with_bends(0.0), 300),
-    motion("cos(2*pi*(t + 0.25)) - 0.5", period=1.0)
-    .ask("maximum", PERIODIC.steady(0.25).law, "value", t=math.inf)
-    .mutant("rbm/time-not-reversed", cost=70),
+    PERIODIC.steady(0.25).mutant("rbm/time-not-reversed", _FORWARDS.draw, 70),
     STEADY.mutant("rbm/horizon-truncated-at-10", PERIODIC.at(10.0).draw, 70),
     WAVY_LATER.on(queue(WAVES[0], f"({WAVES[1]})^2")).mutant(
         "rbm/variance-used-as-a-deviation", cost=70

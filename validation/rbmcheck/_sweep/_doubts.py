@@ -4,7 +4,7 @@ Each *doubt* is a more lenient check of the same draws, proposed only where the 
 the need. A failure stands if it survives them all, so they add no false alarm.
 
 Student's t with 0.001 degrees of freedom overflows, and exp(500 + 1e-12 z) is too narrow for
-doubles. The CDF of scipy's poisson(1e11) is flawed: it jumps by 3.4e-6, 4.5 deviations out.
+doubles. A CDF may be flawed, as where it jumps on changing from one formula to another.
 """
 
 from collections.abc import Callable, Iterator

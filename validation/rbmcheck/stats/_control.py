@@ -18,7 +18,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._columns._rows import LABEL
 from rbmcheck.stats._counts._grid import Envelope
 from rbmcheck.stats._counts._words import Steps, Words
 from rbmcheck.stats._findings import KS, Finding
@@ -29,11 +28,16 @@ from rbmcheck.stats._tests._test import Evidence, Move, Test
 # constant those hardly move the CDF, and it gives half of the draws another value instead.
 _SHIFT, _NARROWING, _SHARE = 2.0, 8.0, 0.5
 _LEAST_SHIFTED, _LEAST_NARROWED = 0.5, 0.33  # in the CDF; they are 0.68 and 0.38 with no atoms
+_NEARLY_CONSTANT = 0.75  # the reference's chance of the value that nearly all the draws have
+_PLAINLY_APART = 0.4  # if draws this far from the reference pass, so would gross faults like them
 _PLAINLY_SHARP = 0.25  # a check that is sure of so small an error in the CDF needs no control
 _MUCH_HIDDEN = 0.15
 _MOST_SHIFT, _HALVINGS = 4.0, 7
 HIDDEN = "rounding or tolerance could hide even a gross error"
 _SHAPE = {"scale", "skewness", "kurtosis", "variance"}  # a pile at the largest draw trips these
+
+# A column's title, its two margins, its mean, and whether a change can be given as a share of that.
+Margins = tuple[str, float, float, float, bool]
 
 
 @dataclass(frozen=True)
@@ -94,10 +98,12 @@ class Judged:
     def sees_gross_errors(self) -> bool:
         shifts = [self.along_law(sign * _SHIFT) for sign in (1, -1)]
         moves = [each for each in shifts if self.distance(each) >= _LEAST_SHIFTED]
+        if not moves and self.evidence.modal < _NEARLY_CONSTANT:
+            return False
         if not all(self.failures(each) - _SHAPE for each in moves or [self.elsewhere(_SHARE)]):
             return False
         narrowed = self.along_law(0.0, _NARROWING)
-        is_number = self.evidence.counts and not self.evidence.words.overall()
+        is_number = self.evidence.counts and self.evidence.words.numeric
         if not is_number or len(moves) < 2 or self.distance(narrowed) < _LEAST_NARROWED:
             return True
         sees_scale = any(each.kind == "scale" for each in self.findings)
@@ -106,6 +112,8 @@ class Judged:
     def doubt(self) -> str:
         """Why a pass of this view is not conclusive, if it is not."""
         evidence = self.evidence
+        if self.controlled and evidence.words.distance() - evidence.slack >= _PLAINLY_APART:
+            return "too few draws to tell, though they look far from what was expected"
         sharp = self.detectable <= _PLAINLY_SHARP
         if sharp or not self.controlled or not (evidence.counts or self.steps):
             return self.blind
@@ -120,6 +128,8 @@ class Judged:
     def margin(self, sign: int) -> float:
         """The least fall or rise of the mean that fails: infinite if none does, NaN if unknown."""
         if not (self.steps and np.isfinite(values := self.steps.values).any()):
+            return math.nan
+        if values.size == 1 and self.evidence.modal < _NEARLY_CONSTANT:
             return math.nan
         if values.size == 1:
             # Nothing shows how a constant would change, so its other value is one unit away.
@@ -156,28 +166,24 @@ class Control:
         self._columns = {
             each.evidence.header.names[k] or k: each
             for each in views
-            if (k := each.column) is not None and each.evidence.header.kinds[k] != LABEL
+            if (k := each.column) is not None and each.evidence.words.numeric
         }
         self.names = list(self._columns)
-        self._margins: dict[str | int, tuple[str, float, float, float]] = {}
+        self._margins: dict[str | int, Margins] = {}
 
     @cached_property
     def doubt(self) -> str:
         found = ((each.title, each.doubt()) for each in self._views)
         return next((f"{title}: {why}" if title else why for title, why in found if why), "")
 
-    def margins(self, name: str | int) -> tuple[str, float, float, float]:
-        """A column's title and margins; and its mean, if a change can be given as a share of it."""
+    def margins(self, name: str | int) -> Margins:
+        """Those of a column that failed mean nothing."""
         if name not in self._margins:
             view = self._columns[name]
             passed, summary = all(each.passed for each in view.findings), view.evidence.summary
             lower, higher = (view.margin(sign) if passed else math.nan for sign in (-1, 1))
-            mean = (
-                summary.mean
-                if summary and 0 <= summary.least <= summary.most < math.inf
-                else math.nan
-            )
-            self._margins[name] = view.title, lower, higher, mean
+            mean, positive = (summary.mean, summary.least >= 0) if summary else (math.nan, False)
+            self._margins[name] = view.title, lower, higher, float(mean), bool(positive)
         return self._margins[name]
 
     @cached_property

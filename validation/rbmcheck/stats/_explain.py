@@ -14,10 +14,12 @@ from rbmcheck.stats._findings import (
     Finding,
     probability,
     round_up,
+    spell,
 )
 
 _MOST_LISTED, _MOST_MARGINS = 4, 3
-_FEATURE_LEAD = 1.25  # a feature says more than a count does, so it leads though it is a bit weaker
+# A feature says more than a count does, and the gap in a CDF less, which may outweigh a p-value.
+_LEAD = {"feature": 1.25, "ks": 0.75}
 _LAWS_FAULT = "the law is at fault, not the sampler: "
 _RECIPE = (
     "The draws depend on each other, so the other tests may fail even if each draw has the right "
@@ -96,8 +98,7 @@ def causes(findings: list[Finding]) -> list[Finding]:
     """The failures to name: the likeliest cause in each view, and then the others."""
 
     def likelihood(each: Finding) -> tuple[bool, bool, float]:
-        lead = _FEATURE_LEAD if each.role == "feature" else 1.0
-        return each.budget > 0, not each.gross, lead * each.log_p
+        return each.budget > 0, not each.gross, _LEAD.get(each.role, 1.0) * each.log_p
 
     failed = sorted((each for each in findings if not each.passed), key=likelihood)
     named = [each for each in failed if not each.echo] or failed
@@ -122,15 +123,22 @@ def assurance(control: Control | None, detectable: float) -> Iterator[str]:
     """What a pass rules out."""
     for name in control.names[:_MOST_MARGINS] if control else ():
         assert control is not None
-        title, lower, higher, mean = control.margins(name)
-        changes = [
-            f"{round_up(100 * by / mean)}% {way}" if by < mean else f"{round_up(by)} {way}"
-            for by, way in ((higher, "higher"), (lower, "lower"))
-            if 0 < by < math.inf and (way == "higher" or not mean <= by)
-        ]
-        if changes:
-            subject = f"A mean {title}" if title and not title.startswith("column") else "A mean"
-            place = f" in {title}" if title.startswith("column") else ""
-            yield f"{subject} {' or '.join(changes)}{place} would have failed."
+        yield from _margins(*control.margins(name))
     if detectable < 1:
         yield f"A CDF off by {round_up(detectable)} would have failed."
+
+
+def _margins(title: str, lower: float, higher: float, mean: float, positive: bool) -> Iterator[str]:
+    """They start from the draws' own mean, which may be near one of them already."""
+    changes = {way: by for way, by in (("higher", higher), ("lower", lower)) if 0 < by < math.inf}
+    if changes and math.isfinite(mean):
+        digits = 2 + round(math.log10(max(abs(mean) / min(changes.values()), 10)))
+        sizes = (
+            f"{round_up(100 * by / mean)}% {way}"
+            if positive and by < mean
+            else f"{round_up(by)} {way}"
+            for way, by in changes.items()
+        )
+        subject = f"The mean of {title}" if title else "The mean"
+        short = spell(float(f"{mean:.{digits}g}"))
+        yield f"{subject} is {short}: {' or '.join(sizes)} would have failed."

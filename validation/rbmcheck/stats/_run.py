@@ -106,7 +106,7 @@ def judge_view(
             counts.grid.sketch, counts.due, counts.ours, band, reference.voice.reference, title
         )
     notes += reference.notes(evidence, sure) if whole else ()
-    if evidence.summary and evidence.summary.swamped_by(options.tolerance):
+    if evidence.summary and evidence.summary.swamped_by(options.tolerance, evidence.blur):
         blind.append(HIDDEN)
     findings.sort(key=lambda each: each.budget > 0)
     return Judged(

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, NamedTuple
 
 from rbmcheck.stats._arguments import DEFAULT_SIZE, Options
@@ -102,8 +102,12 @@ class View(NamedTuple):
 
     def tests(self, options: Options) -> list[Test]:
         offers = self.reference.offers | (Offer.NOTHING if options.cdf_tolerance else Offer.EXACT)
-        chosen = options.families | {""}
-        return [test for test in TESTS if test.family in chosen and test.needs in offers]
+        return _meeting(offers, options.families)
+
+
+@cache
+def _meeting(offers: Offer, families: frozenset[str]) -> list[Test]:
+    return [test for test in TESTS if test.family in {"", *families} and test.needs in offers]
 
 
 class Claim(ABC):

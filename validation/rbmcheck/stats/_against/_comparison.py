@@ -12,7 +12,7 @@ from rbmcheck.stats._against._layout import Fineness, Layout, lay_out
 from rbmcheck.stats._against._sample import Counting, Side
 from rbmcheck.stats._arguments import Options
 from rbmcheck.stats._columns._rounding import DOUBLE, Precision, detect
-from rbmcheck.stats._columns._rows import LABEL, Header, Rows
+from rbmcheck.stats._columns._rows import LABEL, Header, Rows, kinds_of
 from rbmcheck.stats._counts._cuts import Allowance, Blur
 from rbmcheck.stats._counts._grid import bins_for, grid_of
 from rbmcheck.stats._counts._words import Voice
@@ -78,8 +78,7 @@ class Comparison(AgainstSample):
         else:
             a, b = (each if width > 1 else _deep(each) for each in (a, b))
             parts = [matched(each) for each in _pilot(a, b, _pilot_size(total, width), client)]
-        headers = [each.header.kinds for each in (second, first, *parts)]
-        kinds = tuple(LABEL if LABEL in each else each[0] for each in zip(*headers, strict=True))
+        kinds = kinds_of(parts[::-1] if held else [second, first])
         pairs = [
             (DOUBLE, DOUBLE) if kind == LABEL else self._roundings(first, second, k, options)
             for k, kind in enumerate(kinds)
@@ -161,7 +160,8 @@ def _allow(
     """Draws that are rounded alike need no allowance, nor does a type that is `blurred` already."""
     allowances, notes = [], []
     for (ours, theirs), kind in zip(pairs, kinds, strict=True):
-        alike = ours.note == theirs.note and (ours.has_cells or ours.note == blurred)
+        alike = (ours.note, ours.relative) == (theirs.note, theirs.relative)
+        alike = alike and (ours.has_cells or ours.note == blurred)
         alike = alike and options.rounding == "auto" and not options.tolerance
         rounded = {} if options.rounding is None else dict(zip(names, (ours, theirs), strict=True))
         rounded = {name: each for name, each in rounded.items() if each.note}

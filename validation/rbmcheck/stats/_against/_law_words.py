@@ -14,7 +14,7 @@ from rbmcheck.stats._columns._column import QUARTILES, Summary
 from rbmcheck.stats._columns._ranking import Ranking
 from rbmcheck.stats._columns._rounding import Precision
 from rbmcheck.stats._columns._transform import Bracket
-from rbmcheck.stats._counts._grid import Grid, at_most
+from rbmcheck.stats._counts._grid import at_most
 from rbmcheck.stats._counts._words import Edge, Steps, UnitWords
 from rbmcheck.stats._plot import Portrait
 from rbmcheck.stats._types import FIRST, LEAST, MOST, Integers, Tally
@@ -33,16 +33,19 @@ class Records(Tally):
     precision: Precision = field(metadata=FIRST)
 
     @classmethod
-    def of(
-        cls, grid: Grid, found: Bracket, ranking: Ranking, summary: Summary, precision: Precision
-    ) -> Self:
-        """An atom is counted at the levels above its own start."""
-        place = found.low if found.high is found.low else (found.low + found.high) / 2
-        at = at_most(np.maximum.accumulate(place), grid.levels * (1 - 1e-12) - 1e-300)
-        at[0], at[-1] = 0, place.size
+    def of(cls, at: Integers, ranking: Ranking, summary: Summary, precision: Precision) -> Self:
+        """`at` counts the distinct records under each level."""
         values = np.concatenate([[-np.inf], ranking.distinct, [np.inf]])
         under = at if ranking.copies is None else np.append(0, np.cumsum(ranking.copies))[at]
         return cls(under, values[at], values[at + 1], summary, precision)
+
+
+def places(levels: Array, found: Bracket) -> Integers:
+    """How many distinct records are under each level. An atom is under those above its start."""
+    place = np.maximum.accumulate((found.low + found.high) / 2)
+    at = at_most(place, levels * (1 - 1e-12) - 1e-300)
+    at[0], at[-1] = 0, place.size
+    return at
 
 
 @dataclass(frozen=True, kw_only=True)

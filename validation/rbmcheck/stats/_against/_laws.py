@@ -10,7 +10,7 @@ from rbmcheck.laws import Categorical, Discrete, Law
 from rbmcheck.laws._arguments import Array
 from rbmcheck.laws._tabulated import Table
 from rbmcheck.stats._against._claim import Reference, Tallied
-from rbmcheck.stats._against._law_words import LawWords, Records
+from rbmcheck.stats._against._law_words import LawWords, Records, places
 from rbmcheck.stats._arguments import Options
 from rbmcheck.stats._columns._column import Column, Summary
 from rbmcheck.stats._columns._labels import encode
@@ -31,7 +31,7 @@ from rbmcheck.stats._counts._grid import Envelope, bins_for, count_below, grid_o
 from rbmcheck.stats._counts._words import LabelWords, Words
 from rbmcheck.stats._findings import BROKEN_LAW, NAN, forbid
 from rbmcheck.stats._tests._test import Evidence, LawSeen, Look, Offer, Seen
-from rbmcheck.stats._types import MOST, Integers, Tally
+from rbmcheck.stats._types import FIRST, MOST, Integers, Tally
 
 _LATTICE = 2.0**-40
 _FALL = 1e-6  # a CDF made by quadrature wobbles, but by less than this
@@ -45,6 +45,7 @@ class Uniforms(Tally):
     inexact: int  # draws whose bracket is wide
     gathered: float = field(metadata=MOST)  # the error in a CDF that rounding can hide
     records: Records | None = None
+    modal: float = field(default=1.0, metadata=FIRST)
     labels: Integers | None = None
 
 
@@ -64,6 +65,7 @@ class HasLaw(Reference):
             summary=found.records.summary if found.records and found.labels is None else None,
             hidden=found.gathered + widest / tallied.size,
             gathered=found.gathered,
+            modal=found.modal,
         )
 
     def _words(self, counts: LawCounts, found: Uniforms) -> Words:
@@ -102,13 +104,16 @@ class OneLaw(HasLaw):
         low, high = found.realise(copies, look.rng)
         counted = _count(low, high, law.error + ROUNDOFF + noise, look.size)
         summary = Summary.of(column.x, values, copies)
-        records = Records.of(grid_of(bins_for(look.size)), found, ranking, summary, precision)
+        modal = 0.0 if copies is None else float(found.mass()[copies.argmax()])
+        levels = grid_of(bins_for(look.size)).levels
+        at = counted[0].possibly if low is found.high else places(levels, found)
+        records = Records.of(at, ranking, summary, precision)
         seen = LawSeen(
             look,
             column,
             plain.missing,
             self,
-            Uniforms(*counted, float(np.max(found.hidden)) + noise, records),
+            Uniforms(*counted, float(np.max(found.hidden)) + noise, records, modal),
             precision.notes * found.rounded,
             law=law,
             found=found,

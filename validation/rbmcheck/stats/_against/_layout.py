@@ -15,10 +15,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbmcheck.laws._arguments import Array
-from rbmcheck.stats._columns._column import Column
+from rbmcheck.stats._columns._column import Column, whole_numbers
 from rbmcheck.stats._columns._labels import commonest, encode
 from rbmcheck.stats._columns._rows import LABEL, Header, Rows
-from rbmcheck.stats._counts._cuts import Allowance, Blur, Cuts, choose_cuts, next_short
+from rbmcheck.stats._counts._cuts import Allowance, Blur, Cuts, choose_cuts
 from rbmcheck.stats._types import Draws
 
 _ALL_PAIRS = 6  # with more columns, neighbours are paired, and those that are most alike
@@ -31,7 +31,8 @@ _MISSING = -4 * _UNIT
 _OFF_CENTRE = 1 / np.pi  # so that no round value lies where its score would change
 _MOST_IN_A_ROW = 16
 
-Bounds = tuple[Array, Array]
+# The records, and the least and the most that each may stand for: one array, if they are exact.
+Bounds = tuple[Array, Array, Array]
 
 
 class Mix(NamedTuple):
@@ -42,15 +43,14 @@ class Mix(NamedTuple):
     ranked: bool = True
 
     def bounds(self, terms: Sequence[Bounds]) -> Bounds:
-        """From those on each column. They are one array if all those are."""
-
-        def total(upper: bool) -> Array:
+        def total(rising: int, falling: int) -> Array:
+            parts = zip(self.columns, self.weights, strict=True)
             with np.errstate(over="ignore"):
-                parts = zip(self.columns, self.weights, strict=True)
-                return sum(np.clip(w * terms[k][upper == (w > 0)], -_FAR, _FAR) for k, w in parts)  # type: ignore[return-value]
+                each = [w * terms[k][rising if w > 0 else falling] for k, w in parts]
+            return np.asarray(sum(each if self.ranked else np.clip(each, -_FAR, _FAR)))
 
-        low = total(False)
-        return low, low if all(terms[k][0] is terms[k][1] for k in self.columns) else total(True)
+        x, exact = total(0, 0), all(terms[k][1] is terms[k][2] for k in self.columns)
+        return (x, x, x) if exact else (x, total(1, 2), total(2, 1))
 
 
 class Fineness(NamedTuple):
@@ -91,12 +91,24 @@ class Layout:
         codes, new = encode(_as_whole(rows, self.labels), self.labels[-1] or [])
         return Column(codes, stray="".join(new))
 
-    def terms(self, k: int, bounds: Bounds) -> Bounds:
+    def terms(self, k: int, x: Array, allowance: Allowance) -> Bounds:
         """What the mixes sum of a column."""
-        if not self.mixes[0].ranked:
-            return bounds
-        low = _scores(bounds[0], self.knots[k])
-        return low, low if bounds[0] is bounds[1] else _scores(bounds[1], self.knots[k])
+        low, high = allowance.bounds(x)
+        if not self.knots:
+            return x, low, high
+        if self.cuts[k].atoms.size:  # whose copies may differ in their last bits
+            low, high = self.cuts[k].blur.around(low)[0], self.cuts[k].blur.around(high)[1]
+            low = np.where(x == -np.inf, x, low)
+        scores = _scores(x, self.knots[k])
+        if low is not high:
+            low, high = _scores(low, self.knots[k]), _scores(high, self.knots[k])
+        return (scores,) * 3 if np.array_equal(low, high) else (scores, low, high)
+
+    def allowance(self, mix: Mix, allowances: Sequence[Allowance]) -> Allowance:
+        """How far a mix may be from one of its atoms, which are sums of the columns' own."""
+        doubts = (self.terms(k, self.cuts[k].atoms, allowances[k]) for k in mix.columns)
+        total = sum(np.max(high - low, initial=0) for _, low, high in doubts) if self.knots else 0
+        return Allowance(float(total))
 
 
 def lay_out(
@@ -118,13 +130,14 @@ def lay_out(
         ranked = np.sort(x)[: np.count_nonzero(x == x)]
         layout.cuts.append(_cuts(ranked, levels, atoms, labels[k], blur, allowance))
         if layout.width > 1:
-            layout.knots.append(_knots(ranked))
-            terms.append((_scores(x, layout.knots[k]),) * 2)
-            whole = whole and bool(np.all(ranked == np.rint(ranked)))
-    for mix in _mixes([low[:: low.size // _GLIMPSE + 1] for low, _ in terms]):
+            layout.knots.append(_knots(layout.cuts[k]))
+            terms.append((_scores(x, layout.knots[k]),) * 3)
+            whole = whole and whole_numbers(ranked, allowance.reach(ranked)) is not None
+    for mix in _mixes([each[:: each.size // _GLIMPSE + 1] for each, *_ in terms]):
         layout.mixes.append(mix)
         layout.labels.append(None)
-        layout.cuts.append(_cuts(np.sort(mix.bounds(terms)[0]), mix_levels, 0))
+        ranked, allowance = np.sort(mix.bounds(terms)[0]), layout.allowance(mix, allowances)
+        layout.cuts.append(_cuts(ranked, mix_levels, 0, allowance=allowance))
     if whole and 1 < layout.width <= _MOST_IN_A_ROW:
         size = sum(map(len, pilot))
         known = commonest([_as_whole(part, labels) for part in pilot], size)
@@ -154,16 +167,16 @@ def _as_whole(rows: Rows, labels: Sequence[list[str] | None]) -> list[Draws]:
     ]
 
 
-def _knots(ranked: Array) -> Array:
-    """Some quantiles and the ends, with the normal score of each one's mid-rank."""
-    if not ranked.size:
-        return np.zeros((2, 1))
-    ranked = ranked.clip(-_FAR, _FAR)
-    values = np.unique(ranked[[0, *(_KNOTS * ranked.size).astype(int), -1]])
-    middles = (ranked.searchsorted(values) + ranked.searchsorted(values, "right")) / 2
-    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
-    short = next_short(values, np.minimum(gaps[:-1], gaps[1:]) / 64)
-    return np.array([short, np.rint(_UNIT * ndtri(middles / ranked.size))])
+def _knots(cuts: Cuts) -> Array:
+    """Some of the cuts, each above the normal score of its rank: for an atom, its middle one."""
+    values = cuts.values.clip(-_FAR, _FAR)
+    chosen = np.unique(values[[0, *cuts.nearest(_KNOTS), -1]])
+    ranks = (
+        cuts.ranks[values.searchsorted(chosen)]
+        + cuts.ranks[values.searchsorted(chosen, "right") - 1]
+    )
+    shares = np.clip(ranks / 2, 0.25, max(cuts.pilot - 0.25, 0.25)) / max(cuts.pilot, 0.5)
+    return np.array([chosen, np.rint(_UNIT * ndtri(shares))])
 
 
 def _scores(x: Array, knots: Array) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rbmcheck.stats._against._claim import Claim, Reference, Tallied, Tallies, V
 from rbmcheck.stats._against._layout import Bounds, Layout
 from rbmcheck.stats._against._sample_words import Counted, SampleWords
 from rbmcheck.stats._columns._column import Column, Summary
+from rbmcheck.stats._columns._ranking import Ranking
 from rbmcheck.stats._columns._rows import DURATION, NUMBER, Rows
 from rbmcheck.stats._counts._counts import PairCounts
 from rbmcheck.stats._counts._cuts import Allowance, Cuts, count_up_to
@@ -21,6 +22,7 @@ from rbmcheck.stats._tests._test import Evidence, Look, Offer, SampleSeen, Seen
 from rbmcheck.stats._types import BadDraws, Integers
 
 _EXTRA: dict[str, Any] = {"weight": 0.5, "controlled": False}  # most changes show in a column
+_UNPAIRED = "Of so many columns, only some pairs are tested for how they vary together."
 _WHOLE_REACH = 0.25  # within which an inexact whole number is still known
 
 
@@ -48,10 +50,12 @@ class Sample(Reference):
     allowance: Allowance = field(default_factory=Allowance)
     labels: list[str] | None = None
     sign: int = 0  # of a mix
-    # A changed parameter is what a sample is most often there to catch, and ranks see it first.
-    shares: ClassVar[Mapping[str, float]] = {
-        "ks": 0.06, "tails": 0.04, "smooth": 0.8, "local": 0.06, "dependence": 0.04,
-    }  # fmt: skip
+
+    @property
+    def shares(self) -> Mapping[str, float]:  # type: ignore[override]
+        """A changed parameter is what a sample is most often there to catch. Ranks see it first."""
+        smooth, local = (0.8, 0.06) if self.labels is None else (0.26, 0.6)
+        return {"ks": 0.06, "tails": 0.04, "smooth": smooth, "local": local, "dependence": 0.04}
 
     @property
     def rival(self) -> Tallied | None:  # type: ignore[override]
@@ -77,27 +81,22 @@ class Sample(Reference):
     def _moves(self) -> Array:
         return self.cuts.moves(self.allowance)
 
+    @cached_property
+    def _thresholds(self) -> Array:
+        return self.cuts.thresholds(self._moves)
+
     def see(self, column: Column, look: Look, bounds: Bounds | None = None) -> Seen:
-        plain = super().see(replace(column, tolerance=self._play(look)), look)
+        play = look.options.tolerance if self.labels is None else 0.0
+        plain = super().see(replace(column, tolerance=play), look)
         if not (x := plain.column.x).size:
             return plain
-        ordered = Offer.ORDER in self.offers
-        ranked = x[plain.ranking.order] if ordered else np.sort(x)
-        low, high = self.allowance.bounds(ranked) if bounds is None else bounds
+        ordered, summary = Offer.ORDER in self.offers, None
+        ranked = _sorted(plain.ranking) if ordered else np.sort(x)
+        low, high = self.allowance.bounds(ranked) if bounds is None else bounds[1:]
         if low is high:
             low = high = ranked
         else:
             low, high = (np.sort(each[each == each]) for each in (low, high))
-        cuts, thresholds = self.cuts, self.cuts.thresholds(self._moves)
-        recorded = count_up_to(ranked, thresholds)
-        under = [
-            recorded if each is ranked else count_up_to(each, thresholds) for each in (high, low)
-        ]
-        (before, through), (least, most) = (
-            cuts.blur.spans(each, cuts.atoms) for each in (low, high)
-        )
-        copies = np.array([np.maximum(most - before, 0), through - least])
-        summary = None
         if Offer.COLUMN in self.offers:
             summary = Summary.of(x, plain.ranking.distinct, plain.ranking.copies)
         seen = SampleSeen(
@@ -105,9 +104,9 @@ class Sample(Reference):
             plain.column,
             plain.missing,
             self,
-            Counted(Envelope(*under), recorded, copies, summary, column.stray or None),
+            Counted(*self._count(ranked, low, high), summary, column.stray or None),
             bounds=(low, high),
-            cuts=cuts,
+            cuts=self.cuts,
             theirs=self.theirs.tests if self.theirs else {},
             exact=low is high,
             ranked=ranked,
@@ -116,8 +115,20 @@ class Sample(Reference):
             seen.ranking = plain.ranking
         return seen
 
-    def _play(self, look: Look) -> float:
-        return look.options.tolerance if self.labels is None else 0.0
+    def _count(
+        self, ranked: Array, low: Array, high: Array
+    ) -> tuple[Envelope, Integers, Integers, Integers]:
+        cuts = self.cuts
+        recorded = count_up_to(ranked, self._thresholds)
+        if low is high:
+            copies = np.diff(cuts.blur.spans(ranked, cuts.atoms), axis=0).repeat(2, axis=0)
+            under = Envelope(recorded, recorded)
+        else:
+            (before, through), (least, most) = (cuts.blur.spans(e, cuts.atoms) for e in (low, high))
+            copies = np.array([np.maximum(most - before, 0), through - least])
+            under = Envelope(*(count_up_to(each, self._thresholds) for each in (high, low)))
+        unmoved = count_up_to(ranked, cuts.thresholds()) if self._moves.any() else recorded
+        return under, recorded, unmoved, copies
 
     def judgeable(self, tallied: Tallied) -> bool:
         return tallied.size > 0 and self.their_size > 0
@@ -137,6 +148,8 @@ class Sample(Reference):
             their_summary=theirs.summary,
             copies=(ours.copies, theirs.copies),
             theirs=self.theirs.tests,
+            blur=self.cuts.blur.relative,
+            modal=float(np.diff(counts.due)[np.diff(sides[0].possibly + sides[0].surely).argmax()]),
             hidden=sum(int(np.max(each.possibly - each.surely)) / each.size for each in sides),
         )
 
@@ -156,7 +169,7 @@ class Sample(Reference):
     def _words(self, counts: PairCounts, ours: Counted, theirs: Counted) -> Words:
         voice = self.side.voice
         if self.sign:
-            return MixWords(counts, voice, sign=self.sign)
+            return MixWords(counts, voice, sign=self.sign, values=self.cuts.values[self._nearest])
         if self.labels is not None:
             seen, due = (
                 np.append(each.copies[0], size - each.copies[0].sum())
@@ -167,8 +180,8 @@ class Sample(Reference):
                 counts, voice, labels=self.labels, seen=seen, shares=shares, other=other
             )
         assert ours.summary is not None
-        # A step that only rounding calls for passes no record, and so need not be shown.
-        values = self.cuts.values + (self._moves if self.allowance.tolerance else 0.0)
+        # A step from an atom need be shown only if it passed a record.
+        values = self.cuts.values + self._moves * (ours.unmoved != ours.recorded)
         return SampleWords(
             counts,
             voice,
@@ -189,6 +202,10 @@ class Sample(Reference):
         between = np.diff(under[used], prepend=0, append=m)
         between[1:-1][self.cuts.values[used[1:]] == self.cuts.values[used[:-1]]] = 0
         return m, float(between.max()) / m
+
+
+def _sorted(ranking: Ranking) -> Array:
+    return ranking.distinct if ranking.copies is None else ranking.distinct.repeat(ranking.copies)
 
 
 class Counting(Claim):
@@ -219,7 +236,8 @@ class Counting(Claim):
             sign = 1 if min(mix.weights) > 0 else -1
             pair = "{} with {}" if sign > 0 else "{} against {}"
             columns, pattern = (mix.columns, pair) if len(mix.columns) == 2 else ((), "all columns")
-            self.views.append(View(sample(Offer.NOTHING, sign=sign), columns, pattern, **_EXTRA))
+            view = sample(Offer.NOTHING, sign=sign, allowance=layout.allowance(mix, allowances))
+            self.views.append(View(view, columns, pattern, **_EXTRA))
         if layout.has_rows:
             self.views.append(View(sample(Offer.NAMED_ATOMS), (), "whole rows", **_EXTRA))
 
@@ -240,10 +258,10 @@ class Counting(Claim):
             column = layout.column(rows, k)
             yield k, samples[k].see(column, looks[k])
             if layout.mixes:
-                terms.append(layout.terms(k, allowance.bounds(column.x)))
+                terms.append(layout.terms(k, column.x, allowance))
         for k, mix in enumerate(layout.mixes, layout.width):
-            low, high = mix.bounds(terms)
-            yield k, samples[k].see(Column(low), looks[k], (low, high))
+            bounds = mix.bounds(terms)
+            yield k, samples[k].see(Column(bounds[0]), looks[k], bounds)
         if layout.has_rows and self._wholes_are_known:
             yield len(samples) - 1, samples[-1].see(layout.whole_rows(rows), looks[-1])
 
@@ -253,4 +271,5 @@ class Counting(Claim):
         return all(each.reach(cuts.values).max() < _WHOLE_REACH for each, cuts in pairs)
 
     def notes(self, tallies: Tallies, size: int, passed: bool) -> tuple[str, ...]:
-        return self.side.notes
+        unpaired = len(self.layout.mixes) < self.layout.width * (self.layout.width - 1)
+        return self.side.notes + (_UNPAIRED,) * unpaired

@@ -20,6 +20,7 @@ class Counted(Tally):
 
     under: Envelope
     recorded: Integers
+    unmoved: Integers  # the records under each cut, had it not stepped away from its atom
     copies: Integers  # the fewest, and the most
     summary: Summary | None = None  # which a baseline of version 1 lacks
     stray: str | None = field(default=None, metadata=FIRST)

@@ -209,5 +209,5 @@ def _view(view: Record, counted: int) -> tuple[Cuts, Tallied]:
         summary = Summary(size, float(mean[0]), float(variance[0]), -math.inf, math.inf)
     both = np.tile(counts("atoms", copies, size), (2, 1))
     return cuts, Tallied(
-        size, missing, Counted(Envelope(recorded, recorded), recorded, both, summary)
+        size, missing, Counted(Envelope(recorded, recorded), recorded, recorded, both, summary)
     )

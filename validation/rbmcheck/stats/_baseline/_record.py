@@ -14,7 +14,7 @@ from rbmcheck.stats._against._sample import Counting, Side
 from rbmcheck.stats._arguments import Options
 from rbmcheck.stats._baseline._file import KEEPERS, MOST_COLUMNS, VOICE, precision_record, to_text
 from rbmcheck.stats._columns._rounding import DOUBLE, Precision
-from rbmcheck.stats._columns._rows import LABEL, Rows
+from rbmcheck.stats._columns._rows import LABEL, Header, Rows, kinds_of
 from rbmcheck.stats._counts._cuts import SAME, Allowance, Blur
 from rbmcheck.stats._counts._grid import TAIL_LEVELS
 from rbmcheck.stats._explain import causes
@@ -53,9 +53,10 @@ def record(source: Source, options: Options, client: Any) -> Record:
     pilot, rest = (
         (source.origin, source) if kept else _split(source.in_bounded_chunks(width), client)
     )
+    pilot = replace(pilot, header=Header(pilot.header.names, kinds_of([pilot])))
     precisions = [
-        DOUBLE if kind == LABEL else precision_of(column, options)
-        for kind, column in zip(pilot.header.kinds, pilot.columns, strict=True)
+        DOUBLE if kind == LABEL else precision_of(pilot.numbers(k), options)
+        for k, kind in enumerate(pilot.header.kinds)
     ]
     columns = [
         {"name": name, "kind": kind, "rounding": precision_record(precision)}
@@ -159,10 +160,11 @@ def _refuse_faults(counting: Counting, tallies: Tallies, options: Options) -> No
 
 def _rows(rows: Rows, columns: list[Record]) -> Record:
     values = []
-    for column, kind, each in zip(rows.columns, rows.header.kinds, columns, strict=True):
-        if kind == LABEL:
-            values.append([None if v is None or v != v else label_text(v) for v in column])
+    for k, each in enumerate(columns):
+        if each["kind"] == LABEL:
+            values.append([None if v is None or v != v else label_text(v) for v in rows.columns[k]])
         else:
+            column = rows.numbers(k)
             whole = column.dtype.kind in "biu"
             each["type"] = (
                 column.dtype.name if column.dtype.kind in "iu" else "int8" if whole else "float64"

@@ -10,6 +10,7 @@ from rbmcheck.stats._types import Draws
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 _SKETCHED = 257
+_WHOLE_REACH = 0.25  # a true draw is then nearer to its record's whole number than to any other
 _DUST = 1e-12  # of the range of the draws: values that differ by less were meant to be one
 
 
@@ -80,13 +81,14 @@ class Summary:
         assert self.sketch is not None
         return self.sketch, np.arange(1, self.sketch.size + 1) / self.sketch.size
 
-    def swamped_by(self, tolerance: float) -> bool:
+    def swamped_by(self, tolerance: float, blur: float) -> bool:
         """Whether the tolerance covers the spread of the draws, and not just noise on an atom."""
         assert self.sketch is not None
-        least, low, high, most = self.sketch[
-            [0, self.sketch.size // 4, -1 - self.sketch.size // 4, -1]
-        ].tolist()
-        return bool(0 < high - low <= tolerance and not tolerance < 1e-6 * (most - least) < np.inf)
+        quarter = self.sketch.size // 4
+        least, low, high, most = self.sketch[[0, quarter, -1 - quarter, -1]].tolist()
+        tolerance += blur * min(abs(low), abs(high), DOUBLE.largest)
+        is_noise = tolerance < 1e-6 * (most - least) < np.inf
+        return bool(0 < (high - low or most - least) <= tolerance and not is_noise)
 
     def __add__(self, other: "Summary") -> "Summary":
         share, gap = other.size / (self.size + other.size), other.mean - self.mean
@@ -94,6 +96,19 @@ class Summary:
         ends = min(self.least, other.least), max(self.most, other.most)
         size, mean = self.size + other.size, self.mean + share * gap
         return Summary(size, mean, variance, *ends, None, self.sketch, self.dust)
+
+
+def whole_numbers(record: Draws, reach: Array | float) -> Draws | None:
+    """The finite draws as integers, if each is one but for its `reach`, and that is small."""
+    if record.dtype.kind in "biu" and np.max(reach, initial=0.0) < _WHOLE_REACH:
+        return record if record.dtype == np.uint64 else record.astype(np.int64)
+    finite = np.isfinite(x := record.astype(float, copy=False))
+    x, reach = x[finite], np.broadcast_to(reach, finite.shape)[finite]
+    if np.any(np.abs(x - (k := np.rint(x))) > reach) or np.any(
+        reach + DOUBLE.blur(x) >= _WHOLE_REACH
+    ):
+        return None
+    return np.asarray(k.astype(np.int64))
 
 
 def _dust(distinct: Array, copies: Draws) -> float:

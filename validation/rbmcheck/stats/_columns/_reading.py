@@ -121,8 +121,9 @@ def _typed(name: str, values: Draws) -> tuple[str, Draws]:
     if kinds and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
         second = np.timedelta64(1, "s")
         return DURATION, np.array([np.nan if v is None else v / second for v in values], float)
-    with suppress(TypeError, ValueError, OverflowError):
-        return NUMBER, values.astype(float)
+    if not any(issubclass(kind, str) for kind in kinds):
+        with suppress(TypeError, ValueError, OverflowError):
+            return NUMBER, values.astype(float)
     for kind in kinds:
         if not issubclass(kind, str | Enum | int | float | np.integer | np.floating | np.bool_):
             _refuse(name, next(each for each in values if type(each) is kind))

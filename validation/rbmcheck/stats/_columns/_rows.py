@@ -47,14 +47,18 @@ class Rows:
         return len(self.columns)
 
     def numbers(self, k: int) -> Draws:
-        """Column k in its own type, which may show how it was rounded."""
-        if self.header.kinds[k] == LABEL:
-            example = next((each for each in self.columns[k] if each is not None), None)
+        """Column k in its own type, which may show how it was rounded. Text may spell numbers."""
+        if self.columns[k].dtype != object:
+            return self.columns[k]
+        if (found := _as_numbers(self.columns[k])) is None:
+            example = next(
+                each for each in self.columns[k] if _as_numbers(np.array([each], object)) is None
+            )
             raise BadDraws(
                 f"{self.header.title(k) or 'source'} holds labels, such as {example!r:.40}, where "
                 "numbers are due: labels need laws.Categorical, compare or a baseline of labels"
             )
-        return self.columns[k]
+        return found
 
     def matrix(self) -> Array:
         return np.array([self.numbers(k) for k in range(self.width)], dtype=float).T
@@ -83,6 +87,28 @@ class Rows:
         kept = tuple(ours[k] or name for name, k in zip(names, order, strict=True))
         header = Header(kept, tuple(self.header.kinds[k] for k in order))
         return Rows(header, [self.columns[k] for k in order], notes)
+
+
+def _as_numbers(labels: Draws) -> Array | None:
+    try:
+        return labels.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def kinds_of(parts: Sequence[Rows]) -> tuple[str, ...]:
+    """Labels that are all numbers are taken as such beside numbers, or if they seldom repeat."""
+    kinds = []
+    for k, found in enumerate(zip(*(part.header.kinds for part in parts), strict=True)):
+        numbers = [_as_numbers(part.columns[k]) for part in parts] if LABEL in found else []
+        if any(each is None for each in numbers):
+            kinds.append(LABEL)
+        elif set(found) == {LABEL}:
+            pooled: Array = np.concatenate(numbers)  # type: ignore[arg-type]
+            kinds.append(NUMBER if 2 * np.unique(pooled).size > pooled.size else LABEL)
+        else:
+            kinds.append(next(kind for kind in found if kind != LABEL))
+    return tuple(kinds)
 
 
 def listed(names: Sequence[str]) -> str:

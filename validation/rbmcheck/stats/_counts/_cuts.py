@@ -26,7 +26,7 @@ class Blur(NamedTuple):
             size = np.where(np.isfinite(x), np.abs(x), 0.0)
             reach = times * (self.relative * size + self.relative * self.scale + DOUBLE.tiny)
             top = np.minimum(x + reach, np.maximum(x, DOUBLE.largest))
-            return np.where(x == -np.inf, np.nan, np.nextafter(x - reach, -np.inf)), top
+            return np.where(x == -np.inf, np.nan, np.minimum(x - reach, DOUBLE.largest)), top
 
     def spans(self, ranked: Array, values: Array) -> tuple[Integers, Integers]:
         """How many sorted draws are less than each value, and how many less or the same."""
@@ -95,7 +95,7 @@ class Cuts:
         if not allowance:
             return np.zeros(self.values.size)
         with np.errstate(over="ignore", invalid="ignore"):
-            wanted = next_short(*[_CLEARANCE * allowance.reach(self.values)] * 2)
+            wanted = _next_short(*[_CLEARANCE * allowance.reach(self.values)] * 2)
             gaps = np.diff(self.values, prepend=-np.inf, append=np.inf)
             fits = self.tied & (wanted < np.where(self.closed, gaps[1:], gaps[:-1]) / 2)
         return np.where(fits & np.isfinite(self.values), np.where(self.closed, wanted, -wanted), 0)
@@ -124,7 +124,7 @@ def choose_cuts(
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = np.diff(points, append=np.inf)
         gaps[-1] = gaps[-2] if points.size > 1 else abs(points[-1]) or 1.0
-        short = next_short(points, np.where(np.isfinite(gaps), gaps, np.abs(points)) / 4)
+        short = _next_short(points, np.where(np.isfinite(gaps), gaps, np.abs(points)) / 4)
     values = np.repeat(np.where(tied, points, short) + 0.0, 1 + tied)
     closed = np.ones(values.size, dtype=bool)
     closed[np.cumsum(1 + tied)[tied] - 2] = False
@@ -134,7 +134,7 @@ def choose_cuts(
     return Cuts(blur, values, closed, count_up_to(ranked[:size], thresholds), size, atoms + 0.0)
 
 
-def next_short(values: Array, room: Array) -> Array:
+def _next_short(values: Array, room: Array) -> Array:
     """A decimal of few digits that is above each value, by at most `room`. Or else the value."""
     with np.errstate(all="ignore"):
         power = np.floor(np.log10(room))

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Steps(NamedTuple):
 class Words:
     """For draws that have no common scale, as when each has a law of its own."""
 
+    numeric: ClassVar[bool] = True
     counts: Counts | None = None
     voice: Voice = Voice()  # noqa: RUF009
 
@@ -71,6 +72,13 @@ class Words:
     def overall(self) -> str:
         """What to say in place of any test's own words, where the counts' scale means nothing."""
         return ""
+
+    def distance(self) -> float:
+        """How far the draws surely are from the reference, from 0 to 1."""
+        if (counts := self.counts) is None:
+            return 0.0
+        least, most = counts.ours.surely / counts.size, counts.ours.possibly / counts.size
+        return float(np.max(np.maximum(least - counts.due, counts.due - most)))
 
     def steps(self) -> Steps | None:
         return None
@@ -155,6 +163,7 @@ def _where(low: Edge | None, high: Edge | None) -> str:
 class LabelWords(Words):
     """`seen` and `shares` have an entry for each of `labels`, and a last one for all others."""
 
+    numeric: ClassVar[bool] = False
     labels: Sequence[str]
     seen: Integers
     shares: Array
@@ -168,6 +177,11 @@ class LabelWords(Words):
         way = "common" if self.seen[at] > expected[at] else "rare"
         counted = f"{draws(self.seen[at])}{of}, {amount(expected[at])} expected{source}"
         return f"{name} is too {way}: {counted}"
+
+    def distance(self) -> float:
+        """In total variation, where labels too rare to be known may all be wrong."""
+        gaps = self.seen / self.seen.sum() - self.shares
+        return float(gaps[:-1].clip(min=0).sum() + self.seen[-1] / self.seen.sum())
 
     def steps(self) -> Steps:
         return Steps(np.cumsum(self.seen), np.full(self.seen.size, np.nan))
@@ -186,11 +200,20 @@ class MixWords(Words):
     """For a sum of columns, whose spread shows how they vary together. `sign` is -1 for a gap."""
 
     sign: int
+    values: Array  # at each level
 
     def overall(self) -> str:
         assert self.counts is not None
-        seen, due = self.counts.ours.possibly / self.counts.size, self.counts.due
-        # A wider spread puts more draws under the low levels, and fewer under the high.
-        wider = np.sum((seen - due) * np.sign(0.5 - due) * np.gradient(self.counts.grid.levels))
+        shares = np.diff([self.counts.ours.possibly / self.counts.size, self.counts.due])
+        middles = (self.values[1:] + self.values[:-1]) / 2
+        means = shares @ middles
+        spreads = np.sqrt(np.sum(shares * (middles - means[:, None]) ** 2, axis=1))
+        # However the columns depend on each other, the mean of their sum stays.
+        higher, wider = means[0] - means[1], spreads[0] - spreads[1]
+        if abs(higher) > 2 * abs(wider):
+            way = "large" if higher > 0 else "small"
+            if self.sign > 0:
+                return f"wrong location: taken together, they are too {way}"
+            return f"wrong location: beside the second, the first is too {way}"
         way = "more" if wider * self.sign > 0 else "less"
         return f"wrong dependence: they move together {way} than in {self.voice.reference}"

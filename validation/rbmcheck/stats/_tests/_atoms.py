@@ -13,6 +13,7 @@ from rbmcheck.stats._findings import Finding, amount, draws, judge, spell
 from rbmcheck.stats._tests._test import Evidence, Offer, SampleSeen, Test
 from rbmcheck.stats._types import Tally
 
+_TINY = 1e-307
 _KEPT = 8  # repeated values from each chunk
 
 
@@ -29,9 +30,10 @@ class KnownAtoms(Test):
         log_p = pair_tails(ours, theirs, n, m, 2 * evidence.slack)
         few, at = divmod(int(log_p.argmin()), atoms.size)
         seen, voice = ours[1, at], evidence.words.voice
+        there = "there" if seen == ours[0, at] else "there or near it"
         change = "has grown" if not few else "has shrunk" if seen else "is gone"
         detail = (
-            f"the atom at {spell(atoms[at])} {change}: {draws(seen)}{voice.of} there, "
+            f"the atom at {spell(atoms[at])} {change}: {draws(seen)}{voice.of} {there}, "
             f"{amount(theirs[1, at] * n / m)} expected{voice.source}"
         )
         return [judge(self.name, log_p[few, at], log_p.size, budget, lambda: detail)]
@@ -59,9 +61,10 @@ class NewAtom(Test):
         for start, stop in zip(*blur.spans(ranked, seen.cuts.atoms), strict=True):
             kept[start:stop] = False
         rest = ranked[kept]
-        tops = blur.around(rest, 2.0)[1]
-        close = np.flatnonzero(rest[1:] <= tops[:-1])
-        most = np.max(np.searchsorted(rest, tops[close], "right") - close, initial=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            close = np.flatnonzero(~(np.diff(rest) > 3 * blur.relative * np.abs(rest[1:]) + _TINY))
+        tops = blur.around(rest[close], 2.0)[1]
+        most = np.max(np.searchsorted(rest, tops, "right") - close, initial=1)
         values, again = np.unique(rest[close][rest[close] == rest[close + 1]], return_counts=True)
         top = np.argsort(-again, kind="stable")[:_KEPT]
         return Others(0, int(most), Counter({float(values[k]): int(again[k]) + 1 for k in top}))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import _records
 from rbmcheck.stats._bounds import binomial_tail
 from rbmcheck.stats._findings import Finding, draws, judge
@@ -29,7 +30,7 @@ class Copies(Test):
     def tally(self, seen: Seen) -> tuple[tuple[float, int, int, int]]:
         """The log p-value, k, the values with k copies, and the draws."""
         size, copies = seen.column.x.size, seen.ranking.copies
-        if copies is None or seen.column.play:
+        if copies is None or not _apart(seen.ranking.distinct, seen.column.play):
             return ((0.0, 2, 0, size),)
         having = np.bincount(copies[copies <= _COPIES[-1] + 1], minlength=_COPIES[-1] + 2)
         near = having[_COPIES - 1] + having[_COPIES] + having[_COPIES + 1]
@@ -81,6 +82,12 @@ class Ties(Test):
         repeats, size = _records.counts("ties", record["ties"], counted).tolist()
         _records.require(repeats < size, "'ties' must be fewer than their draws")
         return ((repeats, size),)
+
+
+def _apart(distinct: Array, tolerance: float) -> bool:
+    """Whether most values are too far from the next for a tolerance to have made their copies."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return not tolerance or bool(np.mean(np.diff(distinct, append=0) > 1000 * tolerance) > 0.5)
 
 
 def _excess(ours: int, n: int, theirs: int, m: int) -> float:

@@ -16,7 +16,8 @@ from rbmcheck.laws import Law
 from rbmcheck.laws._arguments import Array
 from rbmcheck.stats import _records
 from rbmcheck.stats._bounds import martingale_tail
-from rbmcheck.stats._columns._column import Column
+from rbmcheck.stats._columns._column import Column, whole_numbers
+from rbmcheck.stats._columns._rounding import DOUBLE
 from rbmcheck.stats._columns._transform import ROUNDOFF
 from rbmcheck.stats._counts._counts import pair_tails
 from rbmcheck.stats._findings import Finding, amount, draws, judge
@@ -48,8 +49,12 @@ class AgainstLaw(Test):
 
     def tally(self, seen: LawSeen) -> Residues:
         column, slack = seen.column, seen.look.options.cdf_tolerance
-        k = None if seen.law.continuous else _whole_numbers(column)
-        if k is None or np.any(column.tolerance) or np.max(seen.found.hidden) > ROUNDOFF:
+        if seen.law.continuous or np.max(seen.found.hidden) > ROUNDOFF:
+            return Residues(unfit=1)
+        short = (
+            column.precision.blur(column.x) if column.precision.relative > DOUBLE.relative else 0.0
+        )
+        if (k := _whole_numbers(column, column.tolerance + short)) is None:
             return Residues(unfit=1)
         error = seen.law.error + column.error + column.precision.noise + ROUNDOFF
         if seen.bounds is None:  # one law
@@ -80,7 +85,8 @@ class AgainstSample(Test):
     name, needs, family, weight = "residues", Offer.COLUMN | Offer.EXACT, "local", 0.2
 
     def tally(self, seen: SampleSeen) -> Residues:
-        if not seen.exact or (k := _whole_numbers(seen.column)) is None:
+        reach = 0.0 if seen.exact else seen.reference.allowance.reach(seen.column.x)
+        if (k := _whole_numbers(seen.column, reach)) is None:
             return Residues(unfit=1)
         counts = [np.bincount((k % period).astype(int), minlength=period) for period in _MODULI]
         return Residues(sums=_folded([each[None] for each in counts]))
@@ -118,15 +124,11 @@ class AgainstSample(Test):
         return Residues(sums=dict(zip(moduli, parts, strict=True)))
 
 
-def _whole_numbers(column: Column) -> Draws | None:
-    """The finite draws as integers, if their last digits can be trusted."""
-    record, x = column.record, column.x
-    if record is not None and record.dtype.kind in "biu":
-        return record if record.dtype == np.uint64 else record.astype(np.int64)
-    if x[0] != np.rint(x[0]) or np.any(x != np.rint(x)):
+def _whole_numbers(column: Column, reach: Array | float) -> Draws | None:
+    first = float(column.x[0])  # which nearly always settles it
+    if math.isfinite(first) and abs(first - round(first)) > np.max(reach):
         return None
-    x = x[np.isfinite(x)]
-    return x.astype(np.int64) if np.all(column.precision.blur(x) < 0.25) else None
+    return whole_numbers(column.x if column.record is None else column.record, reach)
 
 
 def _surprises(

@@ -116,6 +116,8 @@ class Evidence:
     summary: Any = None
     their_summary: Any = None
     copies: Any = None  # of each named atom, on our side and on theirs
+    blur: float = 0.0  # values that differ by this much, in proportion, were taken as one
+    modal: float = 1.0  # the reference's chance of the commonest draw
     gathered: float = 0.0  # the most mass that rounding put on one record
 
 
