@@ -165,6 +165,7 @@ def test_text_that_spells_a_number_is_one_only_where_numbers_are_due():
         a, b = rng.choice(["01", "02", "other"], (2, 500), p=[0.5, 0.498, 0.002])
         assert compare(a.astype(object), b, rng=0)
     assert check(a[a != "other"], laws.Categorical(["01", "02"]), rng=0)
+    assert compare(["\xe9"] * 99, ["e\u0301"] * 99)
     assert not compare(["3.1"] * 99, ["3.10"] * 99)
     k, x = rng.poisson(3, 999), rng.standard_normal((2, 999))
     assert check(pd.Series(k, dtype="category"), stats.poisson(3), rng=0)

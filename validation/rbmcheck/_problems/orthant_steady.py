@@ -167,7 +167,7 @@ CHECKS = [
     _line_idleness(20, 10.0).check("orthant/idleness-line-20", 8e5, "deep"),
 ]
 MUTANTS = [
-    within(TANDEM, FINE, tandem_law, t=4.0).mutant("orthant/started-empty", cost=700),
+    _TANDEM.mutant("orthant/started-empty", within(TANDEM, FINE, tandem_law, t=4.0).draw, 700),
     _TANDEM.mutant("orthant/past-redrawn", _redrawn_past, 4000),
     _DAILY.using(phase=0.0).mutant("orthant/phase-ignored", cost=DEAREST),
 ]

@@ -1,6 +1,7 @@
 """A law on labels, and the text that stands for a label."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from enum import Enum
@@ -46,7 +47,8 @@ class Categorical:
 def label_text(label: Any) -> str:
     """Labels that are equal in Python, as 1, 1.0 and True are, have one text."""
     if isinstance(label, str):
-        return "".join(label)  # which drops any subclass, such as an enum's
+        # Joining drops any subclass, such as an enum's. An accent has two spellings.
+        return unicodedata.normalize("NFC", "".join(label))
     if isinstance(label, int | np.integer | np.bool_):
         return str(int(label))
     if isinstance(label, Real):
