@@ -102,15 +102,21 @@ class Equation:
 class Scheme:
     """The step. Its variates are a standard normal for each noise, and then the extra ones."""
 
-    def __init__(self, step: Callable[..., Any], equation: Equation, extra: Sequence[Any]) -> None:
+    def __init__(
+        self,
+        step: Callable[..., Any],
+        equation: Equation,
+        extra: Sequence[Any],
+        most: float = MOST_VARIATES,
+    ) -> None:
         if not callable(step):
             raise ValueError(f"step must be a function of (x, t, h, dw), but is {step!r:.60}")
         if not isinstance(extra, list | tuple):
             raise ValueError(f"extra must be a list of laws, but is {extra!r:.60}")
         self.step, self.equation, self.extra = step, equation, [as_law(law) for law in extra]
         self.variates = equation.noises + len(extra)
-        if self.variates > MOST_VARIATES:
-            raise ValueError(f"a step may use {MOST_VARIATES} variates, not {self.variates}")
+        if self.variates > most:
+            raise ValueError(f"a step may use {most} variates, not {self.variates}")
 
     def __call__(self, x: Array, t: float, h: float, variates: Array) -> Array:
         equation, noises = self.equation, self.equation.noises

@@ -5,6 +5,7 @@ cannot be shared between two step sizes, so with them the order has only a lower
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,31 +58,47 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
     return Strong(order, errors, paths)
 
 
-def _ends(scheme: Scheme, paths: int, rng: np.random.Generator) -> Array:
-    """All levels advance together, so that no increment is stored. Extra variates are fresh.
+def coupled_steps(
+    scheme: Scheme,
+    counts: Sequence[int],
+    paths: int,
+    rng: np.random.Generator,
+    *,
+    share_extra: bool = False,
+) -> Iterator[tuple[int, float, float, Array]]:
+    """The level, time, size and variates of each step, on grids whose `counts` divide the next.
 
-    The coarsest levels are NaN if they diverge.
+    All levels advance together, so that no increment is stored. Extra variates are fresh, unless
+    `share_extra` adds up their normal scores as it does increments. Either keeps each level's law.
     """
-    equation, finest, first = scheme.equation, int(COUNTS[-1]), 0
-    x = np.tile(equation.x0, (COUNTS.size, paths, 1))
-    sums = np.zeros((COUNTS.size, paths, equation.noises))
+    finest, shared = counts[-1], scheme.variates if share_extra else scheme.equation.noises
+    sums = np.zeros((len(counts), paths, shared))
     for k in range(1, finest + 1):
-        noise = rng.standard_normal(sums.shape[1:])
-        for level in reversed(range(COUNTS.size)):
-            span = finest // int(COUNTS[level])
-            sums[level] += noise
-            if k % span:
-                break
-            noise, sums[level] = sums[level].copy(), 0.0
-            scores = [noise / math.sqrt(span), rng.standard_normal((paths, len(scheme.extra)))]
-            h = equation.t * span / finest
-            variates = scheme.quantiles(np.hstack(scores))
-            try:
-                if level >= first:
-                    x[level] = scheme(x[level], (k // span - 1) * h, h, variates)
-            except NotFiniteError:
-                first = level + 1
-                if COUNTS.size - first <= _FEWEST_LEVELS:
-                    raise
+        noise = rng.standard_normal((paths, shared))
+        for level in reversed(range(len(counts))):
+            span = finest // counts[level]
+            if span > 1:
+                sums[level] += noise
+                if k % span:
+                    break
+                noise, sums[level] = sums[level].copy(), 0.0
+            scores = noise / math.sqrt(span) if span > 1 else noise
+            if shared < scheme.variates:
+                scores = np.hstack([scores, rng.standard_normal((paths, len(scheme.extra)))])
+            h = scheme.equation.t * span / finest
+            yield level, (k // span - 1) * h, h, scheme.quantiles(scores)
+
+
+def _ends(scheme: Scheme, paths: int, rng: np.random.Generator) -> Array:
+    """The coarsest levels are NaN if they diverge."""
+    x, first = np.tile(scheme.equation.x0, (COUNTS.size, paths, 1)), 0
+    for level, t, h, variates in coupled_steps(scheme, COUNTS.tolist(), paths, rng):
+        try:
+            if level >= first:
+                x[level] = scheme(x[level], t, h, variates)
+        except NotFiniteError:
+            first = level + 1
+            if COUNTS.size - first <= _FEWEST_LEVELS:
+                raise
     x[:first] = np.nan
     return x
