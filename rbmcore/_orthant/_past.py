@@ -116,8 +116,9 @@ def reach_back(stream: Stream, network: Network, path: Path, past: Past, phase: 
     shift, rest = locate(edges, phase)
     width, shifts = max(tally.span, past.span / 2**_DOUBLINGS), 1
     if len(edges) > 2:  # back to the last change, and then by whole shifts
-        if tally.made == 0 and rest > edges[shift]:
-            width = rest - edges[shift]
+        since = rest - edges[shift % (len(edges) - 1)]
+        if tally.made == 0 and since > 0.0:
+            width = since
         else:
             reached = tally.shift if tally.made else shift
             if reached < -1024 * MOST_SHIFTS:

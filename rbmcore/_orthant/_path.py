@@ -6,6 +6,9 @@ the root of their width and no time: widths fall far below the spacing of double
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from rbmcore._orthant._layers import NO_KNOTS, add_exactly, draw_minimum, is_plain, lay_plain
 from rbmcore._orthant._memory import Path
@@ -15,7 +18,8 @@ from rbmcore._runtime._arguments import Floats, Record, Records
 from rbmcore._runtime._compile import inlined, kernel
 from rbmcore._runtime._stream import Stream, normal
 
-EARLIER = -1
+# As a Python integer, it would have its own copy of `grow` compiled.
+EARLIER: Any = np.int64(-1)
 
 
 @inlined
@@ -150,13 +154,15 @@ def cover(stream: Stream, network: Network, path: Path, times: Floats) -> None:
     shift, rest = locate(edges, 0.0)
     for slot in range(len(times)):
         reached, end = locate(edges, times[slot])
-        if reached > shift:
-            width = edges[shift % (len(edges) - 1) + 1] - rest
-            grow(stream, network, path, (width, shift, 1), slot)
-            whole = reached - shift - 1
-            if whole > 0:
-                width = duration(edges, shift + 1, whole)
-                grow(stream, network, path, (width, shift + 1, whole), slot)
-            rest = edges[reached % (len(edges) - 1)]
-        grow(stream, network, path, (end - rest, reached, 1), slot)
-        shift, rest = reached, end
+        while True:
+            place, shifts = shift % (len(edges) - 1), 1
+            width = (end if shift == reached else edges[place + 1]) - rest
+            if shift < reached and rest == edges[place]:
+                shifts = reached - shift
+                width = duration(edges, shift, shifts)
+            grow(stream, network, path, (width, shift, shifts), slot)
+            if shift == reached:
+                break
+            shift += shifts
+            rest = edges[shift % (len(edges) - 1)]
+        rest = end

@@ -170,6 +170,7 @@ def test_a_long_correlated_line_fits(stations, size, cells):
     [
         lambda process, effort: process.sample(effort, tolerance=1e-6),
         lambda process, effort: process.sample_exact(effort, budget=10**12, size=50),
+        lambda process, effort: process.stationary(tolerance=1e-3, size=effort),
         lambda process, effort: schemes.euler(process, 1, steps=1 + effort * 10**12),
     ],
 )

@@ -48,18 +48,43 @@ def test_the_tandem_has_its_law_at_any_load_however_often_it_reaches_back(
     assert rbmcheck.check(draws.value * load, law, tolerance=1e-6, rng=0)
 
 
-@pytest.mark.parametrize("process", [TANDEM, LOOP, daily(), daily(correlation=0.5)])
-def test_reaching_further_back_keeps_the_path_inside_its_earlier_bounds(monkeypatch, process):
+def stable_network(rng):
+    """Up to six stations, in a line or not, with drifts that may change."""
+    d, period = rng.integers(1, 7), 10 ** rng.uniform(-1.5, 1.5)
+    routing = rng.random((d, d)) * (rng.random((d, d)) < 0.4)
+    routing *= rng.uniform(0.2, 0.85) / max(routing.sum(axis=1).max(), 0.1)
+    if rng.random() < 0.3:
+        routing = np.eye(d, k=rng.choice([-1, 1])) * rng.uniform(0.7, 1.4)
+    links = np.tril(rng.normal(size=(d, d)), -1) * (rng.random((d, d)) < rng.choice([0, 0.3]))
+    factor, drifts = np.diag(rng.uniform(0.5, 2, d)) + links, []
+    for mean in (routing.T - np.eye(d)) @ 10 ** rng.uniform(-1, 0.5, d):
+        times = np.sort(rng.random(rng.choice([1, 1, 2, 4]))) * period
+        values = rng.normal(size=times.size) * 10 ** rng.uniform(-1, 1)
+        values += mean - values @ np.diff(times, append=times[0] + period) / period
+        drifts.append(Schedule(times, values))
+    variance = 10 ** rng.uniform(-3, 0)  # loud noise hides the bends
+    return OrthantRBM(drifts, variance * factor @ factor.T, routing, period)
+
+
+@pytest.mark.parametrize("steady", [False, True])
+def test_every_bound_holds_the_path_that_is_later_revealed(monkeypatch, steady):
+    """This fails if a floor is too high, a needed layer is dropped, or the past is redrawn."""
     monkeypatch.setattr(_past, "_DRAININGS", 1e-3)
-    past, rounding = _past.steady_past(process._model)
-    request, _ = process._request(0.7, 0, np.geomspace(300, 1e-3, 12), 1)
-    request = request._replace(past=past, rounding=rounding)
-    stages = process._within(request, True, 2e8, 60, 0, 1)
-    for stage in stages[:-1]:
-        assert (np.abs(stages[-1].value - stage.value).max(axis=1) <= stage.error + 1e-3).all()
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        process, tolerances = stable_network(rng), np.geomspace(100, 3e-3, 10)
+        times = np.sort(rng.random(1 if steady else 3)) * 10 ** rng.uniform(-1, 2)
+        request, _ = process._request(times, 0, tolerances, 3)
+        if steady:  # no public method reports one steady draw at several tolerances
+            past, rounding = _past.steady_past(process._model)
+            request = request._replace(past=past, rounding=rounding)
+        *coarser, fine = process._within(request, False, 2e8, 3, seed, 1)
+        for stage in coarser:
+            moved = np.abs(fine.value - stage.value).max(axis=(1, 2))
+            assert (moved <= stage.error + fine.error).all(), seed
 
 
-@pytest.mark.parametrize("phase", [0, 0.25, 0.875, 1.5, -0.125, 1001.25])
+@pytest.mark.parametrize("phase", [0, 0.25, 0.875, 1.5, -0.125, -1e-20, 1001.25])
 def test_with_little_noise_the_steady_state_is_the_fluid_cycle(phase):
     process = daily(1e-16)
     expected = fluid(process, -40, phase % 2, 0)[2][-1]

@@ -144,7 +144,7 @@ _DAILY = _steady(_QUIET_FEEDER, 1e-4, phase=_PHASE).judged_by(_ALONE.steady(_PHA
 _DAILY_PATH = _ALONE.at(7.3, x0=0.6)
 # Here the second station is fed by none, and is correlated with the one that it feeds.
 _UNFED = _daily([[1.3, -0.5], [-0.5, 0.81]], 0.7 * np.eye(2, k=-1), (_FIRST, _BOTH))
-_SHORT, _LONG = 10, 100
+_SHORT, _LONG = 5, 50
 
 CHECKS = [
     _TANDEM.check("orthant/steady-tandem", 1400),
