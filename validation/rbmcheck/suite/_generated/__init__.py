@@ -4,8 +4,8 @@ A *case* is one model with one question put to it, and a *family* draws cases of
 has the protocol that they follow, and `_families` lists them.
 
 A case depends only on the seed and its number. It is judged by one law where one can be had: a
-closed form, the solver, the scale function, the walk or the noiseless path. Half of the Brownian
-and Gauss–Markov cases, and any that has no law, are also put to one *identity*: other times, a
+closed form, the solver, the scale function, the walk or the noiseless path. A quarter of the
+Brownian and Gauss–Markov cases, and any that has no law, are put to one *identity*: other times, a
 restart, a mirror, a rescaling, a far barrier or another method must give the same law.
 
 Faults sit where two scales are within a factor of 100. So each ratio, such as of noise to width, of

@@ -49,6 +49,7 @@ class Trial:
     judges: list[str] = field(default_factory=list)
     note: str = ""
     _tests: int = 0
+    _latest: Any = None
 
     def share(self) -> float:
         """The false-alarm rate for one more statistical test."""
@@ -76,14 +77,17 @@ class Trial:
         opened = call.removesuffix(")") + ("" if call.endswith("()") else ", ")
         opened += f"size={size * self.effort}, rng={seed}"
         imports = "import numpy as np; " * ("np." in call) + "from rbmcore import *"
+        # The last call is not run again where it gives the starts of this one.
+        text = opened.replace(self.latest, "_latest") if self._latest is not None else opened
         self.announce(f"{imports}; {opened})")
         names = {name: getattr(rbmcore, name) for name in rbmcore.__all__ if name in call}
         try:
-            return eval(f"{opened}, workers=1)", {"np": np, **names})
+            self._latest = eval(f"{text}, workers=1)", {"np": np, "_latest": self._latest, **names})
         except ValueError as error:
             if reason := documented(str(error), traits):
                 raise RefusedError(reason) from None
             raise
+        return self._latest
 
     @property
     def latest(self) -> str:

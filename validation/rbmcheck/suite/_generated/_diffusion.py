@@ -29,8 +29,8 @@ from rbmcheck.suite._generated._refusals import CORNER, EDGE
 from rbmcheck.suite._generated._solver import FAINT_NOISE, solve
 from rbmcheck.suite._generated._terms import Bump, Cycle, Kink, Power, Ramp, Term
 
-_DRAWS = 4000
-_LEAST_NOISE = 0.01  # The cost of localisation grows as the noise falls.
+# The cost of localisation grows as the noise falls, so a faint model gets fewer draws.
+_DRAWS, _FEW_DRAWS, _LEAST_NOISE = 4000, 1500, 0.01
 _FINEST_SHARE = 1 / 300  # Of x, for half of a callable's bump. The docs promise a thousandth.
 _SCALE_POINTS = 4001  # The trapezoid rule then has an error far below the next line's.
 _SCALE_ERROR = 1e-3
@@ -58,6 +58,10 @@ class OnTheLine:
     method: str
     units: Units
 
+    @property
+    def _faint(self) -> bool:
+        return self.volatility.base < FAINT_NOISE
+
     def judge(self, trial: Trial) -> None:
         trial.note = self.units.note
         draws = self._draw(trial)
@@ -68,8 +72,7 @@ class OnTheLine:
             )
         if "side" in draws and not self.times and self._barriers() == {}:
             trial.consult("the scale function", partial(self._side, trial, draws["side"]))
-        faint = self.volatility.base < FAINT_NOISE
-        if not faint and trial.consult("the solver", partial(self._solved, trial, draws)):
+        if not self._faint and trial.consult("the solver", partial(self._solved, trial, draws)):
             return
         # Other units, another centre and other times leave no cell or step as it was.
         times = (
@@ -95,7 +98,7 @@ class OnTheLine:
         parts += [f"{name}={self._place(x)}" for name, x in self._barriers().items()]
         traits = [CORNER] * any(isinstance(term, Kink | Ramp) for term in self.volatility.terms)
         call = f"Diffusion({', '.join(parts)}).{self.call}({', '.join(self._arguments())})"
-        result = trial.draw(call, _DRAWS, traits)
+        result = trial.draw(call, _FEW_DRAWS if self._faint else _DRAWS, traits)
 
         def seen(x: Array) -> Array:
             return x / units.space - self.centre

@@ -206,7 +206,7 @@ class Exit(Question):
 class _Restarted(Exit):
     """The exits by an earlier time, and from there those of the paths that are left."""
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         first, going, later = self._restart(trial, self._bounds(), f"first_exit({self._bounds()}")
         for name in ("time", "side", "value"):
             getattr(first, name)[going] = getattr(later, name)[: going.sum()]

@@ -173,7 +173,7 @@ class Extreme(Question):
 class _Restarted(Extreme):
     """The higher of the extremes before and after an earlier time."""
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         method, middle = f"{self.motion.python(self.units)}.{self._name()}", self._time(self.middle)
         early = self._run(trial, f"{method}({middle}{self._options()})")
         call = f"{method}({self._time(self.window)}, x0={trial.latest}.end, t0={middle})"
@@ -189,7 +189,7 @@ class _Restarted(Extreme):
 class _Bridged(Extreme):
     """The extreme of a bridge to where a free path ends."""
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         units, motion, t = self.units, self._brownian, self._time(self.window)
         self._run(trial, f"{motion.python(units)}.sample({t})")
         drift = motion.drift.stretched(units.time, units.drift).python()

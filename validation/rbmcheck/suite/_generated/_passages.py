@@ -195,7 +195,7 @@ class Passage(Question):
 class _Restarted(Passage):
     """An exit up to an earlier time, and from there the passage of the paths that are left."""
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         level = self._written(self.level)
         bounds = f"-np.inf, {level}" if self._side > 0 else f"{level}, np.inf"
         first, going, later = self._restart(trial, bounds, f"first_passage({level}")

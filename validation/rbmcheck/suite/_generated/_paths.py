@@ -153,7 +153,7 @@ class Sample(Question):
 class _Restarted(Sample):
     """The end of the window, from starts that a first call drew at an earlier time."""
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         process, middle = self.motion.python(self.units), self._time(self.middle)
         self._run(trial, f"{process}.sample({middle}{self._options()})")
         call = f"{process}.sample({self._time(self.window)}, x0={trial.latest}, t0={middle})"
@@ -327,7 +327,7 @@ class Stationary(Question):
 class _StaysSteady(Stationary):
     """The same phase, more than a period after a steady start."""
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         process, t = self.motion.python(self.units), self.window + (self.motion.period or 1.0)
         self._run(trial, f"{process}.stationary(0{self._options()})")
         return super().draw(trial, f"{process}.sample({self._time(t)}, x0={trial.latest})")

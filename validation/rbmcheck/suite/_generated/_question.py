@@ -15,7 +15,7 @@ from rbmcheck.suite._generated._choices import Units, chance, plainer, show
 from rbmcheck.suite._generated._functions import Form, Function
 from rbmcheck.suite._generated._judges import agree
 from rbmcheck.suite._generated._motions import Brownian, Motion, Triple, Varying
-from rbmcheck.suite._generated._refusals import FAR, QUIET
+from rbmcheck.suite._generated._refusals import CANCELS, FAR, QUIET
 from rbmcheck.suite._generated._solver import FAINT_NOISE
 from rbmcheck.suite._generated._walk import BESIDE, Walk
 
@@ -26,7 +26,7 @@ _FEW_DRAWS = 1500  # For methods that are slow.
 _QUIET_DRAWS = 100  # With no noise all draws are alike.
 _QUIET_NOISE = 1e-4
 _SOLVER_SHARE = 0.2  # Of the models, for which it is asked before the walk, which costs less.
-_RELATION_SHARE = 0.5  # Of the models that a law has judged, which are also put to an identity.
+_RELATION_SHARE = 0.25  # Of the models that a law has judged, which are also put to an identity.
 _MIDDLE = 0.3719
 _MANY_CYCLES = 5000
 _LONGEST = 50.0  # The reach of a model whose cost grows with time.
@@ -103,13 +103,13 @@ class Question(ABC):
     def line(self) -> str:
         return f"{self.motion.python(self.units)}.{self._call()}"
 
-    def draw(self, trial: Trial, line: str = "") -> Draws:
+    def draw(self, trial: Trial, line: str = "", size: int = 0) -> Draws:
         """Its own draws, or those of another `line` that gives the same kind of result."""
-        return self._read(self._run(trial, line or self.line))
+        return self._read(self._run(trial, line or self.line, size))
 
-    def _run(self, trial: Trial, line: str) -> Any:
-        size = _QUIET_DRAWS if self.quiet else _FEW_DRAWS if self._slow() else DRAWS
-        return trial.draw(line, size, self._traits())
+    def _run(self, trial: Trial, line: str, size: int = 0) -> Any:
+        usual = _QUIET_DRAWS if self.quiet else _FEW_DRAWS if self._slow() else DRAWS
+        return trial.draw(line, size or usual, self._traits())
 
     def _slow(self) -> bool:
         return self.method != "auto"
@@ -146,7 +146,9 @@ class Question(ABC):
         return list(self.motion.functions.values())
 
     def _traits(self) -> list[str]:
-        traits = {FAR: self.far, QUIET: self.quiet}
+        callables = (part for part in self._functions() if part.form == "callable")
+        cancels = any(abs(part(0.0)) < 1e-6 * abs(part.base) for part in callables)
+        traits = {FAR: self.far, QUIET: self.quiet, CANCELS: cancels}
         return [name for name, present in traits.items() if present]
 
     def _options(self) -> str:

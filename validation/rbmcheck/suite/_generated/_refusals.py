@@ -26,6 +26,7 @@ class Refusal(NamedTuple):
 
 FAR = "far"  # A time or a horizon is huge or absent.
 QUIET = "quiet"  # There is almost no noise.
+CANCELS = "cancels"  # The terms of a callable cancel at time 0.
 CORNER = "corner"  # The volatility of a diffusion has a corner.
 EDGE = "edge"  # The paths of a diffusion come very near an edge of its domain.
 
@@ -58,6 +59,13 @@ REFUSALS = (
         r"|volatility must be positive, but is 0 from|times the scale of the path",
         "brownian.md",
         "too small for doubles",
+    ),
+    Refusal(
+        "a callable that loses its digits",
+        (CANCELS,),
+        r"is too noisy, to tabulate",
+        "samplers.md",
+        "loses most of its digits",
     ),
     Refusal(
         "a corner in the volatility",

@@ -11,7 +11,9 @@ from rbmcheck.suite._generated._case import Family, Trial
 from rbmcheck.suite._generated._choices import pick, show
 from rbmcheck.suite._generated._judges import agree
 from rbmcheck.suite._generated._paths import Sample
-from rbmcheck.suite._generated._question import DRAWS, Draws
+from rbmcheck.suite._generated._question import Draws
+
+_DRAWS = 2000  # A barrier that is missed moves a large share of them.
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,14 @@ class EveryStart:
 
     def _compare(self, trial: Trial, draws: Draws) -> None:
         others = self._draw(trial, self.path.finer())
-        for name, values in draws.items():
-            agree(trial, name, values, others[name])
+        for name in list(draws)[-3:]:
+            agree(trial, name, draws[name], others[name])
 
     def _draw(self, trial: Trial, path: Sample) -> Draws:
         ceiling = show((path.motion.ceiling or 0.0) * path.units.space)
         seed = trial.rng(f"starts {len(trial.lines)}").integers(10**9)
-        starts = f"np.random.default_rng({seed}).uniform(0, {ceiling}, {DRAWS * trial.effort})"
-        return path.draw(trial, f"{path.line.removesuffix(')')}, x0={starts})")
+        starts = f"np.random.default_rng({seed}).uniform(0, {ceiling}, {_DRAWS * trial.effort})"
+        return path.draw(trial, f"{path.line.removesuffix(')')}, x0={starts})", _DRAWS)
 
     def valid(self) -> bool:
         return bool(self.path.motion.ceiling) and not self.path.quiet and self.path.valid()

@@ -112,11 +112,12 @@ class Walk:
         sides = [1.0 if level[0] >= z[0] else -1.0 for level in levels]
         free, pushed, passed = z.copy(), np.full(size, np.inf), np.full(size, np.inf)
         kept, left, pushes = {0.0: np.full(size, self.x0)}, np.zeros(size), np.zeros((2, size))
+        jumps = np.concatenate([[], *(part.jumps(t[-1] + BESIDE) for part in self.motion.placed)])
         for k in range(1, t.size):
             variance = max(clock[k] - clock[k - 1], 0.0)
             move = np.sqrt(variance) * rng.standard_normal(size)
-            if t[k] - t[k - 1] < 3 * BESIDE:
-                variance = 0.0  # Where the clock jumps, there is no path between the two ends.
+            if t[k] - t[k - 1] < 3 * BESIDE and (np.abs(jumps - t[k]) < 2 * BESIDE).any():
+                variance = 0.0  # Across a jump there is no path between the two ends.
             before, z = z, z + move
             free += move
             dips = [
