@@ -44,23 +44,30 @@ class Guard(NamedTuple):
         return speed if abs(speed) > rounding else 0.0
 
     def hidden_for_good(self, dynamics: Dynamics, start: float, horizon: float) -> bool:
-        """Whether it is sure to be hidden from `start` on. Nothing is sure of a callable."""
-        parts = *self.bound.coefficients, *self.barrier.coefficients
-        if not self.hidden_at(start) or any(part.function for part in parts):
+        """Whether it is sure to be hidden from `start` on."""
+        if not self.hidden_at(start):
             return False
         if not math.isnan(sinking := self.sinking(dynamics, start)):
             return sinking >= 0.0
-        edges = future_edges(start, horizon)
+        return self._surely(future_edges(start, horizon), hidden=True)
+
+    def _surely(self, edges: Floats, *, hidden: bool) -> bool:
+        """Whether bounds show it hidden, or in sight, throughout. Nothing is sure of a callable."""
+        if any(part.function for end in (self.bound, self.barrier) for part in end.coefficients):
+            return False
         bound, barrier = (
             self.side * np.array(end.bounds(edges[:-1], edges[1:]))
             for end in (self.bound, self.barrier)
         )
-        return bool((bound.min(axis=0) > barrier.max(axis=0)).all())
+        far, near = (bound, barrier) if hidden else (barrier, bound)
+        return bool((far.min(axis=0) > near.max(axis=0)).all())
 
     def spell(
         self, dynamics: Dynamics, start: float, stop: float, limit: int
     ) -> tuple[bool, float]:
         """Whether it is hidden just after `start`, and when that changes: inf if not by `stop`."""
+        if self._surely(np.array([start, stop]), hidden=False):
+            return False, math.inf
         edges = smooth_edges(dynamics, [self.bound, self.barrier], start, stop, limit)
         # Between these times the gap is monotone, so no change can be missed.
         turns = turning_points(lambda t: self.bound(t) - self.barrier(t), edges)

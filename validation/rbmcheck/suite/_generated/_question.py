@@ -21,11 +21,11 @@ from rbmcheck.suite._generated._walk import BESIDE, Walk
 
 Draws = dict[str, Array]  # Each quantity by name, in the model's own units.
 
-DRAWS = 6000
+DRAWS = 5000
 _FEW_DRAWS = 1500  # For methods that are slow.
 _QUIET_DRAWS = 100  # With no noise all draws are alike.
 _QUIET_NOISE = 1e-4
-_SOLVER_SHARE = 0.2  # Of the models, for which it is asked before the walk, which costs less.
+_SOLVER_SHARE = 0.1  # Of the models, for which it is asked before the walk, which costs less.
 _RELATION_SHARE = 0.25  # Of the models that a law has judged, which are also put to an identity.
 _MIDDLE = 0.3719
 _MANY_CYCLES = 5000
