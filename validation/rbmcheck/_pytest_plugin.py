@@ -168,7 +168,7 @@ class _Baselines:
 
     def _record(self, source: Any, path: Path, options: dict[str, Any]) -> None:
         run, item = self.checker.run, self.checker.item
-        shared = ("size", "rng", "rounding", "dependence", "client", "allow_nan")
+        shared = ("size", "rng", "rounding", "dependence", "series", "client", "allow_nan")
         chosen = {key: options[key] for key in shared if key in options}
         chosen.setdefault("rng", run.seed_of(item, path.name))
         if callable(source):  # a baseline outlives the level that it was recorded at

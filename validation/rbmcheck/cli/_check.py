@@ -75,6 +75,7 @@ def command(
     allow_nan: _inputs.AllowNan = False,
     rounding: _inputs.Rounding = "auto",
     any_order: _inputs.AnyOrder = False,
+    series: _inputs.Series = False,
     decimal: DecimalMark = None,
     header: _inputs.Header = None,
     sheet: _inputs.Sheet = None,
@@ -116,6 +117,7 @@ def command(
             "cdf_tolerance": cdf_tolerance,
             "rounding": _inputs.rounding_step(rounding),
             "dependence": not any_order,
+            "series": series,
         }
         reading, spelling = Reading(column or [], decimal, header, sheet, flat), None
         reading = replace(reading, labels=True, allow_nan=allow_nan)

@@ -61,6 +61,9 @@ Rounding = Annotated[
 AnyOrder = Annotated[
     bool, typer.Option("--sorted", help="The draws were sorted: skip the tests of dependence.")
 ]
+Series = Annotated[
+    bool, typer.Option("--series", help="The draws are one long steady run, in order.")
+]
 
 
 AllowNan = Annotated[

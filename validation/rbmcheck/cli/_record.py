@@ -23,6 +23,7 @@ def command(
     ] = 0,
     rounding: _inputs.Rounding = "auto",
     any_order: _inputs.AnyOrder = False,
+    series: _inputs.Series = False,
     allow_nan: _inputs.AllowNan = False,
     decimal: DecimalMark = None,
     header: _inputs.Header = None,
@@ -47,6 +48,7 @@ def command(
         seed,
         rounding=draws.rounding(step),
         dependence=not any_order,
+        series=series,
         allow_nan=allow_nan,
     )
     baseline.save(out)

@@ -30,6 +30,17 @@ class Options:
     rounding: Rounding
     families: frozenset[str]
     allow_nan: bool
+    series: bool = False
+
+    def __post_init__(self) -> None:
+        clashes = {
+            "detect, whose promise needs independent draws: give size": self.detect,
+            "tests, dependence=False or --sorted: it has its own tests, of the draws in their "
+            "order": self.families != set(FAMILIES),
+        }
+        for clash, given in clashes.items():
+            if self.series and given:
+                raise ValueError(f"a series cannot be checked with {clash}")
 
 
 def read_options(
@@ -44,6 +55,7 @@ def read_options(
     dependence: bool = True,
     tests: str | Iterable[str] | None = None,
     allow_nan: bool = False,
+    series: bool = False,
 ) -> Options:
     if rounding is not None and not (isinstance(rounding, str) and rounding == "auto"):
         rounding = number("rounding", rounding, lambda v: v > 0, '"auto", None or a positive step')
@@ -71,6 +83,7 @@ def read_options(
         rounding=rounding,
         families=families,
         allow_nan=bool(allow_nan),
+        series=bool(series),
     )
 
 

@@ -25,6 +25,7 @@ def check(
     cdf_tolerance: float = 0.0,
     rounding: Rounding = "auto",
     dependence: bool = True,
+    series: bool = False,
     tests: str | Iterable[str] | None = None,
     client: Any = None,
 ) -> Result:
@@ -49,6 +50,8 @@ def check(
         rounding: "auto" finds decimals, significant digits and float32 from the draws. A number is
             the step to whose nearest multiple they were rounded. None takes them as exact.
         dependence: False skips the tests of order and of repeats, for sorted draws.
+        series: The draws are one long steady run, in order, so a function is called once. The
+            rate is then approximate, and a run too short for its memory is inconclusive.
         tests: The families that share the budget: some of "ks", "tails", "smooth", "local" and
             "dependence". All by default.
         client: A `dask.distributed.Client` to spread chunks over. It does not change the result.
@@ -70,6 +73,7 @@ def check(
         cdf_tolerance=cdf_tolerance,
         rounding=rounding,
         dependence=dependence,
+        series=series,
         tests=tests,
     )
     return run_check(claim_of(law), {"source": source}, options, client)
@@ -87,6 +91,7 @@ def compare(
     cdf_tolerance: float = 0.0,
     rounding: Rounding = "auto",
     dependence: bool = True,
+    series: bool = False,
     tests: str | Iterable[str] | None = None,
     client: Any = None,
     allow_nan: bool = False,
@@ -111,6 +116,7 @@ def compare(
         cdf_tolerance=cdf_tolerance,
         rounding=rounding,
         dependence=dependence,
+        series=series,
         tests=tests,
         allow_nan=allow_nan,
     )

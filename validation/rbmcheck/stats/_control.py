@@ -28,6 +28,7 @@ from rbmcheck.stats._tests._test import Evidence, Move, Test
 # constant those hardly move the CDF, and it gives half of the draws another value instead.
 _SHIFT, _NARROWING, _SHARE = 2.0, 8.0, 0.5
 _LEAST_SHIFTED, _LEAST_NARROWED = 0.5, 0.33  # in the CDF; they are 0.68 and 0.38 with no atoms
+_OF_A_COIN = 0.45  # a fair one moves by 0.48, and no length of a series spares it the control
 _NEARLY_CONSTANT = 0.75  # the reference's chance of the value that nearly all the draws have
 _PLAINLY_APART = 0.4  # if draws this far from the reference pass, so would gross faults like them
 _PLAINLY_SHARP = 0.25  # a check that is sure of so small an error in the CDF needs no control
@@ -97,7 +98,8 @@ class Judged:
 
     def sees_gross_errors(self) -> bool:
         shifts = [self.along_law(sign * _SHIFT) for sign in (1, -1)]
-        moves = [each for each in shifts if self.distance(each) >= _LEAST_SHIFTED]
+        least = _OF_A_COIN if self.evidence.series else _LEAST_SHIFTED
+        moves = [each for each in shifts if self.distance(each) >= least]
         if not moves and self.evidence.modal < _NEARLY_CONSTANT:
             return False
         if not all(self.failures(each) - _SHAPE for each in moves or [self.elsewhere(_SHARE)]):
@@ -112,6 +114,8 @@ class Judged:
     def doubt(self) -> str:
         """Why a pass of this view is not conclusive, if it is not."""
         evidence = self.evidence
+        if self.blind and any(test.approximate for test in self.shares):
+            return self.blind
         if self.controlled and evidence.words.distance() - evidence.slack >= _PLAINLY_APART:
             return "too few draws to tell, though they look far from what was expected"
         sharp = self.detectable <= _PLAINLY_SHARP

@@ -24,8 +24,12 @@ _LAWS_FAULT = "the law is at fault, not the sampler: "
 _RECIPE = (
     "The draws depend on each other, so the other tests may fail even if each draw has the right "
     "law. If they are meant to depend, as a queue's successive waits or a Markov chain's states "
-    "do, take one draw from each of many independent runs: see "
-    '"Draws that depend on each other" in docs/checking.md.'
+    "do, give series=True or --series for one long run, or take one draw from each of many "
+    "independent runs: see docs/dependent.md."
+)
+APPROXIMATE = (
+    "The draws are taken as one steady run. The false-alarm rate is approximate: it assumes that "
+    "the run has no memory longer than it shows."
 )
 
 

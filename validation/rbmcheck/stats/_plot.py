@@ -24,6 +24,16 @@ _FAR = 1e300  # matplotlib overflows beyond this
 _WIDEST = 20  # times the range of the middle draws, at which a long tail is cut off
 
 
+class Course(NamedTuple):
+    """Something seen between each two `edges` of time, and what was due. `labels` are the axes'."""
+
+    edges: Array
+    seen: Array
+    due: Array
+    reference: str
+    labels: tuple[str, str, str]
+
+
 @dataclass(frozen=True)
 class Curve:
     """Bounds on the empirical CDF of the draws, beside the CDF that they should follow."""
@@ -35,12 +45,14 @@ class Curve:
     band: float
     reference: str = _LAW
     view: str = ""
+    course: Course | None = None
 
     @classmethod
-    def of(cls, at: Integers, due: Array, ours: Any, band: float, *names: str) -> Curve:
+    def of(cls, at: Integers, due: Array, ours: Any, band: float, name: str, view: str) -> Curve:
         """From the counts under some levels, of which those `at` some places are kept."""
         size = ours.size
-        return cls(due[at], ours.surely[at] / size, ours.possibly[at] / size, size, band, *names)
+        least, most = ours.surely[at] / size, ours.possibly[at] / size
+        return cls(due[at], least, most, size, band, name, view)
 
 
 class Portrait(NamedTuple):
@@ -68,7 +80,15 @@ class Drawing(NamedTuple):
         if curve is None:
             _tests(figure.subplots(), self.findings)
             return
-        if self.portrait and self.portrait.labels is not None:  # whose codes have no order
+        if curve.course:
+            second = "units" if self.portrait else "cdf"
+            panels = figure.subplot_mosaic(
+                [["course", "course", "tests"], [second, second, "tests"]]
+            )
+            _course(panels["course"], curve.course)
+            if not self.portrait:
+                _error(panels["cdf"], curve)
+        elif self.portrait and self.portrait.labels is not None:  # whose codes have no order
             panels = figure.subplot_mosaic([["units", "units", "tests"]])
         else:
             first = "units" if self.portrait else "cdf"
@@ -85,6 +105,8 @@ class Drawing(NamedTuple):
         """The one panel that says most."""
         if self.curve is None:
             _tests(axes, self.findings)
+        elif self.portrait is None and self.curve.course:
+            _course(axes, self.curve.course)
         elif self.portrait is None:
             _error(axes, self.curve)
         else:
@@ -108,6 +130,14 @@ def _units(axes: Axes, portrait: Portrait) -> None:
     axes.set(ylabel="share up to this value", ylim=(-0.02, 1.02))
 
 
+def _course(axes: Axes, course: Course) -> None:
+    edges, seen, due, reference, (title, across, up) = course
+    axes.stairs(due, edges, baseline=None, color=GREY, linestyle="--", label=reference)
+    axes.stairs(seen, edges, baseline=None, color=BLUE, linewidth=1.4, label="draws")
+    axes.set(title=title, xlabel=across, ylabel=up)
+    axes.legend()
+
+
 def _bars(axes: Axes, portrait: Portrait) -> None:
     (places, seen), (_, due) = portrait.seen, portrait.due
     axes.bar(places - 0.2, due, 0.4, color=GREY, alpha=0.5, label=portrait.reference)
@@ -126,7 +156,7 @@ def _error(axes: Axes, curve: Curve) -> None:
     axes.fill_between(curve.expected, least, most, color=BLUE, alpha=0.25, linewidth=0)
     axes.plot(curve.expected, np.clip(0, least, most), color=BLUE)
     axes.set(
-        title="Error of the CDF, and the band of KS",
+        title="Error of the CDF" + ", and the band of KS" * bool(curve.band),
         xlabel=f"CDF of {curve.reference}",
         ylabel=f"draws − {curve.reference}",
         xlim=(0, 1),

@@ -12,7 +12,7 @@ from rbmcheck.render._exhibits import Section, Table, p_value, significant
 from rbmcheck.render._style import drawn_on, styled
 from rbmcheck.render._verdict import Verdict
 from rbmcheck.stats._control import Control
-from rbmcheck.stats._explain import assurance, failure
+from rbmcheck.stats._explain import APPROXIMATE, assurance, failure
 from rbmcheck.stats._findings import BROKEN_LAW, Finding, draws, from_log
 from rbmcheck.stats._plot import Curve, Drawing
 from rbmcheck.stats._sources import HALF_SEEDED, UNSEEDED
@@ -144,7 +144,8 @@ class Result(Verdict):
     def message(self) -> str:
         """The verdict. A failure starts with its likeliest cause, and says how to repeat it."""
         report = self._report
-        run = f"{draws(self.size)}, false-alarm rate {self.false_alarm:.3g}, seed {self.seed}"
+        rate = f"{'about ' * (APPROXIMATE in report.notes)}{self.false_alarm:.3g}"
+        run = f"{draws(self.size)}, false-alarm rate {rate}, seed {self.seed}"
         if not self.passed:
             repeat = [f"To repeat: {run} (rng={self.seed})."]
             if UNSEEDED in report.notes:

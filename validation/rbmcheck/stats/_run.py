@@ -12,7 +12,7 @@ from rbmcheck.stats._arguments import Options
 from rbmcheck.stats._columns._rows import Header
 from rbmcheck.stats._control import HIDDEN, Control, Judged
 from rbmcheck.stats._counts._counts import dkw_band
-from rbmcheck.stats._explain import blame, hints, rank_within
+from rbmcheck.stats._explain import APPROXIMATE, blame, hints, rank_within
 from rbmcheck.stats._findings import KS, Finding
 from rbmcheck.stats._plan import Goal, Shares, detectable, share_out
 from rbmcheck.stats._plot import Curve
@@ -22,6 +22,8 @@ from rbmcheck.stats._tests._test import Evidence, Offer, Test
 
 _AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
 _OF_MISSING = Offer.NO_NAN | Offer.NAN_RATE
+_NO_SERIES = Offer.MOMENTS | Offer.STEPS
+_UNPAIRED = "In a series each conditional law is tested on average over the earlier columns."
 
 
 def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any) -> Result:
@@ -32,6 +34,10 @@ def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any
     if len(lengths) == len(sources):  # beside a function, `size` says nothing of an array
         for each in sources:
             each.require_size(options.size)
+    if options.series:  # which is one run, and so one call
+        sources = [
+            s.sized(options.size or claim.default_size).drawn_at_once(client) for s in sources
+        ]
 
     def sized(size: int, again: bool = False) -> list[Source]:
         return [replace(s.sized(size), stream=s.stream + _AGAIN * again) for s in sources]
@@ -51,6 +57,11 @@ def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any
 
 
 def report(claim: Claim, source: Source, options: Options, client: Any) -> Report:
+    if options.series and any(view.reference.offers & _NO_SERIES for view in claim.views):
+        raise ValueError(
+            "a series needs the law of one draw, another run or a baseline, and not Moments or "
+            "the law of whole paths"
+        )
     tallies, shares = claim.tally(source, options, client), share_out(claim.views, options)
     views = [
         judge_view(view, shares[k], tallies.views[k], source.size, tallies.header, options)
@@ -78,7 +89,7 @@ def judge_view(
         evidence = reference.evidence(tallied, size * view.per_draw, slack)
     else:
         shares = {test: share for test, share in shares.items() if test.needs in _OF_MISSING}
-    evidence = replace(evidence, missing=tallied.missing, **common)
+    evidence = replace(evidence, missing=tallied.missing, series=options.series, **common)
     sides = [("", tallied, evidence)]
     if rival := reference.rival:
         sides = [
@@ -91,6 +102,7 @@ def judge_view(
     for test, share in shares.items():
         tally = tallied.tests.get(test.name)
         blind.append(test.blind(tally, evidence, share))
+        notes += test.notes(tally, evidence)
         if not test.alone:
             against += _findings(test, tally, evidence, share)
             continue
@@ -105,7 +117,12 @@ def judge_view(
         curve = Curve.of(
             counts.grid.sketch, counts.due, counts.ours, band, reference.voice.reference, title
         )
+        courses = (test.course(tallied.tests.get(test.name), evidence) for test in shares)
+        curve = replace(curve, course=next(filter(None, courses), None))
+        curve = replace(curve, band=0.0) if options.series else curve
     notes += reference.notes(evidence, sure) if whole else ()
+    if options.series:
+        notes += [APPROXIMATE, *[_UNPAIRED] * (Offer.UNIFORMS in reference.offers)]
     if evidence.summary and evidence.summary.swamped_by(options.tolerance, evidence.blur):
         blind.append(HIDDEN)
     findings.sort(key=lambda each: each.budget > 0)

@@ -129,6 +129,10 @@ class Source:
     def whole(self) -> "Source":
         return replace(self, longest=None)
 
+    def drawn_at_once(self, client: Any) -> "Source":
+        """A sampler's draws from one call, as a table."""
+        return replace(self, origin=self.whole().gather(client)) if self.endless else self
+
     def of_width(self, width: int | None) -> "Source":
         return replace(self, longest=_DEEP_CHUNK) if self.size > _DEEP and width == 1 else self
 

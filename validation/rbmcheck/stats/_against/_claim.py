@@ -102,6 +102,9 @@ class View(NamedTuple):
 
     def tests(self, options: Options) -> list[Test]:
         offers = self.reference.offers | (Offer.NOTHING if options.cdf_tolerance else Offer.EXACT)
+        offers |= Offer.NOTHING if "dependence" in options.families else Offer.UNWATCHED
+        if options.series:
+            return [t for t in _meeting(offers | Offer.SERIES, options.families) if t.in_series]
         return _meeting(offers, options.families)
 
 
@@ -150,7 +153,8 @@ class Claim(ABC):
     def _tally(self, size: int, options: Options, chunk: Chunk, rows: Rows) -> Tallies:
         rows, rng, found = self.align(rows, chunk.name), chunk.spare_stream(), dict[int, Tallied]()
         rate = options.false_alarm / sum(view.weight for view in self.views)
-        looks = [Look(options, size * v.per_draw, rate * v.weight, rng) for v in self.views]
+        start = size * chunk.place[1] // chunk.among
+        looks = [Look(options, size * v.per_draw, rate * v.weight, rng, start) for v in self.views]
         for k, seen in self.see(rows, looks):
             part = Tallied(
                 seen.column.x.size, seen.missing, seen.counted, {}, seen.notes, seen.fault

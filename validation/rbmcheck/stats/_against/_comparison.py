@@ -34,7 +34,16 @@ _OF_A = Voice("b", " of a", " from b")
 class AgainstSample(Claim):
     """It has no views until `prepare` gives the `Counting` that has."""
 
+    #: Whether it was recorded as one long run, if it is a baseline.
+    series: bool | None = None
+
     def options(self, options: Options) -> Options:
+        if options.series and self.series is False:
+            raise ValueError(
+                "the baseline holds independent draws, and not a series: "
+                "record it with series=True or --series"
+            )
+        options = replace(options, series=True) if self.series else options
         if options.cdf_tolerance and options.families == {"smooth"}:
             return replace(options, families=frozenset({"ks"}))  # rank tests need equal laws
         return options

@@ -82,7 +82,7 @@ class Sample(Reference):
         return self.cuts.moves(self.allowance)
 
     @cached_property
-    def _thresholds(self) -> Array:
+    def thresholds(self) -> Array:
         return self.cuts.thresholds(self._moves)
 
     def see(self, column: Column, look: Look, bounds: Bounds | None = None) -> Seen:
@@ -119,14 +119,14 @@ class Sample(Reference):
         self, ranked: Array, low: Array, high: Array
     ) -> tuple[Envelope, Integers, Integers, Integers]:
         cuts = self.cuts
-        recorded = count_up_to(ranked, self._thresholds)
+        recorded = count_up_to(ranked, self.thresholds)
         if low is high:
             copies = np.diff(cuts.blur.spans(ranked, cuts.atoms), axis=0).repeat(2, axis=0)
             under = Envelope(recorded, recorded)
         else:
             (before, through), (least, most) = (cuts.blur.spans(e, cuts.atoms) for e in (low, high))
             copies = np.array([np.maximum(most - before, 0), through - least])
-            under = Envelope(*(count_up_to(each, self._thresholds) for each in (high, low)))
+            under = Envelope(*(count_up_to(each, self.thresholds) for each in (high, low)))
         unmoved = count_up_to(ranked, cuts.thresholds()) if self._moves.any() else recorded
         return under, recorded, unmoved, copies
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rbmcheck._io._files import StrPath, to_json
 from rbmcheck.stats._against._claim import Claim, Tallied
-from rbmcheck.stats._against._comparison import Comparison, StoredCounts
+from rbmcheck.stats._against._comparison import AgainstSample, Comparison, StoredCounts
 from rbmcheck.stats._against._layout import Layout, Mix
 from rbmcheck.stats._against._sample import Side
 from rbmcheck.stats._against._sample_words import Counted
@@ -27,6 +27,7 @@ from rbmcheck.stats._counts._words import Voice
 from rbmcheck.stats._findings import draws
 from rbmcheck.stats._records import count, counts, numbers, require, rises, table, text
 from rbmcheck.stats._tests import TESTS
+from rbmcheck.stats._tests._series import RunAgainstRun
 from rbmcheck.stats._tests._test import Offer
 
 VERSION = 2
@@ -34,6 +35,7 @@ MOST_COLUMNS = 1000
 VOICE = Voice("the baseline", "", " from the baseline")
 #: The tests that may have a tally to keep.
 KEEPERS = [test for test in TESTS if Offer.COLUMN in test.needs]
+OF_SERIES = RunAgainstRun()
 
 _KIND = "baseline"
 _LARGEST_FILE = 100_000_000  # a formatter may indent it, and an editor save it as UTF-16
@@ -102,7 +104,9 @@ def read(record: Record, path: StrPath) -> Claim:
             f"{path} has schema version {version!r}, but this release reads versions 1 to {VERSION}"
         )
     try:
-        return _claim(record)
+        claim = _claim(record)
+        claim.series = record.get("series") is True
+        return claim
     except KeyError as error:
         raise _damaged(path, f"it lacks the key {error}") from None
     except (TypeError, AttributeError, OverflowError, IndexError):
@@ -111,7 +115,7 @@ def read(record: Record, path: StrPath) -> Claim:
         raise _damaged(path, str(error)) from None
 
 
-def _claim(record: Record) -> Claim:
+def _claim(record: Record) -> AgainstSample:
     size, columns = count(record, "draws", _MOST_COUNT, 1), record["columns"]
     require(1 <= len(columns) <= MOST_COLUMNS, f"it must have from 1 to {MOST_COLUMNS} columns")
     names = tuple(text("name", each.get("name", "")) for each in columns)
@@ -171,7 +175,9 @@ def _layout(
         require(labels is None or len(labels) == cuts.atoms.size, "each label needs a count")
         layout.labels.append(labels)
         layout.cuts.append(cuts)
-        if k < width and labels is None and theirs[k].size:
+        if record.get("series") is True and theirs[k].size:
+            theirs[k] = replace(theirs[k], tests={OF_SERIES.name: OF_SERIES.read(view, counted)})
+        elif k < width and labels is None and theirs[k].size:
             kept = {test.name: test.read(view, theirs[k].size) for test in KEEPERS}
             theirs[k] = replace(theirs[k], tests=kept)
     require(len(layout.knots) in (0, width), "every column needs 'knots'")

@@ -42,10 +42,11 @@ class Baseline:
         *,
         rounding: Rounding = "auto",
         dependence: bool = True,
+        series: bool = False,
         client: Any = None,
         allow_nan: bool = False,
     ) -> Self:
-        """Record independent draws of up to 1,000 columns.
+        """Record independent draws, or one long run, of up to 1,000 columns.
 
         Args:
             source: Draws, or a function `(size, rng) -> draws`, as for `check`.
@@ -55,16 +56,24 @@ class Baseline:
                 and the same array gives the same baseline.
             rounding: How the draws were rounded, as for `check`.
             dependence: False accepts draws that look dependent, such as sorted ones.
+            series: The draws are one long steady run, as every later check then takes its own.
             client: A `dask.distributed.Client` to spread chunks over.
             allow_nan: A missing value is an outcome, whose rate every later check compares.
 
         Raises:
-            ValueError: For a bad argument, or draws that hold NaN or depend on each other.
+            ValueError: For a bad argument, draws that hold NaN or depend on each other, or a
+                series that is too short for its memory.
         """
         given = Source.of("source", source, 0)
         seed = 0 if rng is None and not given.endless else rng
         options = read_options(
-            size, seed, REFUSAL, rounding=rounding, dependence=dependence, allow_nan=allow_nan
+            size,
+            seed,
+            REFUSAL,
+            rounding=rounding,
+            dependence=dependence,
+            allow_nan=allow_nan,
+            series=series,
         )
         given = replace(given, seed=options.seed)
         if not given.endless:

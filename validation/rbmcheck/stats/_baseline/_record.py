@@ -12,9 +12,17 @@ from rbmcheck.stats._against._comparison import precision_of
 from rbmcheck.stats._against._layout import Fineness, Layout, lay_out
 from rbmcheck.stats._against._sample import Counting, Side
 from rbmcheck.stats._arguments import Options
-from rbmcheck.stats._baseline._file import KEEPERS, MOST_COLUMNS, VOICE, precision_record, to_text
+from rbmcheck.stats._baseline._file import (
+    KEEPERS,
+    MOST_COLUMNS,
+    OF_SERIES,
+    VOICE,
+    precision_record,
+    to_text,
+)
 from rbmcheck.stats._columns._rounding import DOUBLE, Precision
 from rbmcheck.stats._columns._rows import LABEL, Header, Rows, kinds_of
+from rbmcheck.stats._counts._batches import too_short
 from rbmcheck.stats._counts._cuts import SAME, Allowance, Blur
 from rbmcheck.stats._counts._grid import TAIL_LEVELS
 from rbmcheck.stats._explain import causes
@@ -41,6 +49,8 @@ def record(source: Source, options: Options, client: Any) -> Record:
     if source.size < FEWEST:
         raise ValueError(f"a baseline needs at least {FEWEST} draws, but has {source.size}")
     source = replace(source, stream=_STREAM)
+    if options.series:
+        source = source.drawn_at_once(client)
     if source.size <= _KEPT_ROWS:
         source = replace(source, origin=source.gather(client))
     width = replace(source, size=min(source.size, _GLIMPSE), stream=_STREAM + 2).gather(None).width
@@ -53,6 +63,8 @@ def record(source: Source, options: Options, client: Any) -> Record:
     pilot, rest = (
         (source.origin, source) if kept else _split(source.in_bounded_chunks(width), client)
     )
+    if options.series:  # which must have no holes, so its pilot is counted too
+        rest = source.in_bounded_chunks(width)
     pilot = replace(pilot, header=Header(pilot.header.names, kinds_of([pilot])))
     precisions = [
         DOUBLE if kind == LABEL else precision_of(pilot.numbers(k), options)
@@ -62,13 +74,14 @@ def record(source: Source, options: Options, client: Any) -> Record:
         {"name": name, "kind": kind, "rounding": precision_record(precision)}
         for name, kind, precision in zip(*pilot.header, precisions, strict=True)
     ]
-    common = {"draws": source.size, "allow_nan": options.allow_nan}
+    common = {"draws": source.size, "allow_nan": options.allow_nan, "series": options.series}
     counting, steps = _lay_out(pilot, precisions, options, None if kept else rest.size)
     tallies = counting.tally(rest, options, client)
     _refuse_faults(counting, tallies, options)
     if kept:
         return common | _rows(pilot, columns)
-    if not source.endless:  # the pilot was recorded too, so it is part of what messages describe
+    if not source.endless and rest.size < source.size:
+        # The pilot was recorded too, so it is part of what messages describe.
         tallies = _with_pilot(tallies, _tally(counting, pilot, options), counting, options)
     return (
         common
@@ -154,8 +167,17 @@ def _refuse_faults(counting: Counting, tallies: Tallies, options: Options) -> No
             if test.alone and tallied.size:
                 found = test.judge(tallied.tests[test.name], evidence, share)
                 findings += [each.within(title) for each in found]
+    for k, tallied in tallies.views.items():
+        if (blocks := tallied.tests.get(OF_SERIES.name)) and blocks.means.needed:
+            title = counting.views[k].title(tallies.header)
+            raise ValueError(
+                f"{title + ': ' * bool(title)}the run {too_short(blocks.means.needed)}"
+            )
     if found := causes(findings):
-        raise ValueError(f"a baseline needs independent draws, but found this: {found[0].detail}")
+        advice = ". For one long run, give series=True or --series" * bool(found[0].explains)
+        raise ValueError(
+            f"a baseline needs independent draws, but found this: {found[0].detail}{advice}"
+        )
 
 
 def _rows(rows: Rows, columns: list[Record]) -> Record:
@@ -203,8 +225,9 @@ def _view(layout: Layout, k: int, tallied: Tallied) -> Record:
     cuts, counted = layout.cuts[k], tallied.counted
     under = counted.recorded if counted else 0 * cuts.ranks
     copies = counted.copies[0] if counted else np.zeros(cuts.atoms.size, int)
-    signs = np.where(cuts.closed, "<=", "<")
+    signs, blocks = np.where(cuts.closed, "<=", "<"), tallied.tests.get(OF_SERIES.name)
     return {
+        **(OF_SERIES.keep(blocks, 0) if blocks else {}),
         **({} if layout.labels[k] is None else {"labels": layout.labels[k]}),
         "atoms": list(zip(cuts.atoms, copies, strict=True)),
         "cuts": list(zip(cuts.ranks, signs, cuts.values, under, strict=True)),

@@ -26,6 +26,7 @@ class Column:
     record: Draws | None = None  # `x` in the type that it came in, which may hold more digits
     only_rounded: bool = False  # the tolerance is all from rounding, which treats all draws alike
     stray: str = ""  # a label that has no code of its own
+    kept: Draws | None = None  # the row of each value, once missing ones are left out
 
     @property
     def play(self) -> float:
@@ -42,7 +43,7 @@ class Column:
         if not (missing := np.isnan(self.x)).any():
             return self
         arrays = {k: v[~missing] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+        return replace(self, **arrays | {"kept": np.flatnonzero(~missing)})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,11 @@ class Counts(ABC):
         return self.ours.size
 
     @property
+    def doubt(self) -> Array:
+        """The share of the draws that may be on either side of each level."""
+        return (self.ours.possibly - self.ours.surely) / self.size
+
+    @property
     @abstractmethod
     def due(self) -> Array:
         """The reference's CDF at each level."""
@@ -101,6 +106,10 @@ class PairCounts(Counts):
     @property
     def due(self) -> Array:
         return (self.theirs.surely + self.theirs.possibly) / (2 * self.theirs.size)
+
+    @property
+    def doubt(self) -> Array:
+        return super().doubt + (self.theirs.possibly - self.theirs.surely) / self.theirs.size
 
     @cached_property
     def exact(self) -> bool:

@@ -1,5 +1,6 @@
 """A view of a vector that must be constant, as the sum of some shares is."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +18,7 @@ class Misses(Tally):
 
 
 class Constant(Test):
-    name, needs = "constraint", Offer.CONSTANT
+    name, needs, in_series = "constraint", Offer.CONSTANT, True
 
     def tally(self, seen: Seen) -> Misses:
         x, due = seen.column.x, seen.reference
@@ -33,4 +34,6 @@ class Constant(Test):
         if not (chance := due.chance + 2 * evidence.slack):
             return [forbid(self.name, tally.count, detail)]
         log_p = float(binomial_tail(tally.count, evidence.size, chance))
+        if evidence.series:  # whose misses may come together, so Markov's inequality must do
+            log_p = min(0.0, math.log(evidence.size * chance / tally.count)) if tally.count else 0.0
         return [judge(self.name, log_p, 1, budget, lambda: detail)]

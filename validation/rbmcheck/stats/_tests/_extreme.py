@@ -29,6 +29,7 @@ class Ends(Tally):
 
 class ExtremeDraw(Test):
     name, needs, family, weight = "extreme draw", Offer.LAW, "tails", 0.3
+    in_series = True  # its bound is a union over the draws
 
     def tally(self, seen: LawSeen) -> Ends:
         law, column, precision = seen.law, seen.column, seen.column.precision
@@ -50,6 +51,7 @@ class ExtremeDraw(Test):
 
 class InfiniteDraw(Test):
     name, needs, weight = "infinite values", Offer.LAW | Offer.EXACT, 0.0
+    in_series = True
 
     def tally(self, seen: LawSeen) -> int:
         law, x = seen.law, seen.ranking.distinct[[0, -1]] if seen.bounds is None else seen.column.x

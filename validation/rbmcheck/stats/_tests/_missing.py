@@ -7,6 +7,7 @@ from rbmcheck.stats._tests._test import Evidence, Offer, Test
 
 class NotANumber(Test):
     name, needs, weight, alone = NAN, Offer.NO_NAN, 0.0, True
+    in_series = True
 
     def judge(self, tally: None, evidence: Evidence, budget: float) -> list[Finding]:
         count, total = evidence.missing, evidence.size + evidence.missing

@@ -20,6 +20,7 @@ from rbmcheck.stats._columns._transform import Bracket
 from rbmcheck.stats._counts._cuts import Cuts
 from rbmcheck.stats._counts._words import Words
 from rbmcheck.stats._findings import Finding
+from rbmcheck.stats._plot import Course
 
 # Takes how many draws are under some thresholds to how many would be, were the draws spoilt.
 Move = Callable[[Array], Array]
@@ -47,6 +48,8 @@ class Offer(Flag):
     UNIFORMS = auto()  # several columns of them, which must be independent
     STEPS = auto()  # the same, for the steps of paths
     LEAPS = auto()  # the rarest step of some paths
+    SERIES = auto()  # the draws are one long steady run
+    UNWATCHED = auto()  # the tests of dependence are skipped
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Look:
     size: int
     rate: float
     rng: Generator
+    start: int = 0  # the rows before the chunk
 
 
 @dataclass
@@ -108,6 +112,7 @@ class Evidence:
     words: Any = field(default_factory=Words)
     missing: int = 0
     slack: float = 0.0  # the `cdf_tolerance`
+    series: bool = False
     hidden: float = 0.0  # the error in a CDF that inexact draws could hide
     reference: Any = None
     header: Header = field(default_factory=lambda: Header((), ()))
@@ -138,6 +143,10 @@ class Test(ABC):
     alone: ClassVar[bool] = False
     #: It can see a change of the whole law, so the control runs it.
     broad: ClassVar[bool] = False
+    #: It does not need the draws to be independent, so it runs on a series.
+    in_series: ClassVar[bool] = False
+    #: Its rate rests on an assumption. Where that is seen to fail, it is `blind` and fails nothing.
+    approximate: ClassVar[bool] = False
 
     def tally(self, seen: Any) -> Any:
         """Summarise a chunk, as anything that `merge` takes. The counts need no tally."""
@@ -150,6 +159,13 @@ class Test(ABC):
     def blind(self, tally: Any, evidence: Evidence, budget: float) -> str:
         """What it could not test, however wrong."""
         return ""
+
+    def notes(self, tally: Any, evidence: Evidence) -> list[str]:
+        return []
+
+    def course(self, tally: Any, evidence: Evidence) -> Course | None:
+        """What the figure shows of the draws over time."""
+        return None
 
     def detects(self, n: int, m: int | None, slack: float, budget: float, miss: float) -> float:
         """The gap in a CDF that it misses with chance `miss`, in n draws against a law or m."""
