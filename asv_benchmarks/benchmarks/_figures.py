@@ -8,6 +8,7 @@ import numpy as np
 
 import rbmcheck
 from benchmarks import _measure as measure
+from benchmarks import _runs as runs
 from benchmarks._cases import CASES
 from benchmarks._start import FIRST_DRAWS, NEW_FORMULA, cold_start, warm_start
 
@@ -129,6 +130,10 @@ _FIGURES = [
            partial(_growth, "orthant/5-stations-1e-3", "orthant/2-stations-1e-3")),
     Figure("scaling", "battery/check-1e8-over-1e6", _battery_growth, _LINEAR),
     *(Figure("latency", name, partial(measure.latency, CASES[name]), 50) for name in _QUICK_DRAWS),
+    Figure("latency", "replicate/run-in-process", partial(runs.overhead, 1), 200),
+    Figure("latency", "replicate/run-in-workers", partial(runs.overhead, 2), 1000),
+    Figure("scaling", "replicate/two-workers", runs.worker_ratio, 1 / 1.7),
+    Figure("memory", "replicate/growth", runs.memory_growth, 1),
     *(Figure("duration", f"{name}-warm-start", partial(warm_start, CASES[name], code), 2)
       for name, code in FIRST_DRAWS.items()),
     *(Figure("duration", f"{name}-cold-start", partial(cold_start, CASES[name], code), 12, 5,

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from rbmcheck.stats import assert_follows as assert_follows
     from rbmcheck.stats import check as check
     from rbmcheck.stats import compare as compare
+    from rbmcheck.stats import replicate as replicate
     from rbmcheck.suite import validate as validate
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ _HOMES = {
     "assert_follows": "rbmcheck.stats",
     "check": "rbmcheck.stats",
     "compare": "rbmcheck.stats",
+    "replicate": "rbmcheck.stats",
     "check_scheme": "rbmcheck._orders",
     "SchemeResult": "rbmcheck._orders",
     "sweep": "rbmcheck._sweep",

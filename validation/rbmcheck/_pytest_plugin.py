@@ -29,9 +29,14 @@ if TYPE_CHECKING:
     import numpy as np
 
 _SIZES = {"quick": 10**5, "standard": 10**6, "deep": 10**8}
+_RUNS = {"quick": 10**2, "standard": 10**3, "deep": 10**4}  # of `replicate`
 _OPTIONS = {
     "seed": ("0", "Seed of the run: a whole number, or 'random'."),
-    "level": ("quick", "Draws for each check: quick (1e5), standard (1e6) or deep (1e8)."),
+    "level": (
+        "quick",
+        "Draws for each check: quick (1e5), standard (1e6) or deep (1e8). "
+        "Runs of a simulation: 100, 1,000 or 10,000.",
+    ),
     "false_alarm": ("1e-6", "Chance that any check of the whole run fails a correct sampler."),
     "figures": ("rbmcheck-failures", "Folder for the figures of failed checks."),
 }
@@ -92,8 +97,22 @@ class _Checker:
 
     def sized(self, options: dict[str, Any], *sources: Any) -> dict[str, Any]:
         """The options of a check, with the run's number of draws if that is left open."""
-        is_open = all(map(callable, sources)) and options.get("detect") is None
-        return {"size": _SIZES[self.run.level], **options} if is_open else options
+        sizes = _sizes_of(*sources) if options.get("detect") is None else None
+        return {"size": sizes[self.run.level], **options} if sizes else options
+
+    @contextlib.contextmanager
+    def watched(self, *sources: Any) -> Generator[None]:
+        """Slow runs show their progress on the terminal, though pytest captures all else."""
+        from rbmcheck._io._progress import shown_on
+
+        config = self.item.config
+        capture: Any = config.pluginmanager.get_plugin("capturemanager")
+        with contextlib.ExitStack() as stack:
+            if capture and _sizes_of(*sources) is _RUNS and not hasattr(config, "workerinput"):
+                with capture.global_and_fixture_disabled():
+                    screen = stack.enter_context(open(os.dup(2), "w", errors="replace"))
+                stack.enter_context(shown_on(screen))
+            yield
 
     def require(
         self, test: Callable[..., _Found], *given: Any, advice: str = "", **options: Any
@@ -105,7 +124,8 @@ class _Checker:
         options.setdefault("rng", self.run.seed_of(self.item, self.calls))
         budget = self.run.budget_of(self.item)
         # Shares of 1/2, 1/6, 1/12, ... sum to 1 however many checks the test goes on to make.
-        result = test(*given, false_alarm=budget / (self.calls * (self.calls + 1)), **options)
+        with self.watched(*given):
+            result = test(*given, false_alarm=budget / (self.calls * (self.calls + 1)), **options)
         if result.passed and not result.conclusive:
             self.item.user_properties.append((_INCONCLUSIVE, result.message.partition("\n")[0]))
             advice = " --rbmcheck-strict"  # and a new baseline is not what is called for
@@ -128,11 +148,20 @@ class _Baselines:
     unnamed: int = 0
     recorded: set[Path] = field(default_factory=set)
 
-    def unchanged(self, source: Any, name: str | None = None, **options: Any) -> rbmcheck.Result:
+    def unchanged(
+        self,
+        source: Any,
+        name: str | None = None,
+        *,
+        record_size: int | None = None,
+        **options: Any,
+    ) -> rbmcheck.Result:
         __tracebackhide__ = True
         path, config = self._path(name), self.checker.item.config
         if config.getoption("rbmcheck_record") and path not in self.recorded:
-            self._record(source, path, options)
+            self._record(
+                source, path, options | ({} if record_size is None else {"size": record_size})
+            )
         start = config.invocation_params.dir  # a test may have left it
         test = shlex.quote(f"{os.path.relpath(self._module, start)}::{self._test}")
         command = f"pytest {test} --rbmcheck-record"
@@ -171,13 +200,23 @@ class _Baselines:
         shared = ("size", "rng", "rounding", "dependence", "series", "client", "allow_nan")
         chosen = {key: options[key] for key in shared if key in options}
         chosen.setdefault("rng", run.seed_of(item, path.name))
-        if callable(source):  # a baseline outlives the level that it was recorded at
-            chosen.setdefault("size", max(_SIZES[run.level], _SIZES["standard"]))
-        baseline = rbmcheck.Baseline.record(source, **chosen)
+        if sizes := _sizes_of(source):  # a baseline outlives the level that it was recorded at
+            chosen.setdefault("size", max(sizes[run.level], sizes["standard"]))
+        with self.checker.watched(source):
+            baseline = rbmcheck.Baseline.record(source, **chosen)
         verb = "replaced" if path.exists() else "recorded"
         baseline.save(path)
         self.recorded.add(path)
         item.user_properties.append((_RECORDED, f"{verb} {path} ({baseline.size:,} draws)"))
+
+
+def _sizes_of(*sources: Any) -> dict[str, int] | None:
+    """The size at each level. None if an array has settled it."""
+    from rbmcheck.stats._replicate import Replicate
+
+    if any(isinstance(each, Replicate) for each in sources):
+        return _RUNS
+    return _SIZES if all(map(callable, sources)) else None
 
 
 def _plain(name: str, longest: int) -> str:
@@ -390,7 +429,10 @@ def rbmcheck_agrees(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Resul
 
 @pytest.fixture
 def rbmcheck_unchanged(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Result]:
-    """Assert that a source has the law that `--rbmcheck-record` stored beside the test file."""
+    """Assert that a source has the law that `--rbmcheck-record` stored beside the test file.
+
+    `record_size` is the number of draws to record, and `size` the number to check.
+    """
     return _Baselines(_rbmcheck_checker).unchanged
 
 

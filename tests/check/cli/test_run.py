@@ -12,11 +12,13 @@ from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
 import rbmcheck
 from rbmcheck._io import _program
+from rbmcheck._io._seeds import run_seeds
 from rbmcheck.cli import main
 from rbmcheck.stats import _sources
 
@@ -222,3 +224,63 @@ def test_on_windows_the_program_is_looked_up_on_the_path(monkeypatch):
     monkeypatch.setattr(_program.shutil, "which", {"its-python": sys.executable}.get)
     run = command(DRAW).replace(sys.executable, "its-python")
     assert main(["check", "--run", run, "--law", "uniform", "--size", "200"]) == 0
+
+
+def each_seed(body):
+    Path("one.sh").write_text(body)
+    return "sh one.sh {seed}"
+
+
+@pytest.mark.parametrize(
+    ("body", "options", "columns"),
+    [
+        ("echo $1", [], "1"),
+        ('echo "[1] $1"', [], "1"),
+        ('echo "7, $1, home"', ["--column", "2"], "1"),
+        ('echo "day;x"; echo "0,5;$1,5"', ["--column", "x", "--decimal", ","], "x"),
+        ("""echo '{"x":' $1 ', "y": null}'""", ["--column", "1"], "x"),
+    ],
+)
+def test_a_program_is_run_once_for_each_seed(body, options, columns, capsys):
+    words = ["check", "--run", each_seed(body), "--size", "20", "--json", *options]
+    assert main([*words, "--law", "uniform(0, 2^31)"]) == 0
+    [about] = json.loads(capsys.readouterr().out)["inputs"]
+    assert (len({*about["seeds"]}), about["rows"], about["column"]) == (20, 20, columns)
+
+
+def test_rows_for_each_seed_are_recorded_and_guarded(capsys):
+    run = each_seed('echo wait fate; echo "$(($1 % 1000 + $(cat delay))).5  f$(($1 % 2))"')
+    Path("delay").write_text("0")
+    assert main(["record", "--run", run, "--size", "60", "--out", "b.json", "--workers", "2"]) == 0
+    assert main(["check", "--run", run, "--size", "20", "--against", "b.json"]) == 0
+    Path("delay").write_text("1000")
+    assert main(["check", "--run", run, "--size", "2000", "--against", "b.json"]) == 1
+    out = capsys.readouterr().out
+    assert "Failed: wait: " in out
+    assert "in 16 runs" in out
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("echo oops >&2; exit 3", "exited with status 3"),
+        ("true", "one row or one JSON object is due"),
+        ("echo 1; echo 2", "must name each value"),
+        ("echo wait=1.5", "neither a number nor a label"),
+        ("""echo '{"x": 1'""", "one JSON object"),
+        ("echo x$1; echo 1", "changed its keys"),
+    ],
+)
+def test_a_seed_that_goes_wrong_is_named(body, cause, capsys):
+    assert main(["check", "--run", each_seed(body), "--law", "norm"]) == 2
+    error = capsys.readouterr().err
+    assert cause in error
+    assert f"To repeat it: sh one.sh {error.split()[5]}" in error
+
+
+def test_a_failed_run_stops_the_programs_beside_it():
+    first = next(run_seeds(0, 0))
+    body = f"[ $1 = {first} ] || {{ echo $$ > pid; exec sleep 60; }}\n"
+    body += "until [ -s pid ]; do sleep 0.1; done; exit 1"
+    assert main(["check", "--run", each_seed(body), "--law", "norm", "--workers", "2"]) == 2
+    assert not psutil.pid_exists(int(Path("pid").read_text()))

@@ -75,6 +75,22 @@ def run_program(words: list[str], limits: Limits) -> Output:
     return Output(data, complaints.result())
 
 
+class Seeded:
+    """A command as a function of the seed, which gives its output and its complaints."""
+
+    def __init__(self, words: list[str], limits: Limits) -> None:
+        self._words, self._limits, self._home = words, limits, os.getpid()
+
+    def words(self, seed: int) -> list[str]:
+        return [word.replace("{seed}", str(seed)) for word in self._words]
+
+    def __call__(self, seed: int) -> tuple[str, tuple[str, ...]]:
+        if os.getpid() != self._home:  # A worker that is stopped must first stop the program.
+            signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+        data, complaints = run_program(self.words(seed), self._limits)
+        return data.read(0, data.size).decode("utf-8-sig", "replace"), tuple(complaints)
+
+
 def blame(message: str, complaints: list[str]) -> ValueError:
     """An error that carries the end of the program's standard error as its notes."""
     error = ValueError(message + "; its standard error ends:" * bool(complaints))

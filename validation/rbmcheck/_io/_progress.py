@@ -5,8 +5,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import IO
 
 _SHOWING = threading.Lock()
+_SCREEN: ContextVar[IO[str] | None] = ContextVar("screen", default=None)
 
 
 def printable(text: str) -> str:
@@ -20,8 +23,18 @@ def hide_progress() -> None:
 
 
 @contextmanager
+def shown_on(screen: IO[str]) -> Iterator[None]:
+    """Show the bars of this block there, in place of a standard error that is being captured."""
+    token = _SCREEN.set(screen)
+    try:
+        yield
+    finally:
+        _SCREEN.reset(token)
+
+
+@contextmanager
 def progress(
-    title: str, total: float | None = None, delay: float = 0.0
+    title: str, total: float | None = None, delay: float = 0.0, time_left: bool = False
 ) -> Iterator[Callable[..., None]]:
     """Show a bar once the block has run for `delay` seconds, unless another bar is open.
 
@@ -31,7 +44,7 @@ def progress(
         yield lambda *_, **__: None
         return
     try:
-        with _bar(title, total, delay) as update:
+        with _bar(title, total, delay, time_left) as update:
             yield update
     finally:
         _SHOWING.release()
@@ -39,25 +52,36 @@ def progress(
 
 def _watched() -> bool:
     # Workers share the terminal of the process that started them.
-    stream = sys.stderr
+    stream = _SCREEN.get() or sys.stderr
     on_terminal = hasattr(stream, "isatty") and not stream.closed and stream.isatty()
     return on_terminal and multiprocessing.parent_process() is None
 
 
 @contextmanager
-def _bar(title: str, total: float | None, delay: float) -> Iterator[Callable[..., None]]:
+def _bar(
+    title: str, total: float | None, delay: float, time_left: bool
+) -> Iterator[Callable[..., None]]:
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+        TimeRemainingColumn,
+    )
 
     bar = Progress(
         BarColumn(bar_width=20),
         TaskProgressColumn(),
-        TimeElapsedColumn(),
+        *([TimeRemainingColumn(), "left"] if time_left else [TimeElapsedColumn()]),
         TextColumn("{task.description}", markup=False),
-        console=Console(stderr=True),
+        console=Console(stderr=True, file=_SCREEN.get()),
         transient=True,
         redirect_stdout=False,
+        redirect_stderr=_SCREEN.get() is None,
         refresh_per_second=4,
+        speed_estimate_period=3600,  # one step may take minutes
     )
     task = bar.add_task(printable(title), total=total)
 

@@ -28,6 +28,7 @@ Job = Callable[[int, Callable[[Any], None]], object]
 
 _START_UP = 120.0  # More seconds for a new process to load its modules.
 _POLL = 0.1  # An untimed wait cannot be interrupted on Windows.
+_LAST_WISH = 0.5  # seconds
 _NEWS, _DONE, _UNFIT = range(3)
 # glibc hands each freed array back to the system, which must clear it again for the next chunk.
 # That is a fifth of the time of a check of vectors. Other allocators ignore these.
@@ -57,33 +58,47 @@ def spread(
 
     A task is stopped once it has told nothing for `patience` seconds.
     """
-    parcel, waiting = _pack(job), iter(numbers)
-    inbox: _Inbox = SimpleQueue()
-    busy: list[_Worker] = []
+    with contextlib.closing(Pool(job, workers, patience)) as pool:
+        yield from pool.spread(numbers, keep=False)
 
-    def hire(number: int) -> None:
-        busy.append(worker := _Worker(inbox, patience))
-        worker.send(parcel)
-        worker.assign(number)
 
-    try:
-        for number in itertools.islice(waiting, workers):
-            hire(number)
+class Pool:
+    """Workers for several rounds of tasks. Each starts when it is first needed."""
+
+    def __init__(self, job: Job, workers: int, patience: float = math.inf) -> None:
+        self._parcel, self._most, self._patience = _pack(job), workers, patience
+        self._inbox: _Inbox = SimpleQueue()
+        self._hired: list[_Worker] = []
+
+    def spread(self, numbers: Iterable[int], keep: bool = True) -> Generator[Account]:
+        """One round. With `keep`, a worker that has no task left waits for the next."""
+        waiting, busy = iter(numbers), list[_Worker]()
+
+        def start(number: int) -> None:
+            idle = (each for each in self._hired if each not in busy)
+            worker = next((each for each in idle if each.process.poll() is None), None)
+            if worker is None:
+                self._hired.append(worker := _Worker(self._inbox, self._patience))
+                worker.send(self._parcel)
+            busy.append(worker)
+            worker.assign(number)
+
+        for number in itertools.islice(waiting, self._most):
+            start(number)
         while busy:
-            worker = _next_to_end(busy, inbox)
+            busy.remove(worker := _next_to_end(busy, self._inbox))
             account, following = worker.account, next(waiting, None)
-            if following is None or account.mishap:
+            if account.mishap or (following is None and not keep):
                 worker.stop()
-                busy.remove(worker)
-                if following is not None:
-                    hire(following)
-            else:
-                worker.assign(following)
+                self._hired.remove(worker)
+            if following is not None:
+                start(following)
             yield account
-    finally:
-        for worker in busy:
-            worker.process.kill()
-        for worker in busy:
+
+    def close(self) -> None:
+        for worker in self._hired:
+            worker.process.terminate()
+        for worker in self._hired:
             worker.stop()
 
 
@@ -158,6 +173,10 @@ class _Worker:
         self.account.seconds = round(time.monotonic() - self._began, 3)
 
     def stop(self) -> None:
+        """A task that has started programs may catch the first signal, to stop them."""
+        self.process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(_LAST_WISH)
         self.process.kill()
         self.process.wait()
         with contextlib.suppress(OSError):

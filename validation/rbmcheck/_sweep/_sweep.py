@@ -23,13 +23,14 @@ from rbmcheck._sweep._trial import Trials
 from rbmcheck._sweep._words import Findings
 from rbmcheck.stats import check
 from rbmcheck.stats._arguments import choose_seed, choose_size, number
+from rbmcheck.stats._replicate import RUNS, Replicate
 
 _SIZE = 10**5
 _SECONDS = 10.0  # for each `_SIZE` draws: a quick law needs a few hundredths
 
 
 def sweep(
-    source: Callable[..., Any],
+    source: Callable[..., Any] | Replicate,
     law: Callable[..., Any],
     parameters: Mapping[str, Any],
     *,
@@ -43,11 +44,12 @@ def sweep(
     """Run `check` over ranges of parameters, corners included, and find where a failure begins.
 
     Args:
-        source: A function `(size, rng, **values) -> array`.
+        source: A function `(size, rng, **values) -> array`, or `replicate(run)` for a function
+            `run(seed, **values)`.
         law: A function `(**values) -> law`, which gives anything that `check` takes.
         parameters: Maps each of at most 10 names to a tuple `(least, most)`, or to a list of
             values. Two integers mean whole numbers, except for `(0, 1)`.
-        size: The draws at each point, 100,000 by default.
+        size: The draws at each point, 100,000 by default, or 100 runs.
         points: How many points to try before narrowing. By default, 60 more than the corners
             and the listed values need.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
@@ -66,14 +68,17 @@ def sweep(
         >>> assert rbmcheck.sweep(source, stats.gamma, {"a": (0.5, 1e3)}, size=2000, points=8)
     """
     axes = read_axes(parameters)
-    _require_call("source", source, ["size", "rng"], list(parameters))
+    if slow := isinstance(source, Replicate):
+        _require_call("run", source.run, ["seed"], list(parameters))
+    else:
+        _require_call("source", source, ["size", "rng"], list(parameters))
     _require_call("law", law, [], list(parameters))
     false_alarm = number(
         "false_alarm", false_alarm, lambda v: 1e-90 <= v < 1, "from 1e-90 to below 1"
     )
     _require_options(options)
     detect, seed = options.get("detect"), choose_seed(rng)
-    size = choose_size(size, detect) or (_SIZE if detect is None else None)
+    size = choose_size(size, detect) or (None if detect else RUNS if slow else _SIZE)
     chosen = survey(axes, points, seed)
     # Two digits are short enough for the line that repeats a point.
     share = float(
@@ -89,7 +94,7 @@ def sweep(
     # Neither the functions nor a client are kept, so that a result can be pickled.
     kept = {k: v for k, v in trials.options.items() if k != "client" and (v, k) != (None, "size")}
     made = list(trials.made.values())
-    return SweepResult(Findings(axes, made, len(chosen), regions, seed, false_alarm, kept))
+    return SweepResult(Findings(axes, made, len(chosen), regions, seed, false_alarm, kept, slow))
 
 
 def _require_call(name: str, function: Any, leading: list[str], names: list[str]) -> None:
@@ -100,6 +105,8 @@ def _require_call(name: str, function: Any, leading: list[str], names: list[str]
         signature = inspect.signature(function)
     except (TypeError, ValueError):
         return  # some compiled functions do not say what they take
+    if leading[1:] and next(iter(signature.parameters), "") == "seed":
+        raise ValueError(f"{rule}. If it makes one run from a seed, pass rbmcheck.replicate(run)")
     try:
         signature.bind(*leading, **dict.fromkeys(names))
     except TypeError as error:

@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from rbmcheck._io._cluster import ClusterError
 from rbmcheck._io._seeds import named_seed
 from rbmcheck._sweep._axes import Axis, Point, values_at
 from rbmcheck._sweep._clock import Overdue, Patience, time_limit
@@ -21,6 +22,7 @@ from rbmcheck.stats._columns._rows import Rows
 from rbmcheck.stats._counts._counts import dkw_band
 from rbmcheck.stats._explain import causes, line
 from rbmcheck.stats._findings import BROKEN_LAW, DETECT, KS, NAN, Finding
+from rbmcheck.stats._replicate import Replicate, Runs, running
 from rbmcheck.stats._result import findings_of, objections
 from rbmcheck.stats._types import BadDraws
 
@@ -68,31 +70,81 @@ class _SamplerRaised(BaseException):
     """Not an `Exception`, so that nothing between here and the sampler takes it for its own."""
 
 
+@contextmanager
+def _blamed(seconds: float) -> Iterator[None]:
+    """The errors and the time of this block are the sampler's, and not the law's."""
+    late = Overdue(Outcome.SLOW_SAMPLER, f"one call took over {seconds:.3g} s")
+    try:
+        with time_limit(seconds, late):
+            yield
+    except ClusterError:
+        raise
+    except Exception as error:
+        raise _SamplerRaised(_spelled(error)) from error
+
+
 @dataclass(frozen=True)
 class _Sampler:
-    """A source at one point, whose errors and time are told apart from the law's."""
+    """A function at one point."""
 
     source: Callable[..., Any]
     values: dict[str, Any]
     seconds: float
 
     def __call__(self, size: int, rng: Generator) -> Rows:
-        late = Overdue(Outcome.SLOW_SAMPLER, f"one call took over {self.seconds:.3g} s")
-        try:
-            with time_limit(self.seconds, late):
-                draws = as_rows("source", self.source(size, rng, **self.values))
+        with _blamed(self.seconds):
+            draws = as_rows("source", self.source(size, rng, **self.values))
             if len(draws) != size:
                 raise ValueError(f"source must give {size} draws, but gave {len(draws)}")
-        except Exception as error:
-            raise _SamplerRaised(_spelled(error)) from error
         return draws
+
+    def pilot(self, seed: int) -> Rows:
+        return self(_PILOT, np.random.default_rng(seed))
+
+    def viewed(self, view: Callable[[Any], Any], seed: int) -> dict[str, Any]:
+        """The arguments of a check of a function of the draws."""
+        return {"source": lambda size, rng: view(self(size, rng).numbers(0))}
+
+
+@dataclass(frozen=True)
+class _Watched(Replicate):
+    seconds: float = math.inf
+
+    def watch(self) -> AbstractContextManager[None]:
+        return _blamed(self.seconds)
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    """The same for runs. Those that failed serve again, to see who is to blame."""
+
+    runs: Runs
+
+    def pilot(self, seed: int) -> Rows:
+        return self.runs.so_far(seed, 0)
+
+    def viewed(self, view: Callable[[Any], Any], seed: int) -> dict[str, Any]:
+        return {"source": view(self.pilot(seed).numbers(0)), "size": None}
+
+
+@contextmanager
+def _at_point(
+    source: Callable[..., Any] | Replicate, values: dict[str, Any], seconds: float, client: Any
+) -> Iterator[tuple[Any, _Sampler | _Simulation]]:
+    """What to check, and where to get draws that explain a failure."""
+    if not isinstance(source, Replicate):
+        yield (sampler := _Sampler(source, values, seconds)), sampler
+        return
+    watched = _Watched(source.run, source.workers, values, seconds)
+    with running({"source": watched}, client) as (given, _):
+        yield given["source"], _Simulation(given["source"])
 
 
 @dataclass
 class Trials:
     """The checks made so far. Each has fresh draws, and `options` holds its false-alarm rate."""
 
-    source: Callable[..., Any]
+    source: Callable[..., Any] | Replicate
     law: Callable[..., Any]
     axes: list[Axis]
     seed: int
@@ -107,19 +159,27 @@ class Trials:
         return self.made[point]
 
     def _attempt(self, values: dict[str, Any], seed: int) -> Verdict:
-        seconds = self.patience.seconds
-        sampler = _Sampler(self.source, values, _SAMPLER_TIME * seconds)
+        seconds, client = _SAMPLER_TIME * self.patience.seconds, self.options.get("client")
+        # Extreme parameters warn freely, and a verdict must not depend on the filters.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            np.errstate(all="ignore"),
+            _at_point(self.source, values, seconds, client) as (source, sampler),
+        ):
+            return self._verdict(source, sampler, values, seed)
+
+    def _verdict(
+        self, source: Any, sampler: _Sampler | _Simulation, values: dict[str, Any], seed: int
+    ) -> Verdict:
         try:
-            # Extreme parameters warn freely, and a verdict must not depend on the filters.
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                with self.patience.watching(), self._timed():
-                    law = self.law(**values)
-                    verdict = self._judge(sampler, law, seed)
-                if verdict.outcome is Outcome.FAILED:
-                    # A failure stands unless it is explained, whatever stops the explaining.
-                    with suppress(Exception, Overdue, _SamplerRaised):
-                        return self._excuse(sampler, law, seed) or verdict
-                return verdict
+            with self.patience.watching(), self._timed():
+                law = self.law(**values)
+                verdict = self._judge(source, law, seed)
+            if verdict.outcome is Outcome.FAILED:
+                # A failure stands unless it is explained, whatever stops the explaining.
+                with suppress(Exception, Overdue, _SamplerRaised):
+                    return self._excuse(sampler, law, seed) or verdict
+            return verdict
         except Overdue as overdue:
             return Verdict(*overdue.args)
         except Exception as error:
@@ -130,9 +190,9 @@ class Trials:
         late = Overdue(Outcome.SLOW_LAW, f"it took over {seconds:.3g} s: give a longer time_limit")
         return time_limit(seconds, late)
 
-    def _judge(self, sampler: _Sampler, law: Any, seed: int) -> Verdict:
+    def _judge(self, source: Any, law: Any, seed: int) -> Verdict:
         try:
-            result = check(sampler, law, rng=seed, **self.options)
+            result = check(source, law, rng=seed, **self.options)
             verdict = _read(result, self.options.get("cdf_tolerance", 0.0))
             refused = any(finding.kind == NAN for finding in _faults(result))
         except BadDraws as error:
@@ -143,20 +203,18 @@ class Trials:
             return Verdict(Outcome.BROKEN_LAW, "its CDF is NaN everywhere")
         return verdict
 
-    def _excuse(self, sampler: _Sampler, law: Any, seed: int) -> Verdict | None:
-        pilot = sampler(_PILOT, np.random.default_rng(seed)).matrix().ravel()
+    def _excuse(self, sampler: _Sampler | _Simulation, law: Any, seed: int) -> Verdict | None:
+        pilot = sampler.pilot(seed).matrix().ravel()
         with self._timed():
             proposed = list(doubts(law, pilot))
         for doubt in proposed:
-
-            def viewed(size: int, rng: Generator, view: Any = doubt.view) -> Any:
-                return view(sampler(size, rng).numbers(0))
-
             options = self.options | {
                 "tolerance": self.options.get("tolerance", 0) + doubt.tolerance
             }
             with self._timed():
-                result = check(viewed, doubt.law, rng=seed, **options)
+                result = check(
+                    law=doubt.law, rng=seed, **options | sampler.viewed(doubt.view, seed)
+                )
             if all(each.passed or each.kind == DETECT for each in findings_of(result)):
                 blamed = Outcome.BROKEN_LAW if doubt.of_law else Outcome.UNRESOLVED
                 return Verdict(blamed, doubt.reason)

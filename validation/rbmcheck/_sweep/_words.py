@@ -31,6 +31,7 @@ class Findings(NamedTuple):
     seed: int
     false_alarm: float
     options: dict[str, Any]
+    replicated: bool = False
 
     def having(self, passed: bool | None) -> list[Trial]:
         return [each for each in self.trials if each.verdict.outcome.passed is passed]
@@ -125,6 +126,8 @@ def _repeat(found: Findings, trial: Trial) -> str:
     if not all(name.isidentifier() and not keyword.iskeyword(name) for name in values):
         given = f"**{{{', '.join(f'{name!r}: {literal(v)}' for name, v in values.items())}}}"
     source = f"lambda size, rng: source(size, rng, {given})"
+    if found.replicated:
+        source = f"rbmcheck.replicate(lambda seed: run(seed, {given}))"
     return f"rbmcheck.check({source}, law({given}), {_keywords(options)})"
 
 

@@ -53,6 +53,7 @@ def command(
     ] = None,
     size: _inputs.Size = None,
     timeout: _inputs.Timeout = None,
+    workers: _inputs.Workers = 1,
     column: _inputs.Columns = None,
     against_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column of --against, if it differs.")
@@ -94,7 +95,7 @@ def command(
     outputs = {"--junit": junit_file, "--figure": figure}
     require_apart(outputs, [against, *_inputs.files_of(file, run)])
     with _reported(junit_file, name, seed, false_alarm, strict) as results:
-        require_one_input(file, run)
+        require_one_input(file, run, workers)
         if (law is None) == (against is None):
             raise ValueError('give either --law, such as --law "norm(0, 1)", or --against FILE')
         if against is None and against_column is not None:
@@ -122,16 +123,17 @@ def command(
         reading, spelling = Reading(column or [], decimal, header, sheet, flat), None
         reading = replace(reading, labels=True, allow_nan=allow_nan)
         other = None if against is None else _open_against(against, file, run)
+        opened = partial(open_input, file, run, timeout=timeout, workers=workers)
         judge: Callable[..., Result]
         if other is None or is_baseline(other[0]):
             if against_column is not None:
                 raise ValueError("--against-column is for a file of draws, and not for a baseline")
             reference, spelling, reading = _reference(law, other, reading)
-            inputs = [open_input(file, run, reading, timeout)]
+            inputs = [opened(reading)]
             options["rounding"] = inputs[0].rounding(options["rounding"])
             judge = partial(stats.check, inputs[0].source, reference, **options)
         else:
-            inputs = _pair(file, run, timeout, reading, other, against_column, against == file)
+            inputs = _pair(file, opened, reading, other, against_column, against == file)
             options["allow_nan"] = allow_nan
             judge = partial(stats.compare, inputs[0].source, inputs[1].source, **options)
         result = judge()
@@ -210,8 +212,7 @@ def _reference(
 
 def _pair(
     file: str | None,
-    run: str | None,
-    timeout: float | None,
+    opened: Callable[[Reading], Input],
     reading: Reading,
     against: Content,
     against_column: str | None,
@@ -226,10 +227,10 @@ def _pair(
         theirs = replace(reading, columns=[against_column])
     with progress("Reading"):
         second = Input(*theirs.read(*against))
-        if run is not None:
+        if file is None:
             lone = second.about["columns"] == 1
-            return [open_input(file, run, _beside(reading, second, lone=lone), timeout), second]
-        ours = against if same_file else open_bytes(file or "")
+            return [opened(_beside(reading, second, lone=lone)), second]
+        ours = against if same_file else open_bytes(file)
         first = Input(*_beside(reading, second).read(*ours))
         if _width(first) > _width(second):
             second = Input(*_beside(theirs, first).read(*against))

@@ -35,11 +35,17 @@ File = Annotated[
 ]
 Run = Annotated[
     str | None,
-    typer.Option(metavar="COMMAND", help='A program that prints draws: "./draw {size} {seed}".'),
+    typer.Option(
+        metavar="COMMAND",
+        help='A program that prints draws, "./draw {size} {seed}", or one row, "./run {seed}".',
+    ),
 ]
 Size = Annotated[
     int | None,
     typer.Option(metavar="N", parser=whole_number, help="Draws to ask of --run, such as 1e6."),
+]
+Workers = Annotated[
+    int, typer.Option(metavar="N", min=1, help="Runs at a time, if --run has no {size}.")
 ]
 Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", min=0, help="The longest that one run may take.")
@@ -193,13 +199,23 @@ class Input(NamedTuple):
 
 
 def open_input(
-    file: str | None, run: str | None, reading: Reading, timeout: float | None = None
+    file: str | None,
+    run: str | None,
+    reading: Reading,
+    timeout: float | None = None,
+    workers: int = 1,
 ) -> Input:
     """The draws in `file`, or a sampler that starts the command `run`."""
     from rbmcheck._io._reader import open_bytes
-    from rbmcheck.cli._external import Program
+    from rbmcheck.cli._external import Program, ProgramRuns
 
     require_one_input(file, run)
+    if run is not None and "{size}" not in run:
+        if reading.flat:
+            raise ValueError("--flat needs {size} in --run, since otherwise a run is one draw")
+        chosen = {"columns": reading.columns, "names": reading.names, "decimal": reading.decimal}
+        runs = ProgramRuns.of(run, timeout, workers=workers, **chosen)
+        return Input(runs, runs.about)
     if run is not None:
         width = reading.width or len(reading.columns) or len(reading.names) or 1
         program = Program(run, reading.read_run, width, timeout)
@@ -217,7 +233,9 @@ def files_of(file: str | None, run: str | None) -> list[str | None]:
     return [file]
 
 
-def require_one_input(file: str | None, run: str | None) -> None:
+def require_one_input(file: str | None, run: str | None, workers: int = 1) -> None:
+    if workers > 1 and (run is None or "{size}" in run):
+        raise typer.BadParameter('--workers needs one row for each seed: --run "COMMAND {seed}"')
     if (file is None) == (run is None):
         raise typer.BadParameter('give either a FILE of draws, or --run "COMMAND {size} {seed}"')
 

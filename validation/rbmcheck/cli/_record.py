@@ -17,6 +17,7 @@ def command(
     run: _inputs.Run = None,
     size: _inputs.Size = None,
     timeout: _inputs.Timeout = None,
+    workers: _inputs.Workers = 1,
     column: _inputs.Columns = None,
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, help="Seed for --run, and for the draws set aside.")
@@ -32,7 +33,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Store the law of some draws as a baseline to check against."""
-    require_one_input(file, run)
+    require_one_input(file, run, workers)
     replaced = out.is_file()
     require_apart({"--out": out}, _inputs.files_of(file, run))
     prepare_file(out)
@@ -41,7 +42,7 @@ def command(
 
     step = _inputs.rounding_step(rounding)
     reading = Reading(column or [], decimal, header, sheet, flat, labels=True, allow_nan=allow_nan)
-    draws = open_input(file, run, reading, timeout)
+    draws = open_input(file, run, reading, timeout, workers)
     baseline = Baseline.record(
         draws.source,
         size,

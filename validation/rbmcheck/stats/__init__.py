@@ -4,12 +4,13 @@ Draws pass down this list once, and the verdict comes back up.
 
     _check      reads the options of `check` and `compare`
     _sources    where rows come from, a chunk at a time
+    _replicate  rows from a simulation, one run for each seed
     _columns    what a row is: names, kinds, rounding and order
     _against    what the rows should be: a *claim*, which is some *views* of them, each one number
                 a row, with a *reference* for each view: a law, some moments or a sample
     _counts     a view's draws counted under thresholds, and those counts in the user's words
     _tests      one test a file. Each runs on every view that meets its needs
-    _plan       how many rows to draw, and each test's share of the false-alarm rate
+    _plan       how many rows to draw, when to look, and each test's share of the false-alarm rate
     _run        tallies the chunks, and has the tests judge the merged tallies
     _control    whether a pass means anything
     _explain    findings into sentences
@@ -21,6 +22,16 @@ from rbmcheck.stats._baseline._public import Baseline
 from rbmcheck.stats._check import assert_follows, check, compare
 from rbmcheck.stats._joint import Joint
 from rbmcheck.stats._moments import Moments
+from rbmcheck.stats._replicate import replicate
 from rbmcheck.stats._result import Result
 
-__all__ = ["Baseline", "Joint", "Moments", "Result", "assert_follows", "check", "compare"]
+__all__ = [
+    "Baseline",
+    "Joint",
+    "Moments",
+    "Result",
+    "assert_follows",
+    "check",
+    "compare",
+    "replicate",
+]

@@ -30,11 +30,13 @@ class Options:
     rounding: Rounding
     families: frozenset[str]
     allow_nan: bool
+    stop_early: bool | None
     series: bool = False
 
     def __post_init__(self) -> None:
         clashes = {
             "detect, whose promise needs independent draws: give size": self.detect,
+            "stop_early, since it is made by one call": self.stop_early,
             "tests, dependence=False or --sorted: it has its own tests, of the draws in their "
             "order": self.families != set(FAMILIES),
         }
@@ -56,6 +58,7 @@ def read_options(
     tests: str | Iterable[str] | None = None,
     allow_nan: bool = False,
     series: bool = False,
+    stop_early: bool | None = None,
 ) -> Options:
     if rounding is not None and not (isinstance(rounding, str) and rounding == "auto"):
         rounding = number("rounding", rounding, lambda v: v > 0, '"auto", None or a positive step')
@@ -84,6 +87,7 @@ def read_options(
         families=families,
         allow_nan=bool(allow_nan),
         series=bool(series),
+        stop_early=None if stop_early is None else bool(stop_early),
     )
 
 

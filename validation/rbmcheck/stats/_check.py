@@ -28,6 +28,7 @@ def check(
     series: bool = False,
     tests: str | Iterable[str] | None = None,
     client: Any = None,
+    stop_early: bool | None = None,
 ) -> Result:
     """Test whether draws are independent and follow a law.
 
@@ -35,12 +36,13 @@ def check(
         source: Draws, or a function `(size, rng) -> draws` that is called for each chunk with a
             `Generator` of its own. Draws are an array of numbers, labels or durations, or a table:
             a data frame, a record array, a dict of arrays, or a list of dicts.
+            A simulation that gives one draw for each seed is `replicate(run)`.
         law: One of `rbmcheck.laws`, a scipy distribution, a CDF or `Moments`. For several columns,
             a `Joint` or a dict with a law for each name.
             A law may have one parameter for each draw. Paths take `Kolmogorov.path`.
             A `Baseline` stands for the law that it recorded.
         size: How many draws to ask of a function, a million by default, or paths with a million
-            steps in all. An array is used whole.
+            steps in all, or 100 runs of `replicate`. An array is used whole.
         rng: A seed, `SeedSequence` or `Generator`. By default a fresh seed, which the result gives.
         false_alarm: The most chance that a true sampler fails, over all the tests together.
         detect: In place of `size`, the error in the CDF that must not be missed. The check
@@ -55,6 +57,8 @@ def check(
         tests: The families that share the budget: some of "ks", "tails", "smooth", "local" and
             "dependence". All by default.
         client: A `dask.distributed.Client` to spread chunks over. It does not change the result.
+        stop_early: Also judge the first 16, 32, 64, ... draws, and stop at a failure. It is on by
+            default for `replicate` only, and an array is still used whole.
 
     Raises:
         ValueError: For a bad argument. A bad draw is a failed result, not an error.
@@ -75,6 +79,7 @@ def check(
         dependence=dependence,
         series=series,
         tests=tests,
+        stop_early=stop_early,
     )
     return run_check(claim_of(law), {"source": source}, options, client)
 
@@ -95,6 +100,7 @@ def compare(
     tests: str | Iterable[str] | None = None,
     client: Any = None,
     allow_nan: bool = False,
+    stop_early: bool | None = None,
 ) -> Result:
     """Test whether two sources give independent draws from one law, which need not be known.
 
@@ -119,6 +125,7 @@ def compare(
         series=series,
         tests=tests,
         allow_nan=allow_nan,
+        stop_early=stop_early,
     )
     return run_check(Comparison(), {"a": a, "b": b}, options, client)
 

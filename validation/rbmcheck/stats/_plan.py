@@ -2,6 +2,9 @@
 
 For `detect`, a function is asked for the fewest draws that will do. If rounding or `tolerance` then
 hides too much, a longer run follows, on a part of the rate that was kept for it.
+
+To stop early, the check is also made at doubling sizes. Each such *look* is a whole check with its
+own part of the rate, so the chances of a false alarm add up however the looks depend on each other.
 """
 
 import math
@@ -18,6 +21,9 @@ from rbmcheck.stats._tests._test import Offer, Test
 _SPARE = 2.0**-20  # of the rate, kept for a second run so that the first loses nothing by it
 _MARGIN = 1.25  # an allowance is measured, so the second run's may be a little larger
 _MOST_GROWTH = 64
+_FIRST_LOOK = 16
+# Of the rate. The draws that a test needs grow with log(1 / rate), so this costs it 2% at 1e-6.
+_LAST_LOOK = 0.75
 
 Shares = dict[Test, float]
 
@@ -35,6 +41,18 @@ def share_out(views: list[View], options: Options) -> list[Shares]:
     return [{test: unit * weight for test, weight in each.items()} for each in weights]
 
 
+def plan_looks(
+    size: Callable[[Options], int], options: Options
+) -> tuple[list[tuple[int, Options]], Options]:
+    """The size and the options of each early look, and the options that are left for the last."""
+    rate = options.false_alarm
+    last = replace(options, false_alarm=rate * _LAST_LOOK)
+    most = 3 * size(last) // 4  # a later look would save little
+    sizes = [_FIRST_LOOK << k for k in range((most // _FIRST_LOOK).bit_length())]
+    early = replace(options, false_alarm=rate * (1 - _LAST_LOOK) / max(len(sizes), 1))
+    return [(each, early) for each in sizes], last if sizes else options
+
+
 def detectable(view: View, shares: Shares, size: int, options: Options) -> float:
     """The error in the view's CDF that is sure to fail, in `size` values that are exact."""
     m, unseen = view.reference.resolution(size)
@@ -50,19 +68,23 @@ class Goal:
     detect: float
     views: list[View]
 
-    def pursue(
-        self, run: Callable[[Options, int, bool], Report], options: Options
-    ) -> tuple[int, Report]:
-        """Choose the size. `run(options, size, again)` must use fresh draws if `again` is true."""
-        rate = options.false_alarm
-        first, second = (replace(options, false_alarm=rate * s) for s in (1 - _SPARE, _SPARE))
-        size = self._needed(first, 0.0)
-        if size is None:
+    def size(self, options: Options) -> int:
+        """That of the first run."""
+        first = replace(options, false_alarm=options.false_alarm * (1 - _SPARE))
+        if (size := self._needed(first, 0.0)) is None:
             raise ValueError(
                 f"detect must be at least {self._promise(first)(MOST_DRAWS):.2g}, which is all "
                 f"that these tests, the law's error and {MOST_DRAWS:.0e} draws allow, "
                 f"but is {self.detect}"
             )
+        return size
+
+    def pursue(
+        self, run: Callable[[Options, int, bool], Report], options: Options, size: int
+    ) -> tuple[int, Report]:
+        """Start with `size`. `run(options, size, again)` must use fresh draws if `again`."""
+        rate = options.false_alarm
+        first, second = (replace(options, false_alarm=rate * s) for s in (1 - _SPARE, _SPARE))
         report = run(first, size, False)
         if report.detectable > self.detect and report.passed:
             hidden = report.detectable - self._promise(first)(size)

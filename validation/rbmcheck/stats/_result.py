@@ -15,6 +15,7 @@ from rbmcheck.stats._control import Control
 from rbmcheck.stats._explain import APPROXIMATE, assurance, failure
 from rbmcheck.stats._findings import BROKEN_LAW, Finding, draws, from_log
 from rbmcheck.stats._plot import Curve, Drawing
+from rbmcheck.stats._replicate import UNREAD_SEED
 from rbmcheck.stats._sources import HALF_SEEDED, UNSEEDED
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Result(Verdict):
     """The verdict of a check, with its evidence. It is true if the check passed.
 
     Attributes:
-        size: The number of draws; in a comparison, the number in the smaller source.
+        size: The number of draws that were used; in a comparison, the number in the smaller source.
         seed: Given as `rng`, it repeats the run.
         false_alarm: The most chance that a true sampler had of failing.
     """
@@ -150,6 +151,8 @@ class Result(Verdict):
             repeat = [f"To repeat: {run} (rng={self.seed})."]
             if UNSEEDED in report.notes:
                 repeat = [f"The run had {run}. {UNSEEDED}"]
+            if UNREAD_SEED in report.notes:
+                repeat = [f"The check had {run}."]
             repeat += [HALF_SEEDED] * (HALF_SEEDED in report.notes)
             return "\n".join([*failure(report.findings), *self.notes, *repeat])
         if self._doubt:

@@ -13,9 +13,10 @@ from rbmcheck.stats._columns._rows import Header
 from rbmcheck.stats._control import HIDDEN, Control, Judged
 from rbmcheck.stats._counts._counts import dkw_band
 from rbmcheck.stats._explain import APPROXIMATE, blame, hints, rank_within
-from rbmcheck.stats._findings import KS, Finding
-from rbmcheck.stats._plan import Goal, Shares, detectable, share_out
+from rbmcheck.stats._findings import KS, Finding, draws
+from rbmcheck.stats._plan import Goal, Shares, detectable, plan_looks, share_out
 from rbmcheck.stats._plot import Curve
+from rbmcheck.stats._replicate import RUNS, Meter, running
 from rbmcheck.stats._result import Report, Result
 from rbmcheck.stats._sources import Source
 from rbmcheck.stats._tests._test import Evidence, Offer, Test
@@ -28,6 +29,13 @@ _UNPAIRED = "In a series each conditional law is tested on average over the earl
 
 def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any) -> Result:
     """Judge the first of the `given` sources. A claim may take the second as its reference."""
+    with running(given, client) as (at_work, meter):
+        return _check(claim, at_work, options, client, meter)
+
+
+def _check(
+    claim: Claim, given: dict[str, Any], options: Options, client: Any, meter: Meter
+) -> Result:
     options, seed = claim.options(options), options.seed
     sources = [Source.of(name, x, seed, k) for k, (name, x) in enumerate(given.items())]
     lengths = [each.size for each in sources if not each.endless]
@@ -43,17 +51,35 @@ def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any
         return [replace(s.sized(size), stream=s.stream + _AGAIN * again) for s in sources]
 
     def run(options: Options, size: int, again: bool = False) -> Report:
+        meter.expect(size * again)
         return report(*claim.prepare(sized(size, again), options, client), options, client)
 
     goal = Goal(options.detect, claim.outline(sized(2), options)) if options.detect else None
-    if goal and not lengths and claim.own_size is None:
-        size, found = goal.pursue(run, options)
-        return Result(size, seed, options.false_alarm, found)
-    # An array limits what can be seen, so a function is asked to match it.
-    size = min(lengths) if goal and lengths else options.size or claim.default_size
-    found, fewest = run(options, size), min(each.size for each in sized(size))
-    found = goal.judge(found, options, sized(size)[0].size) if goal else found
-    return Result(fewest, seed, options.false_alarm, found)
+    pursued = goal if not lengths and claim.own_size is None else None
+    slow, rate = any(each.slow for each in sources), options.false_alarm
+
+    def planned(options: Options) -> int:
+        if pursued:
+            return pursued.size(options)
+        if goal and lengths:  # an array limits what can be seen, so a function is to match it
+            return min(lengths)
+        return options.size or claim.own_size or (RUNS if slow else claim.default_size)
+
+    def result(size: int, found: Report) -> Result:
+        return Result(min(each.size for each in sized(size)), seed, rate, found)
+
+    wanted = slow if options.stop_early is None else options.stop_early
+    can_stop = len(lengths) < len(sources) and claim.own_size is None
+    looks, options = plan_looks(planned, options) if wanted and can_stop else ([], options)
+    meter.expect(size := planned(options))
+    for few, early in looks:
+        if not (found := run(early, few)).passed:
+            note = f"Stopped early, after {few:,} of {draws(size)}."
+            return result(few, replace(found, notes=[*found.notes, note]))
+    if pursued:
+        return result(*pursued.pursue(run, options, size))
+    found = run(options, size)
+    return result(size, goal.judge(found, options, sized(size)[0].size) if goal else found)
 
 
 def report(claim: Claim, source: Source, options: Options, client: Any) -> Report:

@@ -5,7 +5,6 @@ not matter where a chunk is made, or how often.
 """
 
 import random
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -18,9 +17,11 @@ from numpy.random import Generator, SeedSequence
 
 from rbmcheck._io._cluster import spread
 from rbmcheck._io._progress import progress
+from rbmcheck._io._runs import ONE_CALL_AT_A_TIME
 from rbmcheck._io._stored import Stored, StoredFrame
 from rbmcheck.stats._columns._reading import as_rows
 from rbmcheck.stats._columns._rows import Rows, joined
+from rbmcheck.stats._replicate import Runs, refuse_bare_run
 from rbmcheck.stats._types import BadDraws, Integers
 
 Sampler = Callable[[int, Generator], Any]
@@ -31,8 +32,6 @@ _DEEP, _DEEP_CHUNK = 2**26, 2**20  # a deep run of scalars has more bins, so its
 _MOST_VALUES = 2**24  # in a chunk, where its width is known beforehand
 _SAMPLER, _TESTS = 0, 1
 _BAR_DELAY = 1.0  # seconds
-# A sampler may fill one buffer at every call, so the threads of a dask worker take turns with it.
-_ONE_CALL_AT_A_TIME = threading.RLock()
 
 UNSEEDED = "The sampler drew nothing from its rng, so the seed does not repeat its draws."
 HALF_SEEDED = (
@@ -57,7 +56,7 @@ class Chunk:
             return self.origin
         parts, copied = [], threaded or len(self.calls) > 1
         for call, size in enumerate(self.calls):
-            with _ONE_CALL_AT_A_TIME if threaded else nullcontext():
+            with ONE_CALL_AT_A_TIME if threaded else nullcontext():
                 part = _call(self.name, self.origin, size, self._stream(_SAMPLER, call))
                 parts.append(joined([part]) if copied else part)
         return joined(parts) if len(parts) > 1 else parts[0]
@@ -89,7 +88,7 @@ def _call(name: str, sampler: Sampler, size: int, rng: Generator) -> Rows:
 
 @dataclass(frozen=True)
 class Source:
-    """`size` draws from a table or a sampler. Sources with different `stream`s are independent.
+    """`size` draws from a table, a sampler or `Runs`. Different `stream`s are independent.
 
     A table is anything that can be sliced, since a file may not fit in memory.
     """
@@ -107,14 +106,31 @@ class Source:
     def of(cls, name: str, given: object, seed: int, stream: int = 0) -> "Source":
         """From draws, a sampler or a distribution of scipy's. A sampler's size is yet to be set."""
         origin = _sampler_of_scipy(given) or given
-        if not (callable(origin) or isinstance(origin, Stored | StoredFrame)):
+        if callable(origin):
+            refuse_bare_run(name, origin)
+        elif not isinstance(origin, Stored | StoredFrame | Runs):
             origin = as_rows(name, origin)
-        return cls(name, origin, 0 if callable(origin) else len(origin), seed, stream)
+        source = cls(name, origin, 0, seed, stream)
+        return source if source.endless else replace(source, size=len(source.origin))
 
     @property
     def endless(self) -> bool:
         """Whether it can give as many draws as it is asked for."""
+        return self.cheap or self.slow
+
+    @property
+    def cheap(self) -> bool:
+        """Whether it is a sampler, whose draws may be made again, and spent on a pilot."""
         return callable(self.origin)
+
+    @property
+    def slow(self) -> bool:
+        """Whether it is the runs of a simulation, which are read as a table is."""
+        return isinstance(self.origin, Runs)
+
+    def glimpse(self, size: int, stream: int) -> "Source":
+        """A few draws that show the columns. A sampler makes them apart, on `stream`."""
+        return replace(self, size=min(self.size, size), stream=self.stream if self.slow else stream)
 
     def sized(self, size: int) -> "Source":
         return replace(self, size=size) if self.endless else self
@@ -131,6 +147,11 @@ class Source:
 
     def drawn_at_once(self, client: Any) -> "Source":
         """A sampler's draws from one call, as a table."""
+        if self.slow:
+            raise ValueError(
+                "a series is one long run, but runs that have a seed each are independent: "
+                "leave series out, and have each run give a few summaries"
+            )
         return replace(self, origin=self.whole().gather(client)) if self.endless else self
 
     def of_width(self, width: int | None) -> "Source":
@@ -144,7 +165,7 @@ class Source:
         for index in range(count):
             start, stop = self.size * index // count, self.size * (index + 1) // count
             origin = None if index else self.made
-            origin = origin or (self.origin if self.endless else self._slice(start, stop))
+            origin = origin or (self.origin if self.cheap else self._slice(start, stop))
             size = stop - start
             # A sampler that ignores its rng shows itself only when it is called again.
             twice = count == 1 and size > 1 and self.longest
@@ -154,7 +175,10 @@ class Source:
     def _slice(self, start: int, stop: int) -> Rows:
         places = self.without - np.arange(self.without.size)
         first, last = np.searchsorted(places, [start, stop - 1], "right").tolist()
-        rows = as_rows(self.name, self.origin[start + first : stop + last])
+        if self.slow:
+            rows: Rows = self.origin.rows(self.seed, self.stream, start + first, stop + last)
+        else:
+            rows = as_rows(self.name, self.origin[start + first : stop + last])
         gone = self.without[first:last] - (start + first)
         return rows[np.delete(np.arange(len(rows)), gone)] if gone.size else rows
 
@@ -162,12 +186,12 @@ class Source:
         """All the rows."""
         if isinstance(self.origin, Rows) and self.size == len(self.origin):
             return self.origin
-        parts = fold(_keep, self.chunks(), client if self.endless else None)
+        parts = fold(_keep, self.chunks(), client if self.cheap else None)
         return joined(parts) if len(parts) > 1 else parts[0]
 
     def peek(self, client: Any) -> tuple[Rows, "Source"]:
         """The first chunk, and the same source, which will not draw that again."""
-        [rows] = fold(_keep, iter([next(self.chunks())]), client if self.endless else None)
+        [rows] = fold(_keep, iter([next(self.chunks())]), client if self.cheap else None)
         return rows, replace(self, made=rows)
 
     def pick(self, picks: Integers) -> Rows:

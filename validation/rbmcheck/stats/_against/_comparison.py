@@ -109,7 +109,7 @@ class Comparison(AgainstSample):
         return ours, self._precisions[k] if self._precisions else theirs
 
     def outline(self, sources: list[Source], options: Options) -> list[View]:
-        glimpses = [replace(s, size=min(s.size, 2), stream=_GLIMPSE) for s in sources]
+        glimpses = [s.glimpse(2, _GLIMPSE) for s in sources]
         ready, b = self.prepare(glimpses, options, None)[0], self._sides(sources)[1]
         views = [
             view._replace(reference=_Planned(view.reference, b, ready.width or 1, options))
@@ -211,8 +211,8 @@ def _between(total: int, width: int, held: bool, options: Options) -> float:
 
 def _pilot(a: Source, b: Source, size: int, client: Any) -> list[Rows]:
     """Fresh draws, or else some of the pooled ones, whose choice owes nothing to their sides."""
-    if endless := [each for each in (a, b) if each.endless]:
-        fresh = (replace(each, size=size, stream=each.stream + 2, made=None) for each in endless)
+    if cheap := [each for each in (a, b) if each.cheap]:
+        fresh = (replace(each, size=size, stream=each.stream + 2, made=None) for each in cheap)
         return [each.gather(client) for each in fresh]
     total = a.size + b.size
     picks = np.sort(np.random.default_rng([a.seed, total]).integers(total, size=size))

@@ -14,6 +14,7 @@ from rbmcheck.stats._baseline._file import VERSION, parse, plain, precision_reco
 from rbmcheck.stats._baseline._record import REFUSAL, record
 from rbmcheck.stats._findings import draws
 from rbmcheck.stats._kinds import claim_of
+from rbmcheck.stats._replicate import RECORDED_RUNS, running
 from rbmcheck.stats._sources import Source
 from rbmcheck.stats._types import Rounding
 
@@ -49,9 +50,10 @@ class Baseline:
         """Record independent draws, or one long run, of up to 1,000 columns.
 
         Args:
-            source: Draws, or a function `(size, rng) -> draws`, as for `check`.
+            source: Draws, a function `(size, rng) -> draws` or `replicate(run)`, as for `check`.
             size: How many draws of a function to count, a million by default. Beyond 4,000 it
                 is asked for some more, to choose where to count. An array is used whole.
+                `replicate` makes just so many runs, 1,000 by default.
             rng: A seed, `SeedSequence` or `Generator`. By default a function gets a fresh seed,
                 and the same array gives the same baseline.
             rounding: How the draws were rounded, as for `check`.
@@ -64,21 +66,24 @@ class Baseline:
             ValueError: For a bad argument, draws that hold NaN or depend on each other, or a
                 series that is too short for its memory.
         """
-        given = Source.of("source", source, 0)
-        seed = 0 if rng is None and not given.endless else rng
-        options = read_options(
-            size,
-            seed,
-            REFUSAL,
-            rounding=rounding,
-            dependence=dependence,
-            allow_nan=allow_nan,
-            series=series,
-        )
-        given = replace(given, seed=options.seed)
-        if not given.endless:
-            given.require_size(options.size)
-        found = record(given.sized(options.size or DEFAULT_SIZE), options, client)
+        with running({"source": source}, client) as (sources, meter):
+            given = Source.of("source", sources["source"], 0)
+            seed = 0 if rng is None and not given.endless else rng
+            options = read_options(
+                size,
+                seed,
+                REFUSAL,
+                rounding=rounding,
+                dependence=dependence,
+                allow_nan=allow_nan,
+                series=series,
+            )
+            given = replace(given, seed=options.seed)
+            if not given.endless:
+                given.require_size(options.size)
+            given = given.sized(options.size or (RECORDED_RUNS if given.slow else DEFAULT_SIZE))
+            meter.expect(given.size)
+            found = record(given, options, client)
         return cls(plain(provenance(options.seed) | {"schema_version": VERSION} | found))
 
     @classmethod

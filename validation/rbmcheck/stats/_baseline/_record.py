@@ -28,6 +28,7 @@ from rbmcheck.stats._counts._grid import TAIL_LEVELS
 from rbmcheck.stats._explain import causes
 from rbmcheck.stats._findings import NAN, draws
 from rbmcheck.stats._plan import share_out
+from rbmcheck.stats._replicate import ALL_ALIKE
 from rbmcheck.stats._sources import CHUNK, Source
 from rbmcheck.stats._tests._test import Evidence
 
@@ -53,7 +54,7 @@ def record(source: Source, options: Options, client: Any) -> Record:
         source = source.drawn_at_once(client)
     if source.size <= _KEPT_ROWS:
         source = replace(source, origin=source.gather(client))
-    width = replace(source, size=min(source.size, _GLIMPSE), stream=_STREAM + 2).gather(None).width
+    width = source.glimpse(_GLIMPSE, _STREAM + 2).gather(None).width
     if width > MOST_COLUMNS:
         raise ValueError(
             f"a baseline holds at most {MOST_COLUMNS:,} columns, but source gave {width:,}: "
@@ -66,6 +67,7 @@ def record(source: Source, options: Options, client: Any) -> Record:
     if options.series:  # which must have no holes, so its pilot is counted too
         rest = source.in_bounded_chunks(width)
     pilot = replace(pilot, header=Header(pilot.header.names, kinds_of([pilot])))
+    _refuse_one_result(pilot)
     precisions = [
         DOUBLE if kind == LABEL else precision_of(pilot.numbers(k), options)
         for k, kind in enumerate(pilot.header.kinds)
@@ -80,7 +82,7 @@ def record(source: Source, options: Options, client: Any) -> Record:
     _refuse_faults(counting, tallies, options)
     if kept:
         return common | _rows(pilot, columns)
-    if not source.endless and rest.size < source.size:
+    if not source.cheap and rest.size < source.size:
         # The pilot was recorded too, so it is part of what messages describe.
         tallies = _with_pilot(tallies, _tally(counting, pilot, options), counting, options)
     return (
@@ -93,7 +95,7 @@ def record(source: Source, options: Options, client: Any) -> Record:
 def _split(source: Source, client: Any) -> tuple[Rows, Source]:
     """The pilot, and the draws to count. A function gives its pilot on top of its size."""
     size = min(max(source.size // 16, min(source.size // 8, 1024)), source.longest or CHUNK)
-    if source.endless:
+    if source.cheap:
         return replace(source, size=size, stream=_STREAM + 1).gather(client), source
     rng = np.random.default_rng([source.seed, _STREAM])
     picks = np.sort(rng.choice(source.size, size, replace=False))
@@ -149,6 +151,16 @@ def _with_pilot(tallies: Tallies, pilot: Tallies, counting: Counting, options: O
                 views[k], counted=replace(ours, summary=ours.summary + theirs.summary)
             )
     return replace(tallies, views=views)
+
+
+def _refuse_one_result(rows: Rows) -> None:
+    """A label, a flag or a count of rare events may well be constant. A measurement is not."""
+    values = (each[0] for each in rows.columns if each.dtype != object)
+    if ALL_ALIKE in rows.notes and any(each not in (0, 1) for each in values):
+        raise ValueError(
+            "a baseline needs random draws, but every run gave the same result, as when the run "
+            "ignores its seed: seed every generator with it"
+        )
 
 
 def _refuse_faults(counting: Counting, tallies: Tallies, options: Options) -> None:
