@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from rbmcheck.laws import Categorical, Law, as_law
+from rbmcheck.laws import AtLeast, AtMost, Categorical, Law, as_law
 from rbmcheck.laws._adapters import vector_family
 from rbmcheck.laws._formula import LONGEST, evaluate, is_function, parse
 from rbmcheck.laws._named import NAMED
@@ -21,6 +21,7 @@ from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.stats._multivariate import FAMILIES
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+_ONE_SIDED = {"at_least": AtLeast, "at_most": AtMost}
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _REWRITTEN = re.compile(r"[\^−\u00a0]| (?= )")  # by `parse`, which must leave labels as they are
 
@@ -90,6 +91,11 @@ def _law(node: ast.expr) -> tuple[Any, str]:
     name = ast.unparse(call.func).removeprefix("scipy.").removeprefix("stats.").lower()
     if name == "categorical":
         return _categorical(call)
+    if (side := re.sub("^at_?", "at_", name)) in _ONE_SIDED:
+        if len(call.args) != 1 or call.keywords:
+            raise ValueError(f"write it like {side}(bernoulli(0.95))")
+        law, spelling = _law(call.args[0])
+        return _ONE_SIDED[side](law), f"{side}({spelling})"
     build, signature = _family(name)
     read = _coefficient if name == "sde" else _value
     keywords = {str(keyword.arg): read(keyword.value) for keyword in call.keywords}
@@ -135,7 +141,8 @@ def _family(name: str) -> tuple[Callable[..., Any], inspect.Signature]:
     if name not in theirs:
         if vector_family(getattr(stats, name, None)):
             raise ValueError(f"of scipy's laws of vectors, only {', '.join(FAMILIES)} are known")
-        close = difflib.get_close_matches(name, [*NAMED, *theirs, *FAMILIES, "categorical"])
+        known = [*NAMED, *theirs, *FAMILIES, *_ONE_SIDED, "categorical"]
+        close = difflib.get_close_matches(name, known)
         hint = f"did you mean {' or '.join(close)}?" if close else f"ours are {', '.join(NAMED)}"
         raise ValueError(f"no law of scipy.stats or of ours has that name; {hint}")
     family = theirs[name]

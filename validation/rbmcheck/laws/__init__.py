@@ -17,6 +17,7 @@ from rbmcheck.laws._elementary import Discrete, Exponential, Gamma, Normal, Unif
 from rbmcheck.laws._exit import ExitSide, ExitTime, ExitTimeGivenSide, PositionGivenExit
 from rbmcheck.laws._gauss_markov import GaussMarkov
 from rbmcheck.laws._law import Law
+from rbmcheck.laws._one_sided import AtLeast, AtMost
 from rbmcheck.laws._orthant import (
     TandemSecond,
     TandemSecondGivenFirst,
@@ -33,6 +34,8 @@ from rbmcheck.laws._solver._solved import Pushes, SolvedLaw
 
 __all__ = [
     "Affine",
+    "AtLeast",
+    "AtMost",
     "BridgeMaximum",
     "BridgeMaximumTime",
     "BridgeMinimum",

@@ -22,11 +22,11 @@ from rbmcheck.stats._counts._grid import Envelope
 from rbmcheck.stats._counts._words import Steps, Words
 from rbmcheck.stats._findings import KS, Finding
 from rbmcheck.stats._plot import Curve
-from rbmcheck.stats._tests._test import Evidence, Move, Test
+from rbmcheck.stats._tests._test import GROSS_SHIFT, HIDDEN, TOO_FEW, Evidence, Move, Test
 
 # A gross error shifts the normal scores by 2, or narrows them 8 times. If the draws are nearly
 # constant those hardly move the CDF, and it gives half of the draws another value instead.
-_SHIFT, _NARROWING, _SHARE = 2.0, 8.0, 0.5
+_NARROWING, _SHARE = 8.0, 0.5
 _LEAST_SHIFTED, _LEAST_NARROWED = 0.5, 0.33  # in the CDF; they are 0.68 and 0.38 with no atoms
 _OF_A_COIN = 0.45  # a fair one moves by 0.48, and no length of a series spares it the control
 _NEARLY_CONSTANT = 0.75  # the reference's chance of the value that nearly all the draws have
@@ -34,7 +34,6 @@ _PLAINLY_APART = 0.4  # if draws this far from the reference pass, so would gros
 _PLAINLY_SHARP = 0.25  # a check that is sure of so small an error in the CDF needs no control
 _MUCH_HIDDEN = 0.15
 _MOST_SHIFT, _HALVINGS = 4.0, 7
-HIDDEN = "rounding or tolerance could hide even a gross error"
 _SHAPE = {"scale", "skewness", "kurtosis", "variance"}  # a pile at the largest draw trips these
 
 # A column's title, its two margins, its mean, and whether a change can be given as a share of that.
@@ -97,7 +96,7 @@ class Judged:
         }
 
     def sees_gross_errors(self) -> bool:
-        shifts = [self.along_law(sign * _SHIFT) for sign in (1, -1)]
+        shifts = [self.along_law(sign * GROSS_SHIFT) for sign in (1, -1)]
         least = _OF_A_COIN if self.evidence.series else _LEAST_SHIFTED
         moves = [each for each in shifts if self.distance(each) >= least]
         if not moves and self.evidence.modal < _NEARLY_CONSTANT:
@@ -127,10 +126,13 @@ class Judged:
             return "the chosen tests could miss even a gross error"
         if evidence.hidden + evidence.slack >= _MUCH_HIDDEN:
             return HIDDEN
-        return "too few draws to be sure of seeing even a gross error"
+        return TOO_FEW
 
     def margin(self, sign: int) -> float:
         """The least fall or rise of the mean that fails: infinite if none does, NaN if unknown."""
+        for test in self.shares:
+            if test.shifted(self.evidence, 0.0):
+                return self._own_margin(test, sign)
         if not (self.steps and np.isfinite(values := self.steps.values).any()):
             return math.nan
         if values.size == 1 and self.evidence.modal < _NEARLY_CONSTANT:
@@ -140,8 +142,8 @@ class Judged:
             if sign < 0 and not values[0]:  # as a count of rare losses cannot fall
                 return math.inf
             unit = 1.0 if values[0] == round(values[0]) else abs(float(values[0]))
-            return unit * self._least(lambda share: self.elsewhere(sign * share), 1.0)
-        shift = self._least(lambda shift: self.along_law(sign * shift), _MOST_SHIFT)
+            return unit * self._least(lambda share: self._fails(self.elsewhere(sign * share)), 1.0)
+        shift = self._least(lambda shift: self._fails(self.along_law(sign * shift)), _MOST_SHIFT)
         if math.isinf(shift):
             return shift
         finite, under = values[np.isfinite(values)], self._under
@@ -150,15 +152,29 @@ class Judged:
             change = gaps @ (under - self.along_law(sign * shift)(under))[1:-1]
         return float(sign * change / self.evidence.size)
 
-    def _least(self, move: Callable[[float], Move], most: float) -> float:
+    def _own_margin(self, test: Test, sign: int) -> float:
+        def shifted(by: float) -> Any:
+            return test.shifted(self.evidence, sign * by)
+
+        def fails(by: float) -> bool:
+            found = test.judge(self.tallies.get(test.name), shifted(by)[0], self.shares[test])
+            return not all(each.passed for each in found)
+
+        shift = self._least(fails, 2 * _MOST_SHIFT)  # the draws may start far on an allowed side
+        return shift if math.isinf(shift) else float(shifted(shift)[1])
+
+    def _fails(self, move: Move) -> bool:
+        return bool(self.failures(move) - _SHAPE)
+
+    def _least(self, fails: Callable[[float], bool], most: float) -> float:
         low, high = 0.0, min(most, 8 / math.sqrt(self.evidence.size))
-        while not self.failures(move(high)) - _SHAPE:
+        while not fails(high):
             if high >= most:
                 return math.inf
             low, high = high, min(2 * high, most)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            low, high = (low, middle) if self.failures(move(middle)) - _SHAPE else (middle, high)
+            low, high = (low, middle) if fails(middle) else (middle, high)
         return high
 
 
@@ -167,13 +183,16 @@ class Control:
 
     def __init__(self, views: list[Judged]) -> None:
         self._views = views
-        self._columns = {
-            each.evidence.header.names[k] or k: each
-            for each in views
-            if (k := each.column) is not None and each.evidence.words.numeric
-        }
+        self._columns: dict[str | int, list[Judged]] = {}
+        for each in views:
+            if (k := each.column) is not None and each.evidence.words.numeric:
+                self._columns.setdefault(each.evidence.header.names[k] or k, []).append(each)
         self.names = list(self._columns)
         self._margins: dict[str | int, Margins] = {}
+
+    def __add__(self, other: "Control") -> "Control":
+        """For two checks of the same draws, which fail if either does."""
+        return Control(self._views + other._views)
 
     @cached_property
     def doubt(self) -> str:
@@ -183,9 +202,13 @@ class Control:
     def margins(self, name: str | int) -> Margins:
         """Those of a column that failed mean nothing."""
         if name not in self._margins:
-            view = self._columns[name]
-            passed, summary = all(each.passed for each in view.findings), view.evidence.summary
-            lower, higher = (view.margin(sign) if passed else math.nan for sign in (-1, 1))
+            view, *_ = views = self._columns[name]
+            passed = all(each.passed for own in views for each in own.findings)
+            lower, higher = (
+                float(np.fmin.reduce([each.margin(sign) for each in views])) if passed else math.nan
+                for sign in (-1, 1)
+            )
+            summary = view.evidence.summary
             mean, positive = (summary.mean, summary.least >= 0) if summary else (math.nan, False)
             self._margins[name] = view.title, lower, higher, float(mean), bool(positive)
         return self._margins[name]
@@ -193,14 +216,15 @@ class Control:
     @cached_property
     def portrait(self) -> tuple[str, Any]:
         """The title and the picture of the view that is most to blame."""
-        drawn = [each for each in self._views if each.curve]
 
         def suspicion(view: Judged) -> tuple[bool, float]:
             causes = [each.log_p for each in view.findings if not (each.passed or each.echo)]
             return not causes, min(causes or [each.log_p for each in view.findings] + [0.0])
 
-        view = min(drawn, key=suspicion, default=None)
-        return (view.title, view.evidence.words.portrait()) if view else ("", None)
+        for view in sorted(self._views, key=suspicion):
+            if (portrait := view.evidence.words.portrait()) or view.curve:
+                return view.title, portrait
+        return "", None
 
     def __getstate__(self) -> dict[str, Any]:
         """The answers, since the views hold the user's law, which may not pickle."""

@@ -9,7 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtri_exp
+
+from rbmcheck.laws._arguments import Array
 
 #: The kinds of finding that other code acts on.
 KS, NAN, BROKEN_LAW, DETECT = "KS", "NaN", "law", "detect"
@@ -91,6 +94,15 @@ def amount(expected: float) -> str:
 def spell(value: float) -> str:
     """The shortest text that reads back as the value, so that a count at it can be repeated."""
     return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def shortened(values: Array) -> Array:
+    """Rising thresholds, each to the few digits that tell it from its neighbours."""
+    with np.errstate(all="ignore"):
+        gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+        digits = np.log10(np.abs(values) / np.minimum(gaps[:-1], gaps[1:]))
+    digits = np.ceil(np.nan_to_num(digits) + 2).clip(3, 17).astype(int)
+    return np.unique([float(f"{x:.{k}g}") for x, k in zip(values, digits, strict=True)])
 
 
 def contrast(seen: float, expected: float) -> tuple[str, str]:

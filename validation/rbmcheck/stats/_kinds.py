@@ -14,6 +14,7 @@ from rbmcheck.stats._against._paths import Paths
 from rbmcheck.stats._against._references import as_reference
 from rbmcheck.stats._against._vector import Vector
 from rbmcheck.stats._joint import Joint
+from rbmcheck.stats._moments import Moments, columns_of
 
 
 @singledispatch
@@ -27,6 +28,12 @@ def claim_of(law: Any) -> Claim:
 
 def _vector(law: Joint, tolerance: float = 0.0) -> Claim:
     return Vector(law.marginals, law.projections, law.conditionals, tolerance)
+
+
+@claim_of.register
+def _moments(law: Moments) -> Claim:
+    columns = columns_of(law) or {0: law}
+    return Marginals(list(columns.values())) if 0 in columns else Named(columns)
 
 
 claim_of.register(Joint, _vector)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from operator import le
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class Moments:
     draw can supply any missing mean or variance: without `kurtosis` or `bounds`, no number of
     draws can show that their variance is too small.
 
+    For draws with several columns, such as a path at some times, give arrays with the shape of one
+    draw, or dicts or Series by name. A single number then serves for every column.
+
     Attributes:
         mean: The mean. Its test needs `variance`, `max_variance` or two finite `bounds`.
         variance: The variance.
@@ -34,16 +38,20 @@ class Moments:
         >>> assert rbmcheck.check(lambda size, rng: rng.beta(2, 2, size), law, size=10_000)
     """
 
-    mean: float | None = None
-    variance: float | None = None
+    mean: Any = None
+    variance: Any = None
     _: KW_ONLY
-    kurtosis: float | None = None
-    max_variance: float | None = None
+    kurtosis: Any = None
+    max_variance: Any = None
     bounds: tuple[float, float] = (-math.inf, math.inf)
     # The error of the variance, in proportion, that cancellation in `from_raw` may have left.
     _slack: float = field(default=0.0, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        for name in _LEAST:
+            object.__setattr__(self, name, _plain(name, getattr(self, name)))
+        if columns_of(self):  # each of which checks its own
+            return
         for name, least in _LEAST.items():
             if getattr(self, name) is not None:
                 rule = "finite" if name == "mean" else f"finite and at least {least}"
@@ -85,6 +93,53 @@ class Moments:
         return law
 
 
+def _plain(name: str, given: Any) -> Any:
+    """A number as it is, values with names as a dict, and an array as nested tuples."""
+    if hasattr(given, "items"):
+        named = dict(given.items())
+        if len(named) < len(given):
+            raise ValueError(f"{name} must name each column once, but is {given!r:.60}")
+        if named and all(isinstance(key, str) for key in named):
+            return named
+        given = list(named.values())
+    if isinstance(given, str) or not np.iterable(given):
+        return given
+    if not (values := tuple(_plain(name, each) for each in given)):
+        raise ValueError(f"{name} must have a value for each column, but is empty")
+    return values
+
+
+def columns_of(law: Moments) -> dict[Any, Moments]:
+    """The moments of each column, by its name or else its place. Single numbers have none."""
+    given = {name: getattr(law, name) for name in _LEAST}
+    several = {name: _by_column(v) for name, v in given.items() if isinstance(v, dict | tuple)}
+    first, keys = next(iter(several.items()), ("", {}))
+    for name, values in several.items():
+        if values.keys() != keys.keys():
+            odd = next(key for key in keys | values if (key in keys) != (key in values))
+            raise ValueError(
+                f"{first} and {name} must have the same columns, but one lacks {odd!r}"
+            )
+    columns = {}
+    for key in keys:
+        own = {name: values[key] for name, values in several.items()}
+        try:
+            if any(isinstance(each, dict | tuple) for each in own.values()):
+                raise ValueError("it needs one number, and an array must have rows of one length")
+            columns[key] = Moments(**given | own, bounds=law.bounds)
+        except ValueError as error:
+            raise ValueError(f"column {key}: {error}") from None
+    return columns
+
+
+def _by_column(values: Any) -> dict[Any, Any]:
+    """Beyond one dimension, columns are named by their index, as those of draws are."""
+    if isinstance(values, dict):
+        return values
+    array = np.array(values, dtype=object)
+    return {k[0] if array.ndim == 1 else str(list(k)): v for k, v in np.ndenumerate(array)}
+
+
 def central_moment(raw: Sequence[float], order: int) -> float:
     """E (X - E X)^order, from E X, E X², and so on."""
     return math.fsum(_terms(raw, order))
@@ -109,4 +164,4 @@ def kurtosis_of(law: Moments) -> float:
     low, high = law.bounds
     farthest = high - low if law.mean is None else max(high - law.mean, law.mean - low)
     kurtosis = min(law.kurtosis or math.inf, farthest * farthest / (law.variance or 1.0))
-    return (kurtosis + 3) / 2 if law.mean is None else kurtosis
+    return float((kurtosis + 3) / 2 if law.mean is None else kurtosis)

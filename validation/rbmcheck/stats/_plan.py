@@ -117,7 +117,8 @@ class Goal:
         counted = [pair for pair in pairs if Offer.COUNTS in pair[0].reference.offers]
         if not counted:
             raise ValueError(
-                "detect is an error in a CDF, so it needs a law, but there are only Moments"
+                "detect is an error in a CDF, so it needs a law or a sample, but there are only "
+                "Moments, one-sided claims or pairs"
             )
         return lambda n: max(detectable(v, s, n * v.per_draw, options) for v, s in counted)
 

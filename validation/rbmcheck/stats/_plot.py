@@ -62,6 +62,8 @@ class Portrait(NamedTuple):
     due: tuple[Array, Array]
     reference: str
     labels: list[str] | None = None
+    #: For pairs, whose CDFs differ too little to see: values, the difference, and its noise.
+    gap: tuple[Array, Array, Array] | None = None
 
 
 class Drawing(NamedTuple):
@@ -69,18 +71,19 @@ class Drawing(NamedTuple):
     curve: Curve | None
     portrait: Portrait | None
     findings: list[Finding]
+    view: str
 
     @property
     def size(self) -> tuple[float, float]:
-        return (10.0, 5.6) if self.curve else (6.5, 3.2)
+        return (10.0, 5.6) if self.curve else (10.0, 3.8) if self.portrait else (6.5, 3.2)
 
     def draw(self, figure: Figure) -> None:
         curve = self.curve
-        figure.suptitle(f"{self.title}, {curve.view}" if curve and curve.view else self.title)
-        if curve is None:
+        figure.suptitle(f"{self.title}, {self.view}" if self.view else self.title)
+        if not (curve or self.portrait):
             _tests(figure.subplots(), self.findings)
             return
-        if curve.course:
+        if curve and curve.course:
             second = "units" if self.portrait else "cdf"
             panels = figure.subplot_mosaic(
                 [["course", "course", "tests"], [second, second, "tests"]]
@@ -88,8 +91,11 @@ class Drawing(NamedTuple):
             _course(panels["course"], curve.course)
             if not self.portrait:
                 _error(panels["cdf"], curve)
-        elif self.portrait and self.portrait.labels is not None:  # whose codes have no order
-            panels = figure.subplot_mosaic([["units", "units", "tests"]])
+        elif not curve or (self.portrait and self.portrait.labels is not None):  # with no order
+            gap = self.portrait.gap if self.portrait else None
+            panels = figure.subplot_mosaic([["units", "gap" if gap else "units", "tests"]])
+            if gap and self.portrait:
+                _gap(panels["gap"], *gap, self.portrait.reference, self.view)
         else:
             first = "units" if self.portrait else "cdf"
             panels = figure.subplot_mosaic([[first, "cdf", "tests"], ["lower", "upper", "tests"]])
@@ -103,20 +109,20 @@ class Drawing(NamedTuple):
 
     def draw_on(self, axes: Axes) -> None:
         """The one panel that says most."""
-        if self.curve is None:
-            _tests(axes, self.findings)
-        elif self.portrait is None and self.curve.course:
+        if self.portrait:
+            (_units if self.portrait.labels is None else _bars)(axes, self.portrait)
+            axes.set(title="The draws, and what was expected", xlabel=self.view or "value")
+            axes.legend()
+        elif self.curve and self.curve.course:
             _course(axes, self.curve.course)
-        elif self.portrait is None:
+        elif self.curve:
             _error(axes, self.curve)
         else:
-            (_units if self.portrait.labels is None else _bars)(axes, self.portrait)
-            axes.set(title="The draws, and what was expected", xlabel=self.curve.view or "value")
-            axes.legend()
+            _tests(axes, self.findings)
 
 
 def _units(axes: Axes, portrait: Portrait) -> None:
-    seen, due, reference, _ = portrait
+    seen, due, reference, *_ = portrait
     middles = []
     for (x, y), colour, dashes, label in ((due, GREY, "--", reference), (seen, BLUE, "-", "draws")):
         if (shown := np.flatnonzero(np.abs(x) < _FAR)).size:
@@ -136,6 +142,14 @@ def _course(axes: Axes, course: Course) -> None:
     axes.stairs(seen, edges, baseline=None, color=BLUE, linewidth=1.4, label="draws")
     axes.set(title=title, xlabel=across, ylabel=up)
     axes.legend()
+
+
+def _gap(axes: Axes, x: Array, gap: Array, noise: Array, reference: str, view: str) -> None:
+    axes.fill_between(x, -2 * noise, 2 * noise, color=GREY, alpha=0.15, linewidth=0)
+    axes.axhline(0, color=GREY, linewidth=0.7)
+    axes.plot(x, gap, ".-", color=BLUE)
+    title = "Error of the CDF, and 2 standard errors"
+    axes.set(title=title, xlabel=view or "value", ylabel=f"draws − {reference}")
 
 
 def _bars(axes: Axes, portrait: Portrait) -> None:

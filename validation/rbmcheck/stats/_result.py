@@ -179,10 +179,11 @@ class Result(Verdict):
         report = self._report
         worst = min(report.findings, key=lambda each: (each.passed, each.log_p))
         view, portrait = report.control.portrait if report.control else (worst.view, None)
-        curve = next((c for c in report.curves if c.view == view), next(iter(report.curves), None))
+        other = None if portrait else next(iter(report.curves), None)
+        curve = next((each for each in report.curves if each.view == view), other)
         word = "Failed" if not self.passed else "Passed" if self.conclusive else "Inconclusive"
         title = f"{word}: {draws(self.size)}, seed {self.seed}"
-        return Drawing(title, curve, portrait, report.findings)
+        return Drawing(title, curve, portrait, report.findings, curve.view if curve else view)
 
 
 def tests_table(result: Result, name: str, title: str) -> Table:

@@ -10,7 +10,7 @@ from typing import Any
 from rbmcheck.stats._against._claim import Claim, Tallied, View
 from rbmcheck.stats._arguments import Options
 from rbmcheck.stats._columns._rows import Header
-from rbmcheck.stats._control import HIDDEN, Control, Judged
+from rbmcheck.stats._control import Control, Judged
 from rbmcheck.stats._counts._counts import dkw_band
 from rbmcheck.stats._explain import APPROXIMATE, blame, hints, rank_within
 from rbmcheck.stats._findings import KS, Finding, draws
@@ -19,11 +19,11 @@ from rbmcheck.stats._plot import Curve
 from rbmcheck.stats._replicate import RUNS, Meter, running
 from rbmcheck.stats._result import Report, Result
 from rbmcheck.stats._sources import Source
-from rbmcheck.stats._tests._test import Evidence, Offer, Test
+from rbmcheck.stats._tests._test import HIDDEN, Evidence, Offer, Test
 
 _AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
 _OF_MISSING = Offer.NO_NAN | Offer.NAN_RATE
-_NO_SERIES = Offer.MOMENTS | Offer.STEPS
+_NO_SERIES = Offer.MOMENTS | Offer.STEPS | Offer.BOUND | Offer.PAIRS
 _UNPAIRED = "In a series each conditional law is tested on average over the earlier columns."
 
 
@@ -85,8 +85,8 @@ def _check(
 def report(claim: Claim, source: Source, options: Options, client: Any) -> Report:
     if options.series and any(view.reference.offers & _NO_SERIES for view in claim.views):
         raise ValueError(
-            "a series needs the law of one draw, another run or a baseline, and not Moments or "
-            "the law of whole paths"
+            "a series needs the law of one draw, another run or a baseline, and not Moments, "
+            "a one-sided claim, pairs or the law of whole paths"
         )
     tallies, shares = claim.tally(source, options, client), share_out(claim.views, options)
     views = [

@@ -51,6 +51,8 @@ class Reference:
     #: That of the law's parameters: () unless each draw has its own.
     shape: tuple[int, ...] = ()
     ordered_as_uniforms = False
+    #: Whether draws that are whole numbers or tenths are taken as rounded, and not as a lattice.
+    coarsely_rounded = False
     voice = Voice()
     #: The tally of a second source, which must be independent draws too.
     rival: Tallied | None = None
@@ -58,7 +60,7 @@ class Reference:
     def column(self, rows: Rows, k: int, options: Options) -> Column:
         """Without a CDF to hold them against, only fine rounding can be allowed for."""
         record = rows.numbers(k)
-        precision = detect(record, options.rounding, fine_only=Offer.LAW not in self.offers)
+        precision = detect(record, options.rounding, fine_only=not self.coarsely_rounded)
         return Column(
             record.astype(float, order="C", copy=False), precision, options.tolerance, record=record
         )

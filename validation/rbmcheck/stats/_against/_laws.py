@@ -50,6 +50,8 @@ class Uniforms(Tally):
 
 
 class HasLaw(Reference):
+    coarsely_rounded = True
+
     def __init__(self, law: Law, shape: tuple[int, ...], offers: Offer) -> None:
         self.law, self.shape = law, shape
         self.offers = _OF_LAW | offers | (Offer.NOTHING if law.continuous else Offer.ATOMS)

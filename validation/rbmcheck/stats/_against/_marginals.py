@@ -38,8 +38,9 @@ class Marginals(Claim):
 
     def align(self, rows: Rows, name: str) -> Rows:
         if rows.width != self.width:
+            kind = "a Joint or a dict " * (self.width == 1)
             raise BadDraws(
-                f"law must be a Joint or a dict for draws with {rows.width} columns, "
+                f"law must be {kind}for draws with {rows.width} column{'s' * (rows.width > 1)}, "
                 f"but is for {self.width}"
             )
         return rows

@@ -2,27 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from rbmcheck.laws import Categorical, as_law
 from rbmcheck.laws._arguments import Array
+from rbmcheck.laws._one_sided import OneSided
+from rbmcheck.stats._against._bound import Bound
 from rbmcheck.stats._against._claim import Reference, Tallied
 from rbmcheck.stats._against._laws import LabelLaw, LawForEach, OneLaw
 from rbmcheck.stats._columns._column import Column, Summary
 from rbmcheck.stats._counts._words import Steps, Words
-from rbmcheck.stats._moments import Moments, kurtosis_of
+from rbmcheck.stats._moments import Moments, columns_of, kurtosis_of
 from rbmcheck.stats._tests._test import Evidence, Look, Offer, Seen
 
 
+@singledispatch
 def as_reference(law: Any) -> Reference:
-    if isinstance(law, Reference):
-        return law
-    if isinstance(law, Moments):
-        return KnownMoments(law)
-    if isinstance(law, Categorical):
-        return LabelLaw(law)
     found, shape = as_law(law), parameter_shape(law)
     if math.prod(shape) != 1:
         return LawForEach(found, shape)
@@ -54,6 +52,12 @@ class Constraint(Reference):
 class KnownMoments(Reference):
     law: Moments
     offers = Reference.offers | Offer.NO_NAN | Offer.MOMENTS
+
+    def __post_init__(self) -> None:
+        if columns := columns_of(self.law):
+            raise ValueError(
+                f"Moments in a dict or a Joint are for one column, but these have {len(columns)}"
+            )
 
     def see(self, column: Column, look: Look) -> Seen:
         if look.options.cdf_tolerance:
@@ -92,3 +96,9 @@ class _Sketched(Words):
             return None
         values, copies = np.unique(self.sketch, return_counts=True)
         return Steps(np.rint(np.cumsum(copies) * self.size / self.sketch.size).astype(int), values)
+
+
+as_reference.register(Reference, lambda law: law)
+as_reference.register(Moments, KnownMoments)
+as_reference.register(Categorical, LabelLaw)
+as_reference.register(OneSided, Bound)

@@ -24,12 +24,14 @@ _LARGEST = 1e60  # its fourth power is finite
 _SHARE = 0.22  # of the rate, for each of four one-sided tests
 _GROSS_EVIDENCE = 1.5  # from each square, of a variance 16 times too large
 _SUSPECT = 0.5  # of the variance that is due
+_SUSPECT_ERRORS = 6.0  # standard errors by which it falls short, as the draws estimate them
+_SELDOM, _FEW_EVENTS = 0.05, 20  # a count with less variance, a draw and in all, may be constant
 
 
 @dataclass(frozen=True)
 class Sums(Tally):
     outside: int
-    powers: Array  # the count, sum and sum of squares of the draws, standardised
+    powers: Array  # the sums of the powers 0, 1, 2 and 4 of the draws, standardised
     evidence: Array  # mean high, mean low, variance low, then variance high at each stake
     # For the control: the evidence on the mean from each of the first chunk's `Steps`.
     sketch: Array = field(metadata=FIRST)
@@ -71,13 +73,14 @@ class MeanAndVariance(Test):
             evidence[3:] = [np.log1p(min(stake / guess, 0.9) * excess).sum() for guess in _SPREADS]
         usual = float(np.median(reach[:: reach.size // 99 + 1])) if reach.size else 0.0
         sketch = of_mean(*_standardised(law, sketch, usual)[1:])
-        return Sums(usable.size - x.size, np.array([y.size, y.sum(), y @ y]), evidence, sketch)
+        powers = np.array([y.size, y.sum(), y @ y, (y * y) @ (y * y)])
+        return Sums(usable.size - x.size, powers, evidence, sketch)
 
     def judge(self, tally: Sums, evidence: Evidence, budget: float) -> list[Finding]:
         law: Moments = evidence.reference.law
         outside = f"{draws(tally.outside)} infinite, or outside the bounds that the moments allow"
         findings = [forbid("bounds", tally.outside, outside)]
-        shift, square = tally.powers[1:] / max(tally.powers[0], 1)
+        shift, square = tally.powers[1:3] / max(tally.powers[0], 1)
         if law.mean is not None:
             (high, low), seen = tally.evidence[:2], law.mean + deviation_of(law) * shift
             explain = partial(_compared, "mean", high > low, seen, law.mean)
@@ -99,7 +102,7 @@ class MeanAndVariance(Test):
         if law.mean is None and _GROSS_EVIDENCE * tally.powers[0] < math.log(1 / budget):
             return "too few draws to be sure of seeing even a gross error in the variance"
         seen = evidence.summary.variance
-        if not law.variance or seen >= _SUSPECT * law.variance:
+        if not law.variance or not _looks_narrow(law, tally, evidence):
             return ""
         lack = "more draws" if math.isfinite(kurtosis_of(law)) else "kurtosis or bounds"
         return f"the variance is {seen:.3g}, for {law.variance:.3g}, but to test that needs {lack}"
@@ -110,6 +113,18 @@ class MeanAndVariance(Test):
         gained = np.diff(move(under) - under, prepend=0.0, append=0.0)
         change = np.pad(tally.sketch @ gained, (0, tally.evidence.size - 2))
         return replace(tally, evidence=tally.evidence + change)
+
+
+def _looks_narrow(law: Moments, tally: Sums, evidence: Evidence) -> bool:
+    """It decides no failure, so it may trust the draws' own fourth moment."""
+    summary, size = evidence.summary, max(tally.powers[0], 1)
+    seldom = law.variance < min(_SELDOM, _FEW_EVENTS / size)
+    if seldom and np.all(summary.sketch == np.rint(summary.sketch)):
+        return False
+    square, fourth = tally.powers[2:] / size
+    error = math.sqrt(max(fourth - square * square, 2.0) / size)
+    untested = math.isinf(kurtosis_of(law)) and square < 1 - _SUSPECT_ERRORS * error
+    return bool(untested or summary.variance < _SUSPECT * law.variance)
 
 
 def _standardised(law: Moments, centred: Array, reach: Array | float) -> list[Array]:

@@ -24,6 +24,9 @@ from rbmcheck.stats._plot import Course
 
 # Takes how many draws are under some thresholds to how many would be, were the draws spoilt.
 Move = Callable[[Array], Array]
+GROSS_SHIFT = 2.0  # of the normal scores
+HIDDEN = "rounding or tolerance could hide even a gross error"
+TOO_FEW = "too few draws to be sure of seeing even a gross error"
 
 
 class Offer(Flag):
@@ -44,6 +47,9 @@ class Offer(Flag):
     EXACT = auto()  # no `cdf_tolerance` is given
     LAWLESS = auto()  # no law says how often draws may repeat
     MOMENTS = auto()
+    BOUND = auto()  # a law bounds the draws from one side
+    PAIRS = auto()  # each row has two sides, which must have one law
+    MOTION = auto()  # the sides are the start and the end of a kernel, which must move
     CONSTANT = auto()
     UNIFORMS = auto()  # several columns of them, which must be independent
     STEPS = auto()  # the same, for the steps of paths
@@ -104,6 +110,15 @@ class SampleSeen(Seen):
     ranked: Array  # the records, sorted
 
 
+@dataclass(kw_only=True)
+class PairSeen(Seen):
+    """The arguments of `places` for one column, and its result for that or for each of two."""
+
+    places: list[Array]
+    x: Array | None = None
+    reach: Array | None = None
+
+
 @dataclass(frozen=True)
 class Evidence:
     """All the chunks of one view."""
@@ -118,6 +133,7 @@ class Evidence:
     header: Header = field(default_factory=lambda: Header((), ()))
     theirs: dict[str, Any] = field(default_factory=dict)
     counts: Any = None
+    counted: Any = None  # the reference's own tally, if it is not made into `counts`
     summary: Any = None
     their_summary: Any = None
     copies: Any = None  # of each named atom, on our side and on theirs
@@ -174,6 +190,10 @@ class Test(ABC):
     def spoilt(self, tally: Any, move: Move) -> Any:
         """The tally that the control would have given."""
         return tally
+
+    def shifted(self, evidence: Evidence, shift: float) -> tuple[Evidence, float] | None:
+        """If it has its own way to shift the normal scores: the evidence, and the mean's change."""
+        return None
 
     def keep(self, tally: Any, room: int) -> dict[str, Any]:
         """What a baseline stores of a column's tally, in about `room` numbers at most."""
