@@ -1,12 +1,13 @@
-"""Pickles that release 0.1.0 wrote still load, and are the same processes.
+"""Pickles that a release wrote still load, and are the same processes.
 
-`saved/pickles-0.1.0.json` is what this file prints when run with that release on the path.
+`saved/pickles-COMMIT.json` is what this file prints, given COMMIT, with that commit on the path.
 """
 
 import base64
 import dataclasses
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import pytest
 
 import rbmcore
 
-SAVED = Path(__file__).with_name("saved") / "pickles-0.1.0.json"
+SAVED = Path(__file__).with_name("saved")
 SIZE = 2000
 TANDEM = "OrthantRBM([-1, 0.25], [[1, 0.2], [0.2, 2]], [[0, 0.5], [0, 0]])"
 PROCESSES = [
@@ -49,6 +50,25 @@ RECORDS = [
     "ReflectedBrownianMotion(-1).warmup(99, size=5000, rng=0)",
     f"{TANDEM}.sample(1, size=2, rng=0)",
 ]
+BUFFER = "ReflectedBrownianMotion('cos(2*pi*t)', 1.5, period=1, ceiling=2)"
+RELEASES = {
+    "3a1acd3": (PROCESSES, RECORDS),
+    "137d2a9": (
+        [
+            *PROCESSES,
+            BUFFER,
+            "ReflectedBrownianMotion(0.5, ceiling=1)",
+            "BrownianMotion(np.linspace(-1, 1, 2000), 2)",
+            "BrownianMotion(Schedule([0, 0.5], [1, -3]), Schedule([0, 0.25], [1, 2]))",
+            "Diffusion('-x', floor=0, ceiling=2)",
+        ],
+        [*RECORDS, f"{BUFFER}.regulated(1, size=2, rng=0)"],
+    ),
+}
+
+
+def cases(kind):
+    return [(release, code) for release, codes in RELEASES.items() for code in codes[kind]]
 
 
 def build(code):
@@ -65,7 +85,7 @@ def draw(process, seed):
 def describe(code):
     value = build(code)
     entry = {"pickle": base64.b64encode(pickle.dumps(value)).decode(), "repr": repr(value)}
-    if code in RECORDS:
+    if dataclasses.is_dataclass(value) and not hasattr(value, "sample"):
         names = [field.name for field in dataclasses.fields(value)]
         return entry | {"fields": {n: np.asarray(getattr(value, n)).tolist() for n in names}}
     draws = draw(value, 0)
@@ -73,14 +93,14 @@ def describe(code):
     return entry | {"attributes": attributes, "mean": draws.mean(), "deviation": draws.std()}
 
 
-def load(code):
-    entry = json.loads(SAVED.read_text(encoding="utf-8"))[code]
+def load(release, code):
+    entry = json.loads((SAVED / f"pickles-{release}.json").read_text(encoding="utf-8"))[code]
     return pickle.loads(base64.b64decode(entry["pickle"])), entry
 
 
-@pytest.mark.parametrize("code", PROCESSES)
-def test_a_saved_process_is_the_same_process(code):
-    process, entry = load(code)
+@pytest.mark.parametrize(("release", "code"), cases(0))
+def test_a_saved_process_is_the_same_process(release, code):
+    process, entry = load(release, code)
     assert repr(process) == repr(pickle.loads(pickle.dumps(process))) == entry["repr"]
     assert {n: repr(getattr(process, n)) for n in entry["attributes"]} == entry["attributes"]
     # A seed's draws may change between versions, but their law may not.
@@ -90,9 +110,9 @@ def test_a_saved_process_is_the_same_process(code):
     assert draws.std() == pytest.approx(entry["deviation"], rel=0.25)
 
 
-@pytest.mark.parametrize("code", RECORDS)
-def test_a_saved_record_keeps_its_fields(code):
-    record, entry = load(code)
+@pytest.mark.parametrize(("release", "code"), cases(1))
+def test_a_saved_record_keeps_its_fields(release, code):
+    record, entry = load(release, code)
     assert type(record) is getattr(rbmcore, entry["repr"].partition("(")[0])
     assert repr(record).startswith(entry["repr"].removesuffix(")"))  # new fields may follow
     for name, value in entry["fields"].items():
@@ -100,4 +120,5 @@ def test_a_saved_record_keeps_its_fields(code):
 
 
 if __name__ == "__main__":
-    print(json.dumps({code: describe(code) for code in PROCESSES + RECORDS}, indent=1))
+    processes, records = RELEASES[sys.argv[1]]
+    print(json.dumps({code: describe(code) for code in processes + records}, indent=1))

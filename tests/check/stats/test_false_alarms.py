@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rbmcheck import Joint, Moments, check, compare, laws
+from rbmcheck import Baseline, Joint, Moments, check, compare, laws
 
 RATE = 0.01
 NORMAL = laws.Normal(1.5, 0.7)
@@ -35,9 +35,15 @@ def poisson(size, rng):
     return rng.poisson(3.5, size)
 
 
-def unequal(**options):
+def table(size, rng):
+    z = rng.standard_normal(size)
+    return {"wait": np.exp(z).clip(1), "fate": np.where(z > rng.normal(1, 1, size), "ward", "home")}
+
+
+def two(sampler, sizes, *, recorded=False, **options):
     rng = np.random.default_rng([1, options["rng"]])
-    return compare(poisson(60, rng), poisson(400, rng), **options)
+    a, b = (sampler(size, rng) for size in sizes)
+    return check(a, Baseline.record(b), **options) if recorded else compare(a, b, **options)
 
 
 def chain(**options):
@@ -77,7 +83,10 @@ CASES = {
     "`Joint` of a random walk, 300": partial(
         check, walk, Joint(conditionals=[laws.Normal(), lambda x: laws.Normal(x[:, 0])]), 300
     ),
-    "`compare` of Poisson draws, 60 and 400": unequal,
+    "`compare` of Poisson draws, 60 and 400": partial(two, poisson, (60, 400)),
+    "`compare` of normal draws, 100 a side": partial(two, normal, (100, 100)),
+    "Waits and labels, 50 against a baseline of 300": partial(two, table, (50, 300), recorded=True),
+    "Normal, 300 against the counts of 5,000": partial(two, normal, (300, 5000), recorded=True),
 }
 
 

@@ -136,7 +136,9 @@ def stored(x, store, scale):
     if store in ("decimals", "digits"):
         form = "%.7g" if store == "digits" else f"%.{max(2, 3 - int(np.log10(scale)))}f"
         return np.char.mod(form, x).astype(float)
-    return x.astype(store)
+    # Whole numbers that float32 has cut short, and that then lose their type, are wrong draws.
+    is_cut = store == "f4" and np.all(x == np.rint(x)) and np.abs(x).max() > 2**24
+    return x if is_cut else x.astype(store)
 
 
 def contained(columns, container):
