@@ -266,6 +266,9 @@ def test_the_same_decimals_in_another_type(rng, route, size):
     a, b = rng.standard_normal((2, size)).round(2)
     assert route(a.astype("f4"), b, rng=0)
     assert route(a, b.astype("f4"), rng=0)
+    a, b = (65800 + 65.8 * rng.poisson(1.3, (2, size))).round(1)
+    assert route(a.astype("f4").tolist(), b, rng=0)
+    assert route(a, b.astype("f4").tolist(), rng=0)
 
 
 @ROUTES

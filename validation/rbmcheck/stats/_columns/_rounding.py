@@ -180,8 +180,10 @@ def _decimal(draws: Draws, stored: Precision, fine_only: bool, *, widened: bool)
     # A few round numbers are a constant or a lattice; so are numbers of one digit.
     few = 0 < found.digits < 4 and sample.size < 8 and np.unique(draws).size < 3
     lattice = (few and len(draws) >= 8) or (coarse and (fine_only or found.digits == 1))
-    if astray.size or (lattice and not scant):
+    if astray.size:
         return stored
+    if lattice and not scant:  # which may still have passed through float32
+        return _SINGLE if found.relative > stored.relative else stored
     if few and len(draws) >= 8:  # copies of 100 are no sign that a second digit was dropped
         return replace(found, digits=0)
     if np.mean(found.half_cells(sample)[1] > found.step) > 0.1:
