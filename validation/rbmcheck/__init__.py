@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from rbmcheck.stats import Result as Result
     from rbmcheck.stats import assert_follows as assert_follows
     from rbmcheck.stats import check as check
+    from rbmcheck.stats import check_invariance as check_invariance
     from rbmcheck.stats import compare as compare
     from rbmcheck.stats import replicate as replicate
     from rbmcheck.suite import validate as validate
@@ -41,6 +42,7 @@ _HOMES = {
     "Result": "rbmcheck.stats",
     "assert_follows": "rbmcheck.stats",
     "check": "rbmcheck.stats",
+    "check_invariance": "rbmcheck.stats",
     "compare": "rbmcheck.stats",
     "replicate": "rbmcheck.stats",
     "check_scheme": "rbmcheck._orders",

@@ -437,6 +437,20 @@ def rbmcheck_unchanged(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Re
 
 
 @pytest.fixture
+def rbmcheck_invariant(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.Result]:
+    """Assert that a kernel keeps a law and moves, as `rbmcheck.check_invariance` judges it."""
+
+    def invariant(step: Any, start: Any, **options: Any) -> rbmcheck.Result:
+        __tracebackhide__ = True
+        parts = list(start.values()) if isinstance(start, dict) else [start]
+        is_law = all(hasattr(each, "cdf") or hasattr(each, "rvs") for each in parts)
+        options = _rbmcheck_checker.sized(options, *[start] * (not is_law))
+        return _rbmcheck_checker.require(rbmcheck.check_invariance, step, start, **options)
+
+    return invariant
+
+
+@pytest.fixture
 def rbmcheck_scheme(_rbmcheck_checker: _Checker) -> Callable[..., rbmcheck.SchemeResult]:
     """Assert what `rbmcheck.check_scheme` checks, with the seed and false-alarm rate of the run."""
 

@@ -7,6 +7,8 @@ from typing import Any, Literal
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from rbmcheck import stats
+
 Level = Literal["quick", "standard", "deep"]
 LEVELS: tuple[Level, ...] = ("quick", "standard", "deep")
 
@@ -43,6 +45,21 @@ class Check:
         if self.level not in LEVELS:
             raise ValueError(f"level of {self.name!r} must be one of {LEVELS}, not {self.level!r}")
         _require_cost(self.name, self.cost)
+
+    def _run(self, **options: Any) -> "stats.Result":
+        if self.law is None:
+            return stats.compare(self.draw, self.against, **options)
+        return stats.check(self.draw, self.law(), **options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class KernelCheck(Check):
+    """Draws that must keep their law through a `step`, as for `check_invariance`."""
+
+    step: Callable[[Any, Generator], Any]
+
+    def _run(self, **options: Any) -> "stats.Result":
+        return stats.check_invariance(self.step, self.draw, **options)
 
 
 @dataclass(frozen=True)

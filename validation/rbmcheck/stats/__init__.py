@@ -3,6 +3,7 @@
 Draws pass down this list once, and the verdict comes back up.
 
     _check      reads the options of `check` and `compare`
+    _invariance moves rows by a Markov kernel, and checks their ends alone and as pairs
     _sources    where rows come from, a chunk at a time
     _replicate  rows from a simulation, one run for each seed
     _columns    what a row is: names, kinds, rounding and order
@@ -20,6 +21,7 @@ Draws pass down this list once, and the verdict comes back up.
 from rbmcheck.stats import _released  # noqa: F401  (it lets old pickles load)
 from rbmcheck.stats._baseline._public import Baseline
 from rbmcheck.stats._check import assert_follows, check, compare
+from rbmcheck.stats._invariance import check_invariance
 from rbmcheck.stats._joint import Joint
 from rbmcheck.stats._moments import Moments
 from rbmcheck.stats._replicate import replicate
@@ -32,6 +34,7 @@ __all__ = [
     "Result",
     "assert_follows",
     "check",
+    "check_invariance",
     "compare",
     "replicate",
 ]

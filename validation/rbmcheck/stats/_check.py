@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.random import Generator, SeedSequence
 
-from rbmcheck.stats._against._comparison import Comparison
+from rbmcheck.stats._against._comparison import OF_A, Comparison
+from rbmcheck.stats._against._pairs import Pairs
 from rbmcheck.stats._arguments import read_options
 from rbmcheck.stats._kinds import claim_of
 from rbmcheck.stats._result import Result
@@ -100,6 +101,7 @@ def compare(
     tests: str | Iterable[str] | None = None,
     client: Any = None,
     allow_nan: bool = False,
+    paired: bool = False,
     stop_early: bool | None = None,
 ) -> Result:
     """Test whether two sources give independent draws from one law, which need not be known.
@@ -108,6 +110,10 @@ def compare(
     `size` draws each, from separate streams. Columns are matched by name where they share one, and
     otherwise by position. Messages describe `a`, with `b` as the reference. With `allow_nan`, a
     missing value is an outcome, whose rate is compared. The other arguments are `check`'s.
+
+    With `paired`, row i of `a` and of `b` may share their random numbers, and functions are given
+    the same seeds. The more alike that makes them, the fewer draws a change needs. Each pair must
+    be independent of the others, as the runs of `replicate` are.
 
     Example:
         >>> rng = np.random.default_rng(0)
@@ -127,7 +133,7 @@ def compare(
         allow_nan=allow_nan,
         stop_early=stop_early,
     )
-    return run_check(Comparison(), {"a": a, "b": b}, options, client)
+    return run_check(Pairs(OF_A) if paired else Comparison(), {"a": a, "b": b}, options, client)
 
 
 def assert_follows(source: Any, law: Any, *args: Any, **options: Any) -> Result:

@@ -75,7 +75,7 @@ class Drawing(NamedTuple):
 
     @property
     def size(self) -> tuple[float, float]:
-        return (10.0, 5.6) if self.curve else (10.0, 3.8) if self.portrait else (6.5, 3.2)
+        return (10.0, 5.6) if self.curve else (10.0, 4.6) if self.portrait else (6.5, 3.2)
 
     def draw(self, figure: Figure) -> None:
         curve = self.curve

@@ -181,6 +181,7 @@ class Result(Verdict):
         view, portrait = report.control.portrait if report.control else (worst.view, None)
         other = None if portrait else next(iter(report.curves), None)
         curve = next((each for each in report.curves if each.view == view), other)
+        curve = None if portrait and portrait.gap else curve  # pairs show what it is too blunt for
         word = "Failed" if not self.passed else "Passed" if self.conclusive else "Inconclusive"
         title = f"{word}: {draws(self.size)}, seed {self.seed}"
         return Drawing(title, curve, portrait, report.findings, curve.view if curve else view)

@@ -105,7 +105,7 @@ class Source:
     @classmethod
     def of(cls, name: str, given: object, seed: int, stream: int = 0) -> "Source":
         """From draws, a sampler or a distribution of scipy's. A sampler's size is yet to be set."""
-        origin = _sampler_of_scipy(given) or given
+        origin = sampler_of_scipy(given) or given
         if callable(origin):
             refuse_bare_run(name, origin)
         elif not isinstance(origin, Stored | StoredFrame | Runs):
@@ -205,7 +205,7 @@ class Source:
         )
 
 
-def _sampler_of_scipy(given: object) -> Sampler | None:
+def sampler_of_scipy(given: object) -> Sampler | None:
     method = getattr(given, "__name__", None) in ("sample", "rvs")
     owner: Any = getattr(given, "__self__", None) if method else given
     if any(kind.__module__.startswith("scipy.stats") for kind in type(owner).__mro__):

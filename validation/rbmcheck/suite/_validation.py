@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from functools import partial, singledispatch
 from typing import Any
 
-from rbmcheck import stats
 from rbmcheck._io._files import provenance
 from rbmcheck._io._seeds import named_seed
 from rbmcheck._orders import check_scheme
@@ -163,14 +162,10 @@ def _judge(check: object, **_: Any) -> Verdict:
 def _judge_draws(
     check: Check, *, level: Level, seed: int, share: float, strict: bool, client: Any
 ) -> Verdict:
-    run = stats.compare if check.law is None else stats.check
-    reference: Any = check.against if check.law is None else check.law()
-    result = run(
-        check.draw,
-        reference,
-        size_of(check, level),
-        named_seed(seed, check.name),
-        share,
+    result = check._run(
+        size=size_of(check, level),
+        rng=named_seed(seed, check.name),
+        false_alarm=share,
         tolerance=check.tolerance,
         rounding=None,  # Our samplers return doubles, so rounded draws would be a bug.
         client=client,

@@ -97,7 +97,7 @@ class View(NamedTuple):
     @property
     def column(self) -> int | None:
         """The column that it is, unless it is derived from the columns."""
-        return self.columns[0] if self.pattern == "{}" else None
+        return self.columns[0] if len(self.columns) == 1 else None
 
     def title(self, header: Header) -> str:
         return self.pattern.format(*map(header.title, self.columns))

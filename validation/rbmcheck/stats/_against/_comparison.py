@@ -28,7 +28,7 @@ _MOST_ATOMS = 1000
 _MANY_COLUMNS, _FEWER_BINS = 32, 1024
 _GLIMPSE = 4  # the stream of the few draws that show how many columns there are
 _SINGLE = "stored as float32"
-_OF_A = Voice("b", " of a", " from b")
+OF_A = Voice("b", " of a", " from b")
 
 
 class AgainstSample(Claim):
@@ -73,7 +73,7 @@ class Comparison(AgainstSample):
 
     def prepare(self, sources: list[Source], options: Options, client: Any) -> tuple[Claim, Source]:
         (first, a), (second, b) = (each.peek(client) for each in self._sides(sources))
-        side = self._side or Side(_OF_A, options.allow_nan, live=True)
+        side = self._side or Side(OF_A, options.allow_nan, live=True)
         names, total, width = second.header.names, a.size + b.size, second.width
 
         def matched(rows: Rows) -> Rows:
