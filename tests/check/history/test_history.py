@@ -151,7 +151,9 @@ def test_the_command(tmp_path, capsys):
     for index in range(4):
         save(tmp_path, index, {"time_<b>$x$": [[1.0 + (index > 1)], []], "time_y": [[None], []]})
     assert main(["history", str(tmp_path), "--out", str(tmp_path / "out")]) == 0
-    assert commit(2)[:7] in capsys.readouterr().out
+    shown = capsys.readouterr().out
+    assert commit(2)[:7] in shown
+    assert "ok" not in shown.split()  # That word is a verdict.
     assert "time_&lt;b&gt;" in (tmp_path / "out" / "index.html").read_text()
     assert (tmp_path / "out" / "history" / "history.png").exists()
     assert main(["history", str(tmp_path), "--json", "-k", "<B>"]) == 0

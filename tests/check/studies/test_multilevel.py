@@ -10,8 +10,8 @@ from scipy import stats
 import rbmcore
 from rbmcheck import studies
 from rbmcheck.studies._crossover import crossover
-from rbmcheck.studies._method import Level, Rung
-from rbmcheck.studies._multilevel import multilevel, planner
+from rbmcheck.studies._method import Method, Rung
+from rbmcheck.studies._multilevel import Bundles, Level, planner
 from rbmcore import schemes
 from rbmcore.schemes._coupled import coupled_euler
 
@@ -95,8 +95,8 @@ def test_every_step_of_every_level_is_counted():
         taken.append(size * (steps + coarse))
         return toy_ends(size, rng, steps, coarse)
 
-    method = multilevel("multilevel", counted, None, [1, 64], 1)
-    assert len(method.plan(64)) > 1
+    method = Method("multilevel", Bundles(counted, 1), steps=[1, 64], cost=1)
+    assert len(method.draw.plan(64)) > 1
     assert planner(toy_ends, None, 16)(64)[0].steps == 16
     study = studies.Study("toy", "E[X]", 0.0, [replace(method, steps=[64])], work=1e6)
     table = study.run().table

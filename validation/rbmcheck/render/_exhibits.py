@@ -1,6 +1,7 @@
 """Tables, figures and sections as data, which `rbmcheck.render` turns into files.
 
 Every title, caption, heading and cell is plain text: write symbols in Unicode, never in markup.
+Only a study sets `_math`, under which `$...$` is mathematics.
 """
 
 from __future__ import annotations
@@ -116,6 +117,7 @@ class Table:
     formats: Mapping[str, Format] = field(default_factory=dict)
     footnoted: str | None = None
     headings: Mapping[str, str] | None = None
+    _math: bool = field(default=False, kw_only=True, repr=False)
 
     @property
     def columns(self) -> list[str]:
@@ -204,6 +206,7 @@ class Figure:
     caption: str
     draw: Callable[[matplotlib.figure.Figure], object]
     size: tuple[float, float] = (6.5, 4.0)
+    _math: bool = field(default=False, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -218,6 +221,7 @@ class Section:
     text: str
     exhibits: Sequence[Table | Figure] = ()
     passed: bool | None = None
+    _math: bool = field(default=False, kw_only=True, repr=False)
 
 
 def comparison(

@@ -2,14 +2,18 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 from rbmcheck.render._exhibits import Table
+from rbmcheck.render._math import with_math
 from rbmcheck.render._tables import NUMBER, one_line
 
 # A float cannot break across pages, and LaTeX holds only a few dozen floats at once.
 _ROWS_PER_FLOAT, _FLOATS_AT_ONCE = 40, 10
 # A longer text is wrapped.
 _LONGEST_UNWRAPPED = 60
+# The characters in a line of a page, and the ems that are enough for one of them.
+_LINE, _EMS = 75, 0.55
 
 _TEXT = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -66,11 +70,16 @@ def latex_text(text: str) -> str:
     )
 
 
-def _cell(text: str, numeric: bool) -> str:
+def _formula(text: str) -> str:
+    """Symbols outside ASCII become commands, as they do in text."""
+    return "".join(c if c.isascii() else rf"\mbox{{{_character(c)}}}" for c in text)
+
+
+def _cell(text: str, numeric: bool, words: Callable[[str], str]) -> str:
     bound, _, rest = text.rpartition("< ")
     number = NUMBER.fullmatch(rest)
     if not numeric or bound or not number:
-        return latex_text(text)
+        return words(text)
     sign, digits, exponent = number.groups()
     body = digits.replace(",", "{,}")
     if exponent is not None:
@@ -86,6 +95,10 @@ def to_latex(table: Table, label: str | None = None) -> str:
     in further floats. `label` is for `\\ref`. A character outside the Latin and Greek alphabets
     and the common symbols appears as its code point.
     """
+
+    def words(text: str) -> str:
+        return with_math(one_line(text), latex_text, _formula) if table._math else latex_text(text)
+
     cells, numeric = table.cells(), table.numeric()
     wrapped = [
         max(map(len, c)) > _LONGEST_UNWRAPPED for c in zip(table.header(), *cells, strict=True)
@@ -94,23 +107,27 @@ def to_latex(table: Table, label: str | None = None) -> str:
         "p{22em}" if wrap else "r" if number else "l"
         for wrap, number in zip(wrapped, numeric, strict=True)
     )
-    title = latex_text(table.title).rstrip(".")
+    title = words(table.title).rstrip(".")
+    stop = "" if title.endswith(("?", "!")) or not title else "."
     lines = []
     for part, start in enumerate(range(0, max(len(cells), 1), _ROWS_PER_FLOAT)):
-        caption = f"{title} (continued)." if part else f"{title}. {latex_text(table.caption)}"
+        caption = f"{title} (continued)." if part else f"{title}{stop} {words(table.caption)}"
         last = start + _ROWS_PER_FLOAT >= len(cells)
         lines += [
             r"\begin{table}[htbp]",
-            r"\centering\small",
+            r"\centering\small\setlength{\tabcolsep}{4pt}",
             rf"\caption{{{caption.strip()}}}",
             *([rf"\label{{{label}}}"] if label and not part else []),
             r"\smallskip\providecommand{\resizebox}[3]{#3}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{layout or 'l'}}}",
             r"\toprule",
-            _row(list(map(latex_text, table.header()))),
+            _row(_headings(table.header(), cells, numeric)),
             r"\midrule",
-            *(_row(list(map(_cell, row, numeric))) for row in cells[start:][:_ROWS_PER_FLOAT]),
+            *(
+                _row([_cell(*cell, words) for cell in zip(row, numeric, strict=True)])
+                for row in cells[start:][:_ROWS_PER_FLOAT]
+            ),
             r"\bottomrule",
             r"\end{tabular}}",
             *(
@@ -121,6 +138,22 @@ def to_latex(table: Table, label: str | None = None) -> str:
             *([r"\clearpage"] if (part + 1) % _FLOATS_AT_ONCE == 0 else []),
         ]
     return "\n".join(lines) + "\n"
+
+
+def _headings(header: list[str], cells: list[list[str]], numeric: list[bool]) -> list[str]:
+    """In a wide table they are broken into lines, or it would be scaled until it was unreadable."""
+    widths = [max((len(row[k]) for row in cells), default=0) for k in range(len(header))]
+    wide = sum(max(len(text), width) + 2 for text, width in zip(header, widths, strict=True))
+    shown = []
+    for text, width, number in zip(header, widths, numeric, strict=True):
+        needed = max([width, *map(len, text.split())])
+        if wide > _LINE and len(text) > needed + 1:
+            side = "left" if number else "right"
+            box = rf"\parbox[b]{{{_EMS * needed:.1f}em}}"
+            shown.append(rf"{box}{{\ragged{side} {latex_text(text)}}}")
+        else:
+            shown.append(latex_text(text))
+    return shown
 
 
 def _row(cells: list[str]) -> str:

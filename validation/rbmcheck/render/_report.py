@@ -12,6 +12,7 @@ from rbmcheck.render._exhibits import Figure, Section, Table
 from rbmcheck.render._figures import to_data_url, to_images
 from rbmcheck.render._folder import INDEX, PAGE, prepare_folder, publish
 from rbmcheck.render._latex import to_latex
+from rbmcheck.render._math import to_svg, with_math
 from rbmcheck.render._tables import markdown_text, one_line, paragraphs, to_csv, to_markdown
 
 # File systems allow 255 bytes, and Windows 260 in a whole path.
@@ -134,30 +135,52 @@ def _exhibit_files(stem: str, item: Table | Figure, origin: Mapping[str, Any]) -
 def _index(title: str, outline: _Outline, origin: Mapping[str, Any]) -> str:
     parts = [f"# {markdown_text(title)}", markdown_text(f"Written with {_origin_line(origin)}.")]
     if len(outline) > 1:
-        parts.append("\n".join(f"- [{markdown_text(s.title)}](#{at})" for at, s, _ in outline))
+        parts.append(
+            "\n".join(f"- [{markdown_text(s.title, s._math)}](#{at})" for at, s, _ in outline)
+        )
     for place, section, exhibits in outline:
         verdict = {None: "", True: ": passed", False: ": FAILED"}[section.passed]
-        parts += [f'<a id="{place}"></a>', f"## {markdown_text(section.title)}{verdict}"]
-        parts += map(markdown_text, paragraphs(section.text))
+        parts += [
+            f'<a id="{place}"></a>',
+            f"## {markdown_text(section.title, section._math)}{verdict}",
+        ]
+        parts += (markdown_text(part, section._math) for part in paragraphs(section.text))
         for stem, item in exhibits.items():
             if isinstance(item, Table):
                 parts += [to_markdown(item).rstrip(), f"[CSV]({stem}.csv) · [LaTeX]({stem}.tex)"]
             else:
-                name = markdown_text(item.title)
-                parts += [f"### {name}", markdown_text(item.caption)]
-                parts += [f"![{name}]({stem}.png)", f"[PDF]({stem}.pdf)"]
+                name, caption = (markdown_text(t, item._math) for t in (item.title, item.caption))
+                parts += [f"### {name}", caption]
+                parts += [f"![{markdown_text(_label(item))}]({stem}.png)", f"[PDF]({stem}.pdf)"]
     return "\n\n".join(parts) + "\n"
+
+
+def _label(item: Table | Figure) -> str:
+    """A title where no formula can be set."""
+    return with_math(item.title, str, lambda formula: formula[1:-1]) if item._math else item.title
 
 
 def _page(
     title: str, outline: _Outline, origin: Mapping[str, Any], files: Mapping[str, bytes]
 ) -> str:
     import jinja2
+    from markupsafe import Markup, escape
+
+    def words(text: str, owner: Section | Table | Figure) -> str:
+        line = one_line(text)
+        return (
+            Markup(with_math(line, lambda part: str(escape(part)), to_svg)) if owner._math else line
+        )
 
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"line": one_line, "paragraphs": paragraphs}
+    environment.filters |= {
+        "line": one_line,
+        "words": words,
+        "label": _label,
+        "paragraphs": paragraphs,
+    }
     environment.tests["table"] = lambda item: isinstance(item, Table)
     source = package_files("rbmcheck.render").joinpath("_page.html").read_text(encoding="utf-8")
     return environment.from_string(source).render(

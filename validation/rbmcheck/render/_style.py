@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from rbmcheck.render._math import parses
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -114,6 +116,11 @@ def style() -> Iterator[None]:
         yield
 
 
+def _can_set(label: str) -> bool:
+    """A stray dollar sign in a name must not stop a figure."""
+    return all("$" not in line or parses(line) for line in label.split("\n"))
+
+
 def styled(
     draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4.0), *, math: bool = False
 ) -> Figure:
@@ -132,7 +139,7 @@ def styled(
         figure = ShownFigure(figsize=size)
         draw(figure)
         for text in figure.findobj(Text):
-            text.set_parse_math(math)
+            text.set_parse_math(math and _can_set(text.get_text()))
         # Powers of ten are matplotlib's own mathematics, not anybody's text.
         for axes in figure.findobj(lambda artist: hasattr(artist, "xaxis")):
             for axis in (axes.xaxis, axes.yaxis):  # type: ignore[attr-defined]
@@ -180,5 +187,5 @@ def drawn_on(
     }
     for text in figure.findobj(Text):
         if text not in numbers and before.get(text) != text.get_text():
-            text.set_parse_math(math)
+            text.set_parse_math(math and _can_set(text.get_text()))
     return figure  # type: ignore[no-any-return]

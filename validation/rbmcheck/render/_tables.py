@@ -7,11 +7,13 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rich.cells import cell_len
 
 from rbmcheck.render._exhibits import Table
+from rbmcheck.render._math import with_math
 
 NUMBER = re.compile(r"([-+]?)(\d[\d,]*\.?\d*)(?:[eE]([-+]?\d+))?")
 _GAP = "  "
@@ -57,19 +59,29 @@ def _no_formula(text: str) -> str:
     return f"'{text}" if runs else text
 
 
-def markdown_text(text: str) -> str:
-    """`text` escaped for CommonMark, and for the tables and mathematics of GitHub."""
+def markdown_text(text: str, math: bool = False) -> str:
+    """`text` escaped for CommonMark, and for the tables and, unless `math`, formulas of GitHub."""
+    if math:
+        return with_math(one_line(text), markdown_text, _markdown_formula)
     escaped = re.sub(r"[\\`*_\[\]<>|&#$~]", r"\\\g<0>", one_line(text))
     # What would start a list or a rule.
     return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[-+](?![\d.∞])))", r"\1\\", escaped)
 
 
+def _markdown_formula(formula: str) -> str:
+    """A bar would end a cell, and the others could start a tag or emphasis."""
+    commands = {r"\|": r"\Vert ", "|": r"\vert ", "<": r"\lt ", ">": r"\gt ", "*": r"\ast "}
+    body = re.sub(r"\\\||[|<>*]", lambda found: commands[found[0]], formula[1:-1])
+    return f"${body.rstrip().replace('](', ']{}(')}$"
+
+
 def to_markdown(table: Table) -> str:
     """`table` in Markdown, with its title, caption and footnotes."""
-    parts = [f"### {markdown_text(table.title)}", markdown_text(table.caption)]
+    words = partial(markdown_text, math=table._math)
+    parts = [f"### {words(table.title)}", words(table.caption)]
     if table.columns:
         rule = ["--:" if numeric else ":--" for numeric in table.numeric()]
-        head, *body = (list(map(markdown_text, row)) for row in [table.header(), *table.cells()])
+        head, *body = (list(map(words, row)) for row in [table.header(), *table.cells()])
         parts.append("\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body]))
     parts += map(markdown_text, table.footnotes())
     return "\n\n".join(filter(None, parts)) + "\n"

@@ -30,8 +30,15 @@ _FITTED_SPAN, _MISFIT_LEVEL = 64, 0.05
 _CLEAR_ERRORS = 5.0
 # An order is settled if its limit for small steps is within this fraction of it.
 _SETTLED = 0.2
+# One from changes is that limit, and is settled if its margin is at most this.
+_SETTLED_MARGIN, _DRIFT_DOUBT = 0.15, 1 / 2
+_BELOW_FIRST = 0.75
 # A projection refines the step by up to 1e10, in steps of 4%.
 _REFINEMENTS = 2 ** (np.arange(1, 532) / 16)
+SPLIT_COLUMNS = (
+    "steps", "seconds", "paths", "steps_per_path", "bias", "bias_se", "below_noise",
+    "standard_error", "rmse", "rmse_low", "rmse_high",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -141,20 +148,59 @@ def _line(x: Array, y: Array, errors: Array) -> _Line:
 
 
 def _power_law(rungs: Sequence[Rung], floor: float) -> _Line:
-    excess = np.abs(_column(rungs, "bias") - floor)
-    errors = np.maximum(_column(rungs, "bias_se") / excess, np.finfo(float).eps)
+    excess, noise = np.abs([rung.signal(floor) for rung in rungs]).T
+    errors = np.maximum(noise / excess, np.finfo(float).eps)
     return _line(-np.log(_column(rungs, "steps")), np.log(excess), errors)
 
 
-def clear_rungs(rungs: Sequence[Rung], floor: float) -> list[Rung]:
-    """The rungs to fit: their bias stands well clear of the floor, all on the same side of it."""
-    clear = [rung for rung in rungs if abs(rung.bias - floor) > _CLEAR_ERRORS * rung.bias_se]
+def _drifting_law(rungs: Sequence[Rung], floor: float, power: float = 1.0) -> _Line:
+    """With a next term, c hᵖ exp(d h^power), so that the slope is the limit for small steps."""
+    excess, noise = np.abs([rung.signal(floor) for rung in rungs]).T
+    step, errors = rungs[0].steps / _column(rungs, "steps"), np.maximum(noise / excess, 1e-6)
+    terms = np.column_stack([np.log(step), step**power, np.ones(step.size)]) / errors[:, None]
+    weights, heights = np.linalg.pinv(terms), np.log(excess) / errors
+    misfit, freedom = float(np.sum((terms @ weights @ heights - heights) ** 2)), step.size - 3
+    margin = _Z * float(np.linalg.norm(weights[0]))
+    p_value = float(special.chdtrc(freedom, misfit)) if freedom else 1.0
+    return _Line(float(weights[0] @ heights), margin, 0.0, p_value)
+
+
+def _limiting_order(rungs: Sequence[Rung]) -> Slope:
+    """From changes, which are precise enough to show the order drift towards its limit.
+
+    The next term may be another power, so a share of the drift is added to the margin. Of the fits
+    that end at the finest rung and are not rejected, the one with the least margin is taken.
+    """
+    fits = []
+    for start in range(len(rungs) - _FEWEST_POINTS + 1):
+        part = rungs[start:]
+        line = _drifting_law(part, 0.0)
+        # An order of a half comes from a barrier or a kink, and then so does a next term in √h.
+        if line.slope < _BELOW_FIRST:
+            line = _drifting_law(part, 0.0, 0.5)
+        drift = abs(line.slope - _power_law(part, 0.0).slope)
+        # Three points fit any such law, and so do not vouch for it.
+        share = _DRIFT_DOUBT if len(part) > _FEWEST_POINTS else 1.0
+        if line.p_value >= _MISFIT_LEVEL:
+            fits.append(Slope(line.slope, line.noise + share * drift))
+    return min(fits, key=lambda fit: fit.margin)
+
+
+def _one_sided(rungs: Sequence[Rung], floor: float) -> list[Rung]:
+    """The finest rungs whose bias stands well clear of the floor, all on the same side of it."""
+    clear = [r for r in rungs if abs(r.signal(floor)[0]) > _CLEAR_ERRORS * r.signal(floor)[1]]
     kept: list[Rung] = []
     for rung in reversed(clear):
         too_coarse = len(kept) >= _FEWEST_POINTS and rung.steps * _FITTED_SPAN < clear[-1].steps
-        if too_coarse or (rung.bias > floor) != (clear[-1].bias > floor):
+        if too_coarse or (rung.signal(floor)[0] > 0) != (clear[-1].signal(floor)[0] > 0):
             break
         kept.insert(0, rung)
+    return kept
+
+
+def clear_rungs(rungs: Sequence[Rung], floor: float) -> list[Rung]:
+    """Those of the clear rungs that one power of the step fits."""
+    kept = _one_sided(rungs, floor)
     while len(kept) > _FEWEST_POINTS and _power_law(kept, floor).p_value < _MISFIT_LEVEL:
         del kept[0]
     return kept
@@ -165,6 +211,8 @@ def bias_order(rungs: Sequence[Rung], floor: float) -> Slope | None:
     clear = clear_rungs(rungs, floor)
     if len(clear) < _FEWEST_POINTS:
         return None
+    if clear[0].change:
+        return _limiting_order(_one_sided(rungs, floor))
     line = _power_law(clear, floor)
     misfit = line.p_value < _MISFIT_LEVEL
     return Slope(line.slope, max(line.noise, line.scatter) if misfit else line.noise)
@@ -175,12 +223,10 @@ def order_is_settled(rungs: Sequence[Rung], floor: float) -> bool:
     order, clear = bias_order(rungs, floor), clear_rungs(rungs, floor)
     if order is None:
         return False
-    excess, step = np.abs(_column(clear, "bias") - floor), clear[0].steps / _column(clear, "steps")
-    errors = np.maximum(_column(clear, "bias_se") / excess, 1e-6)
-    terms = np.column_stack([np.log(step), step, np.ones(step.size)])
-    weights = np.linalg.pinv(terms / errors[:, None])[0]
-    limit, margin = weights @ (np.log(excess) / errors), _Z * np.linalg.norm(weights)
-    return bool(abs(limit - order.value) + margin <= _SETTLED * order.value)
+    if clear[0].change:
+        return order.margin <= min(_SETTLED_MARGIN, order.value / 2)
+    limit = _drifting_law(clear, floor)
+    return abs(limit.slope - order.value) + limit.noise <= _SETTLED * order.value
 
 
 def fitted_bias(rungs: Sequence[Rung], floor: float, order: float, steps: Array) -> Array:
@@ -201,7 +247,7 @@ def projected(rungs: Sequence[Rung], floor: float, order: float | None = None) -
     bias below the noise counting as the floor. So it is for a multilevel method, whose cost is no
     line in its steps.
     """
-    rungs = [rung for rung in rungs if not rung.diverged]
+    rungs = [rung for rung in rungs if rung.measured]
     fit, clear = bias_order(rungs, floor), clear_rungs(rungs, floor)
     if rungs[-1].levels or (order is None and (fit is None or fit.value <= fit.margin)):
         return [replace(rung, bias=floor) if rung.below_noise else rung for rung in rungs]

@@ -9,7 +9,7 @@ from rbmcheck._problems import discover
 from rbmcheck._problems._problem import Contest, Problem, Rival
 from rbmcheck.laws._arguments import Array
 from rbmcheck.studies._method import Method
-from rbmcheck.studies._multilevel import Ends, multilevel
+from rbmcheck.studies._multilevel import Bundles, Ends
 from rbmcheck.studies._study import Study
 from rbmcheck.studies._truth import expectation
 
@@ -60,7 +60,8 @@ def ends_of(single: Problem, coupled: Problem) -> Ends:
 def _method(contest: Contest, rival: Rival, true: float) -> Method:
     if rival.coupled:
         ends = ends_of(rival.problem, rival.coupled)
-        return multilevel(rival.name, ends, contest.statistic, rival.steps, rival.cost)
+        bundles = Bundles(ends, min(rival.steps), contest.statistic)
+        return Method(rival.name, bundles, steps=rival.steps, cost=rival.cost)
 
     def draw(size: int, rng: Generator, steps: int) -> ArrayLike:
         drawn: ArrayLike = rival.problem.draw(size, rng, **rival.arguments(steps))

@@ -51,10 +51,14 @@ class Crossover:
     leads: tuple[Lead, ...] | None = None
 
 
-def crossover(name: str, rungs: Sequence[Rung], floor: float, exact: Rung) -> Crossover:
-    """Set a rival against an unbiased method."""
+def crossover(
+    name: str, rungs: Sequence[Rung], floor: float, exact: Rung, roughest: float = math.inf
+) -> Crossover:
+    """Set a rival against an unbiased method, at errors up to `roughest`."""
     exact_work = exact.variance * exact.seconds
-    rivals = [rung for rung in rungs if not _clearly_quicker(exact, rung)]
+    rivals = [
+        rung for rung in rungs if _bias(rung, -1) < roughest and not _clearly_quicker(exact, rung)
+    ]
     close = bool(rivals) and not any(_clearly_quicker(rung, exact) for rung in rivals)
     if close and any(rung.below_noise for rung in rivals):
         return Crossover(name, None, None, "tie", close)
@@ -69,7 +73,7 @@ def crossover(name: str, rungs: Sequence[Rung], floor: float, exact: Rung) -> Cr
             basis = "upper bound" if hidden else "measured" if rung.paths else "extrapolated"
             wins.append((bias / math.sqrt(1 - rung.variance * rung.seconds / exact_work), basis))
     # An error above that of a single exact draw is of no interest.
-    if not wins or min(wins)[0] ** 2 >= exact.variance:
+    if not wins or min(wins)[0] >= min(math.sqrt(exact.variance), roughest):
         return Crossover(name, None, None, "never cheaper", close)
     rmse, basis = min(wins)
     # A rung that wins down to its noise may win far below it, so no crossover has been seen.
@@ -78,16 +82,18 @@ def crossover(name: str, rungs: Sequence[Rung], floor: float, exact: Rung) -> Cr
     return Crossover(name, rmse, exact_work / rmse**2 if rmse else math.inf, basis, close)
 
 
-def biased_crossover(name: str, rungs: Sequence[Rung], first: Sequence[Rung]) -> Crossover:
+def biased_crossover(
+    name: str, rungs: Sequence[Rung], first: Sequence[Rung], roughest: float = math.inf
+) -> Crossover:
     """Set a rival against a biased method. A lead must survive the noise in both biases."""
     both = [*first, *rungs]
-    roughest = max(math.sqrt(_bias(rung, +1) ** 2 + rung.variance) for rung in both) or 1.0
-    finest = max(min(_bias(rung, +1) for rung in both), _FINEST * roughest)
-    errors = np.geomspace(finest, max(roughest, 2 * finest), _ACCURACIES + 1)[1:]
+    one_path = max(math.sqrt(_bias(rung, +1) ** 2 + rung.variance) for rung in both) or 1.0
+    finest = max(min(_bias(rung, +1) for rung in both), _FINEST * one_path)
+    errors = np.geomspace(finest, max(one_path, 2 * finest), _ACCURACIES + 1)[1:]
     ahead = _CLEAR_RATIO * _seconds(first, errors, +1) < _seconds(rungs, errors, -1)
     behind = _CLEAR_RATIO * _seconds(rungs, errors, +1) < _seconds(first, errors, -1)
-    leads = []
-    for by_first, run in groupby(np.flatnonzero(ahead | behind).tolist(), ahead.__getitem__):
+    decided, leads = np.flatnonzero((ahead | behind) & (errors < roughest)), []
+    for by_first, run in groupby(decided.tolist(), ahead.__getitem__):
         places = list(run)
         low = float(errors[places[0]]) if places[0] else 0.0
         high = float(errors[places[-1]]) if places[-1] < _ACCURACIES - 1 else math.inf
@@ -134,6 +140,10 @@ def sentence(result: Crossover, first: str) -> str:
 
 def _finding(result: Crossover, first: str) -> str:
     tied = "neither is clearly cheaper"
+    if result.basis in ("not measured", "another limit"):
+        return "no winner can be named"
+    if result.basis == "far off":
+        return "there is no race, since it never comes near the true value"
     if result.basis == "tie":
         return f"{first} is neither clearly cheaper nor clearly dearer, as far as this run can tell"
     if result.leads is not None:

@@ -15,6 +15,7 @@ _STORED = {
     "rmse": "RMSE",
     "rmse_low": "RMSE low",
     "rmse_high": "RMSE high",
+    "change_se": "change s.e.",
     "seconds_per_path": "seconds a path",
 }
 _HEADINGS = {
@@ -32,37 +33,54 @@ _BASES = {
     "tie": "neither method is clearly cheaper at any accuracy",
     "more accurate": "the first method is biased, and the scheme wins for the finest answers",
     "diverged": "the scheme diverged at every number of steps",
+    "far off": "the scheme's bias is over half of the quantity at every number of steps",
+    "not measured": "one of the two has no usable measurement",
+    "another limit": "the two methods disagree on the true value",
 }
 _FORMATS = {
     "bias": matching("bias s.e."),
-    **dict.fromkeys(["bias s.e.", "s.e.", "seconds", "seconds a path"], significant(2)),
+    "change": matching("change s.e."),
+    **dict.fromkeys(
+        ["bias s.e.", "change s.e.", "s.e.", "seconds", "seconds a path"], significant(2)
+    ),
     **dict.fromkeys(["RMSE", "RMSE low", "RMSE high"], significant(3)),
     **{f"{fit}{end}": fixed(3) for fit in ("slope", "order") for end in ("", " low", " high")},
 }
 
 
 def exhibits_of(found: Measured) -> list[Table | Figure]:
-    exhibits: list[Table | Figure] = [
-        Figure(
-            "error-against-budget",
-            "Error against budget",
-            "Lower is better. Each scheme has its best split of the budget between steps and "
-            "paths. Points are measured; dotted lines continue them from the fitted bias. "
-            "Slopes are fitted against the total number of steps.",
-            lambda figure: draw_error(figure.subplots(), found),
-            SIZE,
+    quantity, exhibits = found.quantity, list[Table | Figure]()
+    origin = "the true value" if found.known else "the method's own limit for small steps"
+    changes = "" if found.known else " The change is the mean less that at twice the steps."
+    settled = (
+        "An order's interval covers the noise, not the distance from the limit, and it is settled "
+        "if that distance appears to be within a fifth of it."
+        if found.known
+        else "An order is extrapolated to the limit, and is settled if it is known to ±0.15."
+    )
+    if len(found.table):
+        exhibits.append(
+            Figure(
+                "error-against-budget",
+                f"Error of {quantity} against processor time",
+                "Lower is better. Each scheme has its best split of the budget between steps and "
+                "paths. Points are measured; dotted lines continue them from the fitted bias. "
+                "Slopes are fitted against the total number of steps.",
+                lambda figure: draw_error(figure.subplots(), found),
+                SIZE,
+            )
         )
-    ]
-    if any(method.steps for method in found.methods):
+    if any(method.steps and found.ladders[method.name] for method in found.methods):
         caption = (
-            "The order is the power of the step at which the bias falls to its limit. It is not "
-            "settled if finer steps might still change it by a fifth. A bias within three standard "
-            "errors of zero is lost in the noise, and is shown by its 95% upper bound."
+            f"The bias is measured against {origin}. "
+            "The order is the power of the step at which the bias falls to its limit for small "
+            f"steps. {settled} A bias within three standard errors of zero is lost in the noise, "
+            "and is shown by its 95% upper bound."
         )
         exhibits.append(
             Figure(
                 "bias",
-                "Bias against steps",
+                f"Bias of {quantity} against steps",
                 caption,
                 lambda figure: draw_bias(figure.subplots(), found),
                 SIZE,
@@ -71,27 +89,27 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
     exhibits += [
         _table(
             "budgets",
-            "Least error for each budget, with its best split into paths and steps",
+            f"Least error of {quantity} for each budget, with its best split into paths and steps",
             "A budget is a total number of steps; a method without steps counts one for each draw. "
-            "A bias is measured against the true value, and is lost in the noise if within three "
+            f"A bias is measured against {origin}, and is lost in the noise if within three "
             "standard errors (s.e.) of zero. Low and high bound a 95% interval.",
             found.table,
         ),
         _table(
             "ladder",
-            "Bias at each number of steps",
-            "The bias is the mean of the paths less the true value, and is lost in the noise if "
+            f"Bias of {quantity} at each number of steps",
+            f"The bias is the mean of the paths less {origin}, and is lost in the noise if "
             "within three standard errors (s.e.) of zero. The variance is that of one path. A "
-            "method diverged if a path gave inf or NaN.",
+            "method diverged if a path gave inf or NaN. A dash marks what was not measured."
+            f"{changes}",
             found.ladder,
         ),
         _table(
             "slopes",
-            "Fitted slope of the RMSE, and order of the bias",
+            f"Fitted slope of the RMSE of {quantity}, and order of the bias",
             "The slope of RMSE against steps, and the order of the bias in the step, with 95% "
             "intervals. Order p leads to a slope of −p/(2p + 1), and no bias to −1/2. These "
-            "are limits for small steps: an interval covers the noise, not the distance from "
-            "the limit. An order is settled if that distance appears to be within a fifth of it.",
+            f"are limits for small steps. {settled}",
             found.slopes,
         ),
     ]
@@ -106,12 +124,12 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
             "What the other tables call one path of a multilevel method is this bundle of paths. "
             "Each is paired with a coarse one on the same Brownian path, if it has coarse steps."
         )
-        title = "Levels of a multilevel draw"
+        title = f"Levels of a multilevel draw of {quantity}"
         exhibits.append(Table("levels", title, caption, levels, headings=_LEVEL_HEADINGS))
     if len(found.methods) > 1:
-        title = f"At what accuracy is {found.methods[0].name} the cheaper one?"
+        title = f"The accuracy of {quantity} at which {found.methods[0].name} is the cheaper method"
         bases = (f"Basis “{key}”: {_BASES[key]}." for key in found.crossovers["basis"].unique())
-        caption = " ".join([found.answer, *bases])
+        caption = " ".join([found.race or found.answer, *bases])
         exhibits.append(_table("timed-answer", title, caption, found.crossovers))
     return exhibits
 

@@ -12,15 +12,18 @@ ladder that picks any scheme's steps.
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
+from rbmcheck._orders._scheme import NotFiniteError
 from rbmcheck.laws._arguments import Array
-from rbmcheck.studies._method import LARGEST_BATCH, Level, Method, Statistic
+from rbmcheck.studies._stepped import Stepped
 
+Statistic = Callable[[Array], ArrayLike] | None
 #: `(size, rng, steps, coarse)` gives the fine paths' ends, then the coarse ones' unless that is 0.
 Ends = Callable[[int, Generator, int, int], Sequence[Array]]
 
@@ -29,33 +32,38 @@ _PATH_COST = 1  # starting a path and storing its end, in steps
 _PILOT_STEPS, _FEWEST_PILOTS, _MOST_PILOTS = 2**20, 2**10, 2**15
 
 
+class Level(NamedTuple):
+    """In a multilevel draw: `paths` paths of `steps` steps, less their twins of `coarse`."""
+
+    steps: int
+    coarse: int
+    paths: int
+
+
 @dataclass(frozen=True)
-class _Multilevel(Method):
-    """`draw` gives each level's ends, so that the statistic is untimed, as for other methods."""
+class Bundles:
+    """A method's `draw`. It gives each level's ends, so that the statistic is untimed."""
 
-    plan: Callable[[int], tuple[Level, ...]] = field(kw_only=True)
+    ends: Ends
+    coarsest: int
+    statistic: Statistic = None
+    stepped: Stepped | None = None  # the source of `ends`, if that is a user's step
 
-    def _levels(self, steps: int) -> tuple[Level, ...]:
-        return self.plan(steps)
+    @functools.cached_property
+    def plan(self) -> Callable[[int], tuple[Level, ...]]:
+        return planner(self.ends, self.statistic, self.coarsest)
 
-    def _batch(self, steps: int) -> int:
-        return max(LARGEST_BATCH // max(level.paths for level in self.plan(steps)), 1)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The plan is left out, and is found again."""
+        return Bundles, (self.ends, self.coarsest, self.statistic, self.stepped)
 
-    def _values(self, drawn: Any, statistic: Statistic, size: int) -> Array:
-        means = [_correction(ends, statistic).reshape(size, -1).mean(axis=1) for ends in drawn]
+    def __call__(self, size: int, rng: Generator, steps: int) -> Any:
+        levels = self.plan(steps)
+        return [self.ends(size * level.paths, rng, level.steps, level.coarse) for level in levels]
+
+    def values(self, drawn: Any, size: int) -> Array:
+        means = [correction(ends, self.statistic).reshape(size, -1).mean(axis=1) for ends in drawn]
         return np.asarray(np.sum(means, axis=0))
-
-
-def multilevel(
-    name: str, ends: Ends, statistic: Statistic, steps: Sequence[int], cost: float
-) -> Method:
-    """The method whose finest level has each of `steps`, with levels that suit `statistic`."""
-    plan = planner(ends, statistic, min(steps))
-
-    def draw(size: int, rng: Generator, steps: int) -> Any:
-        return [ends(size * level.paths, rng, level.steps, level.coarse) for level in plan(steps)]
-
-    return _Multilevel(name, draw, steps=steps, cost=cost, plan=plan)
 
 
 def planner(ends: Ends, statistic: Statistic, coarsest: int) -> Callable[[int], tuple[Level, ...]]:
@@ -73,13 +81,19 @@ def planner(ends: Ends, statistic: Statistic, coarsest: int) -> Callable[[int], 
         nested = [steps // ratio for ratio in _RATIOS if steps % ratio == 0]
         for coarse in [0, *(count for count in nested if count >= coarsest)]:
             # The pilot has its own streams: a plan that depended on the draws would bias them.
-            pilot = ends(size, np.random.default_rng([steps, coarse]), steps, coarse)
-            spread = float(_correction(pilot, statistic).std())
+            try:
+                pilot = ends(size, np.random.default_rng([steps, coarse]), steps, coarse)
+            except NotFiniteError:
+                continue
+            with np.errstate(over="ignore", invalid="ignore"):
+                spread = float(correction(pilot, statistic).std())
+            if not math.isfinite(spread):
+                continue
             root_cost = math.sqrt(steps + coarse + _PATH_COST)
             total, below = chain(coarse) if coarse else (0.0, ())
             level = steps, coarse, spread / root_cost
             options.append((total + spread * root_cost, (*below, level)))
-        return min(options)
+        return min(options, default=(math.inf, ((steps, 0, 1.0),)))
 
     def plan(steps: int) -> tuple[Level, ...]:
         levels = chain(steps)[1]
@@ -91,6 +105,12 @@ def planner(ends: Ends, statistic: Statistic, coarsest: int) -> Callable[[int], 
     return plan
 
 
-def _correction(ends: Sequence[Array], statistic: Statistic) -> Array:
+def correction(ends: Sequence[Array], statistic: Statistic, culprit: str = "a scheme") -> Array:
+    """The statistic of each fine path, less that of its twin if it has one."""
     fine, *coarse = (np.asarray(statistic(x) if statistic else x, dtype=float) for x in ends)
+    if fine.shape != (len(ends[0]),):
+        raise ValueError(
+            f"{culprit} must give {len(ends[0])} values, not an array of shape {fine.shape}: "
+            "a system needs an observe or a statistic that gives one number for each path"
+        )
     return fine - coarse[0] if coarse else fine

@@ -40,7 +40,7 @@ _KEYS: dict[str, dict[str, Any]] = {
 
 
 class Measured(NamedTuple):
-    """What a study found. The frames are those of `StudyResult`; no ladder's rung diverged."""
+    """What a study found. The frames are those of `StudyResult`; a ladder's rungs are measured."""
 
     quantity: str
     methods: Sequence[Method]
@@ -50,29 +50,43 @@ class Measured(NamedTuple):
     slopes: DataFrame
     crossovers: DataFrame
     answer: str
+    known: bool = True  # whether there is a true value
+    apart: Sequence[str] = ()  # if not, the methods whose limits disagree with the first
+    race: str = ""  # the part of the answer that rests on timings
+    remarks: str = ""  # the rest
 
 
 def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
     """With `inset` the legend stays in the axes, since the rest of the figure is not ours."""
+    if result.table.empty:
+        note = _wrapped(f"No error of {result.quantity} was measured: see the answer.", _COLUMN)
+        axes.text(0.5, 0.5, note, horizontalalignment="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
     curves, keys = {}, {_INTERVAL}
     look = looks([method.name for method in result.methods])
     errors = result.table["rmse"][result.table["rmse"] > 0]
     lowest = errors.min() * (errors.min() / errors.max()) ** _REACH
+    shortest, longest = result.table["seconds"].min(), result.table["seconds"].max()
     for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
-        if not result.ladders[method.name]:
+        rows = result.table[result.table["method"] == method.name]
+        if rows.empty:
             continue
         colour, marker = look[method.name]
-        rows = result.table[result.table["method"] == method.name]
         seconds, rmse = rows["seconds"].to_numpy(), rows["rmse"].to_numpy()
         axes.vlines(seconds, rows["rmse_low"], rows["rmse_high"], color=colour, linewidth=0.9)
         [line] = axes.plot(seconds, rmse, color=colour, marker=marker, markersize=5)
-        curves[line] = _label(method.name, fit, "slope")
-        beyond = seconds[-1] * (seconds[-1] / seconds[0]) ** np.linspace(0, _REACH, 20)
+        name = f"{method.name} (another limit)" if method.name in result.apart else method.name
+        curves[line] = _label(name, fit, "slope")
+        # Budgets are set before any timing, so the curves end at different times.
+        beyond = np.geomspace(seconds[-1], longest * (longest / shortest) ** _REACH, 40)
         ladder = projected(result.ladders[method.name], method.floor)
         further = error_at(ladder, beyond)
-        shown = further >= lowest
+        # The projection may use steps between and beyond those run. Only its fall is borrowed.
+        further *= rmse[-1] / (further[0] or 1.0)
+        shown = (further >= lowest) | (beyond <= longest)
         # A scheme with no fitted order gives nothing to extrapolate by.
-        if (method.steps is None or ladder[-1].paths == 0) and shown.any():
+        if (method.steps is None or ladder[-1].paths == 0) and rmse[-1] > 0:
             axes.plot(beyond[shown], further[shown], color=colour, **_DOTTED)
             keys.add(_EXTRAPOLATED)
         # A floor far below every measurement would squeeze them into a corner.
