@@ -28,7 +28,7 @@ def to_images(figure: Figure, origin: str) -> tuple[bytes, bytes]:
     with style(), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes, which says as much as the warning.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        drawing = styled(figure.draw, figure.size, math=figure._math)
+        drawing = styled(figure.draw, figure.size, math=None if figure._math else False)
         drawing.savefig(raw, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 0})
         drawing.set_layout_engine("none")  # The layout is settled, and costs as much as drawing.
         about = {"Title": figure.title, "Subject": origin, "CreationDate": None}

@@ -146,7 +146,8 @@ def _headings(header: list[str], cells: list[list[str]], numeric: list[bool]) ->
     wide = sum(max(len(text), width) + 2 for text, width in zip(header, widths, strict=True))
     shown = []
     for text, width, number in zip(header, widths, numeric, strict=True):
-        needed = max([width, *map(len, text.split())])
+        # A capital is half as wide again.
+        needed = max([width, *(len(w) + sum(map(str.isupper, w)) / 2 for w in text.split())])
         if wide > _LINE and len(text) > needed + 1:
             side = "left" if number else "right"
             box = rf"\parbox[b]{{{_EMS * needed:.1f}em}}"

@@ -116,13 +116,18 @@ def style() -> Iterator[None]:
         yield
 
 
-def _can_set(label: str) -> bool:
-    """A stray dollar sign in a name must not stop a figure."""
+def _is_math(label: str, math: bool | None) -> bool:
+    """None means where it can be set, so that a stray dollar sign in a name stops no figure."""
+    if math is not None:
+        return math
     return all("$" not in line or parses(line) for line in label.split("\n"))
 
 
 def styled(
-    draw: Callable[[Figure], object], size: tuple[float, float] = (6.5, 4.0), *, math: bool = False
+    draw: Callable[[Figure], object],
+    size: tuple[float, float] = (6.5, 4.0),
+    *,
+    math: bool | None = False,
 ) -> Figure:
     """A new figure of `size` inches, filled by `draw`, and unknown to pyplot.
 
@@ -139,7 +144,7 @@ def styled(
         figure = ShownFigure(figsize=size)
         draw(figure)
         for text in figure.findobj(Text):
-            text.set_parse_math(math and _can_set(text.get_text()))
+            text.set_parse_math(_is_math(text.get_text(), math))
         # Powers of ten are matplotlib's own mathematics, not anybody's text.
         for axes in figure.findobj(lambda artist: hasattr(artist, "xaxis")):
             for axis in (axes.xaxis, axes.yaxis):  # type: ignore[attr-defined]
@@ -159,7 +164,7 @@ def drawn_on(
     draw: Callable[[Axes], object],
     size: tuple[float, float] = (6.5, 4.0),
     *,
-    math: bool = False,
+    math: bool | None = False,
 ) -> Figure:
     """The figure in which `draw` has filled `ax`, or if that is None the axes of a `styled` one.
 
@@ -187,5 +192,5 @@ def drawn_on(
     }
     for text in figure.findobj(Text):
         if text not in numbers and before.get(text) != text.get_text():
-            text.set_parse_math(math and _can_set(text.get_text()))
+            text.set_parse_math(_is_math(text.get_text(), math))
     return figure  # type: ignore[no-any-return]

@@ -68,6 +68,7 @@ def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
     errors = result.table["rmse"][result.table["rmse"] > 0]
     lowest = errors.min() * (errors.min() / errors.max()) ** _REACH
     shortest, longest = result.table["seconds"].min(), result.table["seconds"].max()
+    early = result.table["rmse"][result.table["seconds"] <= shortest * (longest / shortest) ** 0.35]
     for method, fit in zip(result.methods, result.slopes.to_dict("records"), strict=True):
         rows = result.table[result.table["method"] == method.name]
         if rows.empty:
@@ -84,6 +85,7 @@ def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
         further = error_at(ladder, beyond)
         # The projection may use steps between and beyond those run. Only its fall is borrowed.
         further *= rmse[-1] / (further[0] or 1.0)
+        further = np.maximum(further, min(abs(method.floor), rmse[-1]))
         shown = (further >= lowest) | (beyond <= longest)
         # A scheme with no fitted order gives nothing to extrapolate by.
         if (method.steps is None or ladder[-1].paths == 0) and rmse[-1] > 0:
@@ -91,7 +93,7 @@ def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
             keys.add(_EXTRAPOLATED)
         # A floor far below every measurement would squeeze them into a corner.
         if abs(method.floor) >= lowest:
-            _draw_floor(axes, method.name, abs(method.floor), errors.min())
+            _draw_floor(axes, method.name, abs(method.floor), early.min())
             keys.add(_FLOOR)
     axes.set(xscale="log", xlabel="processor time (seconds)")
     axes.set_ylabel(_wrapped(f"RMSE of {result.quantity}", _AXIS))
@@ -100,10 +102,10 @@ def draw_error(axes: Axes, result: Measured, *, inset: bool = False) -> None:
     _legend(axes, curves, keys, inset=inset)
 
 
-def _draw_floor(axes: Axes, name: str, floor: float, least_error: float) -> None:
+def _draw_floor(axes: Axes, name: str, floor: float, least_early: float) -> None:
     axes.axhline(floor, color=BLACK, zorder=1, **_DASHED)
     # The curves fall, so there is room on the right above them and on the left below them.
-    place, side = (0.99, "right") if floor > least_error else (0.01, "left")
+    place, side = (0.99, "right") if floor > least_early else (0.01, "left")
     axes.annotate(
         _wrapped(f"floor of {name}", _AXIS),
         (place, floor),

@@ -76,10 +76,10 @@ def left_out(
         where = f" at {_steps(far)}" if method.steps else ""
         yield f"The bias of {name}{where} is over half of the quantity, so that wins nothing."
     if unrun := [steps for steps in method.steps or () if steps > tried[-1].steps]:
-        why = "too few paths were affordable"
+        why = f"too few paths were affordable: {_MORE_WORK}"
         if sunk(tried):
             why = f"its bias was lost in the noise at {_steps(r.steps for r in tried[-2:])}"
-        yield f"At {_steps(unrun)}, {name} was not run, since {why}: {_MORE_WORK}."
+        yield f"At {_steps(unrun)}, {name} was not run, since {why}."
 
 
 def _rarity(method: Method, rungs: Sequence[Rung], true: float | None) -> str:
@@ -112,6 +112,8 @@ def cautions(
     # The climb stops early for want of work, and then listing finer steps would change nothing.
     listed = tried[-1].steps == ladder_steps(method, true)[-1] and not tried[-1].quiet
     remedy = "add finer steps" if listed else _MORE_WORK
+    if listed and true is None:
+        remedy += f", or {_MORE_WORK}"
     short = f"The steps tried do not settle the order of {method.name}"
     if order is None:
         yield f"{short}: that takes three step sizes with a clear bias of one sign, so {remedy}."

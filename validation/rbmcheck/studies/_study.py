@@ -178,10 +178,8 @@ class StudyResult:
 
         With `math`, or if the quantity has any, `$...$` in a label is set as mathematics.
         """
-        inset, math = ax is not None, math or has_math(self.study.quantity)
-        return drawn_on(
-            ax, lambda axes: draw_error(axes, self._found, inset=inset), SIZE, math=math
-        )
+        inset, how = ax is not None, None if not math and has_math(self.study.quantity) else math
+        return drawn_on(ax, lambda axes: draw_error(axes, self._found, inset=inset), SIZE, math=how)
 
     def to_latex(self, which: str = "table", label: str | None = None) -> str:
         """The "table", "ladder", "slopes" or "crossovers", as `render.to_latex` writes it."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbmcheck.laws._adapters import as_law
 from rbmcheck.laws._arguments import evaluate
-from rbmcheck.studies._method import Statistic
+from rbmcheck.studies._multilevel import Statistic
 
 _QUADRATURE = 1e-8  # the relative error allowed for `Law.expect` itself
 _QUANTILES = 512  # in each half of the law
