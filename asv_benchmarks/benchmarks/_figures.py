@@ -133,7 +133,7 @@ _FIGURES = [
     Figure("latency", "replicate/run-in-process", partial(runs.overhead, 1), 200),
     Figure("latency", "replicate/run-in-workers", partial(runs.overhead, 2), 1000),
     Figure("scaling", "replicate/two-workers", runs.worker_ratio, 1 / 1.7),
-    Figure("memory", "replicate/growth", runs.memory_growth, 1),
+    Figure("memory", "replicate/growth", runs.memory_growth, _NO_GROWTH, slow=True),
     *(Figure("duration", f"{name}-warm-start", partial(warm_start, CASES[name], code), 2)
       for name, code in FIRST_DRAWS.items()),
     *(Figure("duration", f"{name}-cold-start", partial(cold_start, CASES[name], code), 12, 5,

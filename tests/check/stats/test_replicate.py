@@ -152,6 +152,16 @@ def test_a_bare_run_is_told_of_replicate(run):
             call()
 
 
+def test_a_recording_that_will_be_refused_ends_soon():
+    spy = Spy()
+    source = replicate(lambda seed: {"wait": spy(seed) * (np.nan if len(spy.seeds) == 5 else 1)})
+    with pytest.raises(ValueError, match="wait gave it in 1 of 16 draws"):
+        Baseline.record(source)
+    assert len(spy.seeds) == 16
+    spy.seeds.clear()
+    assert Baseline.record(source, 20, allow_nan=True).size == 20
+
+
 def test_bad_arguments():
     for arguments in ([0.5], [Spy(), 0], [Spy(), 1.5], [Spy(), True]):
         with pytest.raises(ValueError, match="must be"):
@@ -217,11 +227,11 @@ def test_progress_gives_the_time_left(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
 
     def run(seed):
-        time.sleep(0.1 * (not re.search(r"\d:\d\d:\d\d\S* left .*of 100 runs", screen.getvalue())))
+        time.sleep(0.1 * (not re.search(r"\d:\d\d:\d\d\S* left, .*of 100 runs", screen.getvalue())))
         return seed / 2**31
 
     assert check(replicate(run), UNIFORM, rng=0)
-    assert re.search(r"\d:\d\d:\d\d\S* left .*of 100 runs", screen.getvalue())
+    assert re.search(r"\d:\d\d:\d\d\S* left, .*of 100 runs", screen.getvalue())
 
 
 PROJECT = """
@@ -257,8 +267,8 @@ def test_the_fixtures_and_ctrl_c(tmp_path):
         env=environment | {"HANG": str(hung)},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as tests:
-        while len(workers := hung.read_text().split()) < 2 and tests.poll() is None:
+        while len(hung.read_text().split()) < 2 and tests.poll() is None:
             time.sleep(0.05)
         tests.send_signal(signal.SIGINT)
-    assert [psutil.pid_exists(int(each)) for each in workers] == [False, False]
+    assert [psutil.pid_exists(int(each)) for each in {*hung.read_text().split()}] == [False, False]
     assert {path: path.read_bytes() for path in tmp_path.glob("rbmcheck-baselines/*/*")} == before

@@ -74,7 +74,7 @@ def _bar(
     bar = Progress(
         BarColumn(bar_width=20),
         TaskProgressColumn(),
-        *([TimeRemainingColumn(), "left"] if time_left else [TimeElapsedColumn()]),
+        *([TimeRemainingColumn(), "left,"] if time_left else [TimeElapsedColumn()]),
         TextColumn("{task.description}", markup=False),
         console=Console(stderr=True, file=_SCREEN.get()),
         transient=True,

@@ -212,7 +212,13 @@ def _tests(axes: Axes, findings: list[Finding]) -> None:
     shown = sorted(findings, key=ratio)[-_MOST_BARS:]
     colours = [BLUE if finding.passed else VERMILION for finding in shown]
     axes.barh(range(len(shown)), [ratio(finding) for finding in shown], color=colours)
-    axes.set_yticks(range(len(shown)), [each.test[-_LONGEST_NAME:] for each in shown])
+    axes.set_yticks(range(len(shown)), [_shortened(each.test) for each in shown])
     axes.axvline(1, color=GREY, linewidth=0.9)
     axes.grid(visible=False, axis="y")
     axes.set(title="Tests", xlabel="statistic / threshold, up to 3")
+
+
+def _shortened(name: str) -> str:
+    """Its start names a column, and its end the test."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 6]}…{name[-half - 5 :]}"

@@ -52,6 +52,8 @@ def record(source: Source, options: Options, client: Any) -> Record:
     source = replace(source, stream=_STREAM)
     if options.series:
         source = source.drawn_at_once(client)
+    if source.slow and not options.allow_nan:
+        _refuse_missing_soon(source)
     if source.size <= _KEPT_ROWS:
         source = replace(source, origin=source.gather(client))
     width = source.glimpse(_GLIMPSE, _STREAM + 2).gather(None).width
@@ -153,6 +155,22 @@ def _with_pilot(tallies: Tallies, pilot: Tallies, counting: Counting, options: O
     return replace(tallies, views=views)
 
 
+def _refuse_missing_soon(source: Source) -> None:
+    """Look at doubling sizes, so that few runs are made in vain."""
+    for power in range((min(source.size, _KEPT_ROWS) // FEWEST).bit_length()):
+        rows = source.sized(FEWEST << power).gather(None)
+        for k, column in enumerate(rows.columns):
+            if missing := sum(each is None or each != each for each in column.tolist()):
+                _refuse_missing(rows.header.title(k), missing, len(rows))
+
+
+def _refuse_missing(title: str, missing: int, size: int) -> None:
+    raise ValueError(
+        f"a baseline cannot hold NaN, but {title or 'source'} gave it in {missing:,} of "
+        f"{draws(size)}: if a missing value is an outcome, allow it (allow_nan=True or --allow-nan)"
+    )
+
+
 def _refuse_one_result(rows: Rows) -> None:
     """A label, a flag or a count of rare events may well be constant. A measurement is not."""
     values = (each[0] for each in rows.columns if each.dtype != object)
@@ -171,11 +189,7 @@ def _refuse_faults(counting: Counting, tallies: Tallies, options: Options) -> No
         title = view.title(tallies.header)
         for test, share in shares.items():
             if test.name == NAN and tallied.missing:
-                raise ValueError(
-                    f"a baseline cannot hold NaN, but {title or 'source'} gave it in "
-                    f"{tallied.missing:,} of {draws(tallied.size + tallied.missing)}: "
-                    "if a missing value is an outcome, allow it (allow_nan=True or --allow-nan)"
-                )
+                _refuse_missing(title, tallied.missing, tallied.size + tallied.missing)
             if test.alone and tallied.size:
                 found = test.judge(tallied.tests[test.name], evidence, share)
                 findings += [each.within(title) for each in found]
