@@ -3,9 +3,7 @@
 As a script, this takes how many seeds to try, and optionally the first.
 """
 
-import collections
 import runpy
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -89,13 +87,4 @@ def test_generated_routes(first):
 
 
 if __name__ == "__main__":
-    count, first = [*map(int, sys.argv[1:]), 0][:2]
-    tally = collections.Counter()
-    for seed in range(first, first + count):
-        try:
-            tally[outcome(seed)] += 1
-        except Exception as error:
-            tally["BROKEN", type(error).__name__] += 1
-            print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
-    for (truth, verdict), times in sorted(tally.items()):
-        print(f"{truth:7} {verdict:13} {times:6,}")
+    SHARED["survey"](outcome)

@@ -314,7 +314,7 @@ def test_the_recount_finds_an_untruth(detail):
     assert list(untruths(case, detail, np.arange(1.0, 5), np.zeros(4)))
 
 
-if __name__ == "__main__":
+def survey(outcome):
     count, first = [*map(int, sys.argv[1:]), 0][:2]
     tally = collections.Counter()
     warnings.simplefilter("error")
@@ -326,3 +326,7 @@ if __name__ == "__main__":
             print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
     for (truth, verdict), times in sorted(tally.items()):
         print(f"{truth:7} {verdict:13} {times:6,}")
+
+
+if __name__ == "__main__":
+    survey(outcome)
