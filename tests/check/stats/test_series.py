@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy import signal, stats
 
-from rbmcheck import Baseline, Moments, check, compare, laws
+from rbmcheck import Baseline, Moments, check, compare, laws, replicate
 from rbmcheck.cli import main
 
 NORMAL = laws.Normal()
@@ -159,6 +159,9 @@ def test_rounding_and_tolerances_are_allowed_for(route):
         (lambda x: check(x, NORMAL, series=True, dependence=False), "dependence=False"),
         (lambda x: check(x, Baseline.record(x, series=True), tests="ks"), "with tests"),
         (lambda x: check(x, Baseline.record(chain(0)), series=True), "record it with series"),
+        (lambda x: check(x, laws.AtLeast(NORMAL), series=True), "one-sided"),
+        (lambda x: check(waits, WAIT, series=True, stop_early=True), "stop_early"),
+        (lambda x: check(replicate(float), NORMAL, series=True), "are independent"),
         (Baseline.record, "give series=True"),
         (lambda x: Baseline.record(chain(0.999), series=True), "too short for its own memory"),
     ],

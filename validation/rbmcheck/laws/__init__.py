@@ -14,6 +14,7 @@ from rbmcheck.laws._categorical import Categorical
 from rbmcheck.laws._cir import CoxIngersollRoss
 from rbmcheck.laws._combinators import Affine, Censored, Clipped, Mixture
 from rbmcheck.laws._elementary import Discrete, Exponential, Gamma, Normal, Uniform
+from rbmcheck.laws._events import Events
 from rbmcheck.laws._exit import ExitSide, ExitTime, ExitTimeGivenSide, PositionGivenExit
 from rbmcheck.laws._gauss_markov import GaussMarkov
 from rbmcheck.laws._law import Law
@@ -49,6 +50,7 @@ __all__ = [
     "Clipped",
     "CoxIngersollRoss",
     "Discrete",
+    "Events",
     "ExitLaw",
     "ExitSide",
     "ExitTime",

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from functools import singledispatch
 from typing import Any
 
-from rbmcheck.laws import Categorical
+from rbmcheck.laws import Categorical, Events
 from rbmcheck.laws._adapters import vector_family
 from rbmcheck.laws._solver._path import PathLaw
 from rbmcheck.stats._against._claim import Claim
+from rbmcheck.stats._against._events import EventTimes
 from rbmcheck.stats._against._laws import LabelLaw
 from rbmcheck.stats._against._marginals import Labels, Marginals, Named
 from rbmcheck.stats._against._paths import Paths
@@ -38,5 +39,6 @@ def _moments(law: Moments) -> Claim:
 
 claim_of.register(Joint, _vector)
 claim_of.register(PathLaw, Paths)
+claim_of.register(Events, EventTimes)
 claim_of.register(Mapping, Named)
 claim_of.register(Categorical, lambda law: Labels(LabelLaw(law)))

@@ -22,7 +22,7 @@ from rbmcheck._io._progress import progress
 from rbmcheck._io._runs import Mishap, Runner
 from rbmcheck._io._seeds import MOST_RUNS, run_seeds
 from rbmcheck.stats._arguments import number
-from rbmcheck.stats._columns._reading import as_rows
+from rbmcheck.stats._columns._reading import Reader, as_rows
 from rbmcheck.stats._columns._rows import Rows, joined, listed
 from rbmcheck.stats._types import BadDraws
 
@@ -119,8 +119,8 @@ class _Made:
 class Runs:
     """A `Replicate` at work in one check."""
 
-    def __init__(self, source: Replicate, runner: Runner, meter: Meter) -> None:
-        self._source, self._runner, self._meter = source, runner, meter
+    def __init__(self, source: Replicate, runner: Runner, meter: Meter, read: Reader) -> None:
+        self._source, self._runner, self._meter, self._as_rows = source, runner, meter, read
         self._made, self._spool = dict[tuple[int, int], _Made](), Bytes.spooled()
         self._first: list[Any] = []  # the result that all others must be like
         self._notes = (UNREAD_SEED,) * _never_reads_its_argument(source.run)
@@ -164,7 +164,10 @@ class Runs:
 
     def _read(self, results: dict[int, Any]) -> Rows:
         try:
-            return as_rows("run", [*self._first, *results.values()])[1:]
+            rows = self._as_rows("run", [*self._first, *results.values()])[1:]
+            if len(rows) != len(results):  # numbers, which were taken as the events of one run
+                raise BadDraws("run must give a list of event times")
+            return rows
         except BadDraws as error:
             if len(results) == 1:
                 mishap = Mishap("gave a result that cannot be judged", str(error))
@@ -177,7 +180,9 @@ class Runs:
 
 
 @contextmanager
-def running(given: dict[str, Any], client: Any) -> Iterator[tuple[dict[str, Any], Meter]]:
+def running(
+    given: dict[str, Any], client: Any, read: Reader = as_rows
+) -> Iterator[tuple[dict[str, Any], Meter]]:
     """The same sources, with each `Replicate` at work. No worker outlives the block."""
     slow = {name: each for name, each in given.items() if isinstance(each, Replicate)}
     with ExitStack() as stack:
@@ -186,7 +191,7 @@ def running(given: dict[str, Any], client: Any) -> Iterator[tuple[dict[str, Any]
         given = dict(given)
         for name, each in slow.items():
             runner = Runner(partial(each.run, **each.values), each.workers, client)
-            given[name] = Runs(each, stack.enter_context(closing(runner)), meter)
+            given[name] = Runs(each, stack.enter_context(closing(runner)), meter, read)
         yield given, meter
 
 

@@ -23,13 +23,13 @@ from rbmcheck.stats._tests._test import HIDDEN, Evidence, Offer, Test
 
 _AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
 _OF_MISSING = Offer.NO_NAN | Offer.NAN_RATE
-_NO_SERIES = Offer.MOMENTS | Offer.STEPS | Offer.BOUND | Offer.PAIRS
+_IN_SERIES = Offer.LAW | Offer.SAMPLE | Offer.CONSTANT | Offer.UNIFORMS
 _UNPAIRED = "In a series each conditional law is tested on average over the earlier columns."
 
 
 def run_check(claim: Claim, given: dict[str, Any], options: Options, client: Any) -> Result:
     """Judge the first of the `given` sources. A claim may take the second as its reference."""
-    with running(given, client) as (at_work, meter):
+    with running(given, client, claim.read) as (at_work, meter):
         return _check(claim, at_work, options, client, meter)
 
 
@@ -37,7 +37,7 @@ def _check(
     claim: Claim, given: dict[str, Any], options: Options, client: Any, meter: Meter
 ) -> Result:
     options, seed = claim.options(options), options.seed
-    sources = [Source.of(name, x, seed, k) for k, (name, x) in enumerate(given.items())]
+    sources = [Source.of(name, x, seed, k, claim.read) for k, (name, x) in enumerate(given.items())]
     lengths = [each.size for each in sources if not each.endless]
     if len(lengths) == len(sources):  # beside a function, `size` says nothing of an array
         for each in sources:
@@ -83,10 +83,10 @@ def _check(
 
 
 def report(claim: Claim, source: Source, options: Options, client: Any) -> Report:
-    if options.series and any(view.reference.offers & _NO_SERIES for view in claim.views):
+    if options.series and not all(view.reference.offers & _IN_SERIES for view in claim.views):
         raise ValueError(
             "a series needs the law of one draw, another run or a baseline, and not Moments, "
-            "a one-sided claim, pairs or the law of whole paths"
+            "a one-sided claim, pairs, or the law of whole paths or runs"
         )
     tallies, shares = claim.tally(source, options, client), share_out(claim.views, options)
     views = [
@@ -110,7 +110,7 @@ def judge_view(
 ) -> Judged:
     reference, title, slack = view.reference, view.title(header), options.cdf_tolerance
     common: dict[str, Any] = {"reference": reference, "header": header, "slack": slack}
-    evidence, notes, sure, curve = Evidence(tallied.size), list(tallied.notes), 1.0, None
+    evidence, notes, sure = Evidence(tallied.size), list(tallied.notes), 1.0
     if whole := reference.judgeable(tallied):
         evidence = reference.evidence(tallied, size * view.per_draw, slack)
     else:
@@ -128,7 +128,7 @@ def judge_view(
     for test, share in shares.items():
         tally = tallied.tests.get(test.name)
         blind.append(test.blind(tally, evidence, share))
-        notes += test.notes(tally, evidence)
+        notes += test.notes(tally, evidence, share)
         if not test.alone:
             against += _findings(test, tally, evidence, share)
             continue
@@ -136,6 +136,7 @@ def judge_view(
             found = _findings(test, own.tests.get(test.name), seen, share / len(sides))
             findings += [each.within(", ".join(filter(None, (side, title)))) for each in found]
     findings += [each.within(title) for each in rank_within(against, evidence.words)]
+    curve = evidence.curve
     if counts := evidence.counts:
         sure = min(1.0, detectable(view, shares, tallied.size, options) + evidence.hidden)
         bands = (each.threshold for each in against if each.kind == KS)

@@ -19,7 +19,7 @@ from rbmcheck._io._cluster import spread
 from rbmcheck._io._progress import progress
 from rbmcheck._io._runs import ONE_CALL_AT_A_TIME
 from rbmcheck._io._stored import Stored, StoredFrame
-from rbmcheck.stats._columns._reading import as_rows
+from rbmcheck.stats._columns._reading import Reader, as_rows
 from rbmcheck.stats._columns._rows import Rows, joined
 from rbmcheck.stats._replicate import Runs, refuse_bare_run
 from rbmcheck.stats._types import BadDraws, Integers
@@ -103,13 +103,16 @@ class Source:
     without: Integers = field(default_factory=lambda: np.empty(0, int))  # rows of a table, sorted
 
     @classmethod
-    def of(cls, name: str, given: object, seed: int, stream: int = 0) -> "Source":
+    def of(
+        cls, name: str, given: object, seed: int, stream: int = 0, read: Reader = as_rows
+    ) -> "Source":
         """From draws, a sampler or a distribution of scipy's. A sampler's size is yet to be set."""
         origin = sampler_of_scipy(given) or given
         if callable(origin):
             refuse_bare_run(name, origin)
+            origin = origin if read is as_rows else partial(_read_by, read, name, origin)
         elif not isinstance(origin, Stored | StoredFrame | Runs):
-            origin = as_rows(name, origin)
+            origin = read(name, origin)
         source = cls(name, origin, 0, seed, stream)
         return source if source.endless else replace(source, size=len(source.origin))
 
@@ -203,6 +206,10 @@ class Source:
                 for stop in [min(start + CHUNK, self.size)]
             ]
         )
+
+
+def _read_by(read: Reader, name: str, sampler: Sampler, size: int, rng: Generator) -> Rows:
+    return read(name, sampler(size, rng))
 
 
 def sampler_of_scipy(given: object) -> Sampler | None:

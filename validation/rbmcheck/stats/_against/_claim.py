@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from rbmcheck.stats._arguments import DEFAULT_SIZE, Options
 from rbmcheck.stats._columns._column import Column
+from rbmcheck.stats._columns._reading import as_rows
 from rbmcheck.stats._columns._rounding import detect
 from rbmcheck.stats._columns._rows import Header, Rows, require_alike
 from rbmcheck.stats._counts._words import Voice
@@ -123,6 +124,8 @@ class Claim(ABC):
     default_size = DEFAULT_SIZE
     #: The number of draws, if the claim decides it. They then come from one call.
     own_size: int | None = None
+    #: What makes rows of the draws that a source gives.
+    read = staticmethod(as_rows)
 
     def options(self, options: Options) -> Options:
         """The options as they apply to this claim."""

@@ -1,8 +1,9 @@
 """What users give as draws, into `Rows`. Whatever is not plainly a table of values is refused."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum
 from itertools import chain
 from numbers import Number
@@ -16,7 +17,9 @@ from rbmcheck.stats._types import BadDraws, Draws
 _DEEPEST = 8  # lists within lists
 _PLAIN = Number, str, Enum, np.generic, datetime.timedelta, type(None)
 _MISSING = "NoneType", "NAType", "NaTType"  # by name, so that pandas need not be loaded
+_IN_SECONDS = ("Durations are in seconds.",)
 
+Reader = Callable[[str, Any], Rows]
 _Column = tuple[str, str, Draws]  # its name, its kind and its values
 
 
@@ -33,8 +36,7 @@ def as_rows(name: str, given: Any) -> Rows:
     names, kinds, columns = zip(*found, strict=True)
     if len(set(names) - {""}) < sum(map(bool, names)):  # names that repeat can match nothing
         names = ("",) * len(names)
-    notes = ("Durations are in seconds.",) * (DURATION in kinds)
-    return Rows(Header(names, kinds), columns, notes)
+    return Rows(Header(names, kinds), columns, _IN_SECONDS * (DURATION in kinds))
 
 
 def _columns(name: str, prefix: str, given: Any, depth: int = 0) -> Iterator[_Column]:
@@ -151,3 +153,35 @@ def _refuse(name: str, example: Any, advice: str = "") -> NoReturn:
         f"{name} must give an array of real numbers, labels or durations, or a table of them, "
         f"but gave the {type(example).__name__} {example!r:.60}. {advice}"
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The times of one run's events, which numpy must take as one value."""
+
+    times: Draws
+
+
+def as_runs(name: str, given: Any) -> Rows:
+    """One column of `Run`s, from a sequence of them or from the times of one."""
+    advice = f"{name} must give a list with the event times of each run, but gave {given!r:.60}"
+    if isinstance(given, Mapping | str | Set) or hasattr(given, "columns"):
+        raise BadDraws(advice)
+    try:
+        runs = [given] if len(given) and np.ndim(next(iter(given))) == 0 else list(given)
+    except (TypeError, ValueError):
+        raise BadDraws(advice) from None
+    if not runs:
+        raise BadDraws(f"{advice}. One run with no events is [[]]")
+    column, notes = np.empty(len(runs), object), tuple[str, ...]()
+    for k, run in enumerate(runs):
+        times = _array(name, run).copy()
+        if times.ndim != 1:
+            raise BadDraws(advice)
+        if times.dtype.kind not in "fiu":
+            kind, times = _typed(name, times) if times.size else (NUMBER, np.empty(0))
+            notes = notes or _IN_SECONDS * (kind == DURATION)
+            if kind == LABEL:
+                raise BadDraws(advice)
+        column[k] = Run(times)
+    return Rows(Header(("",), (NUMBER,)), [column], notes)

@@ -20,7 +20,7 @@ from rbmcheck.stats._columns._transform import Bracket
 from rbmcheck.stats._counts._cuts import Cuts
 from rbmcheck.stats._counts._words import Words
 from rbmcheck.stats._findings import Finding
-from rbmcheck.stats._plot import Course
+from rbmcheck.stats._plot import Course, Curve
 
 # Takes how many draws are under some thresholds to how many would be, were the draws spoilt.
 Move = Callable[[Array], Array]
@@ -54,6 +54,7 @@ class Offer(Flag):
     UNIFORMS = auto()  # several columns of them, which must be independent
     STEPS = auto()  # the same, for the steps of paths
     LEAPS = auto()  # the rarest step of some paths
+    EVENTS = auto()  # runs of event times, counted in cells
     SERIES = auto()  # the draws are one long steady run
     UNWATCHED = auto()  # the tests of dependence are skipped
 
@@ -128,6 +129,7 @@ class Evidence:
     missing: int = 0
     slack: float = 0.0  # the `cdf_tolerance`
     series: bool = False
+    curve: Curve | None = None  # to draw, where there are no `counts`
     hidden: float = 0.0  # the error in a CDF that inexact draws could hide
     reference: Any = None
     header: Header = field(default_factory=lambda: Header((), ()))
@@ -176,7 +178,7 @@ class Test(ABC):
         """What it could not test, however wrong."""
         return ""
 
-    def notes(self, tally: Any, evidence: Evidence) -> list[str]:
+    def notes(self, tally: Any, evidence: Evidence, budget: float) -> list[str]:
         return []
 
     def course(self, tally: Any, evidence: Evidence) -> Course | None:

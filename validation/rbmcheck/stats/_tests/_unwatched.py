@@ -31,7 +31,7 @@ class Unwatched(Test):
     def judge(self, tally: Array | None, evidence: Evidence, budget: float) -> list[Finding]:
         return []
 
-    def notes(self, tally: Array | None, evidence: Evidence) -> list[str]:
+    def notes(self, tally: Array | None, evidence: Evidence, budget: float) -> list[str]:
         if evidence.reference.ordered_as_uniforms:  # their laws differ, and may do so in order
             return []
         sides = (each for each in (tally, evidence.theirs.get(self.name)) if each is not None)
