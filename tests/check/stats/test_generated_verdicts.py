@@ -3,7 +3,8 @@
 Right draws must pass. A gross fault must never get a conclusive pass. And every count, mean and
 quantile in the findings must be one that the user can work out again from the draws.
 
-As a script, this takes how many seeds to try, and optionally the first.
+As a script, this takes how many seeds to try, and optionally the first. With `--series` the
+draws are one long run.
 """
 
 import collections
@@ -14,13 +15,13 @@ import re
 import sys
 import tempfile
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 
 from rbmcheck import Baseline, Joint, check, compare, laws
 from rbmcheck.cli import main
@@ -74,6 +75,7 @@ class Case:
     tolerance: float
     container: str
     others: int
+    memory: float = 0.0  # the correlation of successive normal scores, if it is a series
 
     @classmethod
     def of(cls, rng):
@@ -118,9 +120,18 @@ class Case:
         gaps = right.searchsorted(at, "right") - wrong.searchsorted(at, "right")
         return np.abs(gaps).max() >= GROSS * z.size
 
+    def as_series(self, rng):
+        sizes = tuple(int(10 ** rng.uniform(2.9, 4.3)) for _ in range(2))
+        return replace(self, sizes=sizes, memory=1 - 10 ** (-4 * rng.random() ** 3))
+
+    def scores(self, size, rng):
+        shocks = rng.standard_normal(size)
+        shocks[1:] *= np.sqrt(1 - self.memory**2)
+        return signal.lfilter([1.0], [1.0, -self.memory], shocks)
+
     def columns(self, side, rng):
         size, store = self.sizes[side], self.stores[side]
-        x = self.quantile(rng.standard_normal(size), faulty=not side)
+        x = self.quantile(self.scores(size, rng), faulty=not side)
         if self.name == "labels":
             x = FATES[x.astype(int)]
         else:
@@ -128,7 +139,7 @@ class Case:
             if not side and store != "i8":
                 x = x + 0.99 * self.tolerance * rng.uniform(-1, 1, size) * (rng.random() < 0.5)
             x = stored(x, store, self.scale)
-        others = {f"c{k}": rng.standard_normal(size) for k in range(self.others)}
+        others = {f"c{k}": self.scores(size, rng) for k in range(self.others)}
         return dict([*others.items()][:1]) | {"x": x} | others
 
 
@@ -167,11 +178,15 @@ def through_shell(case, a, b, folder):
         a, b = (path, b) if name == "a" else (a, path)
     every = ",".join(map(str, range(1, case.others + 2)))
     chosen = ["--column", every, "--no-header" if a.suffix == ".npy" else "--header"]
-    chosen = chosen[: 3 if a.suffix == ".csv" else 2]
+    chosen = chosen[: 3 if a.suffix == ".csv" else 2] + ["--series"] * bool(case.memory)
 
     def run(*words):
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            assert main([*map(str, words), *chosen, "--json"]) < 2
+        with (
+            contextlib.redirect_stdout(io.StringIO()) as printed,
+            contextlib.redirect_stderr(io.StringIO()) as complaint,
+        ):
+            if main([*map(str, words), *chosen, "--json"]) == 2:
+                raise ValueError(complaint.getvalue())
         return json.loads(printed.getvalue())
 
     if case.by < 0.5:
@@ -186,10 +201,11 @@ def judged(case, a, b):
         with tempfile.TemporaryDirectory() as folder:
             return through_shell(case, a, b, Path(folder))
     options = {"rng": 0, "false_alarm": RATE, "tolerance": case.tolerance}
+    options["series"] = bool(case.memory)
     if case.route == "compare":
         result = compare(a, b, **options)
     elif case.route == "baseline":
-        result = check(a, Baseline.record(b), **options)
+        result = check(a, Baseline.record(b, series=options["series"]), **options)
     elif not case.others:
         result = check(a, case.law, **options)
     else:
@@ -277,11 +293,16 @@ def untruths(case, detail, x, reference):
         )
 
 
-def outcome(seed):
+def outcome(seed, series=False):
     rng = np.random.default_rng(seed)
-    case = Case.of(rng)
+    case = Case.of(rng).as_series(rng) if series else Case.of(rng)
     a, b = (case.columns(side, rng) for side in (0, 1))
-    passed, conclusive, message, rows = judged(case, a, b)
+    try:
+        passed, conclusive, message, rows = judged(case, a, b)
+    except ValueError as error:
+        if "too short for its own memory" not in " ".join(str(error).split()):
+            raise
+        return "short", "refused"
     assert passed or case.fault, f"right draws fail: {case}\n{message}"
     assert not (passed and conclusive and case.gross), f"a gross fault passes: {case}\n{message}"
     for row in rows:
@@ -296,6 +317,11 @@ def outcome(seed):
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_generated_verdicts(first):
     found = {outcome(seed) for seed in range(first, first + 100)}
+    assert found >= {("right", "passed"), ("right", "inconclusive"), ("gross", "failed")}
+
+
+def test_generated_series():
+    found = {outcome(seed, series=True) for seed in range(40)}
     assert found >= {("right", "passed"), ("right", "inconclusive"), ("gross", "failed")}
 
 
@@ -315,7 +341,7 @@ def test_the_recount_finds_an_untruth(detail):
 
 
 def survey(outcome):
-    count, first = [*map(int, sys.argv[1:]), 0][:2]
+    count, first = [*map(int, filter(str.isdigit, sys.argv[1:])), 0][:2]
     tally = collections.Counter()
     warnings.simplefilter("error")
     for seed in range(first, first + count):
@@ -329,4 +355,4 @@ def survey(outcome):
 
 
 if __name__ == "__main__":
-    survey(outcome)
+    survey(lambda seed: outcome(seed, "--series" in sys.argv))
