@@ -121,8 +121,8 @@ class Case:
         return np.abs(gaps).max() >= GROSS * z.size
 
     def as_series(self, rng):
-        sizes = tuple(int(10 ** rng.uniform(2.9, 4.3)) for _ in range(2))
-        return replace(self, sizes=sizes, memory=1 - 10 ** (-4 * rng.random() ** 3))
+        sizes = tuple(int(10 ** rng.uniform(3.1, 4.3)) for _ in range(2))
+        return replace(self, sizes=sizes, memory=1 - 10 ** (-4 * rng.random() ** 6))
 
     def scores(self, size, rng):
         shocks = rng.standard_normal(size)

@@ -86,6 +86,18 @@ def test_an_impossible_draw_fails_however_short_the_run(value, words):
     assert check(x, WAIT, rng=0, series=True).message.startswith(f"Failed: {words}")
 
 
+def test_a_slow_column_is_not_hidden_by_another_that_shares_it_faintly():
+    slow = 1 + 0.1 * chain(0.999)
+    result = check(
+        {"x": chain(0) + slow / 10, "slow": slow}, {"x": NORMAL, "slow": NORMAL}, series=True
+    )
+    assert result.message.startswith("Inconclusive: slow: the run is too short")
+
+
+def test_a_run_stuck_in_a_tail_is_not_called_too_wide():
+    assert "too wide" not in by_compare(np.full(9000, -1.7), chain(0.1)).message
+
+
 def test_rare_events_that_come_in_bursts_are_not_taken_for_too_few():
     rng, law = np.random.default_rng(0), stats.bernoulli(0.01)
     for _ in range(40):

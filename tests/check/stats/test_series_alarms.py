@@ -51,12 +51,9 @@ def alarms(run, law, size, runs, first=0):
     for seed in range(first, first + runs):
         test, reference = (check, law) if law else (compare, run)
         result = test(run, reference, size, seed, series=True, rounding=None)
-        short += all(row["statistic"] == 0 for row in result.rows if row["test"] in MEANS)
+        short += not any(row["test"] == "location" for row in result.rows)
         p.append(result.p_value)
     return short, int(np.sum(np.array(p) < 0.01)), int(np.sum(np.array(p) < 1e-6))
-
-
-MEANS = ("location", "scale", "quantiles")
 
 
 @pytest.mark.parametrize(("run", "law"), [autoregression(0.8), queue(0.6), (queue(0.6)[0], None)])
@@ -70,7 +67,10 @@ def test_right_runs_seldom_raise_an_alarm(run, law):
 TABLE = {
     "AR(1), 0.9": (autoregression(0.9), [(10_000, 10_000)]),
     "AR(1), 0.99": (autoregression(0.99), [(10_000, 2000), (70_000, 7000), (300_000, 1000)]),
-    "M/M/1 waits, load 0.8": (queue(0.8), [(10_000, 3000), (25_000, 6000), (100_000, 1000)]),
+    "M/M/1 waits, load 0.8": (
+        queue(0.8),
+        [(10_000, 3000), (16_000, 4000), (25_000, 6000), (100_000, 1000)],
+    ),
     "M/M/1 waits, load 0.95": (queue(0.95), [(20_000, 7400), (100_000, 2000), (600_000, 600)]),
     "Reflected path, steps of 0.1": (reflected(0.1), [(10_000, 10_000)]),
     "Two runs of AR(1), 0.9": ((autoregression(0.9)[0], None), [(15_000, 2000)]),

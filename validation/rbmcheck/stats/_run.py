@@ -11,6 +11,7 @@ from rbmcheck.stats._against._claim import Claim, Tallied, View
 from rbmcheck.stats._arguments import Options
 from rbmcheck.stats._columns._rows import Header
 from rbmcheck.stats._control import Control, Judged
+from rbmcheck.stats._counts._batches import TOO_SHORT
 from rbmcheck.stats._counts._counts import dkw_band
 from rbmcheck.stats._explain import APPROXIMATE, blame, hints, rank_within
 from rbmcheck.stats._findings import KS, Finding, draws
@@ -19,6 +20,7 @@ from rbmcheck.stats._plot import Curve
 from rbmcheck.stats._replicate import RUNS, Meter, running
 from rbmcheck.stats._result import Report, Result
 from rbmcheck.stats._sources import Source
+from rbmcheck.stats._tests._series import KINDS
 from rbmcheck.stats._tests._test import HIDDEN, Evidence, Offer, Test
 
 _AGAIN = 8  # the first stream of a second run, clear of the first run's and their pilots'
@@ -94,6 +96,8 @@ def report(claim: Claim, source: Source, options: Options, client: Any) -> Repor
         for k, view in enumerate(claim.views)
         if k in tallies.views
     ]
+    if any(TOO_SHORT in each.blind for each in views):  # the others may share that memory, faintly
+        views = list(map(_untested, views))
     findings, notes = blame(views)
     passed = all(each.passed for each in findings)
     notes += [note for each in views for note in each.notes]
@@ -103,6 +107,12 @@ def report(claim: Claim, source: Source, options: Options, client: Any) -> Repor
     curves = [each.curve for each in views if each.curve]
     sure = max((each.detectable for each in views if each.curve), default=1.0)
     return Report(findings, sure, list(dict.fromkeys(notes)), curves, Control(views))
+
+
+def _untested(view: Judged) -> Judged:
+    """With only what holds of a run of any length."""
+    findings = [each for each in view.findings if each.kind not in KINDS]
+    return replace(view, findings=findings, shares={}, controlled=False)
 
 
 def judge_view(

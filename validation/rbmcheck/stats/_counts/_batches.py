@@ -21,6 +21,7 @@ from rbmcheck.stats._types import FIRST, Integers, Tally
 
 BLOCKS, BATCHES = 256, 32
 SHORTEST = 4 * BLOCKS
+TOO_SHORT = "is too short for its own memory"
 _BODY, _TAIL = np.arange(1, 64) / 64, 2.0 ** np.array([-10, -8, -6, -4, -2])
 LEVELS = np.unique([*_BODY, *_TAIL, *(1 - _TAIL)])
 CUTS = np.searchsorted(LEVELS, [*_TAIL, 0.5, *(1 - _TAIL[::-1])])
@@ -142,7 +143,7 @@ def _shortfall(parts: Array) -> float:
 def too_short(needed: float) -> str:
     unit = 10 ** math.floor(math.log10(needed))
     about = math.ceil(needed / unit) * unit
-    return f"is too short for its own memory: it needs about {about:,} draws or more"
+    return f"{TOO_SHORT}: it needs about {about:,} draws or more"
 
 
 def steps_table(cells: Integers, count: int) -> Array:

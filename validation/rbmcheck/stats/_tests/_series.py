@@ -145,11 +145,12 @@ class _Contrast:
         log_p = np.log(np.maximum(stdtr(self.degrees, -t), 1e-300))
         unit, found = budget / sum(self.shares.values()), list[Finding]()
         for kind, share in self.shares.items():
-            scores = np.array(_KINDS[kind])
+            scores = np.array(KINDS[kind])
             k, count = scores[t[scores].argmax()], max(1, int(self.usable[scores].sum()))
             each = judge(kind, log_p[k], 2 * count, unit * share, lambda k=k: self._explain(k))  # type: ignore[misc]
-            # A wrong law changes the places, and so how far apart they are.
-            echo = k in LAGGED and not all(other.passed for other in found)
+            # A wrong law changes how far apart places are, and a shift how far out.
+            shifted = k == SCALE and abs(self.gap[LOCATION]) > abs(self.gap[SCALE])
+            echo = bool(k in LAGGED or shifted) and not all(other.passed for other in found)
             found.append(replace(each, echo=echo, role="local" if k in SHARES else "feature"))
         return found
 
@@ -195,7 +196,7 @@ class _Contrast:
         return "the run looks unlike what was expected, but moves too seldom to show its memory"
 
 
-_KINDS: dict[str, Any] = {
+KINDS: dict[str, Any] = {
     "location": [LOCATION],
     "scale": [SCALE],
     "quantiles": SHARES,
