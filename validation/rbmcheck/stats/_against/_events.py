@@ -53,7 +53,7 @@ class _Pieces(NamedTuple):
     names: list[str]
     cell: Integers | None = None
 
-    def count(self, below: Array, due: Array, doubt: Array) -> Array:
+    def table(self, below: Array, due: Array, doubt: Array) -> Array:
         """From the events surely, by the record and possibly under each edge, and what is due."""
         if self.cell is None:
             start, stop = np.triu_indices(self.edges.size, 1)
@@ -172,7 +172,7 @@ class EventTimes(Claim):
             yield 0, replace(seen, fault=error.finding)
             return
         yield 0, seen
-        sums, blur = (np.bincount(run, each, sizes.size) * 1.0 for each in (t, reach))
+        sums, blur = (np.bincount(run, each, sizes.size).astype(float) for each in (t, reach))
         coarse = replace(DOUBLE, resolution=precision.resolution)
         column = Column(sums, coarse, 0.0 if exact else blur, only_rounded=not options.tolerance)
         yield 1, self.views[1].reference.see(column, looks[1])
@@ -195,7 +195,7 @@ class EventTimes(Claim):
         ranked, cells = np.sort(near[::-1], axis=1), {}
         for way, each in pieces.items():
             at, below = edges.searchsorted(each.edges), _below(ranked, each.edges)
-            cells[way] = each.count(below, due[at], doubts[at])
+            cells[way] = each.table(below, due[at], doubts[at])
         cells |= self._after_events(values[1], doubt, sizes, ends, end_doubts)
         repeats = np.flatnonzero((np.diff(t) == 0) & (np.diff(run) == 0))
         example = next((f"{spell(t[k])} in run {first + run[k]:,}" for k in repeats), None)
@@ -212,7 +212,7 @@ class EventTimes(Claim):
         gaps = (np.insert(value, stops, ends) - start + np.outer([-1, 0, 1], spread)).clip(min=0)
         exposed = np.array([np.minimum(gaps, age).sum(axis=1) for age in _AGES]).T
         below = _below(np.sort(gaps[::-1][:, ended], axis=1), _AGES)
-        by_age = self.timed.ages.count(below, exposed[1], np.zeros(_AGES.size))
+        by_age = self.timed.ages.table(below, exposed[1], np.zeros(_AGES.size))
         first, last = np.triu_indices(_AGES.size, 1)
         by_age[3:] = exposed[:, last] - exposed[:, first]
 
