@@ -139,7 +139,7 @@ class EventTimes(Claim):
     def __init__(self, law: Events) -> None:
         self.law, self.timed = law, _Timed(law)
         # Runs that depend on each other, as when they share a seed, may leave every cell right.
-        sums = View(Reference(), pattern="sum of each run's times", weight=0.5)
+        sums = View(Reference(), pattern="sum of times", weight=0.5)
         self.views = [View(self.timed, pattern=""), sums]
         quiet = np.ptp(law._integral(np.array([0.0, law.horizon]), np.empty(0)))
         self._at_once = max(1, int(DEFAULT_SIZE / np.fmax(quiet, 10.0)))  # runs in a chunk
