@@ -2,11 +2,12 @@
 
 A test function is carried from the last time to the first on a spline: u(x) ← E u(step(x)).
 At a barrier the nodes are dense for the kink, paths must stay within the barriers, and the limit is
-compared with the solver's. A barrier that paths do not reach is not tested. With no barrier, this
-route only fills the table.
+compared with the solver's. With no barrier the nodes are Gauss's, which are far more precise for a
+smooth step, and blind to a rare jump: `_reference` sees those.
 """
 
 import contextlib
+import functools
 import math
 from typing import NamedTuple
 
@@ -14,36 +15,47 @@ import numpy as np
 from scipy import interpolate
 
 from rbmcheck._orders._decay import EXACT, SLACK, Order, decay, order_of, power_of_h
+from rbmcheck._orders._gaps import COARSER, Gaps
+from rbmcheck._orders._reference import euler_step
 from rbmcheck._orders._rules import Rule, even_normal, even_quantiles, gauss, product
-from rbmcheck._orders._scheme import NotFiniteError, Scheme
+from rbmcheck._orders._scheme import Equation, NotFiniteError, Scheme
 from rbmcheck._orders._survey import Survey
 from rbmcheck.laws import Kolmogorov
 from rbmcheck.laws._arguments import Array
 
-_DEGREE, _SMOOTH_NODES, _MOST_NODES = 5, 12, 30_000
+_DEGREE, _MOST_NODES = 5, 30_000
 
 
 class Mesh(NamedTuple):
-    """Spline points, nodes for dw and for each extra variate, and how far past the survey to go."""
+    """Spline points, how far past the survey they go, and nodes for a variate.
+
+    At a barrier dw has `normals` nodes, and an extra variate `others`. Elsewhere each has `smooth`.
+    """
 
     points: int
     normals: int
     others: int
     wider: float
+    smooth: int
 
 
 # The second has several times the error of the first, so their difference is a safe doubt.
-_FINE, _COARSE = Mesh(97, 97, 33, 1.3), Mesh(65, 55, 21, 1.0)
+_FINE, _COARSE = Mesh(97, 97, 33, 1.3, 12), Mesh(65, 55, 21, 1.0, 9)
 _ABOVE_DOUBT = 10.0
 # A scheme is exact if no error stands out from the doubt, and those of long steps are this small.
 _UNSEEN = 2e-5
-# A barrier is tested only if some surveyed path comes within this many scales of it.
-_REACHED = 0.1
-# Steps are halved up to the second count, or the first if a rule has many nodes.
-_MOST_STEPS, _MANY_NODES = (64, 512), 500
+# Steps are halved up to the second count, or the first if a rule has many nodes for its kind:
+# with a kink, or without.
+_MOST_STEPS, _MANY_NODES = (64, 512), {True: 500, False: 100}
 # At a barrier errors are series in √h. So a slope has this many times its last change still to go.
 _STILL_TO_GO = 1.0 / (math.sqrt(2.0) - 1.0)
+# At an end of the domain, points are evenly spaced within this many scales, and then thin out.
+_LAYER = 0.02
 _SOLVER_TOLERANCE = 1e-4
+# A smooth mean is far more precise than the solver's CDF. A smaller gap than this is not read.
+_LEAST_GAP = 1e-5
+# Richardson's weights for steps 4h, 2h and h, which remove errors of order h and h².
+_EXTRAPOLATION = np.array([1.0, -6.0, 8.0]) / 3.0
 
 
 class Means(NamedTuple):
@@ -62,7 +74,8 @@ def means(scheme: Scheme, found: Survey, mesh: Mesh = _FINE, most: int = 0) -> M
     """A count at which the scheme overflows has NaN."""
     equation, normal = scheme.equation, even_normal(mesh.normals)
     rules = [normal, *(even_quantiles(law, mesh.others) for law in scheme.extra)]
-    rule = product(rules if equation.reflects else [gauss(each, _SMOOTH_NODES) for each in rules])
+    kinked = equation.reflects or (_boundary(scheme, found) is not None and not scheme.extra)
+    rule = product(rules if kinked else [gauss(each, mesh.smooth) for each in rules])
     if rule.weights.size > _MOST_NODES:
         raise ValueError(
             f"the extra variates need {rule.weights.size:,} quadrature nodes, "
@@ -71,7 +84,7 @@ def means(scheme: Scheme, found: Survey, mesh: Mesh = _FINE, most: int = 0) -> M
     rule = Rule(*(part[rule.weights > 1e-13] for part in rule))
     grid = _grid(scheme, found, mesh)
     starts = np.concatenate([equation.x0, *(place.x for place in found.places)])
-    most = most or _MOST_STEPS[rule.weights.size <= _MANY_NODES]
+    most = most or _MOST_STEPS[rule.weights.size <= _MANY_NODES[kinked]]
     counts = 2.0 ** np.arange(1, most.bit_length())
     values = np.full((counts.size, starts.size), np.nan, dtype=complex)
     for row, count in enumerate(counts):
@@ -87,8 +100,7 @@ def barrier_order(scheme: Scheme, found: Survey, fine: Means) -> Order:
     margin = 4.0 * max(place.rounding[0] for place in found.places)
     if found.least[0] < equation.floor - margin or found.most[0] > equation.ceiling + margin:
         return Order(None, 0.0, fault="its paths pass the barrier, and cannot be followed there")
-    gap = min(found.least[0] - equation.floor, equation.ceiling - found.most[0])
-    if gap > _REACHED * found.scale[0]:
+    if not found.reached(equation.floor, equation.ceiling):
         return Order(
             None, 0.0, fault="paths hardly reach the barrier, so start nearer or run longer"
         )
@@ -110,6 +122,35 @@ def barrier_order(scheme: Scheme, found: Survey, fine: Means) -> Order:
     return order
 
 
+def solver_gaps(scheme: Scheme, found: Survey, fine: Means, order: float) -> Gaps:
+    """The gaps to the solver's mean, with no barrier. Raises `ValueError` if there is none.
+
+    If they hint at less than `order`, the method itself is tested. A coarser mesh must agree, and
+    Euler's scheme, extrapolated, must match the solver. Their misses are added to the doubt. That
+    covers a stiff equation, and a coefficient that jumps between two nodes or two times.
+    """
+    equation, count, true = scheme.equation, int(fine.counts[-1]), _true_mean(scheme, found)
+    rows = np.searchsorted(fine.counts, count // COARSER)
+    sizes = np.abs(fine.values[rows, :1] - true)
+    doubt = np.full(sizes.shape, _LEAST_GAP + count * found.rounding)
+    detail = f"the mean of a test wave is off by {sizes[-1, 0]:.2g}"
+    gaps = Gaps(count, sizes, doubt, "the solver", detail)
+    if not gaps.hint_at_less(order):
+        return gaps
+    coarse = means(scheme, found, _COARSE, count)
+    euler = functools.partial(_single_euler, equation)
+    if (end := _boundary(scheme, found)) is not None:  # which Euler's paths cross
+        least, most = np.minimum(found.least, end - found.scale), found.most
+        found = found._replace(least=least, most=np.maximum(most, end + found.scale))
+    control = means(Scheme(euler, equation, ()), found, _FINE, count).values[-3:, 0]
+    mesh = np.abs(fine.values - coarse.values)[rows].max(axis=1, keepdims=True)
+    return gaps._replace(doubt=doubt + 3.0 * (mesh + abs(_EXTRAPOLATION @ control - true)))
+
+
+def _single_euler(equation: Equation, x: Array, t: float, h: float, dw: Array) -> Array:
+    return euler_step(equation, x[:, None], t, h, dw[:, None])[:, 0]
+
+
 def _order(counts: Array, errors: Array, doubt: Array) -> Order:
     fall = decay(1.0 / counts, errors, _ABOVE_DOUBT * doubt)
     if not fall:
@@ -127,9 +168,18 @@ def _order(counts: Array, errors: Array, doubt: Array) -> Order:
     return order._replace(most=max(order.most + blur, 0.5), fault=fault)
 
 
+def _boundary(scheme: Scheme, found: Survey) -> float | None:
+    """An end of the domain that paths reach, if there is no barrier."""
+    ends = [] if scheme.equation.reflects else found.reached(*scheme.equation.domain)
+    return ends[0] if ends else None
+
+
 def _wave(scheme: Scheme, found: Survey, x: Array) -> Array:
     """The test function. It is flat at a barrier, where a slope would make one more kink."""
     floor, ceiling, scale = scheme.equation.floor, scheme.equation.ceiling, found.scale[0]
+    if (end := _boundary(scheme, found)) is not None:
+        # Paths crowd at the end and have a long tail, in which a wave would be too fast to follow.
+        return np.asarray(1.0 / (1.0 - 0.25j * (x - end) / scale))
     if math.isfinite(width := ceiling - floor):
         x = width / np.pi * np.cos(np.pi * (x - floor) / width)
     elif scheme.equation.reflects:
@@ -142,7 +192,13 @@ def _true_mean(scheme: Scheme, found: Survey) -> complex:
     floor, ceiling = (
         end if math.isfinite(end) else None for end in (equation.floor, equation.ceiling)
     )
-    model = Kolmogorov(**equation.given, floor=floor, ceiling=ceiling, tolerance=_SOLVER_TOLERANCE)
+    model = Kolmogorov(
+        **equation.given,
+        floor=floor,
+        ceiling=ceiling,
+        domain=equation.domain,
+        tolerance=_SOLVER_TOLERANCE,
+    )
     law = model.transient(equation.t, x0=float(equation.x0[0]))
     real = law.expect(lambda x: _wave(scheme, found, x).real)
     return complex(real, law.expect(lambda x: _wave(scheme, found, x).imag))
@@ -156,11 +212,21 @@ def _grid(scheme: Scheme, found: Survey, mesh: Mesh) -> Array:
         max(least - extra, scheme.equation.floor),
         min(most + extra, scheme.equation.ceiling),
     )
+    # The grid leaves the domain only on a side where the scheme does.
+    lower, upper = scheme.equation.domain
+    low, high = (
+        max(low, lower) if least >= lower else low,
+        min(high, upper) if most <= upper else high,
+    )
     if low < 0.0 < least and not scheme.equation.reflects:
         try:
             scheme(np.array([[low]]), 0.0, 1e-6, scheme.quantiles(np.zeros((1, scheme.variates))))
         except NotFiniteError:  # as under a square root
             low = 0.0
+    if (end := _boundary(scheme, found)) is not None:
+        layer = _LAYER * found.scale[0]
+        even = np.linspace(*np.arcsinh((np.array([low, high]) - end) / layer), mesh.points)
+        return np.asarray(end + layer * np.sinh(even)).clip(low, high)
     first = 0.0 if low == scheme.equation.floor else 1.0
     last = np.pi if high == scheme.equation.ceiling else np.pi - 1.0
     shares = np.cos(first) - np.cos(np.linspace(first, last, mesh.points))

@@ -22,6 +22,7 @@ def check_scheme(
     t: float = 1.0,
     floor: float | None = None,
     ceiling: float | None = None,
+    domain: tuple[float, float] | None = None,
     weak: float | None = None,
     strong: float | None = None,
     extra: Sequence[Any] = (),
@@ -58,7 +59,7 @@ def check_scheme(
         for name, claim in (("weak", weak), ("strong", strong))
     ]
     rate = false_alarm_rate(false_alarm)
-    scheme = Scheme(step, Equation(drift, volatility, x0, t, floor, ceiling), extra)
+    scheme = Scheme(step, Equation(drift, volatility, x0, t, floor, ceiling, domain), extra)
     return SchemeResult(Evidence(scheme, choose_seed(rng), rate), *claims)
 
 

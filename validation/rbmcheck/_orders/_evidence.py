@@ -4,21 +4,29 @@ import contextlib
 import math
 from functools import cached_property
 
+import numpy as np
+
 from rbmcheck._orders import _backward, _local, _strong
-from rbmcheck._orders._decay import EXACT, SLACK, Order, lowest
-from rbmcheck._orders._limit import wrong_limit
+from rbmcheck._orders._decay import EXACT, SLACK, Order, decay, lowest, order_of, power_of_h
+from rbmcheck._orders._limit import Limit, limit
+from rbmcheck._orders._paths import WholePaths, of_single_steps, whole_paths
 from rbmcheck._orders._rules import gauss_pair
+from rbmcheck._orders._scan import suspects
 from rbmcheck._orders._scheme import Scheme
 from rbmcheck._orders._survey import survey
 
 _LONGER = 2.0**14
+_UNTESTED_JUMP = "a coefficient jumps, and no place that was tested is on it"
+_BLURRED = 0.02  # as a share of a coefficient
+_COARSE_ROUNDING = 1e-10  # in scales
 
 
 class Evidence:
     def __init__(self, scheme: Scheme, seed: int, false_alarm: float) -> None:
         self.scheme, self.seed, self.false_alarm = scheme, seed, false_alarm
         self.rules = gauss_pair(scheme.equation.noises, scheme.extra)
-        self.survey = survey(scheme)
+        found = survey(scheme)
+        self.survey = found._replace(places=found.places + suspects(scheme, found))
 
     @cached_property
     def ladder(self) -> _local.Ladder:
@@ -26,12 +34,21 @@ class Evidence:
 
     @cached_property
     def means(self) -> _backward.Means | None:
-        """Of whole paths. Only a barrier's verdict needs them; otherwise they are for the table."""
+        """Of whole paths, for one equation."""
         equation = self.scheme.equation
         if equation.single:
-            with contextlib.suppress(*() if equation.reflects else (ValueError,)):
+            # The grid is wider than the paths, and a step may refuse such states in any way.
+            with contextlib.suppress(*() if equation.reflects else (Exception,)):
                 return _backward.means(self.scheme, self.survey)
         return None
+
+    @cached_property
+    def limit(self) -> Limit:
+        return limit(self.scheme, self.survey, self.rules, pathwise=False)
+
+    @cached_property
+    def paths(self) -> WholePaths:
+        return whole_paths(self.scheme, self.survey, self.means, self._inside)
 
     @cached_property
     def sampled(self) -> _strong.Strong:
@@ -39,24 +56,65 @@ class Evidence:
 
     @cached_property
     def weak(self) -> Order:
-        if fault := wrong_limit(self.scheme, self.survey, self.rules, pathwise=False):
-            return Order(0.0, 0.0, 0.0, fault)
+        if self.limit.fault:
+            return Order(0.0, 0.0, 0.0, self.limit.fault)
         if (self.survey.least == self.survey.most).all():
             raise ValueError("x0 must be a start from which paths move, but they all stay there")
+        if not self._inside.most:
+            return self._inside
+        if self.paths.order:
+            return self.paths.order
+        if self.limit.blur >= 1.0:
+            return Order(None, 0.0, fault=self.limit.cause)
+        return self._inside
+
+    def untested(self, claim: float | None) -> list[str]:
+        """What a pass would have left untested, in words. `claim` is of the weak order."""
+        equation, doubts = self.scheme.equation, [self.paths.untested, self._inside.advice]
+        if self.paths.rough and (claim or 0.0) > 1.0:
+            doubts.append(
+                f"whole paths do not show order {claim:g} at the steps that were tried, "
+                "perhaps because the equation is stiff or a coefficient jumps"
+            )
+        if self.limit.blur > _BLURRED and not self.paths.sharp:
+            doubts.append(self.limit.cause)
+        if self.weak == EXACT and self.survey.rounding > _COARSE_ROUNDING:
+            doubts.append("rounding could hide an error of any order, so work in double precision")
+        reached = self.survey.reached(equation.floor, equation.ceiling)
+        for name, end in ("floor", equation.floor), ("ceiling", equation.ceiling):
+            if math.isfinite(end) and end not in reached:
+                doubts.append(f"paths hardly reach the {name}, so the step was not tested there")
+        return [each for each in doubts if each]
+
+    @cached_property
+    def _inside(self) -> Order:
+        """The order of single steps, or that of a barrier if it is lower."""
         inside = _local.weak_order(self.ladder)
+        if inside.value is None and inside.least > 1.0 + SLACK and self._has_kink:
+            # The error of a jump nearby fades fast at one place, but not over whole paths.
+            inside = Order(None, 1.0, advice=_UNTESTED_JUMP)
         if not (self.scheme.equation.reflects and self.means):
             return self._second_look() if inside == EXACT else inside
         edge = _backward.barrier_order(self.scheme, self.survey, self.means)
         both = lowest([inside, edge])
+        if edge.value and inside.value and edge.value < inside.value - 2.0 * SLACK:
+            return both._replace(fault=f"{of_single_steps(inside)}, but {edge.fault}")
         return both._replace(fault=both.fault or edge.fault)
+
+    @property
+    def _has_kink(self) -> bool:
+        return _local.has_kink(self.ladder, self.scheme.equation.t)
 
     def _second_look(self) -> Order:
         """At a scheme whose steps show no error."""
         equation, places = self.scheme.equation, self.survey.places
-        if _local.has_kink(self.ladder, equation.t):
-            return Order(
-                None, 0.0, fault="a coefficient jumps, and no place that was tested is on it"
-            )
+        if self._has_kink:
+            return Order(None, 0.0, fault=_UNTESTED_JUMP)
+        if self.survey.rounding > _COARSE_ROUNDING and self.means:
+            # The errors of many long steps add up to more than rounding.
+            counts, changes = self.means.counts[:-1], np.abs(self.means.changes).max(axis=1)
+            if fall := decay(1.0 / counts, changes, 10.0 * self.survey.rounding * np.sqrt(counts)):
+                return order_of(fall, 0.0, f"the error falls as {power_of_h(fall.slope)}")
         if not any(equation.volatility(place.t, place.x[None]).any() for place in places):
             # With no noise, all errors of a short time can be under rounding.
             with contextlib.suppress(ValueError, ArithmeticError):
@@ -69,9 +127,14 @@ class Evidence:
         scheme = self.scheme
         if not self.weak.most:
             return self.weak
-        if fault := wrong_limit(scheme, self.survey, self.rules, pathwise=True):
+        if fault := limit(scheme, self.survey, self.rules, pathwise=True).fault:
             return Order(0.0, 0.0, 0.0, fault)
+        if self.paths.strays and not scheme.extra:
+            return Order(0.0, 0.0, 0.0, "its paths do not approach those that the same dw gives")
         sampled = self.sampled.order
+        # A mean of a smooth function is off by no more than the paths are.
+        if self.paths.order and self.weak.most < sampled.least:
+            return self.weak._replace(value=None, least=0.0)
         if scheme.extra:
             fault = "its extra variates cannot be shared between two step sizes"
             return sampled if sampled == EXACT else Order(None, sampled.least, fault=fault)

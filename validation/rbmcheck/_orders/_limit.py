@@ -3,6 +3,8 @@
 They must tend to the drift and to σσᵀ. For a strong order, the covariance with `dw` must tend to σ.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rbmcheck._orders._decay import ABOVE_DOUBT, ABOVE_ROUNDING, SLACK, decay
@@ -13,15 +15,34 @@ from rbmcheck.laws._arguments import Array
 
 _SHARES = 4.0 ** -np.arange(4.0, 14.0)
 _MOMENTS = "drift", "covariance", "response to dw"
+_ROUNDED = "rounding", "work in double precision, or nearer to 0"
+_ROUGH = "a jump or a kink in a variate", "give any discrete variate its own law in extra"
 
 
-def wrong_limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, pathwise: bool) -> str:
-    """What is wrong with the limit, if anything. `pathwise`, it must follow the given noise too."""
-    equation, steps = scheme.equation, scheme.equation.t * _SHARES
-    for place in found.places:
-        [drift], [sigma] = (
-            part(place.t, place.x[None]) for part in (equation.drift, equation.volatility)
-        )
+class Limit(NamedTuple):
+    """What is wrong with the limit, if anything; or else how large an error could be hidden.
+
+    `blur` is that error as a share of the coefficient, and `cause` says what hides it.
+    """
+
+    fault: str = ""
+    blur: float = 0.0
+    cause: str = ""
+
+
+def limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, pathwise: bool) -> Limit:
+    """`pathwise`, the scheme must follow the given noise too."""
+    equation, steps, worst = scheme.equation, scheme.equation.t * _SHARES, Limit()
+    drifts, sigmas = (
+        np.concatenate([part(place.t, place.x[None]) for place in found.places])
+        for part in (equation.drift, equation.volatility)
+    )
+    # A coefficient of 0 is measured against one that would move paths by their scale.
+    noise = np.linalg.norm(sigmas, axis=2).max(axis=0)
+    noise = np.where(noise > 0.0, noise, found.scale / np.sqrt(equation.t))
+    speed = np.maximum(np.abs(drifts).max(axis=0), found.scale / equation.t)
+    sizes = speed, np.outer(noise, noise), noise[:, None]
+    for place, drift, sigma in zip(found.places, drifts, sigmas, strict=True):
         fine, coarse = (
             [
                 np.array(each)
@@ -39,15 +60,28 @@ def wrong_limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, path
             (spread / np.sqrt(steps)[:, None])[..., None],
         )
         for k, due in enumerate([drift, sigma @ sigma.T, sigma][: 2 + pathwise]):
-            floors = ABOVE_ROUNDING * roundings[k] + ABOVE_DOUBT * np.abs(fine[k] - coarse[k])
+            doubt = np.abs(fine[k] - coarse[k])
+            floors = ABOVE_ROUNDING * roundings[k] + ABOVE_DOUBT * doubt
+            blur = float(((roundings[k] + doubt) / sizes[k]).min(axis=0).max())
+            if blur > worst.blur:
+                rounded = (roundings[k][0] / sizes[k]).max() > blur / 2.0
+                cause, advice = _ROUNDED if rounded else _ROUGH
+                hidden = f"{blur:.0%} of the {_name(equation, k)} of a step"
+                worst = Limit("", blur, f"{cause} hides an error of {hidden}, so {advice}")
             for entry in np.ndindex(due.shape):
                 series = (slice(None), *entry)
                 fall = decay(steps, np.abs(fine[k][series] - due[entry]), floors[series])
                 if fall and max(abs(fall.slope), abs(fall.before)) < SLACK:
-                    return _describe(equation, place, k, entry, fine[k][fall.rung], due)
+                    return Limit(_describe(equation, place, k, entry, fine[k][fall.rung], due))
                 if fall and max(fall.slope, fall.before) < -SLACK:
-                    return f"the {_MOMENTS[k]} of a step, over h, grows without bound as h falls"
-    return ""
+                    return Limit(
+                        f"the {_MOMENTS[k]} of a step, over h, grows without bound as h falls"
+                    )
+    return worst
+
+
+def _name(equation: Equation, k: int) -> str:
+    return _MOMENTS[k].replace("covariance", "variance rate") if equation.single else _MOMENTS[k]
 
 
 def _rates(scheme: Scheme, place: Place, h: float, rule: Rule) -> tuple[Array, Array, Array]:
@@ -67,7 +101,7 @@ def _describe(
         for sign, name in (1, "Stratonovich equation"), (-1, "equation less its Itô correction"):
             if np.abs(excess - sign * shift).max() < 0.02 * np.abs(excess).max():
                 return f"it converges to the {name}, and not to the Itô equation that was given"
-    name = _MOMENTS[k].replace("covariance", "variance rate") if equation.single else _MOMENTS[k]
+    name = _name(equation, k)
     which = "" if equation.single else f" {list(entry)}"
     return (
         f"it converges to another equation: its {name}{which} is {seen[entry]:.6g} where "

@@ -24,7 +24,7 @@ from rbmcheck._orders._decay import (
 )
 from rbmcheck._orders._rules import Rule, product
 from rbmcheck._orders._scheme import NotFiniteError, Scheme
-from rbmcheck._orders._survey import Place, Survey
+from rbmcheck._orders._survey import Place, Survey, directions
 from rbmcheck.laws._arguments import Array
 
 _MOMENTS = [
@@ -48,6 +48,7 @@ class Ladder(NamedTuple):
     errors: Array
     rounding: Array
     doubt: Array
+    where: tuple[str, ...] = ()  # each kind is largest, at the shortest step that shows it
 
     def order(self, kind: int, lost: float, name: str) -> Order:
         errors, doubt = self.errors[:, kind], self.doubt[:, kind]
@@ -55,7 +56,8 @@ class Ladder(NamedTuple):
         seen = decay(self.steps, errors, rounding + ABOVE_DOUBT * doubt)
         bound = decay(self.steps, errors + doubt, rounding)
         if seen and not (bound and bound.rung > seen.rung and bound.slope < seen.slope - 0.5):
-            return order_of(seen, lost, f"{name} is off at order {power_of_h(seen.slope)}")
+            where = f", most at {self.where[kind]}" if self.where else ""
+            return order_of(seen, lost, f"{name} is off at order {power_of_h(seen.slope)}{where}")
         least = min(bound.slope, bound.before) - lost if bound else math.inf
         return EXACT if least >= _AS_GOOD_AS_EXACT else Order(None, least)
 
@@ -67,20 +69,18 @@ def weak_ladder(
     scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], longer: float = 1.0
 ) -> Ladder:
     """The kinds of error are the moments of the increment, in units of the paths' scale."""
-    # A difference in any mixed moment shows in the powers of almost any one direction.
     size = found.scale.size
-    turns = np.sqrt(np.arange(2.0, 2.0 + 3 * size).reshape(size, 3) * np.pi)
-    directions = (np.cos(9.0 * turns) if size > 1 else np.ones((1, 1))) / found.scale[:, None]
+    axes = (directions(size) if size > 1 else np.ones((1, 1))) / found.scale[:, None]
 
     def measure(place: Place, h: float, one: Rule, two: Rule) -> tuple[Array, Array]:
         start = np.tile(place.x, (one.weights.size, 1))
-        moves = (scheme(start, place.t, h, one.nodes) - place.x) @ directions
-        halves = (_two_halves(scheme, place, h, one, two) - place.x) @ directions
+        moves = (scheme(start, place.t, h, one.nodes) - place.x) @ axes
+        halves = (_two_halves(scheme, place, h, one, two) - place.x) @ axes
         sizes = np.vstack([np.ones(moves.shape[1]), _moments(np.abs(moves), one.weights)[:-1]])
         slopes = np.arange(1, len(_MOMENTS) + 1)[:, None] * sizes
         gaps = _moments(moves, one.weights) - _moments(halves, two.weights)
         rounding = np.array([place.rounding, *[place.spread_rounding(h)] * (len(_MOMENTS) - 1)])
-        return gaps, slopes * (rounding @ np.abs(directions))
+        return gaps, slopes * (rounding @ np.abs(axes))
 
     return _climb(scheme, found, rules, measure, longer)
 
@@ -141,12 +141,15 @@ def _climb(
 ) -> Ladder:
     """The worst of each kind of error over the places, at each step."""
     pairs, rows = [(rule, product([rule, rule])) for rule in rules], list[tuple[float, Array]]()
+    culprits = []
     for share in longer * 2.0 ** -_HALVINGS[:: 1 + (rules[0].weights.size > _MANY_NODES)]:
         h = float(share * scheme.equation.t)
+        latest = max(scheme.equation.t - h, 0.0)  # a coefficient need not be defined after t
+        places = [place._replace(t=min(place.t, latest)) for place in found.places]
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 (errors, rounding), (rough, _) = (
-                    np.stack([measure(place, h, *pair) for place in found.places], axis=1)
+                    np.stack([measure(place, h, *pair) for place in places], axis=1)
                     for pair in pairs
                 )
         except NotFiniteError:
@@ -154,6 +157,12 @@ def _climb(
                 raise
             rows.clear()
             continue
+        culprits.append(np.abs(errors).max(axis=2).argmax(axis=0))
         rows.append((h, np.abs([errors, rounding, errors - rough]).max(axis=(1, 3))))
     steps, worst = map(np.array, zip(*rows, strict=True))
-    return Ladder(steps, *worst.swapaxes(0, 1))
+    errors, rounding, doubt = worst.swapaxes(0, 1)
+    clear = errors > ABOVE_ROUNDING * rounding
+    last = -1 - clear[::-1].argmax(axis=0)
+    chosen = [found.places[culprits[rung][kind]] for kind, rung in enumerate(last)]
+    where = tuple(scheme.equation.place(place.t, place.x) for place in chosen)
+    return Ladder(steps, errors, rounding, doubt, where)

@@ -11,6 +11,7 @@ import numpy as np
 from rbmcheck._orders import _strong
 from rbmcheck._orders._decay import SLACK, Order
 from rbmcheck._orders._evidence import Evidence
+from rbmcheck._orders._paths import SINGLE_STEPS
 from rbmcheck.laws._arguments import Array
 from rbmcheck.render._exhibits import Figure, Section, Table, significant
 from rbmcheck.render._style import BLUE, GREY, VERMILION, drawn_on
@@ -42,9 +43,13 @@ class SchemeResult(Verdict):
 
     Attributes:
         passed: Whether the scheme converges to the equation, and every claim was confirmed.
+        conclusive: False for a pass that left part of the claim untested, such as a barrier that
+            no path reached. The message then starts with "Inconclusive", and says which part.
         message: The verdict, and what is wrong.
         seed: Given as `rng`, it repeats the strong order's draws.
     """
+
+    conclusive = True
 
     def __init__(self, evidence: Evidence, weak: float | None, strong: float | None) -> None:
         self._evidence, self.seed = evidence, evidence.seed
@@ -54,6 +59,11 @@ class SchemeResult(Verdict):
         self.passed = all(passed for passed, _ in verdicts)
         words = "; ".join(text for _, text in sorted(verdicts, key=lambda each: each[0]))
         self.message = f"{'Passed' if self.passed else 'Failed'}: {words}."
+        if self.passed and (untested := evidence.untested(weak)):
+            self.conclusive = False
+            self.message = f"Inconclusive: {'; '.join(untested)}. Otherwise {words}."
+        if self.passed and evidence.paths.summary:
+            self.message += f"\n{evidence.paths.summary}"
         if len(verdicts) > 1 and evidence.strong.most:
             self.message += (
                 f"\nTo repeat: {evidence.sampled.paths:,} paths, false-alarm rate "
@@ -61,18 +71,19 @@ class SchemeResult(Verdict):
             )
 
     @property
-    def conclusive(self) -> bool:
-        """Always true, since an order that cannot be settled is a failure."""
-        return True
-
-    @property
     def weak_order(self) -> float:
-        """Infinite for an exact scheme, 0 for the wrong equation, and NaN if it is not settled."""
+        """The power of h at which the error of a mean falls.
+
+        It is infinite for an exact scheme, 0 for the wrong equation, and NaN if it is not settled.
+        """
         return _settled(self._evidence.weak)
 
     @property
     def strong_order(self) -> float:
-        """The same, path by path."""
+        """The power of h at which a path approaches the true one that has the same noise.
+
+        It is infinite for exact paths, 0 if they do not converge, and NaN if it is not settled.
+        """
         return _settled(self._evidence.strong)
 
     @property
@@ -153,6 +164,7 @@ def _verdict(kind: str, order: Order, claim: float | None) -> tuple[bool, str]:
     if order.least == math.inf:
         return True, f"{'in law' if kind == 'weak' else 'path by path'}, it is exact"
     because = f": {order.fault}" if order.fault else ""
+    contrast = because if order.fault.startswith(SINGLE_STEPS) else ""
     if order.value is None:
         seen = f"at least {order.least:z.2f}" if order.least > SLACK else "unknown"
     elif kind == "weak" and order.most - order.least < SLACK:
@@ -165,10 +177,10 @@ def _verdict(kind: str, order: Order, claim: float | None) -> tuple[bool, str]:
     if claim is None:
         # With no claim, all that is asked is that the law converges.
         if kind == "strong" or order.least > SLACK:
-            return True, f"the {kind} order is {seen}"
+            return True, f"the {kind} order is {seen}{contrast}"
         return False, f"convergence cannot be settled, and the weak order is {seen}{because}"
     if order.meets(claim):
-        return True, f"the {kind} order is {seen}, and {claim:g} was claimed"
+        return True, f"the {kind} order is {seen}, and {claim:g} was claimed{contrast}"
     if order.refutes(claim):
         return False, f"the {kind} order is {seen}, not {claim:g}{because}"
     because = f": {order.advice}" if order.advice else because

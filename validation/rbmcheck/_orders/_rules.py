@@ -49,17 +49,19 @@ def gauss_pair(noises: int, extra: Sequence[Law]) -> tuple[Rule, Rule]:
     def size(count: int) -> int:
         return int(count**noises * math.prod(min(count, each.weights.size) for each in outlines))
 
-    def rule(count: int) -> Rule:
-        normal = _normalised(*hermite_e.hermegauss(count))
-        return product([*[normal] * noises, *(gauss(each, count) for each in outlines)])
-
     if size(_FEWEST) > MOST_NODES:
         raise ValueError(
             f"{noises} noises and {len(extra)} extra variates need {size(_FEWEST):,} quadrature "
-            f"nodes, but the limit is {MOST_NODES:,}: check a smaller system"
+            f"nodes, but the limit is {MOST_NODES:,}: check a system with fewer noises"
         )
     count = max(n for n in range(_FEWEST, _MOST + 1) if n == _FEWEST or size(n) <= _USUAL_NODES)
-    return rule(count), rule(count - 1)
+    return gauss_rule(noises, extra, count), gauss_rule(noises, extra, count - 1)
+
+
+def gauss_rule(noises: int, extra: Sequence[Law], count: int) -> Rule:
+    """With `count` nodes for each variate."""
+    normal = _normalised(*hermite_e.hermegauss(count))
+    return product([*[normal] * noises, *(gauss(outline(law), count) for law in extra)])
 
 
 def even_normal(count: int) -> Rule:

@@ -1,5 +1,6 @@
 """A user's equation and step. Behind this module, one equation is a system of one."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from rbmcheck._orders._rules import at_scores
 from rbmcheck.laws import as_law
-from rbmcheck.laws._arguments import Array, evaluate, finite, positive, single
+from rbmcheck.laws._arguments import Array, evaluate, extended, finite, positive, single
 from rbmcheck.laws._formula import formula
 
 MOST_COMPONENTS, MOST_VARIATES = 100, 12
@@ -19,10 +20,22 @@ class NotFiniteError(ValueError):
 
 
 class Equation:
-    """dX = drift dt + volatility dW up to time `t`, with `noises` Brownian motions."""
+    """dX = drift dt + volatility dW up to time `t`, with `noises` Brownian motions.
+
+    `domain` is the interval that the process never leaves.
+    """
+
+    domain = -math.inf, math.inf
 
     def __init__(
-        self, drift: Any, volatility: Any, x0: Any, t: float, floor: Any, ceiling: Any
+        self,
+        drift: Any,
+        volatility: Any,
+        x0: Any,
+        t: float,
+        floor: Any,
+        ceiling: Any,
+        domain: Any = None,
     ) -> None:
         start = finite("x0", x0)
         if start.ndim > 1 or not 1 <= start.size <= MOST_COMPONENTS:
@@ -47,17 +60,18 @@ class Equation:
         }
         # Two rows more than components, so that no axis can be taken for another.
         self.noises = self.volatility(0.0, np.tile(self.x0, (start.size + 2, 1))).shape[2]
+        self.domain = self._natural_domain() if domain is None else self._read_domain(domain)
 
-    def drift(self, t: float, x: Array) -> Array:
-        values = self._values("drift", t, x)
+    def drift(self, t: float, x: Array, *, checked: bool = True) -> Array:
+        values = self._values("drift", t, x, checked)
         if self.single:
             return values[:, None]
         if values.shape not in ((), x.shape[1:], x.shape):
             raise ValueError(f"drift must have shape (n, d) = {x.shape}, not {values.shape}")
         return np.broadcast_to(values, x.shape)
 
-    def volatility(self, t: float, x: Array) -> Array:
-        values = self._values("volatility", t, x)
+    def volatility(self, t: float, x: Array, *, checked: bool = True) -> Array:
+        values = self._values("volatility", t, x, checked)
         if self.single:
             return values[:, None, None]
         values = values if values.ndim else values * np.eye(x.shape[1])
@@ -67,6 +81,11 @@ class Equation:
                 f"volatility must have shape (n, d, m) with (n, d) = {x.shape}, not {values.shape}"
             )
         return np.broadcast_to(values, (*x.shape, values.shape[-1]))
+
+    def unchecked(self, t: float, x: Array) -> tuple[Array, Array]:
+        """Both coefficients. A volatility that is NaN, as the root of a negative is, becomes 0."""
+        volatility = self.volatility(t, x, checked=False)
+        return self.drift(t, x, checked=False), np.where(np.isnan(volatility), 0.0, volatility)
 
     def holds_at(self, t: float, x: Array) -> bool:
         """Whether both coefficients are finite there."""
@@ -81,6 +100,31 @@ class Equation:
         state = ", ".join(f"{value:.4g}" for value in x[:6]) + (", ..." if x.size > 6 else "")
         return f"t = {t:.4g}, x = {state if self.single else f'({state})'}"
 
+    def _read_domain(self, domain: Any) -> tuple[float, float]:
+        ends = extended("domain", domain)
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise ValueError(f"domain must be two increasing numbers, but is {domain!r:.60}")
+        if not self.single and np.isfinite(ends).any():
+            raise ValueError("domain needs one equation, but x0 is a list")
+        if not ends[0] <= self.x0[0] <= ends[1]:
+            raise ValueError(f"x0 must be in the domain {domain!r:.60}, but is {self.x0[0]}")
+        return float(ends[0]), float(ends[1])
+
+    def _natural_domain(self) -> tuple[float, float]:
+        """The positive numbers, if at 0 there is no noise and the drift never points down."""
+        if self.single and self.x0[0] >= 0.0 and not self.reflects:
+            times, zero = self.t * (np.arange(16) + 0.5) / 16, np.zeros((1, 1))
+            with contextlib.suppress(ValueError, ArithmeticError):
+                if all(
+                    self.drift(t, zero) >= 0.0
+                    and (self.x0[0] or self.drift(t, zero))
+                    and self.volatility(t, zero) == 0.0
+                    and self.volatility(t, zero + (self.x0[0] or 1.0))
+                    for t in times
+                ):
+                    return 0.0, math.inf
+        return -math.inf, math.inf
+
     def _read(self, name: str, value: Any) -> Any:
         if callable(value):
             return value
@@ -88,13 +132,14 @@ class Equation:
             return finite(f"{name} of a system, unless a function of (t, x),", value)
         return formula(name, value, "t", "x") if isinstance(value, str) else single(name, value)
 
-    def _values(self, name: str, t: float, x: Array) -> Array:
+    def _values(self, name: str, t: float, x: Array, checked: bool) -> Array:
         given = self.given[name]
         if not callable(given):
             return np.full(len(x), given) if self.single else np.asarray(given)
         with np.errstate(all="ignore"):
             values = evaluate(given, np.array(t), x[:, 0]) if self.single else given(t, x.copy())
-        if not np.isfinite(values := np.asarray(values, dtype=float)).all():
+        values = np.asarray(values, dtype=float)
+        if checked and not np.isfinite(values).all():
             raise NotFiniteError(f"{name} must be finite, but is not at {self.place(t, x[0])}")
         return np.asarray(values)
 

@@ -40,7 +40,7 @@ def sample(scheme: Scheme, found: Survey, seed: int, false_alarm: float) -> Stro
     gaps = np.diff(_ends(scheme, paths, np.random.default_rng(seed)), axis=0)
     errors = np.sqrt((gaps**2).sum(axis=2).mean(axis=1))
     squares = ((gaps / found.scale) ** 2).sum(axis=2).reshape(len(gaps), batches, -1).mean(axis=2)
-    rounding = max(float((place.rounding / found.scale).max()) for place in found.places)
+    rounding = found.rounding
     floors = 0.1 * ABOVE_ROUNDING * rounding * np.sqrt(COUNTS[1:])
     held = np.isfinite(errors)
     clear = held & np.logical_and.accumulate(~held | (np.sqrt(squares.min(axis=1)) > floors))

@@ -1,10 +1,11 @@
 """Runs a scheme along fixed increments, to find where its paths go.
 
-Seven of the places that they visit are tested. The rounding of a step is measured at each, so that
-single precision raises no alarm.
+Seven of the places that they visit are tested, and any that `_scan` proposes. The rounding of a
+step is measured at each, so that single precision raises no alarm.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,9 @@ _STEPS, _PATHS = 256, 400
 # there without harm. The times are moved off any grid on which a coefficient could jump.
 _PLACES = (24, 0.5), (56, 0.15), (84, 0.85), (116, 0.3), (148, 0.95), (180, 0.05), (220, 0.7)
 _OFF_GRID = 0.382
-_CLEARANCE = 0.2  # from a barrier, in scales
+_VISITS, _VISITORS = range(2, _STEPS - 1, 4), 32
+_CLEARANCE = 0.2  # from a barrier or an end of the domain, in scales
+_REACHED = 0.1  # scales from an end
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -42,6 +45,28 @@ class Survey(NamedTuple):
     scale: Array
     least: Array
     most: Array
+    visits: Sequence[tuple[float, Array]] = ()  # the states at many times, clear of any boundary
+
+    @property
+    def rounding(self) -> float:
+        """The largest of a step, in scales."""
+        return max(float((place.rounding / self.scale).max()) for place in self.places)
+
+    def reached(self, lower: float, upper: float) -> list[float]:
+        """Those of two ends, for one equation, that some path comes close to."""
+        gaps = {lower: self.least[0] - lower, upper: upper - self.most[0]}
+        return [end for end, gap in gaps.items() if gap <= _REACHED * self.scale[0]]
+
+
+def width(values: Array, axis: int | tuple[int, ...]) -> Array:
+    """The standard deviation of a normal law, but not thrown by an atom or by a heavy tail."""
+    return np.asarray(np.subtract(*np.quantile(values, [0.99, 0.01], axis=axis)) / 4.65)
+
+
+def directions(size: int) -> Array:
+    """Three, as columns. A difference in any mixed moment shows along almost any direction."""
+    turns = np.sqrt(np.arange(2.0, 2.0 + 3 * size).reshape(size, 3) * np.pi)
+    return np.asarray(np.cos(9.0 * turns))
 
 
 def survey(scheme: Scheme) -> Survey:
@@ -60,25 +85,34 @@ def survey(scheme: Scheme) -> Survey:
             )
     paths = np.array(states)
     spread = np.subtract(*np.quantile(paths, [0.84, 0.16], axis=(0, 1))) / 2.0
+    # Most paths may sit on a boundary.
+    spread = np.maximum(spread, width(paths, axis=(0, 1)) / 4.0)
     scale = np.where(spread > 0.0, spread, np.maximum(np.abs(equation.x0), 1.0))
-    places = []
+    lower, upper = (
+        max(equation.floor, equation.domain[0]),
+        min(equation.ceiling, equation.domain[1]),
+    )
+    low, high, places = lower + _CLEARANCE * scale, upper - _CLEARANCE * scale, []
     for k, share in _PLACES:
         x = paths[k, np.argsort(paths[k, :, 0], kind="stable")[int(share * _PATHS)]]
-        x = x.clip(equation.floor + _CLEARANCE * scale, equation.ceiling - _CLEARANCE * scale)
-        t = (k + _OFF_GRID) * h
-        if not equation.holds_at(t, x):  # as where a truncated scheme has left the domain
-            continue
-        rounding = _rounding(scheme, t, x, scale, variates[k, :1])
-        blur = rounding / np.maximum(np.abs(x) / scale, 1.0) * math.sqrt(equation.t)
-        places.append(Place(t, x, rounding, blur))
+        t, x = (k + _OFF_GRID) * h, x.clip(low, high)
+        if equation.holds_at(t, x):  # not so where a truncated scheme has left the domain
+            places.append(place_at(scheme, t, x, scale))
     if not places:
         raise ValueError("drift and volatility must be finite where the scheme's paths go")
-    return Survey(places, scale, paths.min(axis=(0, 1)), paths.max(axis=(0, 1)))
+    visits = [
+        ((k + _OFF_GRID) * h, np.roll(paths[k], k * _VISITORS, axis=0)[:_VISITORS].clip(low, high))
+        for k in _VISITS
+    ]
+    return Survey(places, scale, paths.min(axis=(0, 1)), paths.max(axis=(0, 1)), visits)
 
 
-def _rounding(scheme: Scheme, t: float, x: Array, scale: Array, variates: Array) -> Array:
-    """It is measured, since a step may work in single precision and return doubles."""
+def place_at(scheme: Scheme, t: float, x: Array, scale: Array) -> Place:
+    """Rounding is measured, since a step may work in single precision and return doubles."""
     size = np.maximum(np.abs(x), scale)
     nearby = x + np.arange(24.0)[:, None] * (math.pi * 1e-7 * np.where(x, np.abs(x), scale))
-    moved = scheme(nearby, t, scheme.equation.t / _STEPS, np.repeat(variates, len(nearby), axis=0))
-    return np.asarray(np.maximum(_EPSILON * size, np.diff(moved, 4, axis=0).std(axis=0) / 4.0))
+    variates = scheme.quantiles(np.full((len(nearby), scheme.variates), 0.7))
+    moved = scheme(nearby, t, scheme.equation.t / _STEPS, variates)
+    rounding = np.maximum(_EPSILON * size, np.diff(moved, 4, axis=0).std(axis=0) / 4.0)
+    blur = rounding / np.maximum(np.abs(x) / scale, 1.0) * math.sqrt(scheme.equation.t)
+    return Place(t, x, rounding, blur)
