@@ -31,21 +31,30 @@ def check_scheme(
 ) -> SchemeResult:
     """Find the orders of a one-step scheme for the Itô equation dX = drift dt + volatility dW.
 
+    The weak order is the power of the step h at which the error of a mean falls. The strong order
+    is the same for the distance from the true path. Single steps measure the weak order, and whole
+    paths must bear it out. The result is false if a claim is wrong or cannot be settled.
+
     Args:
         step: `(x, t, h, dw, *extra) -> x`, on arrays with a row for each path. If it gives NaN,
             changes shape or draws random numbers of its own, `ValueError` is raised.
         drift: For one equation a number, an expression in `t` and `x`, or a function `(t, x)`.
             For a system, a function that gives shape `(n, d)`.
-        volatility: Likewise. For a system it gives `(n, d, m)`, and `dw` is `(n, m)`. A
-            constant coefficient may be a plain vector or matrix.
+        volatility: Given as `drift` is. For a system with m noises it gives `(n, d, m)`, and `dw`
+            is `(n, m)`. A constant coefficient may be a plain vector or matrix.
         x0: The start. A list makes it a system, whose `x` is `(n, d)`.
         t: The last time.
         floor: A reflecting barrier below, for one equation.
-        ceiling: One above.
-        weak: The claim that the weak order is at least this. No random number enters the verdict.
-        strong: The same for the strong order, which is sampled.
-        extra: The law of each further variate that the step takes. Quadrature has room for five
-            noises, or three with a coin for each pair.
+        ceiling: A reflecting barrier above.
+        domain: The interval that one equation never leaves, such as `(0, 1)`. The scheme may
+            leave it. By default it is `(0, inf)` if at 0 the volatility vanishes and the drift is
+            not negative, and otherwise the whole line.
+        weak: The claim that the weak order is at least this. Its verdict is the same in every run.
+        strong: The claim that the strong order is at least this. It is judged by sampling.
+        extra: The law of each random number, besides `dw`, that the step takes as an argument.
+            A step is averaged over a grid of at most 1,100 points: 4 for each noise, times 4 for
+            each extra variate, or its number of values if that is fewer. So five noises fit, as
+            do three noises with three two-valued variates.
         rng: A seed or a generator for the strong order.
         false_alarm: The chance that the strong order's interval misses.
 

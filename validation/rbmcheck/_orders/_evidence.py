@@ -18,7 +18,7 @@ from rbmcheck._orders._survey import survey
 _LONGER = 2.0**14
 _UNTESTED_JUMP = "a coefficient jumps, and no place that was tested is on it"
 _BLURRED = 0.02  # as a share of a coefficient
-_COARSE_ROUNDING = 1e-10  # in scales
+_FAINT = 1e-5  # a change in the mean of a test wave
 
 
 class Evidence:
@@ -78,8 +78,8 @@ class Evidence:
             )
         if self.limit.blur > _BLURRED and not self.paths.sharp:
             doubts.append(self.limit.cause)
-        if self.weak == EXACT and self.survey.rounding > _COARSE_ROUNDING:
-            doubts.append("rounding could hide an error of any order, so work in double precision")
+        if self.weak.value in (None, math.inf) and self.survey.is_rounded:
+            doubts.append("rounding could hide an error of any order")
         reached = self.survey.reached(equation.floor, equation.ceiling)
         for name, end in ("floor", equation.floor), ("ceiling", equation.ceiling):
             if math.isfinite(end) and end not in reached:
@@ -90,37 +90,38 @@ class Evidence:
     def _inside(self) -> Order:
         """The order of single steps, or that of a barrier if it is lower."""
         inside = _local.weak_order(self.ladder)
-        if inside.value is None and inside.least > 1.0 + SLACK and self._has_kink:
-            # The error of a jump nearby fades fast at one place, but not over whole paths.
-            inside = Order(None, 1.0, advice=_UNTESTED_JUMP)
         if not (self.scheme.equation.reflects and self.means):
-            return self._second_look() if inside == EXACT else inside
+            unseen = inside.value in (None, math.inf) and inside.least > 1.0 + SLACK
+            return self._second_look(inside) if unseen else inside
         edge = _backward.barrier_order(self.scheme, self.survey, self.means)
         both = lowest([inside, edge])
         if edge.value and inside.value and edge.value < inside.value - 2.0 * SLACK:
             return both._replace(fault=f"{of_single_steps(inside)}, but {edge.fault}")
         return both._replace(fault=both.fault or edge.fault)
 
-    @property
-    def _has_kink(self) -> bool:
-        return _local.has_kink(self.ladder, self.scheme.equation.t)
-
-    def _second_look(self) -> Order:
-        """At a scheme whose steps show no error."""
+    def _second_look(self, inside: Order) -> Order:
+        """At a scheme whose short steps show no error, or only a bound on it."""
         equation, places = self.scheme.equation, self.survey.places
-        if self._has_kink:
-            return Order(None, 0.0, fault=_UNTESTED_JUMP)
-        if self.survey.rounding > _COARSE_ROUNDING and self.means:
+        if _local.has_kink(self.ladder, equation.t):
+            if inside == EXACT:
+                return Order(None, 0.0, fault=_UNTESTED_JUMP)
+            if not self.means:
+                return inside._replace(advice=_UNTESTED_JUMP)
+            # The error of a jump nearby fades fast at one place, but not over whole paths.
+            if np.abs(self.means.changes[-1]).max() > _FAINT:
+                return Order(None, 1.0, advice=_UNTESTED_JUMP)
+        if self.survey.is_rounded and self.means:
             # The errors of many long steps add up to more than rounding.
             counts, changes = self.means.counts[:-1], np.abs(self.means.changes).max(axis=1)
             if fall := decay(1.0 / counts, changes, 10.0 * self.survey.rounding * np.sqrt(counts)):
                 return order_of(fall, 0.0, f"the error falls as {power_of_h(fall.slope)}")
-        if not any(equation.volatility(place.t, place.x[None]).any() for place in places):
+        noisy = any(equation.volatility(place.t, place.x[None]).any() for place in places)
+        if inside == EXACT and not noisy:
             # With no noise, all errors of a short time can be under rounding.
             with contextlib.suppress(ValueError, ArithmeticError):
                 ladder = _local.weak_ladder(self.scheme, self.survey, self.rules, _LONGER)
                 return _local.weak_order(ladder)
-        return EXACT
+        return inside
 
     @cached_property
     def strong(self) -> Order:

@@ -15,8 +15,8 @@ from rbmcheck.laws._arguments import Array
 
 _SHARES = 4.0 ** -np.arange(4.0, 14.0)
 _MOMENTS = "drift", "covariance", "response to dw"
-_ROUNDED = "rounding", "work in double precision, or nearer to 0"
-_ROUGH = "a jump or a kink in a variate", "give any discrete variate its own law in extra"
+_ROUNDED = "because of rounding, so work in double precision or nearer to 0"
+_ROUGH = "perhaps because the step jumps with dw, so give any discrete variate its own law in extra"
 
 
 class Limit(NamedTuple):
@@ -51,7 +51,8 @@ def limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, pathwise: 
             for rule in rules
         )
         # The rounding of a step, as it enters each moment over h.
-        reach = np.sqrt(np.abs(np.diagonal(fine[1], axis1=1, axis2=2)) / steps[:, None])
+        rates = np.maximum(np.diagonal(fine[1], axis1=1, axis2=2), (sigma**2).sum(axis=1))
+        reach = np.sqrt(rates / steps[:, None])
         spread = np.array([place.spread_rounding(h) for h in steps])
         crossed = spread[..., None] * reach[:, None, :]
         roundings = (
@@ -62,12 +63,12 @@ def limit(scheme: Scheme, found: Survey, rules: tuple[Rule, Rule], *, pathwise: 
         for k, due in enumerate([drift, sigma @ sigma.T, sigma][: 2 + pathwise]):
             doubt = np.abs(fine[k] - coarse[k])
             floors = ABOVE_ROUNDING * roundings[k] + ABOVE_DOUBT * doubt
-            blur = float(((roundings[k] + doubt) / sizes[k]).min(axis=0).max())
+            unsure = np.abs(fine[k] - due) + roundings[k] + doubt
+            blur = float((unsure / sizes[k]).min(axis=0).max())
             if blur > worst.blur:
-                rounded = (roundings[k][0] / sizes[k]).max() > blur / 2.0
-                cause, advice = _ROUNDED if rounded else _ROUGH
-                hidden = f"{blur:.0%} of the {_name(equation, k)} of a step"
-                worst = Limit("", blur, f"{cause} hides an error of {hidden}, so {advice}")
+                cause = _ROUNDED if found.is_rounded else _ROUGH
+                known = f"the {_name(equation, k)} of a step is confirmed only to {blur:.0%}"
+                worst = Limit("", blur, f"{known}, {cause}")
             for entry in np.ndindex(due.shape):
                 series = (slice(None), *entry)
                 fall = decay(steps, np.abs(fine[k][series] - due[entry]), floors[series])

@@ -70,13 +70,12 @@ def whole_paths(
     elif best.blur <= _GROSS:
         summary = (
             f"Whole paths of {best.count:,} steps agree with {best.source}, "
-            f"to {best.blur:.1g} in the mean of a test wave."
+            f"to {best.blur:.2g} in the mean of a test wave."
         )
-    elif not scheme.equation.reflects:
-        untested = (
-            f"whole paths were not confirmed, as {sampled.count:,} steps are too few for the "
-            "scheme or for its reference, so try a shorter t"
-        )
+    elif not scheme.equation.reflects:  # where the solver has already been matched
+        few = f"{sampled.count:,} steps are too few for the scheme or for its reference"
+        cause = "rounding hides them" if found.is_rounded else f"{few}, so try a shorter t"
+        untested = f"whole paths were not confirmed, as {cause}"
     rough = any(gaps.hint_at_less(order, 0.0) and gaps.widest > _FAINT for gaps in witnesses[1:])
     return WholePaths(None, untested, summary, best.blur < _SHARP, strays, rough)
 

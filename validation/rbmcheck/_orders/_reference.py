@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rbmcheck._orders._gaps import COARSER, Gaps
-from rbmcheck._orders._scheme import Equation, NotFiniteError, Scheme
+from rbmcheck._orders._scheme import Equation, Scheme
+from rbmcheck._orders._strong import coupled_steps
 from rbmcheck._orders._survey import Survey, directions, width
 from rbmcheck.laws._arguments import Array
 
-PATHS = 2048
-_STEPS, _TIMES = 1024, 8
+_PATHS, _STEPS, _TIMES = 2048, 1024, 8
 _FREQUENCIES = 0.6, 1.6  # of the test waves, over the paths' width
 _DEVIATIONS = 6.0  # standard errors, which a normal mean exceeds with chance 2e-9
 # Times the reference's change, this covers its bias if its own order is at least 0.3.
@@ -31,8 +31,7 @@ class Comparison(NamedTuple):
 
 
 def compare(scheme: Scheme, found: Survey, batches: int = 1) -> Comparison:
-    rng, equation = np.random.default_rng(0), scheme.equation
-    states = np.concatenate([_walk(scheme, rng) for _ in range(batches)], axis=2)
+    equation, states = scheme.equation, _walk(scheme, batches * _PATHS)
     *ours, rough, fine = states
     with np.errstate(all="ignore"):
         # Paths with little noise are measured in a unit well above the reference's own error.
@@ -67,29 +66,29 @@ def euler_step(equation: Equation, x: Array, t: float, h: float, dw: Array) -> A
 
 
 @np.errstate(all="ignore")
-def _walk(scheme: Scheme, rng: np.random.Generator) -> Array:
-    """States by level, time, path and component. The last two levels are the reference's."""
-    equation, spans = scheme.equation, [*COARSER, *COARSER[-2:]]
-    x = np.tile(equation.x0, (len(spans), PATHS, 1))
-    states = np.empty((len(spans), _TIMES, *x.shape[1:]))
-    for leg in range(_TIMES):
-        noise = rng.standard_normal((_STEPS // _TIMES, PATHS, equation.noises))
-        for level, span in enumerate(spans):
-            normals = noise.reshape(-1, span, *noise.shape[1:]).sum(axis=1) / math.sqrt(span)
-            h = float(equation.t * span / _STEPS)
-            times = h * np.arange(leg * len(normals), (leg + 1) * len(normals))
-            if level >= COARSER.size:
-                for t, dw in zip(times, math.sqrt(h) * normals, strict=True):
-                    x[level] = euler_step(equation, x[level], float(t), h, dw)
-            elif np.isfinite(x[level]).all():
-                others = rng.standard_normal((*normals.shape[:2], len(scheme.extra)))
-                variates = scheme.quantiles(np.concatenate([normals, others], axis=2))
-                try:
-                    for t, each in zip(times, variates, strict=True):
-                        x[level] = scheme(x[level], t, h, each)
-                except NotFiniteError:
-                    x[level] = np.nan
-        states[:, leg] = x
+def _walk(scheme: Scheme, paths: int) -> Array:
+    """States by run, time, path and component. A run that breaks down is NaN from then on.
+
+    The scheme has a run at each count of steps, and then the reference at the two finest.
+    """
+    equation, counts = scheme.equation, (_STEPS // COARSER).tolist()
+    x = np.tile(equation.x0, (len(counts) + 2, paths, 1))
+    states = np.full((len(x), _TIMES, *x.shape[1:]), np.nan)
+    for level, t, h, variates in coupled_steps(scheme, counts, paths, np.random.default_rng(0)):
+        legs, rest = divmod((round(t / h) + 1) * _TIMES, counts[level])
+        dw = math.sqrt(h) * variates[:, : equation.noises]
+        for run in (level, level + 2) if level else (level,):
+            try:
+                if np.isnan(x[run, 0, 0]):
+                    continue
+                if run == level:
+                    x[run] = scheme(x[run], t, h, variates)
+                else:
+                    x[run] = euler_step(equation, x[run], t, h, dw)
+            except Exception:  # however a user's function refuses a state that is out of its range
+                x[run] = np.nan
+            if not rest:
+                states[run, legs - 1] = x[run]
     return states
 
 

@@ -114,7 +114,7 @@ class Equation:
         """The positive numbers, if at 0 there is no noise and the drift never points down."""
         if self.single and self.x0[0] >= 0.0 and not self.reflects:
             times, zero = self.t * (np.arange(16) + 0.5) / 16, np.zeros((1, 1))
-            with contextlib.suppress(ValueError, ArithmeticError):
+            with contextlib.suppress(Exception):  # a coefficient may refuse 0 in any way
                 if all(
                     self.drift(t, zero) >= 0.0
                     and (self.x0[0] or self.drift(t, zero))
@@ -137,7 +137,10 @@ class Equation:
         if not callable(given):
             return np.full(len(x), given) if self.single else np.asarray(given)
         with np.errstate(all="ignore"):
-            values = evaluate(given, np.array(t), x[:, 0]) if self.single else given(t, x.copy())
+            if self.single:  # a lone state is doubled, so that the function still gets an array
+                values = evaluate(given, np.array(t), np.resize(x, max(len(x), 2)))[: len(x)]
+            else:
+                values = given(t, x.copy())
         values = np.asarray(values, dtype=float)
         if checked and not np.isfinite(values).all():
             raise NotFiniteError(f"{name} must be finite, but is not at {self.place(t, x[0])}")

@@ -22,6 +22,7 @@ _OFF_GRID = 0.382
 _VISITS, _VISITORS = range(2, _STEPS - 1, 4), 32
 _CLEARANCE = 0.2  # from a barrier or an end of the domain, in scales
 _REACHED = 0.1  # scales from an end
+_COARSE_ROUNDING = 1e-8  # in scales
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -51,6 +52,11 @@ class Survey(NamedTuple):
     def rounding(self) -> float:
         """The largest of a step, in scales."""
         return max(float((place.rounding / self.scale).max()) for place in self.places)
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether rounding is enough to hide the error of a short step, as in single precision."""
+        return self.rounding > _COARSE_ROUNDING
 
     def reached(self, lower: float, upper: float) -> list[float]:
         """Those of two ends, for one equation, that some path comes close to."""
@@ -114,5 +120,10 @@ def place_at(scheme: Scheme, t: float, x: Array, scale: Array) -> Place:
     variates = scheme.quantiles(np.full((len(nearby), scheme.variates), 0.7))
     moved = scheme(nearby, t, scheme.equation.t / _STEPS, variates)
     rounding = np.maximum(_EPSILON * size, np.diff(moved, 4, axis=0).std(axis=0) / 4.0)
+    # Far from 0, the states may differ by nearly whole units of a single, and so round alike.
+    with np.errstate(over="ignore"):
+        singles = moved.astype(np.float32)
+    if (coarse := (singles == moved).all(axis=0) & (np.ptp(moved, axis=0) > 0.0)).any():
+        rounding = np.maximum(rounding, coarse * np.abs(np.spacing(singles[0])) / 4.0)
     blur = rounding / np.maximum(np.abs(x) / scale, 1.0) * math.sqrt(scheme.equation.t)
     return Place(t, x, rounding, blur)

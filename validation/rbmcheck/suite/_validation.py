@@ -195,18 +195,19 @@ def _judge_draws(
 
 
 @_judge.register
-def _judge_order(check: OrderCheck, *, seed: int, share: float, **_: Any) -> Verdict:
+def _judge_order(check: OrderCheck, *, seed: int, share: float, strict: bool, **_: Any) -> Verdict:
     own_seed = named_seed(seed, check.name)
     result = check_scheme(check.step, **check.arguments, rng=own_seed, false_alarm=share)
     return Verdict(
         name=check.name,
-        passed=result.passed,
+        passed=result.passed and (result.conclusive or not strict),
         message=result.message,
         test="weak order",
         statistic=result.weak_order,
         threshold=float(check.arguments["weak"]),
         false_alarm=share,
         check_seed=own_seed,
+        conclusive=result.conclusive,
     )
 
 
