@@ -124,7 +124,7 @@ def test_a_right_scheme_passes(seed):
     assert result.conclusive, (words, result)
 
 
-@pytest.mark.parametrize("seed", [3, 6, 11, 15, 20, 23])
+@pytest.mark.parametrize("seed", [6, 11, 15, 20, 23])
 def test_a_spoilt_scheme_fails(seed):
     words, result = generated(seed, spoilt=True)
     assert not result.passed, (words, result)

@@ -225,7 +225,8 @@ def _grid(scheme: Scheme, found: Survey, mesh: Mesh) -> Array:
             low = 0.0
     if (end := _boundary(scheme, found)) is not None:
         layer = _LAYER * found.scale[0]
-        even = np.linspace(*np.arcsinh((np.array([low, high]) - end) / layer), mesh.points)
+        start, stop = (math.asinh((each - end) / layer) for each in (low, high))
+        even = np.linspace(start, stop, mesh.points)
         return np.asarray(end + layer * np.sinh(even)).clip(low, high)
     first = 0.0 if low == scheme.equation.floor else 1.0
     last = np.pi if high == scheme.equation.ceiling else np.pi - 1.0

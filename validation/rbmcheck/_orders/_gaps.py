@@ -23,7 +23,7 @@ _STEEPEST = 3.5
 class Gaps(NamedTuple):
     """`sizes` and `doubt` have a row for each of `COARSER`, and a column for each test function."""
 
-    count: int
+    steps: int
     sizes: Array
     doubt: Array
     source: str  # of the equation's means, in words

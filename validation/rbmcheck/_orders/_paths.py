@@ -64,16 +64,16 @@ def whole_paths(
     untested = summary = ""
     if hint := next((gaps for gaps in witnesses if gaps.hint_at_less(order)), None):
         untested = (
-            f"whole paths may converge more slowly than single steps: with {hint.count:,} steps, "
+            f"whole paths may converge more slowly than single steps: with {hint.steps:,} steps, "
             f"{hint.detail}"
         )
     elif best.blur <= _GROSS:
         summary = (
-            f"Whole paths of {best.count:,} steps agree with {best.source}, "
+            f"Whole paths of {best.steps:,} steps agree with {best.source}, "
             f"to {best.blur:.2g} in the mean of a test wave."
         )
     elif not scheme.equation.reflects:  # where the solver has already been matched
-        few = f"{sampled.count:,} steps are too few for the scheme or for its reference"
+        few = f"{sampled.steps:,} steps are too few for the scheme or for its reference"
         cause = "rounding hides them" if found.is_rounded else f"{few}, so try a shorter t"
         untested = f"whole paths were not confirmed, as {cause}"
     rough = any(gaps.hint_at_less(order, 0.0) and gaps.widest > _FAINT for gaps in witnesses[1:])
@@ -98,6 +98,6 @@ def _contrast(scheme: Scheme, found: Survey, steps: Order, paths: Order, gaps: G
             "equation or is not smooth, such as a barrier that was not declared"
         )
     return (
-        f"{of_single_steps(steps)}, but whole paths {seen}. With {gaps.count:,} steps, against "
+        f"{of_single_steps(steps)}, but whole paths {seen}. With {gaps.steps:,} steps, against "
         f"{gaps.source}, {gaps.detail}. {cause}"
     )

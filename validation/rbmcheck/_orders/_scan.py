@@ -91,7 +91,7 @@ def _errors(scheme: Scheme, found: Survey, rule: Rule, t: float, x: Array, h: fl
     response = (whole * rule.weights) @ rule.nodes[:, :noises] - math.sqrt(h) * sigma
     size = np.sqrt(whole**2 @ rule.weights)
     # Each kind of error, and how far it moves when the end of a step does.
-    kinds = [
+    kinds: list[tuple[Array, Array | float]] = [
         (mean - h * equation.drift(t, x) @ axis, 1.0),
         ((whole - mean[:, None]) ** 2 @ rule.weights - h * (sigma**2).sum(axis=1), size),
         (np.linalg.norm(response, axis=1), 1.0),
