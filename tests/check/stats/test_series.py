@@ -117,6 +117,16 @@ def test_a_changed_autocorrelation_fails_with_the_same_law(route, size):
     )
 
 
+@pytest.mark.parametrize("other", [chain(0) > 0, np.arange(30_000) % 4 < 2])
+def test_a_changed_rhythm_that_no_block_varies_is_no_pass(other):
+    assert not by_compare(np.arange(30_000) % 2 == 0, other).conclusive
+
+
+def test_a_tail_that_is_cut_off_is_no_pass():
+    assert check(chain(0.5), stats.norm(), series=True, rng=0).conclusive
+    assert not check(chain(0.5).clip(-2, 2), stats.norm(), series=True, rng=0).conclusive
+
+
 def table(seed, *, flip=1, gone=1.5, ward=0.5):
     x, y, z = (chain(0.6, seed=3 * seed + k) for k in range(3))
     fate = np.where(z > ward, "ward", "home")

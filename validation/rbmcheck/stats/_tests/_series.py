@@ -10,6 +10,7 @@ from scipy.special import stdtr
 from rbmcheck.laws._arguments import Array, Flags
 from rbmcheck.stats._counts._batches import (
     BATCHES,
+    BLOCKS,
     CUTS,
     LAGGED,
     LAGS,
@@ -33,6 +34,7 @@ from rbmcheck.stats._types import Integers
 SERIES = "batch means"
 _SCORES = LAGGED[-1] + 1
 _PLAIN_GAP, _PLAIN_COUNT = 0.02, 16  # a score that cannot be tested must be nearer than these
+_PLAIN_VISITS, _PLAIN_ERRORS = 32, 6  # and than so many stays of its memory, or standard errors
 
 
 class RunAgainstLaw(Test):
@@ -129,6 +131,7 @@ class _Contrast:
     degrees: int
     short: str  # why nothing can be tested
     shares: dict[str, float]  # of the budget
+    lags: int = 0  # how many of `LAGS` both runs are long enough to have
 
     @property
     def sure(self) -> Array:
@@ -189,11 +192,14 @@ class _Contrast:
         if self.short:
             return self.short
         scores = [*SHARES, MISSING] if "missing" in self.shares else SHARES
-        untested = np.where(self.usable, 0.0, self.sure)[scores].max()
-        least = _PLAIN_GAP if self.usable[LOCATION] else 0.0
-        if untested <= max(least, _PLAIN_COUNT / self.evidence.size):
-            return ""
-        return "the run looks unlike what was expected, but moves too seldom to show its memory"
+        untested = np.where(self.usable, 0.0, self.sure)
+        stay = 12 * self.error[LOCATION] ** 2  # the memory, as a share of the run
+        least = min(_PLAIN_GAP, _PLAIN_VISITS * stay) if self.usable[LOCATION] else 0.0
+        if untested[scores].max() > max(least, _PLAIN_COUNT / self.evidence.size):
+            return "the run looks unlike what was expected, but moves too seldom to show its memory"
+        if np.any((untested > _PLAIN_ERRORS * self.error)[LAGGED[: self.lags]]):
+            return "the autocorrelation looks changed, but is too regular or too slow to test"
+        return ""
 
 
 KINDS: dict[str, Any] = {
@@ -229,7 +235,8 @@ def _against_run(ours: Means, evidence: Evidence) -> _Contrast:
     shares = _OF_LAW | {"missing": 0.2} if Offer.NAN_RATE in reference.offers else _OF_LAW
     shares = shares | {"autocorrelation": 0.4}
     gap = ours.mean - theirs.mean
-    return _Contrast(evidence, gap, error, usable, 2 * (BATCHES - 1), short, shares)
+    lags = int(np.sum(min(ours.rows, theirs.rows) >= LAGS * BLOCKS))
+    return _Contrast(evidence, gap, error, usable, 2 * (BATCHES - 1), short, shares, lags)
 
 
 def _course(tally: Blocks, due: float, evidence: Evidence) -> Course:
