@@ -187,6 +187,15 @@ def test_a_gross_fault_stops_early():
     assert check(sampler, laws.Normal(), rng=0, detect=0.01, stop_early=True).size <= 32
 
 
+@pytest.mark.parametrize(("mean", "decimals"), [(2, 0), (0.2, 1)])
+def test_an_early_look_does_not_take_rounded_draws_for_a_lattice(mean, decimals):
+    def waits(size, rng):  # few of them have a second digit
+        return rng.exponential(mean, size).round(decimals)
+
+    for seed in range(4):
+        assert check(waits, stats.expon(scale=mean), 2000, seed, stop_early=True).size == 2000
+
+
 def test_the_looks_share_one_rate(monkeypatch):
     from rbmcheck.stats import _run
 

@@ -32,6 +32,7 @@ class Options:
     allow_nan: bool
     stop_early: bool | None
     series: bool = False
+    early: bool = False  # it is a look at the first draws, and more will follow
 
     def __post_init__(self) -> None:
         clashes = {

@@ -49,7 +49,8 @@ def plan_looks(
     last = replace(options, false_alarm=rate * _LAST_LOOK)
     most = 3 * size(last) // 4  # a later look would save little
     sizes = [_FIRST_LOOK << k for k in range((most // _FIRST_LOOK).bit_length())]
-    early = replace(options, false_alarm=rate * (1 - _LAST_LOOK) / max(len(sizes), 1))
+    share = (1 - _LAST_LOOK) / max(len(sizes), 1)
+    early = replace(options, false_alarm=rate * share, early=True)
     return [(each, early) for each in sizes], last if sizes else options
 
 

@@ -61,7 +61,8 @@ class Reference:
     def column(self, rows: Rows, k: int, options: Options) -> Column:
         """Without a CDF to hold them against, only fine rounding can be allowed for."""
         record = rows.numbers(k)
-        precision = detect(record, options.rounding, fine_only=not self.coarsely_rounded)
+        fine_only = not self.coarsely_rounded
+        precision = detect(record, options.rounding, fine_only=fine_only, early=options.early)
         return Column(
             record.astype(float, order="C", copy=False), precision, options.tolerance, record=record
         )

@@ -159,7 +159,7 @@ class EventTimes(Claim):
         runs, options = [each.times for each in rows.columns[0]], looks[0].options
         sizes = np.array([each.size for each in runs])
         record = np.concatenate([each for each in runs if each.size] or runs)
-        precision = detect(record, options.rounding) if record.size else DOUBLE
+        precision = detect(record, options.rounding, early=options.early) if record.size else DOUBLE
         t, run = record.astype(float), np.repeat(np.arange(sizes.size), sizes)
         seen = Seen(looks[0], Column(sizes.astype(float)), notes=precision.notes)
         reach = precision.reach(t) + options.tolerance

@@ -78,7 +78,8 @@ class Paths(Claim):
         for place, k in ((_FIRST_STEP, -steps), (_END, -1)):
             column = Column(rows.numbers(k).astype(float), tolerance=options.tolerance)
             yield place, self.views[place].reference.see(column, looks[place])
-        precision = detect(np.array(rows.columns[-steps:]).T.ravel(), options.rounding)
+        record = np.array(rows.columns[-steps:]).T.ravel()
+        precision = detect(record, options.rounding, early=options.early)
         count = min(len(rows), -(-len(rows) * rows.width // _BLOCK))
         for k in range(count):
             block = rows[len(rows) * k // count : len(rows) * (k + 1) // count]

@@ -7,6 +7,7 @@ CDF to hold them against, as in `Moments` and `compare`. An integer type is exac
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
@@ -90,11 +91,14 @@ _STORED = {"float32": _SINGLE, "float16": _HALF, "bfloat16": _BRAIN}
 _SIXTEEN_BITS = ((_BRAIN, 8, -133), (_HALF, 11, -24))
 
 
-def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Precision:
+def detect(
+    draws: Draws, rounding: Rounding, *, fine_only: bool = False, early: bool = False
+) -> Precision:
     """The precision that `draws` show.
 
     Without a law, whole numbers and tenths are likelier a lattice than a rounding, and allowing
-    for them would hide faults: `fine_only` takes them as exact.
+    for them would hide faults: `fine_only` takes them as exact. In an `early` look, what seems a
+    lattice may yet prove a rounding, since a second digit may come only with the later draws.
     """
     if rounding is None:
         return DOUBLE
@@ -103,10 +107,11 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
         return replace(stored, note=f"rounded to multiples of {rounding:g}", step=rounding)
     if stored is _HALF or stored is _BRAIN:
         return stored
+    decimal = partial(_decimal, draws, fine_only=fine_only, scant=early or len(draws) < _FEW_DRAWS)
     if draws.dtype.kind != "f":  # an integer's type says that it has all its digits
-        found = _decimal(draws, DOUBLE, fine_only, widened=False)
+        found = decimal(DOUBLE, widened=False)
         return replace(found, note=_WHOLE, digits=0) if found.has_cells else found
-    found = _decimal(draws, stored, fine_only, widened=True)
+    found = decimal(stored, widened=True)
     if short := _widened(draws):
         # A few round numbers fit a short float by chance, so coarser decimals are kept as well.
         x = draws[np.isfinite(draws) & (draws != 0)].astype(float)
@@ -114,7 +119,7 @@ def detect(draws: Draws, rounding: Rounding, *, fine_only: bool = False) -> Prec
             short = replace(short, note=found.note, step=found.step, digits=found.digits)
         found = short
     if found.relative > stored.relative and np.all(draws == np.rint(draws)):
-        return replace(found, of_integers=_decimal(draws, stored, fine_only, widened=False))
+        return replace(found, of_integers=decimal(stored, widened=False))
     return found
 
 
@@ -149,7 +154,9 @@ def _fit(draws: Draws, bits: int, least: int) -> bool:
     return bool(np.all(steps == np.rint(steps)))
 
 
-def _decimal(draws: Draws, stored: Precision, fine_only: bool, *, widened: bool) -> Precision:
+def _decimal(
+    draws: Draws, stored: Precision, *, fine_only: bool, scant: bool, widened: bool
+) -> Precision:
     """Decimals or significant digits; and float32, if doubles may have been `widened` from it."""
     # Most draws are not rounded, and their first few show it.
     head = draws[:32][np.isfinite(draws[:32]) & (draws[:32] != 0)]
@@ -162,7 +169,7 @@ def _decimal(draws: Draws, stored: Precision, fine_only: bool, *, widened: bool)
     if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:16, None]) >= 6:
         return _SINGLE
     values = np.abs(draws[np.isfinite(draws) & (draws != 0)].astype(float, copy=False))
-    scant = len(draws) < _FEW_DRAWS and not fine_only
+    scant = scant and not fine_only
     if not (values.size or (scant and np.any(draws == 0))):
         return stored
     if not values.size:
