@@ -16,17 +16,19 @@ SAMPLE_SHARES = [4.0**-power for power in range(6, -1, -1)]
 
 @pytest.mark.parametrize("mutant", all_mutants(), ids=lambda mutant: mutant.name)
 def test_every_mutant_is_caught(mutant):
-    law, options = mutant.law(), {"tolerance": mutant.tolerance, "rounding": None}
+    law = mutant.law()
     for number, share in enumerate(SHARES):
         size = round(share * WORK / (mutant.cost + BATTERY_COST))
         seed = named_seed(0, mutant.name, number)
-        result = stats.check(mutant.draw, law, size, seed, FALSE_ALARM / len(SHARES), **options)
+        result = mutant._run(law, size=size, rng=seed, false_alarm=FALSE_ALARM / len(SHARES))
         if objections(result):
             return
     pytest.fail(f"it survived {size:,} draws: {result.message}")
 
 
-@pytest.mark.parametrize("mutant", all_mutants(), ids=lambda mutant: mutant.name)
+@pytest.mark.parametrize(
+    "mutant", [each for each in all_mutants() if not each._route], ids=lambda mutant: mutant.name
+)
 def test_every_mutant_is_caught_with_no_law_by_compare_and_by_a_baseline(mutant):
     right = mutant._right or (lambda size, rng: laws.as_law(mutant.law()).ppf(rng.random(size)))
     options = {"tolerance": mutant.tolerance, "rounding": None, "rng": 0}

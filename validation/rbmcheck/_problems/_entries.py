@@ -85,9 +85,14 @@ class Mutant:
     cost: float = 20.0
     tolerance: float = 0.0
     _right: Draw | None = None  # the sampler without the bug, for tests that have no law
+    _route: Callable[..., "stats.Result"] | None = None  # if a draw is not an independent row
 
     def __post_init__(self) -> None:
         _require_cost(self.name, self.cost)
+
+    def _run(self, law: Any, **options: Any) -> "stats.Result":
+        judge = self._route or stats.check
+        return judge(self.draw, law, tolerance=self.tolerance, rounding=None, **options)
 
 
 def _require_cost(name: str, cost: float) -> None:

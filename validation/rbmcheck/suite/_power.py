@@ -134,9 +134,8 @@ def _hunt(mutant: Mutant, *, level: Level, seed: int, client: Any) -> Catch:
         """The battery's tries come first, and include KS, which then need not repeat them."""
         if (size, number) not in results:
             rng = named_seed(seed, mutant.name, number)
-            options: dict[str, Any] = {"tolerance": mutant.tolerance, "client": client}
-            results[size, number] = stats.check(
-                mutant.draw, law, size, rng, FALSE_ALARM, rounding=None, tests=tests, **options
+            results[size, number] = mutant._run(
+                law, size=size, rng=rng, false_alarm=FALSE_ALARM, tests=tests, client=client
             )
         return results[size, number]
 
