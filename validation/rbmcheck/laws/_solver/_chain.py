@@ -5,7 +5,7 @@ care after a point start or a jump in the coefficients.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dgtsv
@@ -47,6 +47,7 @@ class Chain:
     nodes: Array
     peclet: float
     least_variance: float | Array = 0.0
+    by_flows: bool = False  # even where no end is stiff
 
     def start(self, points: Array, order: int) -> Array:
         """Signed masses on `order` nodes, with the same first moments as each point."""
@@ -78,31 +79,34 @@ class Chain:
     def history(self, state: Array, edges: Array) -> Array:
         return np.array(list(self.walk(state, edges)))
 
-    def cycle(self, edges: Array, accuracy: float) -> tuple[Array, float]:
-        """The periodic masses at each edge, and how far they are from periodic."""
+    def cycle(self, edges: Array, accuracy: float, *, rough: bool = False) -> tuple[Array, float]:
+        """The periodic masses at each edge, and how far they are from periodic.
+
+        Unless it is `rough`, mass is conserved exactly where a ridge would magnify its rounding.
+        """
         average = _Average(self, edges)
-        masses = self.history(average.balance[None], edges)[-1]
+        chain = replace(self, by_flows=not rough and average.rounding() > accuracy)
+        masses = chain.history(average.balance[None], edges)[-1]
         masses /= masses.sum()
-        history = self.history(masses, edges)
+        history = chain.history(masses, edges)
         residual = average.correction((history[-1] - masses)[0])
         if np.abs(residual).sum() > accuracy:
 
             def change(guess: Array) -> Array:
-                moved = guess - self.history(guess[None], edges)[-1, 0]
+                moved = guess - chain.history(guess[None], edges)[-1, 0]
                 # The second term pins the total mass, which the period map leaves free.
                 return np.asarray(average.correction(moved) + average.balance * guess.sum())
 
             operator = LinearOperator((residual.size,) * 2, change, dtype=float)
             limit = accuracy / np.sqrt(residual.size)
             step = gmres(operator, residual, rtol=0, atol=limit, restart=_MOST_CYCLES, maxiter=1)[0]
-            history = self.history(masses + step, edges)
+            history = chain.history(masses + step, edges)
             residual = average.correction((history[-1] - history[0])[0])
         return history, float(np.abs(np.cumsum(residual)).max())
 
     def for_cycles(self, edges: Array) -> "Chain":
         """A chain that adds variance for the mean drift alone: for the whole, it would drown it."""
-        drift = self.equation.motion(self.nodes, edges, _STAGES, _WEIGHTS)[0]
-        mean = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS).ravel() @ drift
+        mean = mean_motion(self.equation, self.nodes, edges)[0]
         least = np.abs(mean) * np.gradient(self.nodes) / self.peclet
         return Chain(self.equation, self.nodes, np.inf, least)
 
@@ -138,7 +142,7 @@ class Chain:
             if any(leaks):
                 middle[:, [0, -1]] -= scale * leaks * np.maximum(self._push_speeds(block), 0)
             lower, upper = (up[:, :-1], down[:, 1:]) if steps[0] > 0 else (down[:, 1:], up[:, :-1])
-            stiff = steps[0] > 0 and middle[:, natural].max(initial=0.0) > _STIFF
+            stiff = self.by_flows or (steps[0] > 0 and middle[:, natural].max(initial=0.0) > _STIFF)
             for row in range(0, len(middle), 5):
                 stages[0] = state
                 for i, blend in enumerate(_BLENDS):
@@ -175,6 +179,13 @@ class Chain:
         return up, down
 
 
+def mean_motion(equation: Equation, nodes: Array, edges: Array) -> tuple[Array, Array]:
+    """The drift and the variance rate at the nodes, averaged over the edges."""
+    drift, variance = equation.motion(nodes, edges, _STAGES, _WEIGHTS)
+    shares = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS).ravel()
+    return shares @ drift, shares @ variance
+
+
 def _by_flows(up: Array, down: Array, known: Array) -> Array:
     """The masses m = known + inflow - outflow, where the flow over link i is up m[i] - down m[i+1].
 
@@ -201,11 +212,18 @@ class _Average:
             ],
             axis=0,
         )
-        extra = np.maximum(-np.minimum(up, down), 0) + 1e-14 * np.abs(up + down)
+        extra = np.maximum(-np.minimum(up, down), 0) + 1e-14 * (np.abs(up) + np.abs(down))
         self._up, self._down = (up + extra)[:-1], (down + extra)[1:]
         logarithm = np.append(0.0, np.cumsum(np.log(self._up / self._down)))
         weights = np.exp(logarithm - logarithm.max())
         self.balance: Array = weights / weights.sum()
+
+    def rounding(self) -> float:
+        """The mass that a rounding error at each jump may misplace, before it flows back."""
+        flows = self.balance[:-1] * self._up
+        lesser = np.minimum(np.cumsum(self.balance[:-1]), np.cumsum(self.balance[:0:-1])[::-1])
+        waits = lesser / np.maximum(flows, 1e-100)
+        return float(np.finfo(float).eps * flows.sum() * waits.max())
 
     def correction(self, residual: Array) -> Array:
         """Nearly (I - P)⁻¹ residual, for the period map P, since 1 / (1 - exp(-z)) ≈ 1 + 1/z."""

@@ -24,6 +24,10 @@ _MOST_SURVEYS = 8
 _PECLET = 50.0
 # Surveys err on the wide side: a tail falls by at most a factor of 4 from cell to cell.
 _SURVEY_PECLET = 0.6
+_TOO_SWIFT = (
+    "the drift must not outrun the noise so far that doubles cannot follow the law: "
+    "shorten the time, or start later"
+)
 
 
 class Mesh:
@@ -55,6 +59,8 @@ class Mesh:
 
     def cdf(self, masses: Array, count: int) -> Array:
         """Each row's CDF at `points(count)`. A node's mass reaches halfway to its neighbours."""
+        if not np.isfinite(masses).all():
+            raise ValueError(_TOO_SWIFT)
         between = self.points(2 * (masses.shape[1] - 1))[1::2]
         spline = make_interp_spline(between, np.cumsum(masses[:, :-1], axis=1), k=5, axis=1)
         return np.asarray(spline(self.points(count)))
@@ -99,7 +105,11 @@ def fit_mesh(
             masses[..., node] *= end.kind != "absorbing"
         below, above = np.cumsum(masses, axis=-1), np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
         occupied = np.minimum(below.max(axis=(0, 1)), above.max(axis=(0, 1))) > negligible
-        first, last = np.flatnonzero(occupied | region.around_starts(nodes))[[0, -1]]
+        if not (
+            np.isfinite(masses).all() and (kept := occupied | region.around_starts(nodes)).any()
+        ):
+            raise ValueError(_TOO_SWIFT)
+        first, last = np.flatnonzero(kept)[[0, -1]]
         first = max(first - 2, 0) if ends[0].kind == "natural" else 0
         last = min(last + 2, nodes.size - 1) if ends[1].kind == "natural" else nodes.size - 1
 

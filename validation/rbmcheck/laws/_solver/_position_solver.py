@@ -15,6 +15,7 @@ from rbmcheck.laws._solver._mesh import NEGLIGIBLE, Mesh, fit_mesh
 from rbmcheck.laws._solver._region import Region
 from rbmcheck.laws._solver._solved import Pushes, SolvedLaw, Transition, TrappedLaw, extrapolate
 from rbmcheck.laws._solver._spacing import subdivide
+from rbmcheck.laws._solver._wells import require_every_well
 
 APERIODIC = 3e-3  # the share by which a cycle may fail to close
 START_ORDER = 6  # nodes that carry a point start: its error is then beyond the extrapolation's
@@ -64,9 +65,11 @@ def periodic_mesh(region: Region, edges: Array, tolerance: float, floor_share: f
                     f"escapes, or has a vast tail, towards the {end.name}, {bound}"
                 )
         weights = np.append(0.0, np.diff(edges)) / region.duration
-        return chain.cycle(edges, NEGLIGIBLE * tolerance)[0], weights[None]
+        return chain.cycle(edges, NEGLIGIBLE * tolerance, rough=True)[0], weights[None]
 
-    return fit_mesh(region, survey, NEGLIGIBLE * tolerance, floor_share=floor_share)
+    mesh = fit_mesh(region, survey, NEGLIGIBLE * tolerance, floor_share=floor_share)
+    require_every_well(region, mesh, edges, tolerance)
+    return mesh
 
 
 def periodic_region(equation: Equation, period: float) -> Region:
