@@ -7,7 +7,7 @@ and survivors go on from where they stood, so no draw is ever started again.
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,7 +119,7 @@ class Route(ABC):
         #: Whether a draw that cannot be stopped must still be taken to the horizon.
         self.followed = self.placed and self.horizon < math.inf
         if self.t0:
-            _require_phase(self.t0, [dynamics, *filter(None, bounds)])
+            require_resolved(self.t0, dynamics, filter(None, bounds))
         if self.horizon < math.inf:
             dynamics.screen(self.t0, self.horizon)
         self._stages: dict[int, Stage] = {}
@@ -212,12 +212,20 @@ class Route(ABC):
         return near
 
 
-def _require_phase(t0: float, parts: list[Dynamics | Boundary]) -> None:
-    for coefficient in (each for part in parts for each in part.coefficients):
-        if t0 > _MOST_CYCLES * coefficient.cycle > 0.0:
+def require_resolved(t0: float, dynamics: Dynamics, ends: Iterable[Boundary] = ()) -> None:
+    """Refuse a start so far from 0 that the model changes much from one double to the next."""
+    for coefficient in (*dynamics.coefficients, *(c for end in ends for c in end.coefficients)):
+        if abs(t0) > _MOST_CYCLES * coefficient.cycle > 0.0:
             raise ValueError(
                 f"t0 must be at most {_MOST_CYCLES:g} periods of {coefficient.name}, for doubles "
                 f"to hold its phase, not {t0:g}: take whole periods off it"
+            )
+    if t0 and not dynamics.is_additive:
+        growth = dynamics.transition(np.array([t0]), np.nextafter([t0], math.inf)).growth[0]
+        if abs(growth - 1.0) > _MOST_CYCLES * math.ulp(t0) / abs(t0):
+            raise ValueError(
+                f"t0 must be at most {_MOST_CYCLES:g} times as long as the process takes to revert "
+                f"or grow, for doubles to follow it, not {t0:g}: count time from a later origin"
             )
 
 

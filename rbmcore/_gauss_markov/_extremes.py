@@ -22,6 +22,7 @@ from rbmcore._engine._boundaries import ZERO, constant
 from rbmcore._engine._dynamics import Dynamics
 from rbmcore._engine._model import LinearModel
 from rbmcore._engine._pieces import TOLERANCE, smooth_edges, tabulate
+from rbmcore._engine._route import require_resolved
 from rbmcore._engine._search import gain
 from rbmcore._engine._steps import DEVIATION, GROWTH, SHIFT, free_step, step_table
 from rbmcore._engine._tree import NONE, gain_table
@@ -86,6 +87,7 @@ def draw_extremes(
 
 def _tabulated(dynamics: Dynamics, sign: float, t0: float, t: float) -> _Pieces:
     step_table(dynamics, None, np.array([t0, t]))  # refuses a process that overflows
+    require_resolved(t0, dynamics)
     edges = smooth_edges(dynamics, [], t0, t, MAX_PIECES)
     pieces = tabulate(dynamics, [ZERO, constant(_HIGH)], edges[:-1], edges[1:], MAX_PIECES)
     growth, shift, variance = dynamics.transition(pieces.first, pieces.last)

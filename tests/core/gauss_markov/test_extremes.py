@@ -67,6 +67,10 @@ def test_no_time_no_draws_and_threads():
     [
         (lambda: OU(-1).maximum(math.inf), "t must be a finite number"),
         (lambda: OU(-1).maximum(1, t0=2), "t must be 2 or more"),
+        (lambda: OU(-1).maximum(1e14 + 3, t0=1e14), "takes to revert"),
+        (lambda: OU(-1e5).minimum(-2e9 + 1e-4, t0=-2e9), "takes to revert"),
+        (lambda: OU(-1).first_passage("1 + 1/(1 + t)", t0=1e14), "takes to revert"),
+        (lambda: GaussMarkov("sin(t)", "t", 1).maximum(1e14 + 3, t0=1e14), "periods of m"),
         (lambda: OU(1).maximum(1000), "overflows"),
         (lambda: OU(-1).minimum(1, [0, 1], size=3), "x0 must be one value"),
     ],
