@@ -52,6 +52,7 @@ CALLS = {
         [1, 2], **SAME
     ),
     "bridge maximum --volatility 2": lambda: rbm.BrownianBridge(volatility=2).maximum(**SAME),
+    "bridge maximum --drift sin(t)": lambda: rbm.BrownianBridge(drift="sin(t)").maximum(**SAME),
     "bridge extremes": lambda: rbm.BrownianBridge().extremes(**SAME),
     "brownian minimum --drift 0.5 --t 2": lambda: rbm.BrownianMotion(0.5).minimum(2, **SAME),
     "brownian first-passage --drift -3 --level 2": lambda: rbm.BrownianMotion(-3).first_passage(

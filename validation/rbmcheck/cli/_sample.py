@@ -31,7 +31,7 @@ def command(
     as_json: JsonFlag = False,
     t: Annotated[Text, _option("t", "TIMES", "A time, or rising times along one path.")] = None,
     x0: Annotated[Text, _option("x0", "X", "The start; in the orthant, a list.")] = None,
-    t0: Annotated[Text, _option("t0", "X", "When a Gauss-Markov path starts.")] = None,
+    t0: Annotated[Text, _option("t0", "X", "When the start, x0, holds.")] = None,
     drift: Annotated[
         Text, _option("drift", "COEF", "In the orthant, one for each station.")
     ] = None,
@@ -79,7 +79,8 @@ def command(
     reflected (or rbm)               state, regulated, stationary, warmup,
                                        first-passage, first-exit
     gauss-markov, wiener,
-      ornstein-uhlenbeck (or ou)     stationary, first-passage, first-exit
+      ornstein-uhlenbeck (or ou)     maximum, minimum, stationary,
+                                       first-passage, first-exit
     diffusion, cir, cev, double-well maximum, minimum, stationary,
                                        first-passage, first-exit
     orthant                          stationary, regulated, path, sample-exact, refine

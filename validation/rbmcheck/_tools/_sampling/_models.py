@@ -24,7 +24,7 @@ _MODELS = {
 }
 _SHORT_NAMES = {"rbm": "reflected", "ou": "ornstein-uhlenbeck"}
 _OWN_PARSERS: dict[str, Parsers] = {
-    "bridge": {"drift": number, "volatility": number},
+    "bridge": {"volatility": number},
     "ornstein-uhlenbeck": dict.fromkeys(["alpha", "beta", "sigma"], coefficient),
     "orthant": {"drift": drifts, "x0": numbers},
 }
