@@ -45,13 +45,13 @@ def _moving_average(weight: float, size: int, rng: Generator) -> Array:
 def _no_jacobian(x: Any, rng: Generator) -> Array:
     """Metropolis for gamma(3), on a log scale."""
     y = x * np.exp(0.05 * rng.standard_normal(x.shape))
-    return np.where(rng.random(x.shape) < (y / x) ** 2 * np.exp(x - y), y, x)
+    return np.asarray(np.where(rng.random(x.shape) < (y / x) ** 2 * np.exp(x - y), y, x))
 
 
 def _strict_inequality(x: Any, rng: Generator) -> Array:
     """A walk on the unit interval that moves only if the density rises, which it never does."""
     y = x + 0.5 * rng.standard_normal(x.shape)
-    return np.where((np.abs(y - 0.5) <= 0.5) > (np.abs(x - 0.5) <= 0.5), y, x)
+    return np.asarray(np.where((np.abs(y - 0.5) <= 0.5) > (np.abs(x - 0.5) <= 0.5), y, x))
 
 
 def _hourly(t: Any) -> Any:
