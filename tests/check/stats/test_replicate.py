@@ -196,6 +196,16 @@ def test_an_early_look_does_not_take_rounded_draws_for_a_lattice(mean, decimals)
         assert check(waits, stats.expon(scale=mean), 2000, seed, stop_early=True).size == 2000
 
 
+@pytest.mark.parametrize("paired", [False, True])
+def test_nor_does_an_early_look_of_a_comparison(paired):
+    def rounded(size, rng):  # most are 0 or 0.01
+        return rng.exponential(0.004, size).round(2)
+
+    for seed in range(4):
+        exact = stats.expon(scale=0.004)
+        assert compare(rounded, exact, 3000, seed, stop_early=True, paired=paired).size == 3000
+
+
 def test_the_looks_share_one_rate(monkeypatch):
     from rbmcheck.stats import _run
 

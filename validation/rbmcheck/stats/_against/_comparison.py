@@ -103,7 +103,9 @@ class Comparison(AgainstSample):
 
     def _roundings(self, a: Rows, b: Rows, k: int, options: Options) -> tuple[Precision, Precision]:
         pair = a.numbers(k), b.numbers(k)
-        ours, theirs = (detect(each, options.rounding, fine_only=True) for each in pair)
+        ours, theirs = (
+            detect(each, options.rounding, fine_only=True, early=options.early) for each in pair
+        )
         if all(map(_is_whole, pair)):  # integers that look like short floats have lost digits
             ours, theirs = ours.of_integers or ours, theirs.of_integers or theirs
         return ours, self._precisions[k] if self._precisions else theirs
@@ -153,7 +155,7 @@ class StoredCounts(AgainstSample):
 
 
 def precision_of(column: Draws, options: Options) -> Precision:
-    found = detect(column, options.rounding, fine_only=True)
+    found = detect(column, options.rounding, fine_only=True, early=options.early)
     # With no law to say otherwise, whole numbers are exact, even if they would fit a short float.
     return found.of_integers or found
 

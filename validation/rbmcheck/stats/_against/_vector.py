@@ -103,7 +103,10 @@ class Vector(Marginals):
         if len(self.views) == self._first:
             return
         x, options, place = rows.matrix(), looks[0].options, self._first
-        fine = [detect(column, options.rounding, fine_only=True) for column in rows.columns]
+        fine = [
+            detect(column, options.rounding, fine_only=True, early=options.early)
+            for column in rows.columns
+        ]
         radii = np.zeros_like(x) + options.tolerance
         for k, precision in enumerate(fine):
             radii[:, k] += 0.0 if precision is DOUBLE else precision.reach(x[:, k])

@@ -107,7 +107,7 @@ def detect(
         return replace(stored, note=f"rounded to multiples of {rounding:g}", step=rounding)
     if stored is _HALF or stored is _BRAIN:
         return stored
-    decimal = partial(_decimal, draws, fine_only=fine_only, scant=early or len(draws) < _FEW_DRAWS)
+    decimal = partial(_decimal, draws, fine_only=fine_only, early=early)
     if draws.dtype.kind != "f":  # an integer's type says that it has all its digits
         found = decimal(DOUBLE, widened=False)
         return replace(found, note=_WHOLE, digits=0) if found.has_cells else found
@@ -155,7 +155,7 @@ def _fit(draws: Draws, bits: int, least: int) -> bool:
 
 
 def _decimal(
-    draws: Draws, stored: Precision, *, fine_only: bool, scant: bool, widened: bool
+    draws: Draws, stored: Precision, *, fine_only: bool, early: bool, widened: bool
 ) -> Precision:
     """Decimals or significant digits; and float32, if doubles may have been `widened` from it."""
     # Most draws are not rounded, and their first few show it.
@@ -169,7 +169,7 @@ def _decimal(
     if stored is _SINGLE and sum(_places(value)[0] >= 8 for value in head[:16, None]) >= 6:
         return _SINGLE
     values = np.abs(draws[np.isfinite(draws) & (draws != 0)].astype(float, copy=False))
-    scant = scant and not fine_only
+    scant = (early or len(draws) < _FEW_DRAWS) and not fine_only
     if not (values.size or (scant and np.any(draws == 0))):
         return stored
     if not values.size:
@@ -186,7 +186,8 @@ def _decimal(
     coarse = found.step > 0.05
     # A few round numbers are a constant or a lattice; so are numbers of one digit.
     few = 0 < found.digits < 4 and sample.size < 8 and np.unique(draws).size < 3
-    lattice = (few and len(draws) >= 8) or (coarse and (fine_only or found.digits == 1))
+    lattice = few and len(draws) >= 8 and not early
+    lattice = lattice or (coarse and (fine_only or found.digits == 1))
     if astray.size:
         return stored
     if lattice and not scant:  # which may still have passed through float32
