@@ -154,6 +154,8 @@ def test_the_command(tmp_path, capsys):
     shown = capsys.readouterr().out
     assert commit(2)[:7] in shown
     assert "ok" not in shown.split()  # That word is a verdict.
+    assert ",ok," in (tmp_path / "out" / "history" / "latest.csv").read_text()
+    assert '"status": "ok"' in (tmp_path / "out" / "results.json").read_text()
     assert "time_&lt;b&gt;" in (tmp_path / "out" / "index.html").read_text()
     assert (tmp_path / "out" / "history" / "history.png").exists()
     assert main(["history", str(tmp_path), "--json", "-k", "<B>"]) == 0

@@ -117,6 +117,8 @@ class Table:
     formats: Mapping[str, Format] = field(default_factory=dict)
     footnoted: str | None = None
     headings: Mapping[str, str] | None = None
+    # What readers see for a column's text. As with `headings`, CSV and JSON keep the text.
+    _words: Mapping[tuple[str, str], str] | None = field(default=None, kw_only=True, repr=False)
     _math: bool = field(default=False, kw_only=True, repr=False)
 
     @property
@@ -177,7 +179,7 @@ class Table:
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, str):
-            return value
+            return (self._words or {}).get((column, value), value)
         if math.isinf(value):
             return "∞" if value > 0 else "-∞"
         if column in self.formats:

@@ -12,7 +12,7 @@ from rbmcheck.render._exhibits import Figure, Section, Table, significant
 
 _FORMATS = dict.fromkeys(["before", "after", "ratio", "first", "latest"], significant(3))
 # asv's "ok" says only that a run gave a number, but would read as a verdict.
-_RUNS = {"ok": "measured", "failed": "failed"}
+_WORDS = {("status", "ok"): "measured"}
 
 
 def section(results_dir: StrPath) -> Section:
@@ -62,14 +62,10 @@ def _latest(results: pd.DataFrame, varying: list[str]) -> Table:
         rows.append(
             {"benchmark": last["name"], **last[[*varying, "unit"]]}
             | {"commits": len(values), "first": values.iloc[0] if len(values) else None}
-            | {
-                "latest": last["value"],
-                "at": last["commit"][:HASH],
-                "status": _RUNS[last["status"]],
-            }
+            | {"latest": last["value"], "at": last["commit"][:HASH], "status": last["status"]}
         )
     caption = "Each benchmark's first value, and its value at the last commit for which it ran."
-    return Table("latest", "Latest results", caption, rows, _FORMATS)
+    return Table("latest", "Latest results", caption, rows, _FORMATS, _words=_WORDS)
 
 
 def _steps(steps: pd.DataFrame, varying: list[str]) -> Table:
