@@ -119,6 +119,23 @@ def test_a_pass_that_left_something_untested_says_so(step, model, words):
 
 
 @pytest.mark.parametrize(
+    ("noise", "words"),
+    [
+        (lambda dw, h: -dw, "Inconclusive: whole paths were compared only to"),
+        (lambda dw, h: dw.clip(-3 * h**0.5, 3 * h**0.5), "Inconclusive: even a very short step"),
+        (lambda dw, h: np.minimum(dw, np.sqrt(-4 * h * np.log(h / 2))), "Passed"),
+    ],
+)
+def test_a_system_passes_outright_only_if_a_rare_fault_would_show(noise, words):
+    def step(x, t, h, dw):
+        return x - x * h + noise(dw, h)
+
+    result = check_scheme(step, lambda t, x: -x, x0=[0.5, 0.5], weak=1)
+    assert result.message.startswith(words)
+    assert result.conclusive == (words == "Passed")
+
+
+@pytest.mark.parametrize(
     ("options", "words"),
     [
         ({"domain": (1, 0)}, "two increasing numbers"),

@@ -11,7 +11,7 @@ from rbmcheck._orders._decay import EXACT, SLACK, Order, decay, lowest, order_of
 from rbmcheck._orders._limit import Limit, limit
 from rbmcheck._orders._paths import WholePaths, of_single_steps, whole_paths
 from rbmcheck._orders._rules import gauss_pair
-from rbmcheck._orders._scan import suspects
+from rbmcheck._orders._scan import has_bent_tail, suspects
 from rbmcheck._orders._scheme import Scheme
 from rbmcheck._orders._survey import survey
 
@@ -80,6 +80,11 @@ class Evidence:
             doubts.append(self.limit.cause)
         if self.weak.value in (None, math.inf) and self.survey.is_rounded:
             doubts.append("rounding could hide an error of any order")
+        if has_bent_tail(self.scheme, self.survey):
+            doubts.append(
+                "even a very short step treats a large dw unlike a small one, as if it were "
+                "clipped, and that leaves a bias which no step size removes"
+            )
         reached = self.survey.reached(equation.floor, equation.ceiling)
         for name, end in ("floor", equation.floor), ("ceiling", equation.ceiling):
             if math.isfinite(end) and end not in reached:

@@ -15,8 +15,8 @@ from rbmcheck._orders._scheme import Scheme
 from rbmcheck._orders._survey import Survey
 
 SINGLE_STEPS = "single steps show"
-# Of gaps that could be hidden: the first is as good as none, the second is worth more paths, and
-# the third is gross. The test waves have height 1.
+# Of gaps that could be hidden: the first is as good as none, the second is worth more paths and
+# leaves a pass inconclusive, and the third is gross. The test waves have height 1.
 _SHARP, _BLUNT, _GROSS = 0.003, 0.05, 0.15
 _FAINT = 3e-4  # a gap that quadrature at a boundary can make by itself
 # A gap of this share of its doubt is worth more paths too.
@@ -66,6 +66,11 @@ def whole_paths(
         untested = (
             f"whole paths may converge more slowly than single steps: with {hint.steps:,} steps, "
             f"{hint.detail}"
+        )
+    elif _BLUNT < best.blur <= _GROSS and not solved:
+        untested = (
+            f"whole paths were compared only to {best.blur:.2g} in the mean of a test wave, which "
+            "could hide a fault at a rare time, state or variate"
         )
     elif best.blur <= _GROSS:
         summary = (

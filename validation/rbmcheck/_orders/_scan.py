@@ -22,6 +22,8 @@ _QUIET = 0.2
 # A step this many of its own lengths away cannot reach the same kink.
 _AWAY = 8.0
 _STEADY, _SLOWER = 0.25, 0.3  # differences between slopes
+# In deviations, and as a share of the time. A cut that grows as √(2 |log h|) is by then beyond it.
+_TAIL, _INSTANT = 4.5, 1e-10
 
 
 @np.errstate(all="ignore")
@@ -51,6 +53,28 @@ def suspects(scheme: Scheme, found: Survey) -> list[Place]:
     chosen = {_slowest(each, loud) for each in np.concatenate(errors, axis=2).swapaxes(0, 1)}
     rows = sorted(each for each in chosen if each is not None)
     return [place_at(scheme, *places[row], found.scale) for row in rows]
+
+
+def has_bent_tail(scheme: Scheme, found: Survey) -> bool:
+    """Whether a very short step is linear in a usual `dw`, and not in a large one.
+
+    Clipping at three deviations loses 0.5% of the variance however short the step is. That lies
+    beyond the nodes of quadrature, and under the noise of whole paths.
+    """
+    equation, sizes = scheme.equation, np.array([1.0, 2.0, _TAIL])[:, None, None]
+    scores = (sizes * np.eye(equation.noises, scheme.variates)).reshape(-1, scheme.variates)
+    for place in found.places:
+        x = np.tile(place.x, (len(scores), 1))
+        with contextlib.suppress(ValueError, ArithmeticError):
+            up, down = (
+                scheme(x, place.t, _INSTANT * equation.t, scheme.quantiles(sign * scores))
+                for sign in (1.0, -1.0)
+            )
+            near, usual, far = (up - down).reshape(len(sizes), equation.noises, -1) / sizes
+            linear = np.abs(usual - near) < 0.001 * np.abs(near)
+            if (linear & (np.abs(far - near) > 0.02 * np.abs(near) + 20.0 * place.rounding)).any():
+                return True
+    return False
 
 
 def _unit(size: int) -> Array:
