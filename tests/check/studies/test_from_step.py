@@ -117,6 +117,39 @@ def test_a_system_gets_the_noises_that_its_step_uses(step, covariance):
     assert np.cov(ends.T) == pytest.approx(np.array(covariance), abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        (lambda x, t, h, dw: x + dw[:, :2] * (x[:, :1] > [-np.inf, 0.5]), "2 independent noises"),
+        (lambda x, t, h, dw: x + dw, "2 independent noises"),
+        (lambda x, t, h, dw: x + dw[:, :1], "one noise"),
+    ],
+)
+def test_the_answer_counts_the_noises_even_one_that_starts_silent(step, words):
+    assert words in run(scheme(step=step, x0=[0, 0]), statistic=lambda x: x[:, 1], work=1e4).answer
+
+
+@pytest.mark.parametrize("late", [0, 1])
+def test_coarse_grids_that_miss_a_pulse_do_not_end_the_climb(late):
+    def step(x, t, h, dw):
+        return x + dw + h * (8 * (5 <= 16 * t < 6) + late * (t >= 0.5))
+
+    ladder = run(scheme(step=step, steps=[1, 128]), statistic=None, work=1e6).ladder
+    biases = [-0.5 - late / 2, -0.5, -0.5, -0.5, 0, 0]
+    assert list(ladder["bias"][:6]) == pytest.approx(biases, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("bias", "settled"),
+    [(lambda h: h + h * h, True), (lambda h: h + h**0.5 / 10, False)],
+)
+def test_a_blend_of_two_orders_is_not_settled(bias, settled):
+    method = scheme(step=lambda x, t, h, dw: x + dw + h * bias(h), steps=[4, 128])
+    result = run(method, statistic=None, work=1e5)
+    assert result.slopes["order_settled"][0] == settled
+    assert ("as far as these steps show" in result.answer) == settled
+
+
 def test_multilevel_has_the_mean_of_its_finest_grid_for_less_work():
     result = run(
         scheme(steps=[2, 64]), scheme("ML", steps=[2, 64], multilevel=True), true=OU_SQUARE

@@ -32,6 +32,7 @@ _CLEAR_ERRORS = 5.0
 _SETTLED = 0.2
 # One from changes is that limit, and is settled if its margin is at most this.
 _SETTLED_MARGIN, _DRIFT_DOUBT = 0.15, 1 / 2
+_NEAR_HALVES = 0.05  # the least margin by which it may miss a multiple of 1/2
 _BELOW_FIRST = 0.75
 # A projection refines the step by up to 1e10, in steps of 4%.
 _REFINEMENTS = 2 ** (np.arange(1, 532) / 16)
@@ -224,7 +225,9 @@ def order_is_settled(rungs: Sequence[Rung], floor: float) -> bool:
     if order is None:
         return False
     if clear[0].change:
-        return order.margin <= min(_SETTLED_MARGIN, order.value / 2)
+        # Two terms of like size, as in √h + 3h, pass for one power between theirs.
+        blend = abs(math.remainder(order.value, 0.5)) > max(order.margin, _NEAR_HALVES)
+        return not blend and order.margin <= min(_SETTLED_MARGIN, order.value / 2)
     limit = _drifting_law(clear, floor)
     return abs(limit.slope - order.value) + limit.noise <= _SETTLED * order.value
 

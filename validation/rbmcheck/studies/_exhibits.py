@@ -56,7 +56,8 @@ def exhibits_of(found: Measured) -> list[Table | Figure]:
         "An order's interval covers the noise, not the distance from the limit, and it is settled "
         "if that distance appears to be within a fifth of it."
         if found.known
-        else "An order is extrapolated to the limit, and is settled if it is known to ±0.15."
+        else "An order is extrapolated from the steps that were run, and is settled if they put "
+        "it at a multiple of 1/2, to ±0.15. Finer steps could still show a lower one."
     )
     if len(found.table):
         exhibits.append(

@@ -35,6 +35,7 @@ _STEP_COST, _DRAW_COST = 2.0, 100.0
 _FEWEST_HITS, _MANY_HITS = 10, 1000
 # With no true value, plain paths give only the variance, the time and, once, the mean.
 _FIRST_SHARE, _PLAIN_SHARE = 1 / 4, 1 / 16
+_STEEPEST_FALL = 16.0  # of a change when the step is halved, which is order 4
 _ROUNDING = 1e-13  # of a path's value, in proportion
 
 
@@ -127,6 +128,12 @@ class Method:
         if multilevel:
             return replace(method, draw=Bundles(stepped.ends, method.steps[0], stepped=stepped))
         return method
+
+
+def stepped_of(method: Method) -> Stepped | None:
+    """The user's step behind a method, if there is one."""
+    draw = method.draw.stepped if isinstance(method.draw, Bundles) else method.draw
+    return draw if isinstance(draw, Stepped) else None
 
 
 def _levels(method: Method, steps: int) -> tuple[Level, ...]:
@@ -225,8 +232,17 @@ def ladder_steps(method: Method, true: float | None) -> list[int]:
 
 
 def sunk(rungs: Sequence[Rung]) -> bool:
-    """Whether the bias has twice been lost in the noise, so that finer steps only add cost."""
-    return len(rungs) > 1 and rungs[-1].quiet and rungs[-2].quiet
+    """Whether the bias has twice been lost in the noise, so that finer steps only add cost.
+
+    A change, unlike a bias, is also 0 between grids that both miss something, such as a short pulse
+    of drift. So changes have sunk only if one was seen, from which an order leads into the noise.
+    """
+    if not (len(rungs) > 1 and rungs[-1].quiet and rungs[-2].quiet):
+        return False
+    if not (change := rungs[-2].change):
+        return True
+    seen = [abs(rung.signal(0.0)[0]) for rung in rungs if rung.measured and not rung.quiet]
+    return bool(seen) and seen[-1] < _STEEPEST_FALL * NOISE_ERRORS * change[1]
 
 
 def climb(method: Method, target: Target, work: float, seed: int) -> Iterator[Rung]:
@@ -258,10 +274,9 @@ def _with_change(
     rung: Rung, method: Method, target: Target, work: float, rng: np.random.Generator
 ) -> Rung:
     """Two grids share their noise if the method came from a step, and else are independent."""
-    stepped = method.draw.stepped if isinstance(method.draw, Bundles) else method.draw
 
     def changes(size: int, rng: np.random.Generator, steps: int) -> Array:
-        if isinstance(stepped, Stepped):
+        if stepped := stepped_of(method):
             coarse, *fine = stepped.halved(size, rng, steps)
         elif isinstance(method.draw, Bundles):
             *fine, coarse = method.draw.ends(size, rng, 2 * steps, steps)

@@ -6,7 +6,7 @@ from typing import Any
 from rbmcheck.render._exhibits import matching
 from rbmcheck.studies._analysis import Slope
 from rbmcheck.studies._limit import Limit
-from rbmcheck.studies._method import Method, Rung, ladder_steps, sunk
+from rbmcheck.studies._method import Method, Rung, ladder_steps, stepped_of, sunk
 
 # With finer steps to choose, no order from 1/2 up leaves a bias of this many standard errors.
 _PILED_BIAS = 1.5
@@ -47,8 +47,19 @@ def summary(
         f"{top['rmse']:.2g}."
     )
     if order and settled:
-        text += f" Its order is {order.value:.2f} ± {max(order.margin, 0.01):.2f}."
+        text += (
+            f" Its order is {order.value:.2f} ± {max(order.margin, 0.01):.2f} as far as these "
+            "steps show: a term of lower order that is still small there would go unseen."
+        )
     return text
+
+
+def noises(method: Method) -> Iterator[str]:
+    """A system's step may suit several numbers of noises, and each gives another equation."""
+    if (stepped := stepped_of(method)) and not stepped.scheme.equation.single:
+        count = stepped.scheme.equation.noises
+        given = "one noise" if count == 1 else f"{count} independent noises"
+        yield f"The step of {method.name} was given {given}."
 
 
 def left_out(

@@ -70,6 +70,7 @@ def analyse(
         # With no exact method to beat, what each one achieves is the answer.
         if kept and (true is None or not (claims_exactness and rivals)):
             remarks.append(_remarks.summary(method, kept[-1], best[-1], order, settled, true))
+        remarks += _remarks.noises(method)
         remarks += _remarks.left_out(method, tried[method.name], ladder, kept, true)
         remarks += _remarks.cautions(method, tried[method.name], kept, best, order, settled, true)
 

@@ -109,6 +109,7 @@ def _scheme(step: Callable[..., Any], x0: Any, t: float, extra: Sequence[Any]) -
 
     If the step's shapes limit that number it is the most that works, since fewer may only be
     broadcast, as in `x + dw`. If the step picks columns, it is the fewest that give its result.
+    The others are then set to NaN, which shows through a volatility that is 0 where it was tried.
     """
     plain = Scheme(step, Equation(0.0, 1.0, x0, t, None, None), extra, math.inf)
     if plain.equation.single:
@@ -134,14 +135,25 @@ def _scheme(step: Callable[..., Any], x0: Any, t: float, extra: Sequence[Any]) -
         raise errors[start.size]
     if widths[-1] not in moves:
         return schemes[max(moves)]
-    widest = moves[widths[-1]]
-    same = [width for width in moves if np.array_equal(moves[width], widest, equal_nan=True)]
-    if same[0] == widths[-1]:
+    widest = schemes[widths[-1]]
+
+    def is_enough(width: int) -> bool:
+        spoilt = variates.copy()  # of the widest, which was tried last
+        spoilt[:, width : widths[-1]] = np.nan
+        try:
+            without = np.array([_tried(widest, *place, spoilt) for place in places])
+        except (ValueError, IndexError, AssertionError):
+            return False
+        due = moves[widths[-1]]
+        return all(np.array_equal(each, due, equal_nan=True) for each in (moves[width], without))
+
+    fewest = next(filter(is_enough, moves), widths[-1])
+    if fewest == widths[-1]:
         raise ValueError(
             "step uses as many columns of dw as it is given, so the number of noises is unknown: "
             "take the m that it needs, as dw[:, :m]"
         )
-    return schemes[same[0]]
+    return schemes[fewest]
 
 
 def _tried(scheme: Scheme, x: Array, t: float, variates: Array) -> Array:

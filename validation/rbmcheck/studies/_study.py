@@ -150,7 +150,8 @@ class StudyResult:
             With no true value, `change` and `change_se` are the mean less that at twice the steps.
         slopes: A row for each method: the `slope` of RMSE against steps and the `order` of the bias
             in the step, each with `_low` and `_high`. NaN where there is too little to fit.
-            `order_settled` is False if finer steps might still change the order by a fifth.
+            `order_settled` is False if finer steps might still change the order by a fifth. With
+            no true value, it is True if the steps that were run show a multiple of 1/2, to ±0.15.
         crossovers: A row for each method but the first: the `rmse` below which the first is
             cheaper, the `seconds` that it takes there, and the `basis` of that figure: "measured",
             "extrapolated", "upper bound", "never cheaper", "tie", "more accurate", "diverged",
