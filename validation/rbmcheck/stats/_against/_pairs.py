@@ -22,7 +22,7 @@ from rbmcheck.stats._columns._column import Column, Summary
 from rbmcheck.stats._columns._labels import commonest, encode, factorise
 from rbmcheck.stats._columns._places import knots, places
 from rbmcheck.stats._columns._rounding import DOUBLE
-from rbmcheck.stats._columns._rows import DURATION, LABEL, NUMBER, Header, Rows, kinds_of, listed
+from rbmcheck.stats._columns._rows import LABEL, NUMBER, Header, Rows, kinds_of, listed
 from rbmcheck.stats._counts._words import Voice
 from rbmcheck.stats._findings import NAN, forbid, shortened
 from rbmcheck.stats._sources import Chunk, Source
@@ -39,15 +39,10 @@ _UNPAIRED = "Of so many columns, only some pairs are tested for how they vary to
 def side_by_side(a: Rows, b: Rows, names: tuple[str, str]) -> Rows:
     """The columns of `a` in the order of those of `b`, and then those."""
     a = a.matched(b.header.names, *names)
-    for k, kinds in enumerate(zip(a.header.kinds, b.header.kinds, strict=True)):
-        if (
-            set(kinds) == {NUMBER, DURATION}
-            and not np.isnan([a.columns[k], b.columns[k]]).all(1).any()
-        ):
-            raise BadDraws(
-                f"{a.header.title(k) or 'each draw'} is a {kinds[0]} in {names[0]}, but a "
-                f"{kinds[1]} in {names[1]}: give both in the same form"
-            )
+    both = zip(a.header.kinds, b.header.kinds, b.columns, strict=True)
+    a.require_form(
+        [own if due == NUMBER and np.isnan(x).all() else due for own, due, x in both], *names
+    )
     header = Header(a.header.names * 2, a.header.kinds + b.header.kinds)
     return Rows(header, [*a.columns, *b.columns], tuple(dict.fromkeys(a.notes + b.notes)))
 

@@ -13,13 +13,13 @@ from rbmcheck.stats._against._layout import Bounds, Layout
 from rbmcheck.stats._against._sample_words import Counted, SampleWords
 from rbmcheck.stats._columns._column import Column, Summary
 from rbmcheck.stats._columns._ranking import Ranking
-from rbmcheck.stats._columns._rows import DURATION, NUMBER, Rows
+from rbmcheck.stats._columns._rows import Rows
 from rbmcheck.stats._counts._counts import PairCounts
 from rbmcheck.stats._counts._cuts import Allowance, Cuts, count_up_to
 from rbmcheck.stats._counts._grid import Envelope, Grid, grid_of
 from rbmcheck.stats._counts._words import LabelWords, MixWords, Voice, Words
 from rbmcheck.stats._tests._test import Evidence, Look, Offer, SampleSeen, Seen
-from rbmcheck.stats._types import BadDraws, Integers
+from rbmcheck.stats._types import Integers
 
 _EXTRA: dict[str, Any] = {"weight": 0.5, "controlled": False}  # most changes show in a column
 _UNPAIRED = "Of so many columns, only some pairs are tested for how they vary together."
@@ -243,12 +243,7 @@ class Counting(Claim):
 
     def align(self, rows: Rows, name: str) -> Rows:
         rows = rows.matched(self.layout.header.names, name, self.side.voice.reference)
-        for k, kinds in enumerate(zip(rows.header.kinds, self.layout.header.kinds, strict=True)):
-            if set(kinds) == {NUMBER, DURATION} and not np.isnan(rows.columns[k]).all():
-                raise BadDraws(
-                    f"{rows.header.title(k) or 'each draw'} is a {kinds[0]} in {name}, but a "
-                    f"{kinds[1]} in {self.side.voice.reference}: give both in the same form"
-                )
+        rows.require_form(self.layout.header.kinds, name, self.side.voice.reference)
         return rows
 
     def see(self, rows: Rows, looks: list[Look]) -> Iterator[tuple[int, Seen]]:

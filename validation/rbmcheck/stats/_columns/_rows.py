@@ -88,6 +88,15 @@ class Rows:
         header = Header(kept, tuple(self.header.kinds[k] for k in order))
         return Rows(header, [self.columns[k] for k in order], notes)
 
+    def require_form(self, kinds: Sequence[str], whose: str, theirs: str) -> None:
+        """A number has no unit, so it cannot be held against a duration."""
+        for k, (own, due) in enumerate(zip(self.header.kinds, kinds, strict=True)):
+            if {own, due} == {NUMBER, DURATION} and not np.isnan(self.columns[k]).all():
+                raise BadDraws(
+                    f"{self.header.title(k) or 'each draw'} is a {own} in {whose}, but a {due} in "
+                    f"{theirs}: give both in the same form"
+                )
+
 
 def _as_numbers(labels: Draws) -> Array | None:
     try:
