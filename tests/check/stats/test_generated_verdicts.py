@@ -242,7 +242,8 @@ def recounts(x, where, near):
         for part in where.split(" and "):
             value = float(re.search(NUMBER, part)[0])
             room = near(value) * (sign if re.sub(NUMBER, "#", part) != "at #" else sign > 0)
-            inside &= LIMITS[re.sub(NUMBER, "#", part)](x, value, room if np.isfinite(value) else 0)
+            room = np.where(np.isfinite(value) & (x != value), room, 0)
+            inside &= LIMITS[re.sub(NUMBER, "#", part)](x, value, room)
         counts.append(np.count_nonzero(inside))
     return min(counts), max(counts)
 
