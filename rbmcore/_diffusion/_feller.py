@@ -51,14 +51,28 @@ def classify(equation: Equation, octaves: Floats) -> Edge:
         rises = (lengths * equation.tilt(points)).sum(axis=1)
         rises -= np.diff(np.log(equation.volatility(knots))) / 2
         log_lengths = np.log(np.abs(lengths.sum(axis=1)))
-        reachable = _converges(_log_crossing_times(rises, log_lengths))
+        reachable = _is_crossed(rises, log_lengths)
         return Edge(
             reachable=reachable,
             attracting=_converges(log_lengths - 2 * np.cumsum(rises)),
-            entrance=not reachable and _converges(_log_crossing_times(-rises, log_lengths)),
+            entrance=not reachable and _is_crossed(-rises, log_lengths),
             steep=bool(abs(rises[-1]) > _STEEP),
             confining=_converges(log_lengths + 2 * np.cumsum(rises)),
         )
+
+
+def _is_crossed(rises: Floats, log_lengths: Floats) -> bool:
+    """Whether the times to cross the cells have a finite sum.
+
+    Far cells cannot resolve a drift that keeps changing sign, and their times then fall or rise by
+    chance. But no time is less than if that drift always helped, and those times are steady.
+    """
+    far = slice(-(len(rises) // 4), None)
+    if np.count_nonzero(np.diff(np.sign(rises[far]))) > 1:
+        earlier, later = np.array_split(_log_crossing_times(np.abs(rises), log_lengths)[far], 2)
+        if np.median(later) > np.median(earlier):
+            return False
+    return _converges(_log_crossing_times(rises, log_lengths))
 
 
 def _log_crossing_times(rises: Floats, log_lengths: Floats) -> Floats:

@@ -165,3 +165,13 @@ def test_two_narrow_wells_are_weighed_or_refused_for_what_that_takes(monkeypatch
     monkeypatch.setattr("rbmcore._diffusion._atlas.MAX_CELLS", 1000)
     with pytest.raises(ValueError, match="the steady law has mass from x = -1"):
         Diffusion("x - x^3", 1e-3).stationary()
+
+
+@pytest.mark.parametrize(
+    ("drift", "volatility"),
+    [("-0.4 - 0.67*cos(2*pi*x/2.13)", 1), ("-0.003 + 0.0069*cos(2*pi*x/0.042)", 0.01)],
+)
+def test_a_bounded_wave_of_drift_does_not_explode(drift, volatility):
+    law = laws.Kolmogorov(drift, volatility).transient(1, x0=0)
+    draws = Diffusion(drift, volatility).sample(1, 0, size=20_000, rng=0)
+    assert rbmcheck.check(draws, law, rng=0)
